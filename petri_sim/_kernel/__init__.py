@@ -1,0 +1,1 @@
+"""The compiled part of the engine. Nothing here allocates, so it runs without the GIL."""

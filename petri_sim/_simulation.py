@@ -1,0 +1,264 @@
+"""One run of a net."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from petri_sim._assembler import hash_name
+from petri_sim._compiler import compile_net
+from petri_sim._diagnosis import diagnose
+from petri_sim._errors import NetError, SimulationError
+from petri_sim._kernel import layout
+from petri_sim._kernel.layout import NONE, Array, State
+from petri_sim._kernel.loop import advance
+from petri_sim._net import Net, Token, as_tokens, require_known
+
+# Firings between returns to Python, where Ctrl-C is noticed.
+_SLICE = 2_000_000
+
+
+class Firing(NamedTuple):
+    """A transition's name, and when it fired."""
+
+    time: float
+    transition: str
+
+
+class Trace(NamedTuple):
+    """Recorded firings, with one entry for each token taken from a first input."""
+
+    time: NDArray[np.float64]
+    #: Positions in `Simulation.transitions`.
+    transition: NDArray[np.int64]
+    delay: NDArray[np.float64]
+    colours: dict[str, NDArray[np.float64]]
+
+
+class Totals(NamedTuple):
+    """Sums since the start of a run, by the name of the place or transition."""
+
+    #: Tokens that have entered each place.
+    entered: dict[str, int]
+    #: The integral over time of each place's token count.
+    token_time: dict[str, float]
+    fired: dict[str, int]
+    #: Tokens that each transition has taken from its first input.
+    taken: dict[str, int]
+    #: The sum of each transition's delays, including any part that is still to come.
+    delay: dict[str, float]
+
+
+class Simulation:
+    """A net with a marking and a clock.
+
+    `marking` replaces the net's own initial tokens. `record` names the transitions whose firings
+    go into `trace`, or is True for all. All state is plain arrays: a simulation can be forked and
+    pickled at any point, and running to one time and then another equals running to the second.
+    """
+
+    def __init__(
+        self,
+        net: Net,
+        *,
+        seed: int = 0,
+        replication: int = 0,
+        start: float = 0.0,
+        marking: Mapping[str, int | Iterable[Token]] | None = None,
+        record: bool | Iterable[str] = False,
+        max_tokens: int = 10_000_000,
+    ) -> None:
+        self._state, self.transitions = compile_net(net)
+        self.places = tuple(net.places)
+        self.colours = net.colours
+        self._max_tokens = max_tokens
+        self._failure: SimulationError | None = None
+        self._state.clock["now"] = self._state.places["changed"] = start
+        self._reseed(seed, replication)
+        if isinstance(record, bool):
+            record = self.transitions if record else ()
+        positions = {name: index for index, name in enumerate(self.transitions)}
+        for name in [record] if isinstance(record, str) else record:
+            require_known("transition", name, positions)
+            self._state.transitions["recorded"][positions[name]] = True
+        if marking is None:
+            marking = {name: place.tokens for name, place in net.places.items() if place.tokens}
+        for place, content in marking.items():
+            tokens = as_tokens(content, place)
+            names = {name for token in tokens for name in token.colours}
+            self.put(
+                place,
+                {name: [token.colours.get(name, 0.0) for token in tokens] for name in names},
+                ready=[start if token.ready is None else token.ready for token in tokens],
+            )
+
+    @property
+    def now(self) -> float:
+        """The time on the clock."""
+        return float(self._state.clock["now"][0])
+
+    def run(self, until: float = math.inf) -> Self:
+        """Make every firing up to and including the time `until`, and set the clock to it.
+
+        Without `until`, run until the `must_empty` places are empty or nothing more can fire.
+        """
+        if not until >= self.now:
+            raise NetError(f"until must not be before the clock ({self.now}), got {until}.")
+        while self._advance(until, _SLICE) == layout.PAUSED:
+            pass
+        if until < math.inf:
+            if until > self.now:
+                self._state.clock["instant_start"] = self._state.clock["firings"]
+            self._state.clock["now"] = until
+        return self
+
+    def step(self) -> Firing | None:
+        """Make the next firing, whenever it is. None if `run()` would make no more."""
+        if self._advance(math.inf, 1) != layout.PAUSED:
+            return None
+        return Firing(self.now, self.transitions[self._state.clock["last"][0]])
+
+    def put(
+        self,
+        place: str,
+        colours: Mapping[str, ArrayLike] | None = None,
+        *,
+        at: ArrayLike | None = None,
+        ready: ArrayLike | None = None,
+    ) -> None:
+        """Put a token into a place from outside, or one for each element if arrays are given.
+
+        It enters at the time `at` (by default now), and can be taken from `ready` (at once).
+        """
+        require_known("place", place, self.places)
+        at = self.now if at is None else at
+        columns = {layout.FEED_TIME: at, layout.FEED_READY: at if ready is None else ready}
+        for name, values in (colours or {}).items():
+            require_known("colour", name, self.colours)
+            columns[layout.FEED_COLOURS + self.colours.index(name)] = values
+        arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in columns.values()))
+        state = self._state
+        rows = np.zeros((len(arrays[0]), state.feed.shape[1]))
+        rows[:, list(columns)] = np.column_stack(arrays)
+        rows[:, layout.FEED_PLACE] = self.places.index(place)
+        if not (np.isfinite(rows[:, : layout.FEED_COLOURS]).all() and (arrays[0] >= self.now).all()):
+            raise NetError(f"Tokens for {place!r} need finite times, from {self.now} on.")
+        feed = np.vstack([state.feed[state.clock["fed"][0] :], rows])
+        state.clock["fed"] = 0
+        self._state = state._replace(feed=feed[feed[:, layout.FEED_TIME].argsort(kind="stable")])
+        self._advance(self.now, 0)
+
+    def count(self, place: str) -> int:
+        """The tokens in a place, ready or not."""
+        require_known("place", place, self.places)
+        return int(self._state.places["token_count"][self.places.index(place)])
+
+    def marking(self) -> dict[str, list[Token]]:
+        """The tokens of every place that has any: the ready ones in queue order, then the rest."""
+        state = self._state
+        order = []
+        for token in state.places["head"]:
+            while token != NONE:
+                order.append(token)
+                token = state.tokens["next"][token]
+        waiting = state.heap[: state.clock["heap_size"][0]]
+        order += waiting["token"][np.lexsort((waiting["serial"], waiting["time"]))].tolist()
+        marking: dict[str, list[Token]] = {}
+        for token in order:
+            colours = dict(zip(self.colours, state.colours[token].tolist(), strict=True))
+            place = self.places[state.tokens["place"][token]]
+            marking.setdefault(place, []).append(Token(colours, float(state.tokens["ready"][token])))
+        return marking
+
+    def totals(self) -> Totals:
+        """Counts and time integrals, from which mean queue lengths and utilisations follow."""
+        places, transitions = self._state.places, self._state.transitions
+        present = self._state.tokens[self._state.tokens["place"] != NONE]
+        so_far = np.bincount(present["place"], self.now - present["since"], len(places))
+        return Totals(
+            _named(self.places, places["entered"]),
+            _named(self.places, places["token_time"] + so_far),
+            _named(self.transitions, transitions["fired"]),
+            _named(self.transitions, transitions["taken"]),
+            _named(self.transitions, transitions["delay_total"]),
+        )
+
+    def trace(self, *, clear: bool = False) -> Trace:
+        """The recorded firings. With `clear`, forget them."""
+        columns = self._state.trace[: self._state.clock["traced"][0]].T.copy()
+        if clear:
+            self._state.clock["traced"] = 0
+        return Trace(
+            columns[layout.TRACE_TIME],
+            columns[layout.TRACE_TRANSITION].astype(np.int64),
+            columns[layout.TRACE_DELAY],
+            dict(zip(self.colours, columns[layout.TRACE_COLOURS :], strict=True)),
+        )
+
+    def fork(self, *, seed: int | None = None, replication: int | None = None) -> Self:
+        """An independent copy, which also serves as a snapshot.
+
+        It has the same future, unless it is given another seed or replication. Delays that have
+        been drawn stay as they are.
+        """
+        twin = copy.copy(self)
+        twin._state = State(
+            *(
+                array if name in layout.SHARED else array.copy()
+                for name, array in zip(State._fields, self._state, strict=True)
+            )
+        )
+        twin._reseed(
+            self.seed if seed is None else seed,
+            self.replication if replication is None else replication,
+        )
+        return twin
+
+    def _reseed(self, seed: int, replication: int) -> None:
+        self.seed, self.replication = seed, replication
+        self._state.clock["key"] = hash_name(f"{seed} {replication}")
+
+    def _advance(self, until: float, budget: int) -> int:
+        """Call the kernel, making room as it asks. Raises if the run cannot go on."""
+        if self._failure is not None:
+            raise self._failure
+        goal = int(self._state.clock["firings"][0]) + budget
+        while True:
+            status = advance(self._state, until, goal - int(self._state.clock["firings"][0]))
+            size = len(self._state.tokens)
+            if status == layout.NO_TRACE_ROOM:
+                trace = self._state.trace
+                self._state = self._state._replace(trace=_resized(trace, 2 * len(trace) + 64))
+            elif status == layout.NO_TOKEN_ROOM and size < self._max_tokens:
+                self._grow_pool(min(2 * size + 64, self._max_tokens))
+            elif status in (layout.REACHED, layout.PAUSED, layout.DRAINED) or (
+                status == layout.DEAD and (until < math.inf or not self._state.clock["owed"][0])
+            ):
+                return status
+            else:
+                self._failure = diagnose(status, self._state, self.places, self.transitions)
+                raise self._failure
+
+    def _grow_pool(self, size: int) -> None:
+        state = self._state
+        old = len(state.tokens)
+        tokens = _resized(state.tokens, size)
+        tokens["place"][old:] = NONE
+        tokens["next"][old:] = np.append(np.arange(old + 1, size), state.clock["free"])
+        state.clock["free"] = old
+        state.clock["spare"] += size - old
+        colours, heap = _resized(state.colours, size), _resized(state.heap, size)
+        self._state = state._replace(tokens=tokens, colours=colours, heap=heap)
+
+
+def _resized(array: Array, rows: int) -> Array:
+    larger = np.zeros((rows, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def _named(names: Iterable[str], values: Array) -> dict[str, Any]:
+    return dict(zip(names, values.tolist(), strict=True))

@@ -1,0 +1,36 @@
+"""Mines an executable timed Petri net from a factory's event log, and simulates it."""
+
+from typing import TYPE_CHECKING, Any
+
+from ocelgen.errors import InputError
+from ocelgen.logs.event_log import EventLog
+from ocelgen.logs.reading import read_log
+from ocelgen.logs.writing import write_log
+from ocelgen.model.loading import load_model
+from ocelgen.model.plant import Model
+from ocelgen.model.results import Results
+from ocelgen.model.running import simulate
+
+if TYPE_CHECKING:
+    from ocelgen.mining.pipeline import generate
+
+__all__ = [
+    "EventLog",
+    "InputError",
+    "Model",
+    "Results",
+    "generate",
+    "load_model",
+    "read_log",
+    "simulate",
+    "write_log",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Mining needs scikit-learn and scipy.stats, which take a second to import. Runs do not.
+    if name == "generate":
+        from ocelgen.mining.pipeline import generate
+
+        return generate
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

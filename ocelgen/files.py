@@ -1,0 +1,55 @@
+"""Outputs are written whole or not at all."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ocelgen.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, before any work is done, if `path` cannot become a file."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Give the name of a file to write.")
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: the folder {target.parent} does not exist. Create it first.")
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch file of the same name, which becomes `path` if the block succeeds."""
+    check_writable(path)
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():  # A device or pipe cannot be replaced.
+            yield target
+            return
+        final = target.resolve()
+        with tempfile.TemporaryDirectory(dir=final.parent, prefix=".ocelgen-") as folder:
+            yield Path(folder) / target.name
+            os.replace(Path(folder) / target.name, final)
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"{target} cannot be written: {reason}. Choose another place.") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def require_file(path: PathLike) -> Path:
+    """The path, if it is a file that can be read."""
+    source = Path(path)
+    if source.is_dir():
+        raise InputError(f"{source} is a folder. Give the name of a file.")
+    if not source.exists():
+        raise InputError(f"{source}: no such file. Check the name and the folder.")
+    if not os.access(source, os.R_OK):
+        raise InputError(f"{source} cannot be read. Check its permissions.")
+    return source

@@ -1,0 +1,1 @@
+"""Reading and writing event logs and orders files."""

@@ -1,0 +1,164 @@
+"""The one form that every log takes, whether it was read or simulated."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime, tzinfo
+from typing import Any
+
+import pandas as pd
+
+from ocelgen.errors import InputError
+from ocelgen.logs.times import Time, parse_time
+
+#: The order type of orders in a log that names none.
+UNTYPED = "default"
+TIME_COLUMNS = ["arrive", "start", "end"]
+OPERATION_COLUMNS = ["order", "resource", "queue", "operation", *TIME_COLUMNS]
+ORDER_COLUMNS = ["order_type", "release", "earlier_operations"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Where a log came from, and what was decided while reading it."""
+
+    source: str = "log"
+    format: str = "memory"
+    layout: str = "events"
+    rows: int = 0
+    #: The column that was taken for each field.
+    columns: dict[str, str] = field(default_factory=dict)
+    guesses: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventLog:
+    """What happened in a plant.
+
+    `operations` has a row for each visit of an order to a resource, sorted by order and time:
+    `order`, `resource`, `queue` (the name on the Arrive event), `operation`, the times `arrive`,
+    `start` and `end`, then any other attributes. What the log does not tell is missing: an order
+    that is still waiting has no `resource` or `start`.
+
+    `orders` is indexed by order, in the order of that column's categories: `order_type`, `release`
+    (its first event ever), `earlier_operations` (those before a cut made by `between`), and
+    `priority`, `due` and other attributes where the log has them.
+    """
+
+    operations: pd.DataFrame
+    orders: pd.DataFrame
+    reading: Reading = field(default_factory=Reading)
+
+    @property
+    def first(self) -> datetime:
+        """The time of the first event."""
+        return first_events(self.operations).min()
+
+    @property
+    def last(self) -> datetime:
+        """The time of the last event."""
+        return last_events(self.operations).max()
+
+    @property
+    def timezone(self) -> tzinfo | None:
+        """The zone of all its times, if the log gives one."""
+        return self.operations["start"].dt.tz
+
+    @property
+    def has_arrivals(self) -> bool:
+        """Whether any order's arrival at a queue is logged."""
+        return bool(self.operations["arrive"].notna().any())
+
+    def between(self, since: Time | None = None, until: Time | None = None) -> "EventLog":
+        """The log as known at `until`, without operations that had ended before `since`.
+
+        Orders keep their release and their count of earlier operations.
+        """
+        operations, orders = self.operations.copy(), self.orders.copy()
+        if until is not None:
+            limit = parse_time(until, self.timezone, "until")
+            for column in TIME_COLUMNS:
+                operations[column] = operations[column].where(operations[column] <= limit)
+            waiting = operations["start"].isna() & operations["end"].isna()
+            operations["resource"] = operations["resource"].mask(waiting)
+            operations = operations[~waiting | operations["arrive"].notna()]
+        if since is not None:
+            last_row = ~operations["order"].duplicated(keep="last")
+            over = last_events(operations) < parse_time(since, self.timezone, "since")
+            over &= operations["end"].notna() | ~last_row
+            counts = over.groupby(operations["order"], observed=False).sum()
+            orders["earlier_operations"] += counts.to_numpy()
+            operations = operations[~over]
+        if operations.empty:
+            raise InputError(
+                f"{self.reading.source} has no events in the period asked for. It runs from "
+                f"{self.first.isoformat()} to {self.last.isoformat()}: change --since or --until."
+            )
+        for column in operations.select_dtypes("category"):
+            operations[column] = operations[column].cat.remove_unused_categories()
+        orders = orders.loc[operations["order"].cat.categories].rename_axis("order")
+        return replace(self, operations=operations.reset_index(drop=True), orders=orders)
+
+    def summary(self) -> dict[str, Any]:
+        """Counts, the period covered, and how the log was read, as plain data."""
+        operations, reading = self.operations, self.reading
+        return {
+            "orders": len(self.orders),
+            "resources": int(operations["resource"].nunique()),
+            "operations": int((operations["start"].notna() | operations["end"].notna()).sum()),
+            "first": self.first.isoformat(),
+            "last": self.last.isoformat(),
+            "order_types": self.orders["order_type"].value_counts().sort_index().to_dict(),
+            "format": reading.format,
+            "layout": reading.layout,
+            "rows": reading.rows,
+            "columns": reading.columns,
+            "guesses": list(reading.guesses),
+            "warnings": list(reading.warnings),
+        }
+
+    def __repr__(self) -> str:
+        text = "{orders} orders, {resources} resources, {operations} operations, {first} to {last}"
+        return f"<EventLog: {text.format(**self.summary())}>"
+
+
+def first_events(operations: pd.DataFrame) -> pd.Series:
+    """The earliest known time of each operation."""
+    return operations["arrive"].fillna(operations["start"]).fillna(operations["end"])
+
+
+def last_events(operations: pd.DataFrame) -> pd.Series:
+    """The latest known time of each operation."""
+    return operations["end"].fillna(operations["start"]).fillna(operations["arrive"])
+
+
+def assemble(operations: pd.DataFrame, orders: pd.DataFrame, reading: Reading) -> EventLog:
+    """An `EventLog` from operations in any order, and whatever is known of their orders."""
+    operations = operations.reset_index(drop=True)
+    for column in OPERATION_COLUMNS:
+        if column in TIME_COLUMNS:
+            if column not in operations:
+                operations[column] = pd.Series(index=operations.index, dtype=operations["end"].dtype)
+        else:
+            operations[column] = _sorted_categories(operations.get(column), len(operations))
+    keys = operations[["order"]].assign(
+        begins=operations["start"].fillna(first_events(operations)), ends=operations["end"]
+    )
+    extras = [column for column in operations if column not in OPERATION_COLUMNS]
+    operations = operations.loc[keys.sort_values(list(keys)).index, OPERATION_COLUMNS + extras]
+    operations = operations.reset_index(drop=True)
+
+    orders = orders.reindex(operations["order"].cat.categories).rename_axis("order")
+    types = orders.get("order_type", pd.Series(UNTYPED, orders.index))
+    orders["order_type"] = types.astype(object).fillna(UNTYPED).astype(str)
+    release = first_events(operations).groupby(operations["order"], observed=True).min()
+    orders["release"] = release.array
+    orders["earlier_operations"] = 0
+    extras = [column for column in orders if column not in ORDER_COLUMNS]
+    return EventLog(operations, orders[ORDER_COLUMNS + extras], reading)
+
+
+def _sorted_categories(names: pd.Series | None, size: int) -> pd.Categorical:
+    if names is None:
+        return pd.Categorical.from_codes([-1] * size, pd.Index([], dtype=str))
+    values = names.astype("category").cat.remove_unused_categories().array
+    return values.reorder_categories(values.categories.sort_values())

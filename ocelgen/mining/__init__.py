@@ -1,0 +1,1 @@
+"""Mining: one file a step, each a function from the log to a part of the model and its evidence."""

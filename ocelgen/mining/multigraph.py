@@ -1,0 +1,74 @@
+"""Step 2: the object-centric directly-follows multigraph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.mining.visits import codes
+
+# Orders are in one batch if their starts, and their ends, lie within this share of a usual
+# operation: track-in times of one load often differ by seconds.
+_TOGETHER = 0.01
+
+
+@dataclass(frozen=True)
+class Multigraph:
+    """The graph's nodes with their events, and its edges.
+
+    `runs` has a row for each Produce event: the visit of its first order, with the number of
+    `orders` in it. `edges` counts the orders of each `order_type` that went from `source` to
+    `target`; a missing source is the release, and a missing target the exit.
+    """
+
+    runs: pd.DataFrame
+    edges: pd.DataFrame
+
+
+def directly_follows(visits: pd.DataFrame) -> Multigraph:
+    """Compose the directly-follows graphs of all order types."""
+    edges = moves(visits).groupby(["order_type", "source", "target"], observed=True, dropna=False)
+    return Multigraph(_runs(visits), edges.size().rename("orders").reset_index())
+
+
+def moves(visits: pd.DataFrame) -> pd.DataFrame:
+    """Every move of a traced order that the log shows.
+
+    From `source`, after `operation` at `step`, to `target` for `next_operation`, `advance` steps on.
+    """
+    last = visits["last"]
+    between = visits[["order_type", "operation", "step"]].assign(
+        source=visits["station"],
+        target=visits["station"].shift(-1).mask(last),
+        next_operation=visits["operation"].shift(-1).mask(last),
+        advance=(visits["step"].shift(-1, fill_value=0) - visits["step"]).mask(last, 1),
+    )
+    heads = visits[visits["first"] & visits["traced"] & visits["released"]]
+    nowhere = np.zeros(len(heads), bool)
+    entries = heads[["order_type"]].assign(
+        operation=heads["operation"].where(nowhere),
+        step=0,
+        source=heads["station"].where(nowhere),
+        target=heads["station"],
+        next_operation=heads["operation"],
+        advance=heads["step"],
+    )
+    shown = visits["traced"] & (visits["finished"] | ~last)
+    return pd.concat([entries, between[shown]], ignore_index=True)
+
+
+def _runs(visits: pd.DataFrame) -> pd.DataFrame:
+    rows = visits.dropna(subset=["resource", "start"]).sort_values(["resource", "start", "end"])
+    usual = (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True).transform("median")
+    slack = _TOGETHER * usual.fillna(0)
+    end = rows["end"].fillna(-1.0)
+    joins = (
+        (np.diff(codes(rows["resource"]), prepend=-1) == 0)
+        & (rows["start"].diff() <= slack)
+        & (end.diff().abs() <= slack)
+        & (rows["start"] != rows["end"])
+        & (rows["order"].diff() != 0)
+    )
+    run = (~joins).cumsum()
+    rows = rows.assign(run=run, orders=run.groupby(run).transform("size"))
+    return rows.sort_values(["run", "ready"], kind="stable").drop_duplicates("run")

@@ -1,0 +1,122 @@
+"""Step 6: at each decision point, a tree on order type and production step, kept as rules."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.errors import listing
+from ocelgen.mining.discovery import Flow
+from ocelgen.mining.trees import grow_leaves
+from ocelgen.mining.visits import Floats, rounded
+from ocelgen.model.rules import Move, RouteRule
+
+_STATE = ["order_type", "operation", "step"]
+_CHOICE = ["target", "next_operation", "advance"]
+_LEAVE = Move(to=None)
+
+
+@dataclass(frozen=True)
+class Routing:
+    """The rules of the entry and of each station.
+
+    `agreement` is the chance that two orders of one type, at the same station and step, go on the
+    same way: 1 where every type has a fixed route.
+    """
+
+    entry: list[RouteRule]
+    rules: dict[str, list[RouteRule]]
+    agreement: float
+    notes: list[str]
+
+
+def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routing:
+    """Learn where orders go next, along the edges that discovery kept."""
+    keys = ["source", *_STATE, *_CHOICE]
+    counted = moves.groupby(keys, observed=True, dropna=False).size().rename("count").reset_index()
+    counted = counted.merge(flow.edges.loc[flow.edges["kept"], ["source", "target"]])
+    agreement = _agreement(counted)
+    # With fixed routes a single order proves a rule. The freer they are, the more a split must show.
+    caution = min(1.0, 5 * (1 - agreement))
+    entering = counted[counted["source"].isna()]
+    fallback = [RouteRule(next=[Move(to=first_station)])]
+    entry = _rules(entering, caution) if len(entering) else fallback
+    rules = {
+        station: _rules(rows, caution) if len(rows) else [RouteRule(next=[_LEAVE])]
+        for station, rows in counted.groupby("source", observed=False)
+    }
+    notes = []
+    seen = set(counted["source"].dropna())
+    if dead_ends := [name for name in rules if name not in seen] + _open_exits(rules):
+        notes.append(
+            f"No order was seen to get from {listing(dead_ends)} to the end of its route, so "
+            "simulated orders may leave there. A longer log would show the rest."
+        )
+    if agreement < 0.9:
+        notes.append(
+            f"Routes are not fixed: two orders of one type at the same step go on the same way "
+            f"{agreement:.0%} of the time. Simulated orders draw their way from the frequencies seen."
+        )
+    return Routing(entry, rules, agreement, notes)
+
+
+def _agreement(counted: pd.DataFrame) -> float:
+    totals = counted.groupby(["source", *_STATE], observed=True, dropna=False)["count"].transform("sum")
+    repeated = counted["count"][totals > 1]
+    same = (repeated * (repeated - 1) / (totals[totals > 1] - 1)).sum()
+    return float(same / repeated.sum()) if len(repeated) else 1.0
+
+
+def _rules(rows: pd.DataFrame, caution: float) -> list[RouteRule]:
+    """A rule for each leaf, over the steps seen in it, and then a general one.
+
+    Beyond those steps only general rules apply. They follow the stations' overall frequencies,
+    which lead out of the plant, so no order can go round for ever.
+    """
+    choice = rows.groupby(_CHOICE, observed=True, dropna=False).ngroup().to_numpy()
+    ways = rows[_CHOICE].astype(object).iloc[np.unique(choice, return_index=True)[1]]
+    ways = list(ways.where(ways.notna(), None).itertuples(index=False, name=None))
+    counts, steps = rows["count"].to_numpy(float), rows["step"].to_numpy()
+    names = {name: rows[name].to_numpy(object) for name in ("order_type", "operation")}
+    columns = [(name, value) for name in names for value in rows[name].dropna().unique()]
+    features = np.column_stack([*(names[name] == value for name, value in columns), steps])
+
+    rules = []
+    leaves = grow_leaves(features.astype(np.float32), choice, counts, caution)
+    for leaf in leaves if len(leaves) > 1 else ():
+        conditions: dict[str, Any] = {}
+        for name in {columns[index][0] for index in leaf.tested if index < len(columns)}:
+            conditions[f"{name}s"] = sorted(pd.Series(names[name][leaf.rows]).dropna().unique()) or None
+        if (seen := steps[leaf.rows]).min() > 0:
+            conditions.update(from_step=int(seen.min()), to_step=int(seen.max()))
+        weights = np.bincount(choice[leaf.rows], counts[leaf.rows], len(ways))
+        rules.append(RouteRule(**conditions, next=_moves(ways, weights)))
+    rules.sort(key=lambda rule: (rule.order_types or [], rule.from_step or 0))
+    return [*rules, RouteRule(next=_moves(ways, np.bincount(choice, counts)))]
+
+
+def _moves(ways: list[Any], weights: Floats) -> list[Move]:
+    return [
+        Move(
+            to=ways[way][0],
+            operation=ways[way][1],
+            advance=int(ways[way][2]),
+            share=rounded(weights[way] / weights.sum()),
+        )
+        for way in np.argsort(-weights, kind="stable")
+        if weights[way] > 0
+    ]
+
+
+def _open_exits(rules: dict[str, list[RouteRule]]) -> list[str]:
+    """Add an exit to general rules until each station has a way out, and say where."""
+    opened = []
+    free: set[str | None] = {None}
+    while caught := [name for name in rules if name not in free]:
+        leading_out = [n for n in caught if any(move.to in free for move in rules[n][-1].next)]
+        free.update(leading_out)
+        if not leading_out:
+            opened.append(name := caught[-1])
+            rules[name][-1] = RouteRule(next=[*rules[name][-1].next, _LEAVE])
+    return opened

@@ -1,0 +1,128 @@
+"""Step 1: which orders the log holds from their beginning, and which up to their end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ocelgen.mining.visits import Floats, codes, combined
+
+Flags = NDArray[np.bool_]
+
+_FEWEST_REFERENCES = 8
+_OPENING_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Trimming:
+    """The visits, with two columns that hold for the whole order.
+
+    `traced`: its steps are counted from its release. If not, it was under way when the log began,
+    and says nothing about routes. `finished`: it left the plant. If not, it is censored: its last
+    operation is no exit, and its cycle time is unknown.
+    """
+
+    visits: pd.DataFrame
+    notes: list[str]
+
+
+def trim_incomplete(visits: pd.DataFrame, by_frequency_alone: bool = False) -> Trimming:
+    """Mark orders that were cut off by the start or the end of the log."""
+    of_row = visits["first"].cumsum().to_numpy() - 1
+    traced = _begins_usually(visits, by_frequency_alone)
+    visits = visits.assign(traced=traced[of_row], step=visits["step"] * traced[of_row])
+    finished = _has_left(visits)
+    notes = []
+    if dropped := np.count_nonzero(~traced):
+        notes.append(
+            f"{dropped} of {len(traced)} orders begin unusually and were probably under way when "
+            "the log began. They count for times and capacities, but not for routes or releases."
+        )
+    if unfinished := np.count_nonzero(~finished):
+        notes.append(
+            f"{unfinished} of {len(traced)} orders seem to be still open at the end of the log. "
+            "Their last operation is not taken as an exit."
+        )
+    return Trimming(visits.assign(finished=finished[of_row]), notes)
+
+
+def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
+    heads = visits[visits["first"]]
+    kind, station = codes(heads["order_type"]), codes(heads["station"])
+    event = heads[["arrive", "start", "end"]].notna().to_numpy().argmax(axis=1)
+    opening = combined(kind, station, event)
+    frequency = pd.Series(np.bincount(opening)[opening])
+    usual = (2 * frequency > frequency.groupby(kind).transform("max")).to_numpy()
+    known = ~heads["released"].to_numpy()  # The log was cut, and knows what came before.
+    if by_frequency_alone:
+        return usual | known
+
+    # An order that was already in the plant shows itself within one silence of the log's start.
+    silences = np.r_[(visits["ended"] - visits["began"]), _gaps(visits).dropna()]
+    sure = (heads["began"].to_numpy() > visits["began"].min() + np.quantile(silences, 0.995)) & ~known
+    if sure.sum() < _FEWEST_REFERENCES:
+        return usual | known | sure
+    # In a re-entrant plant a frequent first event proves little, so whole openings are compared.
+    fits = np.ones(len(heads), bool)
+    rows, stations = heads.index.to_numpy(), codes(visits["station"])
+    lengths = np.diff(np.r_[rows, len(visits)])
+    for group in (np.zeros_like(kind), kind):
+        opening = combined(group, event)
+        for depth in range(_OPENING_STEPS):
+            there = lengths > depth
+            opening = combined(opening, np.where(there, stations.take(rows + depth, mode="clip"), -1))
+            seen = np.bincount(opening, sure & there)[opening]
+            references = np.bincount(group, sure & there)[group]
+            novelty = np.bincount(group, sure & there & (seen == 1))[group] + 1
+            telling = (references >= _FEWEST_REFERENCES) & (novelty <= 0.15 * references)
+            fits &= ~(telling & there & (seen == 0))
+    return fits | known | sure
+
+
+def _gaps(visits: pd.DataFrame) -> pd.Series:
+    """The time from the end of each operation to its order's next event."""
+    return (visits["began"].shift(-1) - visits["end"]).mask(visits["last"]).clip(lower=0)
+
+
+def _has_left(visits: pd.DataFrame) -> Flags:
+    """Whether each order more likely left the plant than is still to be heard from.
+
+    The chance of leaving after a step and the set of orders that left depend on each other, so
+    they are estimated together (expectation-maximisation).
+    """
+    last, over = visits["last"].to_numpy(), visits["end"].notna().to_numpy()
+    station = combined(codes(visits["station"]), codes(visits["operation"]))
+    state = combined(station, codes(visits["order_type"]), visits["step"].to_numpy())
+    silent = _chance_of_silence(visits, station, state)
+    counted = over | ~last
+    left = np.where(last & over, 0.5, 0.0)
+    for _ in range(30):
+        at_station = (np.bincount(station, left) + 0.01) / (np.bincount(station, counted) + 0.02)
+        # An order's own verdict is left out of its prior.
+        others = np.bincount(state, left)[state[last]] - left[last]
+        size = np.bincount(state, counted)[state[last]] - counted[last]
+        prior = (others + at_station[station[last]]) / (size + 1)
+        left[last] = over[last] * prior / (prior + (1 - prior) * silent)
+    return left[last] > 0.5
+
+
+def _chance_of_silence(
+    visits: pd.DataFrame, station: NDArray[np.int64], state: NDArray[np.int64]
+) -> Floats:
+    """For each order, the chance of no event up to the end of the log, were it to go on."""
+    gaps, last = _gaps(visits), visits["last"].to_numpy()
+    silence = visits["ended"].max() - visits["ended"].to_numpy()[last]
+    everywhere = np.sort(gaps.dropna())
+    chance = np.ones(len(silence))
+    for code, own in gaps.groupby(station):
+        known = np.sort(own.dropna()) if own.count() >= 20 else everywhere
+        here = station[last] == code
+        longer = len(known) - np.searchsorted(known, silence[here])
+        chance[here] = (longer + 1e-3) / (len(known) + 1e-3) if len(known) else 1e-3
+    # Behind a growing backlog, silences are longer than any that has ended. So silence says
+    # nothing until an order that got as far, and later, has gone on.
+    went_on = visits["end"].where(gaps.notna()).groupby(state)
+    latest, size = went_on.transform("max")[last], went_on.transform("count")[last]
+    in_line = (size >= 5) & (latest <= visits["end"][last])
+    return np.where(in_line, 1.0, chance)

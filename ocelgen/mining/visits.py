@@ -1,0 +1,81 @@
+"""The table that every mining step reads: a row for each visit of an order to a station."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ocelgen.errors import InputError
+from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
+from ocelgen.logs.times import to_seconds
+
+Floats = NDArray[np.float64]
+
+
+def to_visits(log: EventLog) -> pd.DataFrame:
+    """The log's operations, by order and time, with times in seconds from its first event.
+
+    Added to the log's columns: `order_type`; `step`, counted from the order's first event ever;
+    `first` and `last`, for an order's first and last row; `left`, the end of its previous
+    operation; `ready`, its arrival or else `left`; `began` and `ended`, the row's first and last
+    known times; `released`, unless the log was cut after the order began. `order` is a position in ``log.orders``.
+    """
+    operations, origin = log.operations, log.first
+    order = operations["order"].cat.codes.to_numpy(np.int64)
+    visits = operations[["resource", "queue", "operation"]].assign(
+        order=order,
+        order_type=pd.Categorical(log.orders["order_type"])[order],
+        **{name: to_seconds(operations[name], origin) for name in TIME_COLUMNS},
+    )
+    visits["began"] = visits["arrive"].fillna(visits["start"]).fillna(visits["end"])
+    visits["ended"] = visits["end"].fillna(visits["start"]).fillna(visits["arrive"])
+    visits = link(visits)
+    earlier = log.orders["earlier_operations"].to_numpy()[order]
+    return visits.assign(step=visits.groupby("order").cumcount() + 1 + earlier, released=earlier == 0)
+
+
+def link(visits: pd.DataFrame) -> pd.DataFrame:
+    """Work out the columns that depend on an order's neighbouring rows."""
+    first = visits["order"] != visits["order"].shift(1)
+    left = visits["end"].shift(1).mask(first)
+    last = visits["order"] != visits["order"].shift(-1)
+    linked = visits.assign(first=first, last=last, left=left, ready=visits["arrive"].fillna(left))
+    return linked.reset_index(drop=True)
+
+
+def require_durations(visits: pd.DataFrame, source: str) -> None:
+    """Fail unless the log says, at least once, how long some resource worked."""
+    if visits["resource"].isna().all():
+        raise InputError(
+            f"{source} names no resource that worked on an order, so there is nothing to simulate. "
+            "Export the machine of each operation, or name its column with --column resource=NAME."
+        )
+    if (visits["end"] - visits["start"])[visits["resource"].notna()].isna().all():
+        raise InputError(
+            f"{source} has no operation with both a start and an end, so it gives no durations. "
+            "Export both, or say which event is which with --event WORD=Produce and WORD=Route."
+        )
+
+
+def codes(column: pd.Series) -> NDArray[np.int64]:
+    """A categorical column's numbers, with -1 where it is missing."""
+    return column.cat.codes.to_numpy(np.int64)
+
+
+def combined(*columns: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A number from 0 for each distinct combination of whole numbers."""
+    key = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        key = pd.factorize(key * (column.max(initial=0) + 2) + column + 1)[0]
+    return key
+
+
+def covering(starts: Floats, ends: Floats, times: Floats) -> NDArray[np.int64]:
+    """How many of the intervals ``[start, end)`` hold each time."""
+    proper = starts < ends
+    opened = np.searchsorted(np.sort(starts[proper]), times, "right")
+    return opened - np.searchsorted(np.sort(ends[proper]), times, "right")
+
+
+def rounded(value: float) -> float:
+    """A mined number to five significant digits, which keeps a model file readable."""
+    return float(f"{value:.5g}")

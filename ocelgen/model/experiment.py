@@ -1,0 +1,96 @@
+"""A model's net, loaded with what to release, and its raw runs."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.durations import Duration, parse_duration
+from ocelgen.errors import InputError
+from ocelgen.logs.times import Time, in_zone, parse_time, to_seconds
+from ocelgen.model.net import build_net
+from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, PlantNet
+from ocelgen.model.net.releases import REMAINING
+from ocelgen.model.plant import Model
+from petri_sim import Simulation, SimulationError, Totals, Trace, replicate
+
+DEFAULT_COUNT = 1000
+
+
+class Run(NamedTuple):
+    """One replication."""
+
+    #: The firings of Exit: one for each order.
+    exits: Trace
+    #: Sums over the measured period, which lasts `span` seconds.
+    totals: Totals
+    span: float
+    operations: int
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The simulation's clock counts seconds from `start`."""
+
+    plant: PlantNet
+    start: pd.Timestamp
+    seed: int
+    #: The orders to release, or None for the model's own: `count` of them, or up to `horizon`.
+    orders: pd.DataFrame | None = None
+    count: float = math.inf
+    horizon: float = math.inf
+
+    @classmethod
+    def of_own_releases(
+        cls, model: Model, count: int | None, duration: Duration | None, start: Time | None, seed: int
+    ) -> Self:
+        if model.releases.gap is None:
+            raise InputError(
+                'The model has no "gap" under "releases", so it cannot release orders by itself. '
+                "Pass --orders, or add one."
+            )
+        begin = model.start_time()
+        begin = begin if start is None else parse_time(start, begin.tz, "--start")
+        if duration is None:
+            return cls(build_net(model), begin, seed, count=count or DEFAULT_COUNT)
+        return cls(build_net(model), begin, seed, horizon=parse_duration(duration, "--duration"))
+
+    @classmethod
+    def of_orders(cls, model: Model, orders: pd.DataFrame, start: Time | None, seed: int) -> Self:
+        zone = model.start_time().tz or orders["release"].dt.tz
+        times = {name: in_zone(orders[name], zone) for name in ("release", "due") if name in orders}
+        first = times["release"].iloc[0]
+        begin = first if start is None else parse_time(start, zone, "--start")
+        if begin > first:
+            raise InputError(
+                f"--start ({begin.isoformat()}) is after the first release ({first.isoformat()}). "
+                "Leave it out, or give an earlier time."
+            )
+        return cls(build_net(model), begin, seed, orders.assign(**times))
+
+    def simulation(self, record: list[str]) -> Simulation:
+        """The net at the start, with its releases scheduled."""
+        simulation = Simulation(self.plant.net, seed=self.seed, record=record)
+        if self.orders is None:
+            simulation.put(SOURCE, {REMAINING: self.count})
+            if self.horizon < math.inf:
+                simulation.put(CLOSED, at=self.horizon)
+        else:
+            releases = to_seconds(self.orders["release"], self.start)
+            types = self.orders["order_type"].map(self.plant.types).to_numpy()
+            simulation.put(RELEASED, {"order": np.arange(len(types)), "type": types}, at=releases)
+            simulation.put(CLOSED, at=releases[-1])
+        return simulation
+
+    def run(self, replications: int, workers: int | None) -> list[Run]:
+        try:
+            return replicate(self.simulation([EXIT]), self._measure, replications, workers=workers)
+        except SimulationError as error:
+            raise InputError(f"The model cannot run to its end. {error}") from error
+
+    def _measure(self, simulation: Simulation) -> Run:
+        totals, span = simulation.run(self.horizon).totals(), simulation.now
+        exits = simulation.run().trace()
+        return Run(exits, totals, span, int(exits.colours["visit"].sum()))

@@ -1,0 +1,45 @@
+"""KPIs of simulation runs. They come from the engine's running sums, so no events are kept."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ocelgen.durations import DAY
+from ocelgen.model.experiment import Run
+from ocelgen.model.net.plant_net import EXIT, IN_PLANT, PlantNet, queue
+
+
+def estimate_kpis(plant: PlantNet, runs: Sequence[Run]) -> pd.DataFrame:
+    """Each KPI's mean over the runs, and its 95% interval by Student's t."""
+    measured = [list(_measure(plant, run)) for run in runs]
+    values = pd.DataFrame([[value for *_, value in each] for each in measured], dtype=float)
+    mean, size = values.mean(), values.count()
+    margin = special.stdtrit(size - 1, 0.975) * values.std() / np.sqrt(size)
+    names = pd.DataFrame([name for *name, _ in measured[0]], columns=["kpi", "of"])
+    return names.assign(mean=mean, low=(mean - margin).clip(lower=0), high=mean + margin)
+
+
+def _ratio(amount: float, base: float) -> float:
+    return amount / base if base else np.nan
+
+
+def _measure(plant: PlantNet, run: Run) -> Iterator[tuple[str, str | None, float]]:
+    totals, cycle_times = run.totals, run.exits.time - run.exits.colours["release"]
+    yield "cycle_time_s", None, _ratio(cycle_times.sum(), len(cycle_times))
+    yield "throughput_per_day", None, _ratio(totals.fired[EXIT] * DAY, run.span)
+    yield "work_in_progress", None, _ratio(totals.token_time[IN_PLANT], run.span)
+    kinds = run.exits.colours["type"].astype(int)
+    sums, sizes = (np.bincount(kinds, each, len(plant.types)) for each in (cycle_times, None))
+    for name, code in plant.types.items():
+        yield "cycle_time_s", name, _ratio(sums[code], sizes[code])
+    work: dict[str, float] = defaultdict(float)
+    for transition, event in plant.events.items():
+        if event.column == "start":
+            work[event.station] += totals.delay[transition]
+    for station in plant.model.stations:
+        name, place = station.name, queue(station.name)
+        yield "utilisation", name, _ratio(work[name], plant.model.capacity(station) * run.span)
+        yield "queue_time_s", name, _ratio(totals.token_time[place], totals.entered[place])

@@ -1,0 +1,40 @@
+"""Simulations of a model."""
+
+import pandas as pd
+
+from ocelgen.durations import Duration
+from ocelgen.errors import InputError
+from ocelgen.files import PathLike
+from ocelgen.logs.orders import read_orders
+from ocelgen.logs.times import Time
+from ocelgen.model.experiment import Experiment
+from ocelgen.model.plant import Model
+from ocelgen.model.results import Results
+
+
+def simulate(
+    model: Model,
+    orders: PathLike | pd.DataFrame | None = None,
+    *,
+    count: int | None = None,
+    duration: Duration | None = None,
+    start: Time | None = None,
+    replications: int = 10,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Results:
+    """Run a model from an empty plant until every released order has finished.
+
+    It releases the given `orders`, or `count` of its own (by default 1000), or its own for
+    `duration`. The results depend on `seed`, and not on `workers`.
+    """
+    if sum(given is not None for given in (orders, count, duration)) > 1:
+        raise InputError("Give only one of --orders, --count and --duration.")
+    for name, number in (("count", count), ("replications", replications), ("workers", workers)):
+        if number is not None and number < 1:
+            raise InputError(f"--{name} must be 1 or more, got {number}.")
+    if orders is None:
+        experiment = Experiment.of_own_releases(model, count, duration, start, seed)
+    else:
+        experiment = Experiment.of_orders(model, read_orders(orders, model.order_types), start, seed)
+    return Results(experiment, experiment.run(replications, workers))

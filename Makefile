@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test lint format benchmark
+.PHONY: install demo test lint format benchmark studies schema
 
 install: $(READY)
 
@@ -30,3 +30,9 @@ format: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/start_up.py
+
+studies: $(READY)
+	$(BIN)/ocelgen study fab-validation
+
+schema: $(READY)
+	$(BIN)/python -c "import json, ocelgen; print(json.dumps(ocelgen.Model.model_json_schema(), indent=1))" > docs/model.schema.json

@@ -30,7 +30,7 @@ def parse_duration(value: Duration, what: str = "duration") -> float:
 
 def unit_for(seconds: float) -> tuple[str, float]:
     """The unit that suits a duration, and its length in seconds."""
-    for name, limit in (("d", 3 * DAY), ("h", 3 * HOUR), ("min", 180.0)):
+    for name, limit in (("d", 2 * DAY), ("h", 3 * HOUR), ("min", 180.0)):
         if abs(seconds) >= limit:
             return name, UNITS[name]
     return "s", 1.0

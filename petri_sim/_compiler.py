@@ -132,7 +132,7 @@ class _Compiler:
         row["peeks"] = any(step["op"] == COLOUR_OF for step in self.assembler.code[code_start:])
 
         moved = {output["source"] for output in outputs if output["moves"]}
-        inputs = [
+        inputs: list[Row] = [
             {
                 "place": places[arc.place],
                 "least": arc.count,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
 from numbers import Integral
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from petri_sim._errors import NetError
 from petri_sim._expressions import Expression, Value, as_expression, draw
@@ -199,13 +199,10 @@ class Net:
             raise NetError("a guard cannot use the clock or a draw without a key.")
 
 
-Arc = TypeVar("Arc")
-
-
-def _listed(arcs: Arc | Iterable[Arc]) -> list[Arc]:
+def _listed(arcs: Any) -> list[Any]:
     if isinstance(arcs, Mapping):
         raise NetError("Give arcs as a list, such as [Input('a', 2)], not as a mapping.")
-    return list(arcs) if isinstance(arcs, Iterable) and not isinstance(arcs, str) else [arcs]  # type: ignore[list-item]
+    return list(arcs) if isinstance(arcs, Iterable) and not isinstance(arcs, str) else [arcs]
 
 
 def _optional(value: Value | None) -> Expression | None:

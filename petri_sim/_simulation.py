@@ -45,11 +45,8 @@ class Totals(NamedTuple):
     entered: dict[str, int]
     #: The integral over time of each place's token count.
     token_time: dict[str, float]
+    #: Firings of each transition.
     fired: dict[str, int]
-    #: Tokens that each transition has taken from its first input.
-    taken: dict[str, int]
-    #: The sum of each transition's delays, including any part that is still to come.
-    delay: dict[str, float]
 
 
 class Simulation:
@@ -144,7 +141,9 @@ class Simulation:
         rows = np.zeros((len(arrays[0]), state.feed.shape[1]))
         rows[:, list(columns)] = np.column_stack(arrays)
         rows[:, layout.FEED_PLACE] = self.places.index(place)
-        if not (np.isfinite(rows[:, : layout.FEED_COLOURS]).all() and (arrays[0] >= self.now).all()):
+        if not (
+            np.isfinite(rows[:, : layout.FEED_COLOURS]).all() and (arrays[0] >= self.now).all()
+        ):
             raise NetError(f"Tokens for {place!r} need finite times, from {self.now} on.")
         feed = np.vstack([state.feed[state.clock["fed"][0] :], rows])
         state.clock["fed"] = 0
@@ -170,7 +169,9 @@ class Simulation:
         for token in order:
             colours = dict(zip(self.colours, state.colours[token].tolist(), strict=True))
             place = self.places[state.tokens["place"][token]]
-            marking.setdefault(place, []).append(Token(colours, float(state.tokens["ready"][token])))
+            marking.setdefault(place, []).append(
+                Token(colours, float(state.tokens["ready"][token]))
+            )
         return marking
 
     def totals(self) -> Totals:
@@ -182,8 +183,6 @@ class Simulation:
             _named(self.places, places["entered"]),
             _named(self.places, places["token_time"] + so_far),
             _named(self.transitions, transitions["fired"]),
-            _named(self.transitions, transitions["taken"]),
-            _named(self.transitions, transitions["delay_total"]),
         )
 
     def trace(self, *, clear: bool = False) -> Trace:

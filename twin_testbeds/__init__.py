@@ -1,0 +1,7 @@
+"""Plants in SimPy that stand in for reality. They share no code with the engine under test."""
+
+from twin_testbeds._fab import FAB
+from twin_testbeds._plant import Plant, Station
+from twin_testbeds._shop import History, run
+
+__all__ = ["FAB", "History", "Plant", "Station", "run"]

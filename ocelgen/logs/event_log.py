@@ -83,8 +83,10 @@ class EventLog:
             operations = operations[~waiting | operations["arrive"].notna()]
         if since is not None:
             last_row = ~operations["order"].duplicated(keep="last")
-            over = last_events(operations) < parse_time(since, self.timezone, "since")
-            over &= operations["end"].notna() | ~last_row
+            limit = parse_time(since, self.timezone, "since")
+            over = last_events(operations) < limit
+            if limit <= self.last:  # What was last heard of an open order still holds.
+                over &= operations["end"].notna() | ~last_row
             counts = over.groupby(operations["order"], observed=False).sum()
             orders["earlier_operations"] += counts.to_numpy()
             operations = operations[~over]
@@ -137,7 +139,9 @@ def assemble(operations: pd.DataFrame, orders: pd.DataFrame, reading: Reading) -
     for column in OPERATION_COLUMNS:
         if column in TIME_COLUMNS:
             if column not in operations:
-                operations[column] = pd.Series(index=operations.index, dtype=operations["end"].dtype)
+                operations[column] = pd.Series(
+                    index=operations.index, dtype=operations["end"].dtype
+                )
         else:
             operations[column] = _sorted_categories(operations.get(column), len(operations))
     keys = operations[["order"]].assign(

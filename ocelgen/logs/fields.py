@@ -43,7 +43,9 @@ def require_values(table: Table, rows: pd.DataFrame, fields: Iterable[str]) -> N
     """Fail at the first row where one of `fields` is empty."""
     for name in fields:
         if len(empty := rows.index[rows[name].isna()]):
-            raise InputError(f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.')
+            raise InputError(
+                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
+            )
 
 
 def typed_fields(table: Table, columns: Mapping[str, str], options: ReadOptions) -> pd.DataFrame:

@@ -49,7 +49,9 @@ def _pair_work(events: pd.DataFrame) -> pd.DataFrame:
 
 def _attach_arrivals(operations: pd.DataFrame, arrivals: pd.DataFrame) -> pd.DataFrame:
     """Give each operation the last Arrive of its order since the operation before it."""
-    operations = operations.assign(arrive=operations["start"].where(np.zeros(len(operations), bool)))
+    operations = operations.assign(
+        arrive=operations["start"].where(np.zeros(len(operations), bool))
+    )
     if arrivals.empty:
         return operations
     size = len(operations)

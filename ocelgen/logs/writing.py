@@ -50,13 +50,17 @@ def as_table(log: EventLog, layout: str = "events") -> pd.DataFrame:
     return pd.concat([rows.reset_index(drop=True), of_rows], axis=1)
 
 
+def check_format(path: PathLike) -> None:
+    """Fail unless `write_table` knows the file's extension."""
+    if not Path(path).name.lower().endswith((".csv", ".csv.gz", ".parquet")):
+        raise InputError(f"{path}: unknown format. End the name in .csv, .csv.gz or .parquet.")
+
+
 def write_table(rows: pd.DataFrame, path: PathLike) -> None:
     """Write CSV (also gzipped) or Parquet, by the file's extension. Times are ISO 8601."""
-    name = Path(path).name.lower()
-    if not name.endswith((".csv", ".csv.gz", ".parquet")):
-        raise InputError(f"{path}: unknown format. End the name in .csv, .csv.gz or .parquet.")
+    check_format(path)
     with replacing(path) as scratch:
-        if name.endswith(".parquet"):
+        if scratch.suffix.lower() == ".parquet":
             texts = dict.fromkeys(rows.select_dtypes("category"), object)
             rows.astype(texts).to_parquet(scratch, index=False)
         else:
@@ -74,7 +78,12 @@ def _iso(times: pd.Series) -> pd.Series:
     text = pd.Series(np.datetime_as_string(local.to_numpy(), unit=unit), times.index)
     if times.dt.tz is not None:
         minutes = (local - times.dt.tz_convert(None)).dt.total_seconds().fillna(0).astype(int) // 60
-        text += minutes.map({m: f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes.unique().tolist()})
+        text += minutes.map(
+            {
+                m: f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}"
+                for m in minutes.unique().tolist()
+            }
+        )
     return text.where(times.notna())
 
 
@@ -95,7 +104,9 @@ def _as_ocel2(log: EventLog) -> dict[str, Any]:
     for row in rows.to_dict("records"):
         event = {"type": row["event"], "time": row["timestamp"]}
         event["attributes"] = attributes(row, of_event)
-        event = events.setdefault(str(event), {"id": f"e{len(events)}", **event, "relationships": []})
+        event = events.setdefault(
+            str(event), {"id": f"e{len(events)}", **event, "relationships": []}
+        )
         event["relationships"].append({"objectId": row["order"], "qualifier": "order"})
         if row["order"] not in objects:
             values = attributes(row, of_order, time=row["timestamp"])

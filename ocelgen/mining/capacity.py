@@ -44,9 +44,14 @@ def extract_capacities(runs: pd.DataFrame, last_release: float) -> Capacities:
         # Once releases stop, a plant runs short batches to empty itself.
         regular = rows["orders"][rows["start"] <= last_release]
         sizes = (regular if len(regular) >= len(rows) / 4 else rows["orders"]).to_numpy()
+        # Full loads are rare at a lightly used station, so only a size far above is doubted.
         most = _highest(rows["orders"].to_numpy())
+        while (rows["orders"] == most + 1).any():
+            most += 1
         batch[station] = (min(_lowest(sizes), most), most)
-    notes = [f"Rare overlaps are taken for logging errors on: {listing(doubted)}."] if doubted else []
+    notes = (
+        [f"Rare overlaps are taken for logging errors on: {listing(doubted)}."] if doubted else []
+    )
     return Capacities(slots, batch, notes)
 
 

@@ -37,7 +37,7 @@ def fit_best(sample: Floats) -> Fit:
     thinned = _thinned(values)
 
     def criterion(candidate: Distribution) -> float:
-        family, arguments = in_scipy(candidate)
+        family, arguments = _in_scipy(candidate)
         parameters = len(type(candidate).model_fields) - 1
         # A bounded family gains from being cut to the sample, which few values cannot justify.
         bounded = 2 * isinstance(candidate, kinds.Uniform | kinds.Triangular)
@@ -61,12 +61,12 @@ def fit_as_paper(sample: Floats) -> Fit:
     middles = (edges[1:] + edges[:-1]) / 2
     best = min(
         (_by_moments(family, values) for family in ("lognormal", "normal")),
-        key=lambda candidate: ((density(candidate, middles) - heights) ** 2).sum(),
+        key=lambda candidate: ((_density(candidate, middles) - heights) ** 2).sum(),
     )
     return Fit(best, values, _ks_p(best, _thinned(values)))
 
 
-def in_scipy(distribution: Distribution) -> tuple[Any, tuple[float, ...]]:
+def _in_scipy(distribution: Distribution) -> tuple[Any, tuple[float, ...]]:
     """scipy's family and its arguments. Constant and empirical distributions have none."""
     match distribution:
         case kinds.Exponential(mean_s=mean):
@@ -87,9 +87,19 @@ def in_scipy(distribution: Distribution) -> tuple[Any, tuple[float, ...]]:
     raise TypeError(f"scipy has no family for {distribution}.")
 
 
-def density(distribution: Distribution, at: Floats) -> Floats:
-    """The density of a distribution that scipy has."""
-    family, arguments = in_scipy(distribution)
+def cumulative(distribution: Distribution, at: Floats) -> Floats:
+    """The chance of a duration up to each of these."""
+    if isinstance(distribution, kinds.Constant):
+        return (at >= distribution.value_s).astype(float)
+    if isinstance(distribution, kinds.Empirical):
+        knots = distribution.quantiles_s
+        return np.interp(at, knots, np.linspace(0, 1, len(knots)))
+    family, arguments = _in_scipy(distribution)
+    return family.cdf(at, *arguments)
+
+
+def _density(distribution: Distribution, at: Floats) -> Floats:
+    family, arguments = _in_scipy(distribution)
     return family.pdf(at, *arguments)
 
 
@@ -143,9 +153,10 @@ def _candidates(values: Floats) -> list[Distribution]:
 
 
 def _ks_p(distribution: Distribution, values: Floats) -> float:
-    family, arguments = in_scipy(distribution)
     size = len(values)
-    gap = np.abs(family.cdf(values, *arguments) - (np.arange(size) + 0.5) / size).max() + 0.5 / size
+    gap = (
+        np.abs(cumulative(distribution, values) - (np.arange(size) + 0.5) / size).max() + 0.5 / size
+    )
     return float(special.kolmogorov(gap * (math.sqrt(size) + 0.12 + 0.11 / math.sqrt(size))))
 
 

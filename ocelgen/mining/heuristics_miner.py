@@ -1,4 +1,4 @@
-"""The one place that uses pm4py. It is AGPL and slow to import, so that waits until it is needed."""
+"""The one place that uses pm4py. It is AGPL and slow to import, so it is loaded late."""
 
 import contextlib
 import io

@@ -34,7 +34,8 @@ def directly_follows(visits: pd.DataFrame) -> Multigraph:
 def moves(visits: pd.DataFrame) -> pd.DataFrame:
     """Every move of a traced order that the log shows.
 
-    From `source`, after `operation` at `step`, to `target` for `next_operation`, `advance` steps on.
+    From `source`, after `operation` at `step`, to `target` for `next_operation`, `advance`
+    steps on.
     """
     last = visits["last"]
     between = visits[["order_type", "operation", "step"]].assign(
@@ -59,7 +60,9 @@ def moves(visits: pd.DataFrame) -> pd.DataFrame:
 
 def _runs(visits: pd.DataFrame) -> pd.DataFrame:
     rows = visits.dropna(subset=["resource", "start"]).sort_values(["resource", "start", "end"])
-    usual = (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True).transform("median")
+    usual = (
+        (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True).transform("median")
+    )
     slack = _TOGETHER * usual.fillna(0)
     end = rows["end"].fillna(-1.0)
     joins = (

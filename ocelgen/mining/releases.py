@@ -27,11 +27,15 @@ def mine_releases(visits: pd.DataFrame) -> Arrivals:
     """Releases are the first events of the orders that the log holds from their beginning."""
     heads = visits[visits["first"]]
     released = heads[heads["traced"] & heads["released"]]
-    mix = (released if len(released) else heads)["order_type"].value_counts(normalize=True, sort=False)
+    mix = (released if len(released) else heads)["order_type"].value_counts(
+        normalize=True, sort=False
+    )
     order_types = {name: OrderType(share=rounded(share)) for name, share in mix.items()}
     gaps = np.diff(np.sort(released["began"]))
     if not gaps.sum() > 0:
-        note = "All orders begin at once, so there is no release rate: simulate with an orders file."
+        note = (
+            "All orders begin at once, so there is no release rate: simulate with an orders file."
+        )
         return Arrivals(Releases(), order_types, None, [note])
     fit, notes = fit_best(gaps), []
     gap = fit.distribution

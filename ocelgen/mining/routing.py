@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ocelgen.errors import listing
 from ocelgen.mining.discovery import Flow
 from ocelgen.mining.trees import grow_leaves
-from ocelgen.mining.visits import Floats, rounded
+from ocelgen.mining.visits import rounded
 from ocelgen.model.rules import Move, RouteRule
 
 _STATE = ["order_type", "operation", "step"]
@@ -37,7 +38,7 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
     counted = moves.groupby(keys, observed=True, dropna=False).size().rename("count").reset_index()
     counted = counted.merge(flow.edges.loc[flow.edges["kept"], ["source", "target"]])
     agreement = _agreement(counted)
-    # With fixed routes a single order proves a rule. The freer they are, the more a split must show.
+    # With fixed routes a single order proves a rule. The freer they are, the more it takes.
     caution = min(1.0, 5 * (1 - agreement))
     entering = counted[counted["source"].isna()]
     fallback = [RouteRule(next=[Move(to=first_station)])]
@@ -47,8 +48,8 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
         for station, rows in counted.groupby("source", observed=False)
     }
     notes = []
-    seen = set(counted["source"].dropna())
-    if dead_ends := [name for name in rules if name not in seen] + _open_exits(rules):
+    reached = set(counted["target"].dropna()) - set(counted["source"].dropna())
+    if dead_ends := [name for name in rules if name in reached] + _open_exits(rules):
         notes.append(
             f"No order was seen to get from {listing(dead_ends)} to the end of its route, so "
             "simulated orders may leave there. A longer log would show the rest."
@@ -56,13 +57,15 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
     if agreement < 0.9:
         notes.append(
             f"Routes are not fixed: two orders of one type at the same step go on the same way "
-            f"{agreement:.0%} of the time. Simulated orders draw their way from the frequencies seen."
+            f"{agreement:.0%} of the time. Simulated orders follow the frequencies seen."
         )
     return Routing(entry, rules, agreement, notes)
 
 
 def _agreement(counted: pd.DataFrame) -> float:
-    totals = counted.groupby(["source", *_STATE], observed=True, dropna=False)["count"].transform("sum")
+    totals = counted.groupby(["source", *_STATE], observed=True, dropna=False)["count"].transform(
+        "sum"
+    )
     repeated = counted["count"][totals > 1]
     same = (repeated * (repeated - 1) / (totals[totals > 1] - 1)).sum()
     return float(same / repeated.sum()) if len(repeated) else 1.0
@@ -87,7 +90,9 @@ def _rules(rows: pd.DataFrame, caution: float) -> list[RouteRule]:
     for leaf in leaves if len(leaves) > 1 else ():
         conditions: dict[str, Any] = {}
         for name in {columns[index][0] for index in leaf.tested if index < len(columns)}:
-            conditions[f"{name}s"] = sorted(pd.Series(names[name][leaf.rows]).dropna().unique()) or None
+            conditions[f"{name}s"] = (
+                sorted(pd.Series(names[name][leaf.rows]).dropna().unique()) or None
+            )
         if (seen := steps[leaf.rows]).min() > 0:
             conditions.update(from_step=int(seen.min()), to_step=int(seen.max()))
         weights = np.bincount(choice[leaf.rows], counts[leaf.rows], len(ways))
@@ -96,7 +101,7 @@ def _rules(rows: pd.DataFrame, caution: float) -> list[RouteRule]:
     return [*rules, RouteRule(next=_moves(ways, np.bincount(choice, counts)))]
 
 
-def _moves(ways: list[Any], weights: Floats) -> list[Move]:
+def _moves(ways: list[Any], weights: NDArray[Any]) -> list[Move]:
     return [
         Move(
             to=ways[way][0],

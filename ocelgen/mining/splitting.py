@@ -13,7 +13,12 @@ from ocelgen.model.rules import TimeRule
 
 Factor = tuple[str, ...]
 # A step means nothing apart from its order type.
-FACTORS: tuple[Factor, ...] = (("operation",), ("order_type",), ("order_type", "step"), ("resource",))
+FACTORS: tuple[Factor, ...] = (
+    ("operation",),
+    ("order_type",),
+    ("order_type", "step"),
+    ("resource",),
+)
 
 
 class FittedRule(NamedTuple):
@@ -42,8 +47,8 @@ def _split(
 ) -> Iterator[tuple[dict[str, Any], Floats]]:
     values = rows["duration"].to_numpy()
     options = [(*_gain(rows, factor, always), factor) for factor in factors]
-    gain, level, factor = max(options, key=lambda option: option[0], default=(0.0, None, ()))
-    if gain > 0:
+    if options := [option for option in options if option[0] > 0]:
+        _, level, factor = max(options, key=lambda option: option[0])
         others = [each for each in factors if not set(each) <= set(factor)]
         for _, part in rows[level >= 0].groupby(level[level >= 0]):
             narrower = conditions | _conditions(part, factor)

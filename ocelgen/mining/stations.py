@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 from ocelgen.errors import listing
 from ocelgen.mining.visits import Floats, codes, combined, covering, link
+from ocelgen.model.plant import Model
 
 # Overlap (Bhattacharyya) of the work that two resources do: to be tested at all, and to be taken
 # as one station when their queues never grew long enough to tell.
@@ -37,7 +38,8 @@ def find_stations(visits: pd.DataFrame) -> Stations:
     station = _logged_queues(visits)
     own = visits["resource"].notna() & (station == visits["resource"].astype(object))
     alone = set(station[own]) - set(station[~own & visits["resource"].notna()])
-    notes, names = [], {}
+    notes = []
+    names: dict[str, str] = {}
     for group in _sharing_groups(visits, alone):
         name = _name_for(group, {*station.dropna().unique(), *names.values()} - set(group))
         names.update(dict.fromkeys(group, name))
@@ -46,14 +48,24 @@ def find_stations(visits: pd.DataFrame) -> Stations:
 
     pairs = pd.DataFrame({"station": station, "resource": visits["resource"]}).dropna()
     served = pairs.drop_duplicates().astype(str).groupby("station")["resource"].agg(list)
-    resources = {name: sorted(served[name], key=natural) for name in sorted(served.index, key=natural)}
-    placed = with_stations(visits, station, list(resources))
+    resources = {
+        name: sorted(served[name], key=natural) for name in sorted(served.index, key=natural)
+    }
+    placed = _with_stations(visits, station, list(resources))
     if lost := len(visits) - len(placed):
         notes.append(f"{lost} rows belong to no queue that a resource served, and are left out.")
     return Stations(placed, resources, notes)
 
 
-def with_stations(visits: pd.DataFrame, station: pd.Series, names: list[str]) -> pd.DataFrame:
+def place_in(visits: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """The visits with a `station` column, by a model's stations. None is left out."""
+    home = {name: station.name for station in model.stations for name in station.resources}
+    station = visits["resource"].map(lambda name: home.get(name, name)).astype(object)
+    station = station.fillna(visits["queue"].astype(object)).fillna("")
+    return visits.assign(station=station.astype("category"))
+
+
+def _with_stations(visits: pd.DataFrame, station: pd.Series, names: list[str]) -> pd.DataFrame:
     """The visits that are at one of the named stations, with a `station` column."""
     known = station.isin(names)
     return link(visits[known].assign(station=pd.Categorical(station[known], names)))
@@ -61,13 +73,15 @@ def with_stations(visits: pd.DataFrame, station: pd.Series, names: list[str]) ->
 
 def natural(name: str) -> list[tuple[int, str]]:
     """A sort key that puts S2 before S10."""
-    return [(int(part), part) if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)]
+    return [
+        (int(part), part) if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name)
+    ]
 
 
 def _logged_queues(visits: pd.DataFrame) -> pd.Series:
     """Each row's queue as logged; else the one its resource usually serves; else that resource."""
     links = visits.groupby(["resource", "queue"], observed=True).size()
-    usual = {resource: queue for resource, queue in links.sort_values(kind="stable").index}
+    usual = dict(links.sort_values(kind="stable").index.tolist())
     # Lost rows can pair an Arrive with an operation somewhere else.
     rare = links < 0.02 * links.groupby("resource", observed=True).transform("sum")
     stray = pd.MultiIndex.from_frame(visits[["resource", "queue"]]).isin(links.index[rare])
@@ -77,7 +91,9 @@ def _logged_queues(visits: pd.DataFrame) -> pd.Series:
 
 def _sharing_groups(visits: pd.DataFrame, candidates: set[str]) -> list[list[str]]:
     sizes = visits["resource"].value_counts(sort=False)
-    names = [name for name, size in sizes.items() if name in candidates and size >= _FEWEST_OPERATIONS]
+    names = [
+        name for name, size in sizes.items() if name in candidates and size >= _FEWEST_OPERATIONS
+    ]
     if len(names) < 2:
         return []
     chosen = sizes.index.get_indexer(names)
@@ -85,14 +101,18 @@ def _sharing_groups(visits: pd.DataFrame, candidates: set[str]) -> list[list[str
     rows = visits.groupby("resource", observed=True).indices
     groups = {name: [name] for name in names}
     queues: dict[str, _Queueing] = {}
-    for one, other in sorted(np.argwhere(similarity >= _SIMILAR).tolist(), key=lambda p: -similarity[*p]):
+    for one, other in sorted(
+        np.argwhere(similarity >= _SIMILAR).tolist(), key=lambda p: -similarity[*p]
+    ):
         pair = names[one], names[other]
         if groups[pair[0]] is groups[pair[1]]:
             continue
-        queues.update((name, _queueing(visits.iloc[rows[name]])) for name in pair if name not in queues)
+        queues.update(
+            (name, _queueing(visits.iloc[rows[name]])) for name in pair if name not in queues
+        )
         first, second = queues[pair[0]], queues[pair[1]]
         seen, expected = np.add(_passed_over(first, second), _passed_over(second, first))
-        # An Arrive under the resource's own name claims a queue of its own: only evidence undoes it.
+        # An Arrive under the resource's own name claims a queue: only evidence undoes that.
         alike = similarity[one, other] >= _ALIKE and not (first.logged or second.logged)
         if seen <= 0.3 * expected if expected >= 4 else alike and seen < 2:
             merged = groups[pair[0]] + groups[pair[1]]
@@ -154,12 +174,12 @@ def _passed_over(one: _Queueing, other: _Queueing) -> tuple[float, float]:
     moments, grid = np.nextafter(other.prompt, -np.inf), np.linspace(start[0], end.max(), 4000)
     moments, grid = (times[covering(start, end, times) > 0] for times in (moments, grid))
     share = np.count_nonzero(covering(*one.waiting, grid)) / max(len(grid), 1)
-    return np.count_nonzero(covering(*one.waiting, moments)), share * len(moments)
+    return int(np.count_nonzero(covering(*one.waiting, moments))), float(share * len(moments))
 
 
 def _name_for(group: list[str], taken: set[str]) -> str:
     """``S4`` for S4.1 and S4.2; where the names suggest nothing, the names joined."""
-    prefix = os.path.commonprefix(group)
+    prefix = os.path.commonprefix(group)  # noqa: RUF071 (names, not paths)
     stem = re.sub(r"[\W_]+[^\W_]*$", "", prefix)
     generic = re.fullmatch(r"machine|resource|tool|m|r|", stem, re.IGNORECASE)
     if stem != prefix and not generic and stem not in taken:

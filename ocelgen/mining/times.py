@@ -27,7 +27,9 @@ def fit_times(runs: pd.DataFrame, as_paper: bool) -> Times:
     for station, rows in runs.groupby("station", observed=False):
         if rows.empty:
             unknown.append(station)
-            rules[station] = fit_rules(pd.DataFrame({"duration": [np.median(runs["duration"])]}), ())
+            rules[station] = fit_rules(
+                pd.DataFrame({"duration": [np.median(runs["duration"])]}), ()
+            )
             continue
         if len(rows) < _THIN:
             thin.append(f"{station} ({len(rows)})")
@@ -39,5 +41,7 @@ def fit_times(runs: pd.DataFrame, as_paper: bool) -> Times:
     if thin:
         notes.append(f"Times rest on fewer than {_THIN} operations at: {listing(thin)}.")
     if unknown:
-        notes.append(f"No operation was seen whole at {listing(unknown)}: the plant's median is used.")
+        notes.append(
+            f"No operation was seen whole at {listing(unknown)}: the plant's median is used."
+        )
     return Times(rules, notes)

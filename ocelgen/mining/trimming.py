@@ -60,7 +60,9 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
 
     # An order that was already in the plant shows itself within one silence of the log's start.
     silences = np.r_[(visits["ended"] - visits["began"]), _gaps(visits).dropna()]
-    sure = (heads["began"].to_numpy() > visits["began"].min() + np.quantile(silences, 0.995)) & ~known
+    sure = (
+        heads["began"].to_numpy() > visits["began"].min() + np.quantile(silences, 0.995)
+    ) & ~known
     if sure.sum() < _FEWEST_REFERENCES:
         return usual | known | sure
     # In a re-entrant plant a frequent first event proves little, so whole openings are compared.
@@ -71,7 +73,9 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
         opening = combined(group, event)
         for depth in range(_OPENING_STEPS):
             there = lengths > depth
-            opening = combined(opening, np.where(there, stations.take(rows + depth, mode="clip"), -1))
+            opening = combined(
+                opening, np.where(there, stations.take(rows + depth, mode="clip"), -1)
+            )
             seen = np.bincount(opening, sure & there)[opening]
             references = np.bincount(group, sure & there)[group]
             novelty = np.bincount(group, sure & there & (seen == 1))[group] + 1

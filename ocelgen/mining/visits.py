@@ -17,7 +17,8 @@ def to_visits(log: EventLog) -> pd.DataFrame:
     Added to the log's columns: `order_type`; `step`, counted from the order's first event ever;
     `first` and `last`, for an order's first and last row; `left`, the end of its previous
     operation; `ready`, its arrival or else `left`; `began` and `ended`, the row's first and last
-    known times; `released`, unless the log was cut after the order began. `order` is a position in ``log.orders``.
+    known times; `released`, unless the log was cut after the order began.
+    `order` is a position in ``log.orders``.
     """
     operations, origin = log.operations, log.first
     order = operations["order"].cat.codes.to_numpy(np.int64)
@@ -30,7 +31,9 @@ def to_visits(log: EventLog) -> pd.DataFrame:
     visits["ended"] = visits["end"].fillna(visits["start"]).fillna(visits["arrive"])
     visits = link(visits)
     earlier = log.orders["earlier_operations"].to_numpy()[order]
-    return visits.assign(step=visits.groupby("order").cumcount() + 1 + earlier, released=earlier == 0)
+    return visits.assign(
+        step=visits.groupby("order").cumcount() + 1 + earlier, released=earlier == 0
+    )
 
 
 def link(visits: pd.DataFrame) -> pd.DataFrame:

@@ -46,7 +46,9 @@ def check_model(model: Model) -> None:
         )
 
 
-def _require_known(place: str, kind: str, names: Iterable[str] | None, known: Collection[str]) -> None:
+def _require_known(
+    place: str, kind: str, names: Iterable[str] | None, known: Collection[str]
+) -> None:
     for name in names or ():
         if name not in known:
             raise ValueError(f'{place}: there is no {kind} "{name}". {suggest(name, known)}')

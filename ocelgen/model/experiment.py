@@ -41,10 +41,17 @@ class Experiment:
     orders: pd.DataFrame | None = None
     count: float = math.inf
     horizon: float = math.inf
+    #: Count an order's release as the start of its first operation.
+    from_first_start: bool = False
 
     @classmethod
     def of_own_releases(
-        cls, model: Model, count: int | None, duration: Duration | None, start: Time | None, seed: int
+        cls,
+        model: Model,
+        count: int | None,
+        duration: Duration | None,
+        start: Time | None,
+        seed: int,
     ) -> Self:
         if model.releases.gap is None:
             raise InputError(
@@ -85,12 +92,26 @@ class Experiment:
         return simulation
 
     def run(self, replications: int, workers: int | None) -> list[Run]:
+        starts = [name for name, event in self.plant.events.items() if event.column == "start"]
+        record = [EXIT, *starts] if self.from_first_start else [EXIT]
         try:
-            return replicate(self.simulation([EXIT]), self._measure, replications, workers=workers)
+            return replicate(self.simulation(record), self._measure, replications, workers=workers)
         except SimulationError as error:
             raise InputError(f"The model cannot run to its end. {error}") from error
 
     def _measure(self, simulation: Simulation) -> Run:
         totals, span = simulation.run(self.horizon).totals(), simulation.now
         exits = simulation.run().trace()
+        if self.from_first_start:
+            exits = _from_first_start(exits, simulation.transitions.index(EXIT))
         return Run(exits, totals, span, int(exits.colours["visit"].sum()))
+
+
+def _from_first_start(trace: Trace, exit_index: int) -> Trace:
+    """The exits in a trace that also holds the starts, each with its first start as release."""
+    leaving, order = trace.transition == exit_index, trace.colours["order"].astype(int)
+    first_start = np.full(order.max() + 1, np.inf)
+    np.minimum.at(first_start, order, trace.time)
+    colours = {name: values[leaving] for name, values in trace.colours.items()}
+    colours["release"] = first_start[order[leaving]]
+    return Trace(trace.time[leaving], trace.transition[leaving], trace.delay[leaving], colours)

@@ -1,6 +1,5 @@
 """KPIs of simulation runs. They come from the engine's running sums, so no events are kept."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -35,11 +34,9 @@ def _measure(plant: PlantNet, run: Run) -> Iterator[tuple[str, str | None, float
     sums, sizes = (np.bincount(kinds, each, len(plant.types)) for each in (cycle_times, None))
     for name, code in plant.types.items():
         yield "cycle_time_s", name, _ratio(sums[code], sizes[code])
-    work: dict[str, float] = defaultdict(float)
-    for transition, event in plant.events.items():
-        if event.column == "start":
-            work[event.station] += totals.delay[transition]
     for station in plant.model.stations:
         name, place = station.name, queue(station.name)
-        yield "utilisation", name, _ratio(work[name], plant.model.capacity(station) * run.span)
+        work = sum(totals.token_time[busy] for busy in plant.busy[name])
+        room = plant.model.capacity(station) * station.batch_max
+        yield "utilisation", name, _ratio(work, room * run.span)
         yield "queue_time_s", name, _ratio(totals.token_time[place], totals.entered[place])

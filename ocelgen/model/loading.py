@@ -44,14 +44,13 @@ def load_model(path: PathLike) -> Model:
 def _describe(fault: Any, document: Any) -> str:
     """The place of a fault, with stations called by their names, and what is wrong there."""
     place, node = "", document
-    for position, key in enumerate(fault["loc"], 1):
+    for key in fault["loc"]:
         if isinstance(node, list) and isinstance(key, int):
             node = node[key]
             named = isinstance(node, dict) and "name" in node
             place += f'["{node["name"]}"]' if named else f"[{key}]"
-        elif isinstance(node, dict) and (key in node or position == len(fault["loc"])):
-            if key != node.get("family"):
-                node, place = node.get(key), f"{place}.{key}"
+        elif isinstance(node, dict) and key != node.get("family"):  # pydantic adds the family.
+            node, place = node.get(key), f"{place}.{key}"
     message = {"extra_forbidden": "there is no such key", "missing": "this key is missing"}.get(
         fault["type"], fault["msg"].removeprefix("Value error, ").rstrip(".")
     )

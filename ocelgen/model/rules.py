@@ -31,9 +31,13 @@ class Rule(Part):
         words = [listing(names, 6) for names in (self.order_types, self.operations) if names]
         if self.from_step and self.to_step:
             same = self.from_step == self.to_step
-            words.append(f"step {self.to_step}" if same else f"steps {self.from_step}-{self.to_step}")
+            words.append(
+                f"step {self.to_step}" if same else f"steps {self.from_step}-{self.to_step}"
+            )
         elif self.from_step or self.to_step:
-            words.append(f"from step {self.from_step}" if self.from_step else f"to step {self.to_step}")
+            words.append(
+                f"from step {self.from_step}" if self.from_step else f"to step {self.to_step}"
+            )
         return words
 
     @model_validator(mode="after")
@@ -50,7 +54,9 @@ class TimeRule(Rule):
     duration: Distribution
 
     def conditions(self) -> list[str]:
-        return super().conditions() + ([f"on {listing(self.resources, 6)}"] if self.resources else [])
+        return super().conditions() + (
+            [f"on {listing(self.resources, 6)}"] if self.resources else []
+        )
 
 
 class Move(Part):

@@ -36,5 +36,7 @@ def simulate(
     if orders is None:
         experiment = Experiment.of_own_releases(model, count, duration, start, seed)
     else:
-        experiment = Experiment.of_orders(model, read_orders(orders, model.order_types), start, seed)
+        experiment = Experiment.of_orders(
+            model, read_orders(orders, model.order_types), start, seed
+        )
     return Results(experiment, experiment.run(replications, workers))

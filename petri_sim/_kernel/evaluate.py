@@ -1,9 +1,13 @@
 """The interpreter of guards, delays, ranks and colour updates: an accumulator and a stack."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from petri_sim._kernel.draws import mix, quantile, to_uniform
-from petri_sim._kernel.jit import called, inlined
+from petri_sim._kernel.jit import called, inlined, pinned
 from petri_sim._kernel.layout import NONE, Array, State
 
 NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
@@ -67,6 +71,14 @@ def _working_time(data: Array, at: int, size: int, now: float, work: float) -> f
 @inlined
 def evaluate(state: State, at: int, token: int) -> float:
     """Run the expression that starts at instruction `at`, with `token` as the current token."""
+    # Speed: one copy of the interpreter, reached by pointer, leaves the event loop its registers.
+    # The casts keep numba from compiling a copy for each kind of integer.
+    return _interpret(pinned(state, state.clock[0].address), np.uint32(at), np.uint32(token))
+
+
+@called
+def _interpret(pointer: Sequence[State], at: Any, token: Any) -> float:
+    state = pointer[0]
     data = state.data
     value = 0.0
     depth = 0

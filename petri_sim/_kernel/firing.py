@@ -179,13 +179,11 @@ def fire(state: State, index: int, lead: int) -> int:
         if not 0.0 <= delay < math.inf:
             return BAD_DELAY
     transition.fired += 1
-    transition.delay_total += delay
     if inputs == 0:
         taken[0], spans[0, 0], spans[0, 1] = BLANK, 0, 1
     else:
         for slot in range(spans[0, 1]):  # The first input is bound last.
             leave(state, taken[slot])
-        transition.taken += spans[0, 1] - spans[0, 0]
         if state.places[state.inputs[transition.inputs].place].ready_count == 0:
             sleep(state, index)
     if transition.recorded:

@@ -1,12 +1,14 @@
 """How kernel functions are compiled. With ``NUMBA_DISABLE_JIT=1`` they run as plain Python."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit, types
+from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
+Value = TypeVar("Value")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Speed: without numba's runtime there is no reference counting on the arrays, which would
@@ -36,3 +38,32 @@ def _lowest_bit(word: Any) -> Callable[[Any], Any]:
         return trailing_zeros(word)
 
     return compiled
+
+
+def pin(value: Any) -> int:
+    """Copy a value to the caller's stack frame, and return its address for `pinned`."""
+    return 0
+
+
+def pinned(value: Value, address: int) -> Sequence[Value]:
+    """A pointer to the copy of `value` that a function further up the stack has pinned."""
+    return [value]
+
+
+if not config.DISABLE_JIT:
+
+    @intrinsic
+    def pin(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            slot = cgutils.alloca_once(builder, context.get_data_type(value))
+            context.pack_value(builder, value, arguments[0], slot)
+            return builder.ptrtoint(slot, context.get_value_type(types.int64))
+
+        return types.int64(value), generate
+
+    @intrinsic
+    def pinned(_: Any, value: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[1], context.get_value_type(signature.return_type))
+
+        return types.CPointer(value)(value, address), generate

@@ -32,7 +32,7 @@ def _record(floats: str = "", longs: str = "", ints: str = "") -> np.dtype[Any]:
 
 CLOCK = _record(
     floats="now",
-    longs="key serial firings instant_start moved_at owed",
+    longs="key serial firings instant_start moved_at owed address",
     ints="last heap_size free spare fed traced drains",
 )
 PLACE = _record(
@@ -42,8 +42,8 @@ PLACE = _record(
     "on_enter on_ready on_leave on_leave_end",
 )
 TRANSITION = _record(
-    floats="weight delay_total",
-    longs="fired taken",
+    floats="weight",
+    longs="fired",
     ints="checks inhibitors checks_end inputs inputs_end outputs outputs_end guard delay rank "
     "rivals_end stream peeks plain room recorded",
 )

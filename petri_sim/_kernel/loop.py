@@ -15,7 +15,7 @@ from numba.core import event
 
 from petri_sim._kernel import layout
 from petri_sim._kernel.firing import choose, fire
-from petri_sim._kernel.jit import OPTIONS, inlined
+from petri_sim._kernel.jit import OPTIONS, inlined, pin
 from petri_sim._kernel.layout import NONE, State
 from petri_sim._kernel.marking import allocate, enter, first_awake, make_ready, pop_due
 
@@ -44,10 +44,11 @@ def _admit_due(state: State) -> bool:
     return True
 
 
-@inlined
+@numba.njit(inline="always", **OPTIONS)  # Pasted into the entry point, so compiled only there.
 def _advance(state: State, until: float, budget: int) -> int:
     """Fire at most `budget` transitions, none later than `until`, and say why it stopped."""
     clock = state.clock[0]
+    clock.address = pin(state)
     while True:
         if not _admit_due(state):
             return layout.NO_TOKEN_ROOM
@@ -131,7 +132,7 @@ _kernel: list[Callable[[State, float, int], int]] = []
 
 def advance(state: State, until: float, budget: int) -> int:
     """Run the event loop, compiled on first use."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if numba.config.DISABLE_JIT:
         with np.errstate(all="ignore"):
             return _advance(state, until, budget)
     # Speed: every state has the same type, so the entry point is called without dispatch.

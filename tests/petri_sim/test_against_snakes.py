@@ -45,7 +45,9 @@ def engine_net(marking, transitions, rng):
         first, *rest = spec["inputs"]
         inputs = [Input(first, spec["count"], up_to=spec["up_to"])]
         inputs += [Input(place, match="kind" if spec["join"] else None) for place in rest]
-        outputs = [Output(spec["passes_to"], set={"kind": (colour("kind") + spec["shift"]) % KINDS})]
+        outputs = [
+            Output(spec["passes_to"], set={"kind": (colour("kind") + spec["shift"]) % KINDS})
+        ]
         if spec["copies_to"]:
             outputs.append(Output(spec["copies_to"], 1, source=spec["inputs"][-1]))
         net.transition(

@@ -17,7 +17,13 @@ COLOURS = ("order", "type", "step", "visit", "operation", "release")
 # takes everyone who arrives together.
 LEAVING, ARRIVING, STARTING, LAST = 3, 2, 1, 0
 
-SOURCE, RELEASED, IN_PLANT, FINISHED, CLOSED = "source", "released", "in plant", "finished", "closed"
+SOURCE, RELEASED, IN_PLANT, FINISHED, CLOSED = (
+    "source",
+    "released",
+    "in plant",
+    "finished",
+    "closed",
+)
 EXIT = "Exit"
 
 AnyRule = TypeVar("AnyRule", bound=Rule)
@@ -60,6 +66,8 @@ class PlantNet:
         self.types = {name: code for code, name in enumerate(model.order_types)}
         self.operations = {name: code for code, name in enumerate(model.operations(), 1)}
         self.events: dict[str, Event] = {}
+        #: Each station's places of orders in process.
+        self.busy: dict[str, list[str]] = defaultdict(list)
         self._stations_served = Counter(name for each in model.stations for name in each.resources)
         for name in (RELEASED, IN_PLANT, FINISHED):
             self.net.place(name, must_empty=name == RELEASED)
@@ -82,7 +90,9 @@ class PlantNet:
         options: dict[tuple[str | None, str | None, int], int] = {}
 
         def choice(rule: RouteRule) -> Expression | int:
-            ways = [options.setdefault((m.to, m.operation, m.advance), len(options)) for m in rule.next]
+            ways = [
+                options.setdefault((m.to, m.operation, m.advance), len(options)) for m in rule.next
+            ]
             if len(ways) == 1:
                 return ways[0]
             return switch(pick([m.share for m in rule.next], keyed("route")), dict(enumerate(ways)))

@@ -37,9 +37,13 @@ def add_releases(plant: PlantNet) -> None:
             delay=sample(model.releases.gap, "gap"),
         )
         onward = Branch(colour(REMAINING) > 1, [Output(CLOSED), following])
-        net.transition("Generate", SOURCE, [order, onward], inhibitors={CLOSED: 1}, priority=LEAVING)
+        net.transition(
+            "Generate", SOURCE, [order, onward], inhibitors={CLOSED: 1}, priority=LEAVING
+        )
         net.transition("Stop", SOURCE, reads={CLOSED: 1}, priority=LEAVING)
     entry = plant.route(model.entry)
     stamped = [replace(way, set={**way.set, "release": now()}) for way in entry.options if way]
-    net.transition("Release", RELEASED, [IN_PLANT, replace(entry, options=stamped)], priority=ARRIVING)
+    net.transition(
+        "Release", RELEASED, [IN_PLANT, replace(entry, options=stamped)], priority=ARRIVING
+    )
     net.transition(EXIT, [FINISHED, IN_PLANT], priority=LEAVING)

@@ -29,6 +29,7 @@ def add_station(plant: PlantNet, station: Station) -> None:
     for resource in station.resources:
         label = resource if plant.serves_one(resource) else f"{resource}@{name}"
         busy = net.place(f"busy:{label}", must_empty=True)
+        plant.busy[name].append(busy)
         _add_produce(plant, station, resource, label, busy)
         route = net.transition(f"Route:{label}", busy, onward, priority=LEAVING)
         plant.events[route] = Event("end", name, resource)

@@ -1,0 +1,93 @@
+"""Graphviz pictures of a net and of the flow between stations."""
+
+import math
+import textwrap
+from collections.abc import Collection, Mapping
+
+import pandas as pd
+import pygraphviz
+
+from petri_sim import Net
+
+_INK, _FAINT, _ACCENT = "#23303d", "#8795a3", "#c2410c"
+_FONT = {"fontname": "Helvetica", "fontsize": 10, "fontcolor": _INK}
+
+
+def _graph(**settings: object) -> pygraphviz.AGraph:
+    graph = pygraphviz.AGraph(directed=True, strict=False, bgcolor="transparent", **settings)
+    graph.graph_attr.update(nslimit=5)  # Unbounded, laying out a tangled graph takes minutes.
+    graph.node_attr.update(color=_INK, **_FONT)
+    graph.edge_attr.update(color=_FAINT, arrowsize=0.6, **_FONT)
+    return graph
+
+
+def _label(*lines: str) -> str:
+    """Lines of text that Graphviz shows as they are: no escapes, and never an HTML label."""
+    plain = (line.replace("\\", "\\\\").replace("&", "&amp;") for line in lines if line)
+    return " " + " \\n ".join(plain) + " "
+
+
+def as_svg(graph: pygraphviz.AGraph) -> str:
+    """The picture, as an element to put into a page."""
+    text = graph.draw(format="svg", prog="dot").decode()
+    return text[text.index("<svg") :]
+
+
+def net_graph(net: Net, only: Collection[str] | None = None) -> pygraphviz.AGraph:
+    """Places as ovals, timed transitions as open boxes, immediate ones filled; or `only` some."""
+    graph = _graph(rankdir="TB" if only is None else "LR", nodesep=0.18, ranksep=0.25)
+    ids = {name: f"p{number}" for number, name in enumerate(net.places)}
+
+    def place(name: str) -> str:
+        graph.add_node(ids[name], label=_label(name), shape="ellipse", height=0.3, margin=0.02)
+        return ids[name]
+
+    for number, transition in enumerate(net.transitions.values()):
+        if only is not None and transition.name not in only:
+            continue
+        node, timed = f"t{number}", transition.delay is not None
+        look = {
+            "fillcolor": "#ffffff" if timed else _INK,
+            "fontcolor": _INK if timed else "#ffffff",
+        }
+        graph.add_node(
+            node, label=_label(transition.name), shape="box", style="filled", height=0.25, **look
+        )
+        for arc in transition.inputs:
+            most = arc.up_to or arc.count
+            weight = f"{arc.count}..{most}" if most > arc.count else str(most)
+            graph.add_edge(
+                place(arc.place), node, label="" if most == 1 else _label(weight), weight=4
+            )
+        for name in dict.fromkeys(arc.place for arc in transition.targets()):
+            graph.add_edge(node, place(name))
+        for name, limit in transition.inhibitors.items():
+            look = {"arrowhead": "odot", "color": _ACCENT, "fontcolor": _ACCENT, "arrowsize": "0.9"}
+            graph.add_edge(place(name), node, label=_label(str(limit)), constraint=False, **look)
+        for name in transition.reads:
+            graph.add_edge(place(name), node, style="dashed", arrowhead="none", weight=0)
+    return graph
+
+
+def flow_graph(
+    edges: pd.DataFrame, captions: Mapping[str, str], highlight: str | None = None
+) -> pygraphviz.AGraph:
+    """Stations, and how many `orders` go from each `source` to each `target`."""
+    graph = _graph(rankdir="LR", nodesep=0.25, ranksep=0.35)
+    ids = {name: f"s{number}" for number, name in enumerate(captions)}
+    for end in ("release", "exit"):
+        graph.add_node(end, shape="plaintext", width=0.1, margin=0.03)
+    shown = {*edges["source"], *edges["target"]}
+    for name in (name for name in captions if name in shown):
+        look = (
+            {"color": _ACCENT, "fillcolor": "#ffedd5"}
+            if name == highlight
+            else {"fillcolor": "#f1f5f9"}
+        )
+        label = _label(*textwrap.wrap(name, 18), captions[name])
+        graph.add_node(ids[name], label=label, shape="box", style="rounded,filled", **look)
+    for edge in edges.itertuples():
+        width = 0.5 + 3 * math.sqrt(edge.orders / edges["orders"].max())
+        ends = ids.get(edge.source, "release"), ids.get(edge.target, "exit")
+        graph.add_edge(*ends, label=_label(str(edge.orders)), penwidth=width, fontsize=8)
+    return graph

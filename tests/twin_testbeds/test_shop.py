@@ -1,0 +1,22 @@
+"""The testbed against theory, and against the simulator that made the reference data."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from twin_testbeds import FAB, Plant, Station, run
+
+
+def test_one_station_follows_pollaczek_khinchine():
+    plant = Plant([Station("S", 5, 0.5)], {"A": ["S"]}, {"A": 1}, gap=10, gap_cv=1)
+    cycle_times = run(plant, plant.orders(30_000, seed=0), seed=0).orders["cycle_time_s"] / 60
+    assert cycle_times.mean() == pytest.approx(5 + 5 * 0.5 * 1.25 / (2 * 0.5), rel=0.04)
+
+
+def test_the_fab_repeats_the_reference_cycle_times(data):
+    folder = data / "plants" / "fab"
+    orders = pd.read_csv(folder / "orders_same_load.csv.gz", parse_dates=["release", "due"])
+    means = run(FAB, orders, seed=0).orders.groupby("order_type")["cycle_time_s"].mean()
+    truth = json.loads((folder / "truth.json").read_text())["mean_cycle_time_s"]["same_load"]
+    assert means.to_dict() == pytest.approx(truth, rel=0.02)

@@ -1,0 +1,5 @@
+"""``python -m twin_app`` is the ``ocelgen`` command."""
+
+from twin_app.cli import main
+
+main()

@@ -1,0 +1,45 @@
+"""The ``ocelgen`` command. Each subcommand imports what it needs only when it runs."""
+
+import sys
+
+import typer
+
+from twin_app.commands import convert, demo, generate, inspect, show, simulate, study, validate
+
+app = typer.Typer(
+    help="Mine a Petri-net simulator from a factory's event log, run it, and validate it.",
+    epilog="Example: ocelgen demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo.demo,
+    inspect.inspect,
+    convert.convert,
+    generate.generate,
+    show.show,
+    simulate.simulate,
+    validate.validate,
+    study.study,
+):
+    # The last paragraph of a command's docstring is its example.
+    text, _, example = (command.__doc__ or "").rpartition("Example:")
+    app.command(help=text.strip(), epilog=f"Example: {example.strip()}")(command)
+
+
+def main() -> None:
+    """Run the command line. A user's mistake ends it with a message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # An old console cannot show every name.
+    try:
+        app(prog_name="ocelgen")
+    except ValueError as error:
+        from ocelgen.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,33 @@
+"""``ocelgen convert``."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from twin_app.commands.options import AsJson, LogReader, reads_log
+from twin_app.commands.output import check_outputs, print_json, warn
+
+
+@reads_log
+def convert(
+    read: LogReader,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="Its extension gives the format.")
+    ],
+    layout: Annotated[Literal["events", "operations"], Option(help="Of a table.")] = "events",
+    as_json: AsJson = False,
+) -> None:
+    """Write a log in another format.
+
+    Example: ocelgen convert export.csv -o log.parquet
+    """
+    from ocelgen import write_log
+
+    log = read()
+    check_outputs(output, inputs=[log.reading.source])
+    write_log(log, output, layout)
+    warn(log.reading.warnings)
+    if as_json:
+        return print_json({"output": output, **log.summary()})
+    print(f"Wrote {output}.")

@@ -1,0 +1,46 @@
+"""``ocelgen generate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from twin_app.commands.options import AsJson, LogReader, Method, Report, reads_log
+from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
+
+
+@reads_log
+def generate(
+    read: LogReader,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="The model file to write.")
+    ] = Path("model.json"),
+    method: Method = "default",
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Mine a model from a log.
+
+    Example: ocelgen generate log.csv -o model.json --report report.html
+    """
+    with working("Mining"):
+        from ocelgen.files import write_text
+        from ocelgen.mining.pipeline import mine
+        from twin_app import tables
+
+        log = read()
+        check_outputs(output, report, inputs=[log.reading.source])
+        mined = mine(log, method=method)
+    if report:
+        with working("Validating, for the report"):
+            from twin_app.report import mining_report
+
+            write_text(report, mining_report(mined, log))
+    mined.model.save(output)
+    warn(mined.model.notes)
+    if as_json:
+        return print_json({"model": output, "fitness": mined.flow.fitness, **mined.model.summary()})
+    print_table(tables.stations(mined.model))
+    print(
+        f"Replay fitness {mined.flow.fitness:.3f}. Wrote {output}{f' and {report}' * bool(report)}."
+    )

@@ -1,0 +1,25 @@
+"""``ocelgen inspect``."""
+
+from twin_app.commands.options import AsJson, LogReader, reads_log
+from twin_app.commands.output import print_json, print_table
+
+
+@reads_log
+def inspect(read: LogReader, as_json: AsJson = False) -> None:
+    """Show how a log was read.
+
+    Example: ocelgen inspect export.csv --column order="Lot No"
+    """
+    from ocelgen.errors import listing
+
+    summary = read().summary()
+    if as_json:
+        return print_json(summary)
+    print("{format}, {layout} layout, {rows} rows, from {first} to {last}".format(**summary))
+    print("{orders} orders, {resources} resources, {operations} operations".format(**summary))
+    kinds = (f"{name} ({count})" for name, count in summary["order_types"].items())
+    print(f"Order types: {listing(kinds)}\n")
+    print_table([("Field", "Column"), *summary["columns"].items()])
+    for label, key in (("Guess", "guesses"), ("Warning", "warnings")):
+        for text in summary[key]:
+            print(f"{label}: {text}")

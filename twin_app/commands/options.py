@@ -1,0 +1,91 @@
+"""Arguments and flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ocelgen import EventLog
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write an HTML report.")]
+Method = Annotated[
+    str, Option(metavar="default|paper", help="`paper` uses only the steps of Tan et al. 2023.")
+]
+Replications = Annotated[int, Option(min=1, metavar="R", help="Independent runs.")]
+Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same results.")]
+Workers = Annotated[int | None, Option(min=1, metavar="W", help="Threads. Default: one a core.")]
+
+#: Reads the log that the command was given. See `reads_log`.
+LogReader = Callable[[], "EventLog"]
+
+
+def _read_log(
+    log: Annotated[Path, Argument(metavar="LOG", help="An event log.")],
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="FIELD=NAME", help="The column that holds a field. Repeatable."),
+    ] = None,
+    event: Annotated[
+        list[str] | None,
+        Option(metavar="WORD=CLASS", help="A word for Arrive, Produce or Route. Repeatable."),
+    ] = None,
+    order_object: Annotated[
+        str | None, Option(metavar="TYPE", help="The OCEL object type of the orders.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="Of times that are numbers: ms, s, m, h, d ...")
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="The plant's zone, such as Europe/Rome.")
+    ] = None,
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2026.")
+    ] = None,
+    since: Annotated[str | None, Option(metavar="TIME", help="Cut off what came before.")] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="Cut off what came after.")] = None,
+) -> "EventLog":
+    from ocelgen import read_log
+
+    return read_log(
+        log,
+        columns=_pairs(column, "--column"),
+        events=_pairs(event, "--event"),
+        order_object=order_object,
+        time_unit=time_unit,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        since=since,
+        until=until,
+    )
+
+
+def reads_log(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameter `read` by the LOG argument and the flags for reading it."""
+    reading = inspect.signature(_read_log).parameters
+    argument, *flags = reading.values()
+    own = inspect.signature(command).parameters.values()
+    parameters = [*(argument if each.name == "read" else each for each in own), *flags]
+
+    @functools.wraps(command)
+    def with_log(**given: Any) -> None:
+        settings = {name: given.pop(name) for name in reading}
+        command(read=lambda: _read_log(**settings), **given)
+
+    keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
+    with_log.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    with_log.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_log
+
+
+def _pairs(items: list[str] | None, flag: str) -> dict[str, str]:
+    for item in items or ():
+        if "=" not in item:
+            raise typer.BadParameter(f'"{item}" has no "=" in it.', param_hint=flag)
+    return dict(item.split("=", 1) for item in items or ())

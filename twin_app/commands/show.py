@@ -1,0 +1,25 @@
+"""``ocelgen show``."""
+
+from twin_app.commands.options import AsJson, ModelFile
+from twin_app.commands.output import print_json, print_table
+
+
+def show(model_file: ModelFile, as_json: AsJson = False) -> None:
+    """Show a model's stations and releases.
+
+    Example: ocelgen show model.json
+    """
+    from ocelgen import load_model
+    from ocelgen.errors import listing
+
+    model = load_model(model_file)
+    summary = model.summary()
+    if as_json:
+        return print_json(summary)
+    from twin_app import tables
+
+    print_table(tables.stations(model))
+    print(f"Order types: {listing(f'{n} ({s:.0%})' for n, s in summary['order_types'].items())}")
+    print(f"Time between releases: {model.releases.gap or 'not set'}")
+    for note in model.notes:
+        print(f"Note: {note}")

@@ -1,0 +1,41 @@
+"""``ocelgen study``."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+from twin_app.commands.options import AsJson, Seed
+from twin_app.commands.output import make_folder, print_json, print_table, working
+
+#: Each is a module of `twin_app.studies`, with a function ``run(seed) -> Findings``.
+STUDIES = ("fab-validation",)
+
+
+def study(
+    name: Annotated[str, Argument(metavar="NAME", help=f"One of: {', '.join(STUDIES)}.")],
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="DIR", help="Write its data and figures.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat one of the papers' experiments.
+
+    Example: ocelgen study fab-validation -o study
+    """
+    if name not in STUDIES:
+        raise BadParameter(f'there is no study "{name}". There are: {", ".join(STUDIES)}.')
+    with working(f"Running {name}"):
+        if output:
+            make_folder(output)
+        findings = import_module(f"twin_app.studies.{name.replace('-', '_')}").run(seed)
+        files = findings.save(output, name) if output else []
+    if as_json:
+        return print_json({"study": name, **findings.summary, "files": files})
+    print(f"{findings.title}\n")
+    print_table(findings.table)
+    print(findings.text)
+    if files:
+        print(f"Wrote {' and '.join(map(str, files))}.")

@@ -1,0 +1,51 @@
+"""``ocelgen validate``."""
+
+from twin_app.commands.options import (
+    AsJson,
+    LogReader,
+    ModelFile,
+    Replications,
+    Report,
+    Seed,
+    Workers,
+    reads_log,
+)
+from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
+
+
+@reads_log
+def validate(
+    model_file: ModelFile,
+    read: LogReader,
+    report: Report = None,
+    replications: Replications = 40,
+    seed: Seed = 0,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare a model's cycle times with a log's.
+
+    The exit status is 0 whether the model is valid or not.
+
+    Example: ocelgen validate model.json next_month.csv --report validation.html
+    """
+    with working("Validating"):
+        import assimilation
+        from ocelgen import load_model
+        from ocelgen.files import write_text
+        from twin_app import tables
+
+        model, log = load_model(model_file), read()
+        check_outputs(report, inputs=[model_file, log.reading.source])
+        result = assimilation.validate(
+            model, log, replications=replications, seed=seed, workers=workers
+        )
+        if report:
+            from twin_app.report import validation_report
+
+            write_text(report, validation_report(model, log, result))
+    warn([*log.reading.warnings, *result.replay.warnings])
+    if as_json:
+        return print_json(result.summary())
+    print_table(tables.scores(result))
+    print(tables.verdict(result))

@@ -1,0 +1,45 @@
+"""The main job, end to end, on the built-in fab."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import twin_testbeds
+from assimilation import Validation, validate
+from ocelgen import Model, Results, read_log, simulate
+from ocelgen.files import write_text
+from ocelgen.logs.writing import write_table
+from ocelgen.mining.pipeline import mine
+from twin_app.report import mining_report
+from twin_testbeds import FAB
+
+_LOTS = 500
+_FILES = ("log.csv", "model.json", "orders.csv", "simulated.csv", "new_log.csv", "report.html")
+
+
+class Demo(NamedTuple):
+    """What the demo made."""
+
+    model: Model
+    results: Results
+    validation: Validation
+    files: list[Path]
+
+
+def run_demo(folder: Path) -> Demo:
+    """Mine one run of the fab, and test the model on another with other orders."""
+    files = [folder / name for name in _FILES]
+    log_file, model_file, orders_file, simulated_file, new_log_file, report_file = files
+    write_table(twin_testbeds.run(FAB, FAB.orders(_LOTS, seed=1), seed=1).events, log_file)
+    log = read_log(log_file)
+    mined = mine(log)
+    mined.model.save(model_file)
+
+    orders = FAB.orders(_LOTS, seed=2)
+    write_table(orders, orders_file)
+    results = simulate(mined.model, orders_file)
+    write_table(results.orders, simulated_file)
+
+    write_table(twin_testbeds.run(FAB, orders, seed=2).events, new_log_file)
+    validation = validate(mined.model, read_log(new_log_file))
+    write_text(report_file, mining_report(mined, log, unseen=validation))
+    return Demo(mined.model, results, validation, files)

@@ -1,0 +1,54 @@
+"""Report sections on what mining saw in the log."""
+
+from ocelgen.mining.pipeline import Mined
+from ocelgen.model.pictures import as_svg, flow_graph
+from twin_app.report import charts, html
+from twin_app.report.html import Html
+
+_MOST_EDGES = 40
+_CHARTS_SHOWN = 15
+
+
+def flow(mined: Mined, bottleneck: str | None) -> Html:
+    model, edges = mined.model, mined.flow.edges[mined.flow.edges["kept"]]
+    captions = {
+        station.name: ", ".join(
+            [f"capacity {model.capacity(station)}"] * (model.capacity(station) > 1)
+            + [f"batch {station.batch_min}-{station.batch_max}"] * (station.batch_max > 1)
+        )
+        for station in model.stations
+    }
+    shown = edges.nlargest(_MOST_EDGES, "orders")
+    words = (
+        f"Replay fitness is {mined.flow.fitness:.3f}, with {len(mined.flow.decision_points)} "
+        "decision points. The numbers count moves in the log."
+    )
+    if len(shown) < len(edges):
+        share = shown["orders"].sum() / edges["orders"].sum()
+        words += (
+            f" Shown are the {len(shown)} busiest of {len(edges)} edges: {share:.0%} of all moves."
+        )
+    picture = html.picture(as_svg(flow_graph(shown, captions, bottleneck)))
+    return html.section("Flow between stations", html.text(words), picture)
+
+
+def times(mined: Mined) -> Html:
+    by_station = {
+        station: [
+            charts.fit_over_histogram(fit, ", ".join([station, *rule.conditions()]))
+            for rule, fit in fitted
+        ]
+        for station, fitted in mined.times.rules.items()
+    }
+    if mined.arrivals.fit is not None:
+        by_station[""] = [charts.fit_over_histogram(mined.arrivals.fit, "Between releases")]
+    everything = [figure for figures in by_station.values() for figure in figures]
+    if len(everything) <= _CHARTS_SHOWN:
+        parts = [html.figures(everything)]
+    else:
+        parts = [
+            html.folded(station or "Releases", html.figures(figures), shown=number == 0)
+            for number, (station, figures) in enumerate(by_station.items())
+        ]
+    note = html.text("Bars are the log, and the line is the fit. A batch counts once.", "faint")
+    return html.section("Fitted times", note, *parts)

@@ -1,0 +1,48 @@
+"""Report sections on how a model performs."""
+
+from assimilation import Validation
+from ocelgen import Results
+from twin_app import tables
+from twin_app.report import charts, html
+from twin_app.report.html import Html
+
+_TYPES_CHARTED = 5
+
+
+def verdict(validation: Validation) -> Html:
+    return html.text(tables.verdict(validation), "good" if validation.valid else "bad")
+
+
+def cycle_times(validation: Validation) -> Html:
+    real, simulated = validation.replay.real, validation.replay.simulated
+    figures = [charts.against(real["cycle_time_s"], simulated["cycle_time_s"], "All orders")]
+    names = validation.by_order_type.index
+    for name in names[:_TYPES_CHARTED] if len(names) > 1 else ():
+        one, other = (
+            side["cycle_time_s"][side["order_type"] == name] for side in (real, simulated)
+        )
+        figures.append(charts.against(one, other, name))
+    return html.section(
+        "Real against simulated cycle times",
+        html.table(tables.scores(validation), most=8),
+        html.text(
+            "Both sides are sorted: a perfect model lies on the dashed line. The R² needed is 0.9, "
+            "or less where the model's own replications differ by more than that.",
+            "faint",
+        ),
+        html.figures(figures),
+    )
+
+
+def bottleneck(results: Results) -> Html:
+    stations = tables.station_kpis(results)
+    name, utilisation, queue_time = stations[1]
+    return html.section(
+        f"The bottleneck is {name}",
+        html.text(
+            f"With the log's orders, the model uses {utilisation} of its capacity, and an "
+            f"order waits {queue_time} there at each visit. A batch station's capacity is that "
+            "of full batches."
+        ),
+        html.columns(html.table(stations), html.table(tables.plant_kpis(results))),
+    )

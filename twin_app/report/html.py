@@ -1,0 +1,81 @@
+"""Pieces of a page. Every function takes plain text and escapes it; `Html` is what is safe."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+from typing import NewType
+
+from plotly.graph_objects import Figure
+from plotly.offline import get_plotlyjs
+
+Html = NewType("Html", str)
+
+
+def page(title: str, body: Iterable[Html]) -> str:
+    """A whole document, with its style and scripts inside it."""
+    style, script = (
+        files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
+    )
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title>'
+        f"<style>{style}</style></head>"
+        f"<body><main><h1>{escape(title)}</h1>\n{_joined(body)}</main>"
+        f"<script>{get_plotlyjs()}</script><script>{script}</script></body></html>\n"
+    )
+
+
+def _joined(parts: Iterable[Html]) -> str:
+    return "\n".join(parts)
+
+
+def section(title: str, *body: Html) -> Html:
+    return Html(f"<section><h2>{escape(title)}</h2>\n{_joined(body)}</section>")
+
+
+def folded(title: str, *body: Html, shown: bool = False) -> Html:
+    """A part that opens on a click. Its figures are drawn only then."""
+    return Html(
+        f"<details{' open' * shown}><summary>{escape(title)}</summary>{_joined(body)}</details>"
+    )
+
+
+def text(words: str, style: str = "") -> Html:
+    """A paragraph, which may be styled `good`, `bad` or `faint`."""
+    return Html(f'<p class="{style}">{escape(words)}</p>')
+
+
+def bullets(items: Iterable[str]) -> Html:
+    return Html("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
+
+
+def table(rows: Sequence[Sequence[str]], most: int = 14) -> Html:
+    """The first row is the header. Rows beyond `most` are folded away."""
+    header, *body = rows
+    if len(body) > most + 3:
+        rest = folded(f"{len(body) - most} more", table([header, *body[most:]], len(body)))
+        return Html(table([header, *body[:most]], most) + rest)
+    lines = ["".join(f"<th>{escape(cell)}</th>" for cell in header)]
+    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in body]
+    return Html(f'<div class="wide"><table><tr>{"</tr><tr>".join(lines)}</tr></table></div>')
+
+
+def columns(*parts: Html) -> Html:
+    return Html(
+        '<div class="columns">' + "".join(f"<div>{part}</div>" for part in parts) + "</div>"
+    )
+
+
+def figures(charts: Iterable[Figure]) -> Html:
+    return columns(
+        *(
+            Html(f'<div class="chart" data-figure="{escape(each.to_json())}"></div>')
+            for each in charts
+        )
+    )
+
+
+def picture(svg: str) -> Html:
+    """A Graphviz picture, which a click shows at its full size."""
+    return Html(f'<div class="picture" title="Click for full size">{svg}</div>')

@@ -1,0 +1,75 @@
+"""What goes into each report: the verdict first, the details last."""
+
+from pathlib import Path
+
+from assimilation import Validation, validate
+from ocelgen import EventLog, InputError, Model
+from ocelgen.mining.pipeline import Mined
+from twin_app.report import evidence, fit, html, structure
+from twin_app.report.html import Html
+
+
+def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None) -> str:
+    """A mined model with its evidence, validated on an `unseen` log or else on its own."""
+    model, bottleneck = mined.model, None
+    try:
+        validation = unseen or validate(model, log)
+    except InputError as error:
+        top = [html.text(f"The model could not be validated. {error}", "bad"), _doubts(model.notes)]
+    else:
+        bottleneck = validation.replay.results.summary()["bottleneck"]
+        basis = (
+            "Validated on a second log, which mining has not seen."
+            if unseen
+            else "Validated on the log it was mined from. For a fair test, run `ocelgen validate` "
+            "on a later one."
+        )
+        top = _validation_parts(model, validation, basis)
+    return html.page(
+        f"Model mined from {Path(log.reading.source).name}",
+        [
+            _about(log),
+            *top,
+            structure.stations(model),
+            evidence.flow(mined, bottleneck),
+            evidence.times(mined),
+            structure.routing(model),
+            structure.net(model, bottleneck),
+        ],
+    )
+
+
+def validation_report(model: Model, log: EventLog, validation: Validation) -> str:
+    """A model against a log."""
+    return html.page(
+        f"Model against {Path(log.reading.source).name}",
+        [
+            _about(log),
+            *_validation_parts(model, validation, "The log's orders were released into the model."),
+            structure.stations(model),
+            structure.routing(model),
+            structure.net(model, validation.replay.results.summary()["bottleneck"]),
+        ],
+    )
+
+
+def _about(log: EventLog) -> Html:
+    text = "{orders} orders, {resources} resources and {operations} operations, {first} to {last}."
+    return html.text(text.format(**log.summary()), "faint")
+
+
+def _validation_parts(model: Model, validation: Validation, basis: str) -> list[Html]:
+    return [
+        fit.verdict(validation),
+        html.text(basis, "faint"),
+        fit.cycle_times(validation),
+        fit.bottleneck(validation.replay.results),
+        _doubts([*model.notes, *validation.replay.warnings]),
+    ]
+
+
+def _doubts(notes: list[str]) -> Html:
+    general = (
+        "A capacity seen in a log is a lower bound: a resource may take more than it was given."
+    )
+    return html.section("What was dropped or is in doubt", html.bullets([*notes, general]))

@@ -1,0 +1,105 @@
+"""Results as rows of text, the first row the header: the same in a terminal and in a report."""
+
+import math
+
+import pandas as pd
+
+from assimilation import Validation
+from ocelgen import Model, Results
+from ocelgen.durations import format_duration, unit_for
+from ocelgen.errors import listing
+
+Rows = list[list[str]]
+
+# With fewer orders than this, passing validation says little.
+_FEW = 10
+
+_PLANT_KPIS = {
+    "cycle_time_s": "Cycle time",
+    "throughput_per_day": "Throughput a day",
+    "work_in_progress": "Work in progress",
+}
+
+
+def _estimate(row: pd.Series) -> str:
+    """As in ``24.4 ± 0.08 h``."""
+    if math.isnan(row["mean"]):
+        return "n/a"
+    unit, size = ("%", 0.01) if row["kpi"] == "utilisation" else ("", 1.0)
+    if row["kpi"].endswith("_s"):
+        unit, size = unit_for(row["mean"])
+    mean, margin = row["mean"] / size, (row["high"] - row["mean"]) / size
+    spread = "" if math.isnan(margin) else f" ± {margin:.2f}"
+    return f"{mean:.2f}{spread} {unit}".strip()
+
+
+def plant_kpis(results: Results) -> Rows:
+    kpis = results.kpis[results.kpis["kpi"].isin(_PLANT_KPIS)].dropna(subset="mean")
+    if kpis["of"].count() == 1:
+        kpis = kpis[kpis["of"].isna()]
+    return [["KPI", "Mean ± 95% margin"]] + [
+        [_PLANT_KPIS[row["kpi"]] + ("" if pd.isna(row["of"]) else f", {row['of']}"), _estimate(row)]
+        for _, row in kpis.iterrows()
+    ]
+
+
+def station_kpis(results: Results) -> Rows:
+    """The busiest station first."""
+    kpis = results.kpis
+    queues = kpis[kpis["kpi"] == "queue_time_s"].set_index("of")
+    loads = kpis[kpis["kpi"] == "utilisation"].sort_values("mean", ascending=False, kind="stable")
+    return [["Station", "Utilisation", "Queue time"]] + [
+        [row["of"], _estimate(row), _estimate(queues.loc[row["of"]])] for _, row in loads.iterrows()
+    ]
+
+
+def stations(model: Model) -> Rows:
+    rows = [["Station", "Resources", "Capacity", "Batch", "Dispatch", "Buffer", "Processing time"]]
+    for station, facts in zip(model.stations, model.summary()["stations"], strict=True):
+        means = sorted(rule.duration.mean for rule in station.times)
+        spread = f"means {format_duration(means[0])} to {format_duration(means[-1])}"
+        rows.append(
+            [
+                station.name,
+                listing(station.resources, 4),
+                str(facts["capacity"]),
+                "-".join(map(str, sorted({station.batch_min, station.batch_max}))),
+                facts["dispatch"],
+                "unbounded" if facts["buffer"] is None else str(facts["buffer"]),
+                spread if len(means) > 1 else str(station.times[0].duration),
+            ]
+        )
+    return rows
+
+
+def scores(validation: Validation) -> Rows:
+    summary = validation.summary()
+    by_type = summary["by_order_type"] if len(summary["by_order_type"]) > 1 else {}
+    return [
+        ["Orders", "Count", "Real mean", "Simulated mean", "R²", "R² needed", "KS p", "Valid"]
+    ] + [
+        [
+            name,
+            str(each["orders"]),
+            format_duration(each["real_mean_s"]),
+            format_duration(each["simulated_mean_s"]),
+            f"{each['r2']:.3f}",
+            f"{each['threshold']:.3f}",
+            f"{each['ks_p']:.2g}",
+            ("yes" if each["orders"] >= _FEW else "too few to tell") if each["valid"] else "no",
+        ]
+        for name, each in [("All", summary), *by_type.items()]
+    ]
+
+
+def verdict(validation: Validation) -> str:
+    """One or two sentences on how well a model fits."""
+    error = (
+        validation.simulated_mean_s / validation.real_mean_s - 1 if validation.real_mean_s else 0
+    )
+    return (
+        f"The model is {'valid' if validation.valid else 'not valid'} for this log: its mean cycle "
+        f"time is {format_duration(validation.simulated_mean_s)} against "
+        f"{format_duration(validation.real_mean_s)} ({error:+.1%}), and sorted R² is "
+        f"{validation.r2:.3f} where {validation.threshold:.3f} is needed."
+    )

@@ -23,20 +23,20 @@ def demo(
     Example: ocelgen demo -o demo
     """
     with working("Running the fab, mining it, and validating the model"):
-        from twin_app import tables
+        from twin_app import scores, tables
         from twin_app.demo import run_demo
 
         make_folder(output)
         done = run_demo(output)
     if as_json:
-        scores, kpis = done.validation.summary(), done.results.summary()
-        return print_json({"files": done.files, "validation": scores, "simulation": kpis})
+        validation, kpis = done.validation.summary(), done.results.summary()
+        return print_json({"files": done.files, "validation": validation, "simulation": kpis})
     print("The model, mined from a log of 500 lots:")
     print_table(tables.stations(done.model))
     print("Simulated with 500 new lots:")
     print_table(tables.plant_kpis(done.results))
     print("Against what the fab really did with those lots:")
-    print_table(tables.scores(done.validation))
-    print(tables.verdict(done.validation))
+    print_table(scores.table(done.validation))
+    print(scores.verdict(done.validation))
     print(f"Wrote {', '.join(path.name for path in done.files)} in {output}.")
     print(f"Open {output / 'report.html'} in a browser.")

@@ -33,7 +33,7 @@ def validate(
         import assimilation
         from ocelgen import load_model
         from ocelgen.files import write_text
-        from twin_app import tables
+        from twin_app import scores
 
         model, log = load_model(model_file), read()
         check_outputs(report, inputs=[model_file, log.reading.source])
@@ -47,5 +47,5 @@ def validate(
     warn([*log.reading.warnings, *result.replay.warnings])
     if as_json:
         return print_json(result.summary())
-    print_table(tables.scores(result))
-    print(tables.verdict(result))
+    print_table(scores.table(result))
+    print(scores.verdict(result))

@@ -2,7 +2,7 @@
 
 from assimilation import Validation
 from ocelgen import Results
-from twin_app import tables
+from twin_app import scores, tables
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
@@ -10,7 +10,7 @@ _TYPES_CHARTED = 5
 
 
 def verdict(validation: Validation) -> Html:
-    return html.text(tables.verdict(validation), "good" if validation.valid else "bad")
+    return html.text(scores.verdict(validation), "good" if validation.valid else "bad")
 
 
 def cycle_times(validation: Validation) -> Html:
@@ -24,7 +24,7 @@ def cycle_times(validation: Validation) -> Html:
         figures.append(charts.against(one, other, name))
     return html.section(
         "Real against simulated cycle times",
-        html.table(tables.scores(validation), most=8),
+        html.table(scores.table(validation), most=8),
         html.text(
             "Both sides are sorted: a perfect model lies on the dashed line. The R² needed is 0.9, "
             "or less where the model's own replications differ by more than that.",

@@ -14,7 +14,8 @@ from ocelgen.mining.stations import Stations, find_stations
 from ocelgen.mining.times import Times, fit_times
 from ocelgen.mining.trimming import Trimming, trim_incomplete
 from ocelgen.mining.visits import require_durations, to_visits
-from ocelgen.model.plant import Model, Resource, Station
+from ocelgen.model.plant import Model
+from ocelgen.model.stations import Resource, Station
 
 METHODS = ("default", "paper")
 # The Heuristics Miner's own pre-cleaning threshold. It drops rare skips and rework, which are

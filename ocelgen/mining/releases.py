@@ -8,7 +8,7 @@ import pandas as pd
 from ocelgen.mining.families import Fit, fit_best
 from ocelgen.mining.visits import Floats, rounded
 from ocelgen.model.distributions import Moments
-from ocelgen.model.plant import OrderType, Releases
+from ocelgen.model.orders import OrderType, Releases
 
 _SPAN = 10
 

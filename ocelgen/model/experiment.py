@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,8 +12,9 @@ from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError
 from ocelgen.logs.times import Time, in_zone, parse_time, to_seconds
 from ocelgen.model.net import build_net
-from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, PlantNet
+from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, PlantNet
 from ocelgen.model.net.releases import REMAINING
+from ocelgen.model.order_tokens import order_colours, require_attributes
 from ocelgen.model.plant import Model
 from petri_sim import Simulation, SimulationError, Totals, Trace, replicate
 
@@ -34,7 +36,7 @@ class Run(NamedTuple):
 class Experiment:
     """The simulation's clock counts seconds from `start`."""
 
-    plant: PlantNet
+    model: Model
     start: pd.Timestamp
     seed: int
     #: The orders to release, or None for the model's own: `count` of them, or up to `horizon`.
@@ -43,6 +45,11 @@ class Experiment:
     horizon: float = math.inf
     #: Count an order's release as the start of its first operation.
     from_first_start: bool = False
+    given: Given | None = None
+
+    @cached_property
+    def plant(self) -> PlantNet:
+        return build_net(self.model, self.start, self.given)
 
     @classmethod
     def of_own_releases(
@@ -53,16 +60,16 @@ class Experiment:
         start: Time | None,
         seed: int,
     ) -> Self:
-        if model.releases.gap is None:
+        if model.releases.gap is None and model.releases.wip_limit is None:
             raise InputError(
-                'The model has no "gap" under "releases", so it cannot release orders by itself. '
-                "Pass --orders, or add one."
+                'The model has no "gap" or "wip_limit" under "releases", so it cannot release '
+                "orders by itself. Pass --orders, or add one."
             )
         begin = model.start_time()
         begin = begin if start is None else parse_time(start, begin.tz, "--start")
         if duration is None:
-            return cls(build_net(model), begin, seed, count=count or DEFAULT_COUNT)
-        return cls(build_net(model), begin, seed, horizon=parse_duration(duration, "--duration"))
+            return cls(model, begin, seed, count=count or DEFAULT_COUNT)
+        return cls(model, begin, seed, horizon=parse_duration(duration, "--duration"))
 
     @classmethod
     def of_orders(cls, model: Model, orders: pd.DataFrame, start: Time | None, seed: int) -> Self:
@@ -75,10 +82,11 @@ class Experiment:
                 f"--start ({begin.isoformat()}) is after the first release ({first.isoformat()}). "
                 "Leave it out, or give an earlier time."
             )
-        return cls(build_net(model), begin, seed, orders.assign(**times))
+        return cls(model, begin, seed, orders.assign(**times))
 
     def simulation(self, record: list[str]) -> Simulation:
         """The net at the start, with its releases scheduled."""
+        require_attributes(self.model, self.orders)
         simulation = Simulation(self.plant.net, seed=self.seed, record=record)
         if self.orders is None:
             simulation.put(SOURCE, {REMAINING: self.count})
@@ -86,8 +94,9 @@ class Experiment:
                 simulation.put(CLOSED, at=self.horizon)
         else:
             releases = to_seconds(self.orders["release"], self.start)
-            types = self.orders["order_type"].map(self.plant.types).to_numpy()
-            simulation.put(RELEASED, {"order": np.arange(len(types)), "type": types}, at=releases)
+            simulation.put(
+                RELEASED, order_colours(self.plant, self.orders, self.start), at=releases
+            )
             simulation.put(CLOSED, at=releases[-1])
         return simulation
 

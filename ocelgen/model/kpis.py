@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ocelgen.durations import DAY
+from ocelgen.durations import DAY, WEEK
+from ocelgen.model.calendar import windows_of
 from ocelgen.model.experiment import Run
 from ocelgen.model.net.plant_net import EXIT, IN_PLANT, PlantNet, queue
+from ocelgen.model.plant import Model
 
 
 def estimate_kpis(plant: PlantNet, runs: Sequence[Run]) -> pd.DataFrame:
@@ -19,6 +21,15 @@ def estimate_kpis(plant: PlantNet, runs: Sequence[Run]) -> pd.DataFrame:
     margin = special.stdtrit(size - 1, 0.975) * values.std() / np.sqrt(size)
     names = pd.DataFrame([name for *name, _ in measured[0]], columns=["kpi", "of"])
     return names.assign(mean=mean, low=(mean - margin).clip(lower=0), high=mean + margin)
+
+
+def _open_slots(model: Model, name: str) -> float:
+    """A resource's slots, times the share of the week in which it can use them."""
+    resource = model.resource(name)
+    if resource.calendar is None or resource.off_shift == "pause":  # A paused order keeps its slot.
+        return resource.slots
+    windows = windows_of(model.calendars[resource.calendar])
+    return resource.slots * sum(end - start for start, end in windows) / WEEK
 
 
 def _ratio(amount: float, base: float) -> float:
@@ -36,7 +47,7 @@ def _measure(plant: PlantNet, run: Run) -> Iterator[tuple[str, str | None, float
         yield "cycle_time_s", name, _ratio(sums[code], sizes[code])
     for station in plant.model.stations:
         name, place = station.name, queue(station.name)
-        work = sum(totals.token_time[busy] for busy in plant.busy[name])
-        room = plant.model.capacity(station) * station.batch_max
+        work = sum(totals.token_time[post.busy] for post in plant.posts[name])
+        room = sum(_open_slots(plant.model, each) for each in station.resources) * station.batch_max
         yield "utilisation", name, _ratio(work, room * run.span)
         yield "queue_time_s", name, _ratio(totals.token_time[place], totals.entered[place])

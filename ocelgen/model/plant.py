@@ -8,59 +8,16 @@ from pydantic import Field, model_validator
 
 from ocelgen.files import PathLike, write_text
 from ocelgen.logs.times import parse_time, zone_named
-from ocelgen.model.distributions import Distribution
+from ocelgen.model.calendar import Calendar
 from ocelgen.model.layout import dump_json
-from ocelgen.model.part import Count, Name, NotNegative, Part
-from ocelgen.model.rules import Names, RouteRule, TimeRule
+from ocelgen.model.orders import OrderType, Releases
+from ocelgen.model.part import Name, Part
+from ocelgen.model.stations import Resource, RouteRules, Station
 
 if TYPE_CHECKING:
     from petri_sim import Net
 
 FORMAT, VERSION = "ocelgen-model", 1
-
-TimeRules = Annotated[list[TimeRule], Field(min_length=1)]
-RouteRules = Annotated[list[RouteRule], Field(min_length=1)]
-
-
-class Resource(Part):
-    """One machine or worker."""
-
-    slots: Count = 1
-    """Operations it runs at once, a batch counting as one."""
-
-
-class Station(Part):
-    """Resources that share a queue."""
-
-    name: Name
-    resources: Names
-    batch_min: Count = 1
-    """Orders that must be waiting before an operation starts."""
-    batch_max: Count = 1
-    """Orders that one operation takes at most."""
-    times: TimeRules
-    """Processing times."""
-    routing: RouteRules
-
-    @model_validator(mode="after")
-    def _batch_in_order(self) -> Self:
-        if self.batch_min > self.batch_max:
-            raise ValueError(f"batch_min ({self.batch_min}) is above batch_max ({self.batch_max})")
-        return self
-
-
-class OrderType(Part):
-    """What released orders of one type are like."""
-
-    share: NotNegative = 1.0
-    """Its weight in the mix of releases."""
-
-
-class Releases(Part):
-    """How orders are released when no orders file is given."""
-
-    gap: Distribution | None = None
-    """The time from one release to the next."""
 
 
 class Model(Part):
@@ -78,6 +35,8 @@ class Model(Part):
     releases: Releases = Releases()
     entry: RouteRules
     """Where a released order goes first."""
+    calendars: dict[Name, Calendar] = {}
+    """Weekly shifts, such as "Mon-Fri 07:00-18:00", in the plant's local time."""
     resources: dict[Name, Resource] = {}
     """Settings of the resources that do not have the default ones."""
     stations: Annotated[list[Station], Field(min_length=1)]
@@ -102,6 +61,31 @@ class Model(Part):
         rules = [*self.entry, *(rule for station in self.stations for rule in station.routing)]
         return sorted({move.operation for rule in rules for move in rule.next if move.operation})
 
+    def needs(self) -> dict[str, str]:
+        """The order attributes that its stations use, `due` among them, each with one that does."""
+        needed: dict[str, str] = {}
+        for station in self.stations:
+            fields = [*station.batch_by, *(rule.scale.by for rule in station.times if rule.scale)]
+            fields += {"edd": ["due"], "cr": ["due"], "priority": ["priority"]}.get(
+                station.dispatch, []
+            )
+            fields += [station.setup.by] if station.setup else []
+            fields += [field for rule in station.times for field in rule.attributes]
+            needed |= dict.fromkeys(fields, station.name)
+        return {
+            f: name for f, name in needed.items() if f not in ("order_type", "step", "operation")
+        }
+
+    def attributes(self) -> dict[str, list[str]]:
+        """Each order attribute that it draws or uses, with its texts; none if it is a number."""
+        texts: dict[str, set[str]] = {field: set() for field in self.needs() if field != "due"}
+        for kind in self.order_types.values():
+            for field, attribute in kind.attributes.items():
+                texts.setdefault(field, set()).update(
+                    v for v in attribute.values if isinstance(v, str)
+                )
+        return {field: sorted(values) for field, values in texts.items()}
+
     def start_time(self) -> pd.Timestamp:
         """`start`, in the plant's zone."""
         return parse_time(self.start, zone_named(self.timezone) or self.start.tzinfo, "start")
@@ -123,13 +107,25 @@ class Model(Part):
                     "capacity": self.capacity(station),
                     "batch_min": station.batch_min,
                     "batch_max": station.batch_max,
-                    "dispatch": "fifo",
-                    "buffer": None,
+                    "dispatch": station.dispatch,
+                    "buffer": station.buffer,
+                    "priority_first": station.priority_first
+                    if station.dispatch == "priority"
+                    else None,
+                    "blocking": None if station.buffer is None else station.blocking,
+                    "batch_by": station.batch_by,
+                    "setup": station.setup and station.setup.by,
+                    "breakdowns": any(self.resource(n).breakdowns for n in station.resources),
+                    "calendar": self.resource(station.resources[0]).calendar,
+                    "travel": bool(station.travel),
+                    "delay": bool(station.delay),
                 }
                 for station in self.stations
             ],
             "order_types": {name: kind.share / total for name, kind in self.order_types.items()},
             "release_gap_s": self.releases.gap and self.releases.gap.mean,
+            "wip_limit": self.releases.wip_limit,
+            "calendars": self.calendars,
             "notes": self.notes,
         }
 

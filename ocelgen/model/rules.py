@@ -1,6 +1,6 @@
 """Rules that choose a duration or a next station. In a list, the first that applies is used."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -26,9 +26,20 @@ class Rule(Part):
         """Whether it has no condition."""
         return not self.conditions()
 
+    def allowed(self) -> dict[str, list[str]]:
+        """For each text field of an order that it has a condition on, the values that meet it."""
+        fields = {"order_type": self.order_types, "operation": self.operations}
+        return {field: names for field, names in fields.items() if names}
+
+    def admits(self, order_type: str, operation: str | None) -> bool:
+        """Whether it applies to this type and operation at some step."""
+        return (not self.order_types or order_type in self.order_types) and (
+            not self.operations or operation in self.operations
+        )
+
     def conditions(self) -> list[str]:
         """Its conditions, in words."""
-        words = [listing(names, 6) for names in (self.order_types, self.operations) if names]
+        words = [listing(names, 6) for names in self.allowed().values()]
         if self.from_step and self.to_step:
             same = self.from_step == self.to_step
             words.append(
@@ -47,16 +58,57 @@ class Rule(Part):
         return self
 
 
+class Scale(Part):
+    """Multiplies a duration by ``intercept + slope * attribute``."""
+
+    by: Name
+    intercept: float = 0.0
+    slope: float = 1.0
+
+
 class TimeRule(Rule):
     """How long something takes. A batch goes by its first order."""
 
     resources: Names | None = None
+    attributes: dict[Name, Names] = {}
+    """For attributes with text values, those it applies to."""
     duration: Distribution
+    scale: Scale | None = None
+
+    def allowed(self) -> dict[str, list[str]]:
+        return super().allowed() | self.attributes
 
     def conditions(self) -> list[str]:
         return super().conditions() + (
             [f"on {listing(self.resources, 6)}"] if self.resources else []
         )
+
+
+class TravelRule(Rule):
+    """How long an order takes to get to a station. The conditions are on the visit to come."""
+
+    sources: Annotated[list[Name | None], Field(min_length=1)] | None = None
+    """The stations it applies from; null stands for the release."""
+    duration: Distribution
+
+    def conditions(self) -> list[str]:
+        names = [name or "release" for name in self.sources or ()]
+        return super().conditions() + [f"from {listing(names, 6)}"] * bool(names)
+
+
+class SetupRule(Part):
+    """How long a changeover takes."""
+
+    after: Names | None = None
+    """What the resource ran last."""
+    before: Names | None = None
+    """What it runs next."""
+    duration: Distribution
+
+    def conditions(self) -> list[str]:
+        """Its conditions, in words."""
+        sides = (("after", self.after), ("before", self.before))
+        return [f"{word} {listing(names, 6)}" for word, names in sides if names]
 
 
 class Move(Part):
@@ -73,9 +125,11 @@ class Move(Part):
 
 
 class RouteRule(Rule):
-    """Where an order goes next. With several moves, one is drawn by share."""
+    """Where an order goes next."""
 
     next: Annotated[list[Move], Field(min_length=1)]
+    choose: Literal["share", "alternate", "shortest_queue"] = "share"
+    """Among several moves: at random by share, in turn, or to the station with fewest orders."""
 
     def in_words(self) -> str:
         """Its moves, as in ``S3 (90%) or leaves (10%)``."""
@@ -85,7 +139,8 @@ class RouteRule(Rule):
             notes = [move.operation] if move.operation and move.operation != move.to else []
             if move.advance != 1:
                 notes.append(f"step {move.advance:+}")
-            if len(self.next) > 1:
+            if len(self.next) > 1 and self.choose == "share":
                 notes.append(f"{100 * move.share / total:.3g}%")
             words.append((move.to or "leaves") + (f" ({', '.join(notes)})" if notes else ""))
-        return " or ".join(words)
+        how = {"alternate": ", in turn", "shortest_queue": ", whichever has fewest orders"}
+        return " or ".join(words) + how.get(self.choose, "")

@@ -24,15 +24,18 @@ def test_the_demo_s_files_go_through_every_command(cli):
     assert (facts["orders"], facts["resources"], facts["operations"]) == (500, 12, 9400)
     assert cli("generate", "log.csv", "-o", "again.json")[0] == 0
     assert Path("again.json").read_text() == Path("model.json").read_text()
-    assert as_json(cli("show", "model.json", "--json"))["stations"][3] == {
-        "name": "S4",
-        "resources": ["S4.1", "S4.2"],
-        "capacity": 2,
-        "batch_min": 1,
-        "batch_max": 1,
-        "dispatch": "fifo",
-        "buffer": None,
-    }
+    assert (
+        as_json(cli("show", "model.json", "--json"))["stations"][3].items()
+        >= {
+            "name": "S4",
+            "resources": ["S4.1", "S4.2"],
+            "capacity": 2,
+            "batch_min": 1,
+            "batch_max": 1,
+            "dispatch": "fifo",
+            "buffer": None,
+        }.items()
+    )
     flags = "--orders orders.csv --replications 2 -o out.csv --log run.csv --layout operations"
     kpis = as_json(cli("simulate", "model.json", *flags.split(), "--json"))
     assert (kpis["operations"], kpis["bottleneck"]) == (2 * 9400, "S4")

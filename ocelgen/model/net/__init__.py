@@ -1,15 +1,25 @@
 """Builds the Petri net of a model."""
 
-from ocelgen.model.net.plant_net import PlantNet
+from datetime import datetime
+
+from ocelgen.model.calendar import week_phase
+from ocelgen.model.net.availability import add_breakdowns, add_calendars
+from ocelgen.model.net.buffers import add_buffers
+from ocelgen.model.net.plant_net import Given, PlantNet
+from ocelgen.model.net.queues import add_queues
 from ocelgen.model.net.releases import add_releases
 from ocelgen.model.net.stations import add_station
 from ocelgen.model.plant import Model
 
 
-def build_net(model: Model) -> PlantNet:
-    """The net of a model, with no orders in it."""
-    plant = PlantNet(model)
-    add_releases(plant)
+def build_net(model: Model, start: datetime | None = None, given: Given | None = None) -> PlantNet:
+    """The net of a model, with no orders in it. Time 0 on its clock is `start`."""
+    plant = PlantNet(model, week_phase(start or model.start_time()), given)
+    add_queues(plant)
+    add_calendars(plant)
+    add_breakdowns(plant)
+    at_release = add_releases(plant)
     for station in model.stations:
         add_station(plant, station)
+    add_buffers(plant, at_release)
     return plant

@@ -1,40 +1,64 @@
-"""A net under construction, and what its places, transitions and colours mean in the plant."""
+"""A net under construction, and what its places and transitions mean in the plant."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import reduce
+from operator import add
+from typing import NamedTuple
 
-from ocelgen.model.distributions import Family
+import numpy as np
+from numpy.typing import NDArray
+
+from ocelgen.model.net.colours import Colours
 from ocelgen.model.plant import Model
-from ocelgen.model.rules import RouteRule, Rule, TimeRule
-from petri_sim import Branch, Expression, Net, Output, colour, draw, maximum, pick, quantile, switch
+from ocelgen.model.stations import Station
+from petri_sim import Expression, Net, count
 
-# `step` is the order's place in its route, and `visit` counts its operations, rework included.
-# `operation` is 0 for none. Times are seconds on the simulation's clock.
-COLOURS = ("order", "type", "step", "visit", "operation", "release")
+# At one instant, shifts change, then orders leave, then they arrive, and only then are resources
+# loaded: so a batch takes everyone who arrives together.
+CLOCK, LEAVING, ARRIVING, FAILING, STARTING, LAST = range(5, -1, -1)
 
-# At one instant, orders first leave, then arrive, and only then are resources loaded: so a batch
-# takes everyone who arrives together.
-LEAVING, ARRIVING, STARTING, LAST = 3, 2, 1, 0
-
-SOURCE, RELEASED, IN_PLANT, FINISHED, CLOSED = (
-    "source",
-    "released",
-    "in plant",
-    "finished",
-    "closed",
-)
-EXIT = "Exit"
-
-AnyRule = TypeVar("AnyRule", bound=Rule)
+SOURCE, RELEASED, CLOSED = "source", "released", "closed"
+IN_PLANT, FINISHED, EXIT = "in plant", "finished", "Exit"
 
 
 class Event(NamedTuple):
-    """What a transition's firing is in a log: the time column it fills, and where."""
+    """What a transition's firing is in a log: the time column it fills, and where.
+
+    The column ``"leave"`` is a later end of the order's previous visit, after blocking.
+    """
 
     column: str
     station: str
     resource: str
+
+
+class Given(NamedTuple):
+    """Processing times that the caller supplies: ``values[first[order] + visit - 1]``.
+
+    They are seconds, or with `as_ranks` the uniform numbers to put through the model's
+    distributions. For NaN, or a visit beyond the order's own, the model draws as usual.
+    """
+
+    first: NDArray[np.int64]
+    values: NDArray[np.float64]
+    as_ranks: bool
+
+
+class Post(NamedTuple):
+    """One resource at one station, and the places of the orders it holds there."""
+
+    station: Station
+    resource: str
+    label: str
+    busy: str
+    #: Where an order that it has taken waits for a setup or repair, if it can have to.
+    preparing: str | None
+    #: Where a finished order waits for room, for each next station with a buffer.
+    blocked: dict[str, str]
+
+    def places(self) -> list[str]:
+        return [self.busy, *filter(None, [self.preparing]), *self.blocked.values()]
 
 
 def inbound(station: str) -> str:
@@ -47,101 +71,65 @@ def queue(station: str) -> str:
     return f"queue:{station}"
 
 
-def keyed(stream: str) -> Expression:
-    """The uniform number that belongs to this order's present visit, whatever else happens."""
-    return draw(stream, ("order", "visit"))
-
-
-def sample(distribution: Family, stream: str) -> Expression:
-    """A duration that belongs to this order's present visit."""
-    return quantile(distribution.for_net(), keyed(stream))
+def total(places: Iterable[str]) -> Expression:
+    """The tokens in one or more places."""
+    return reduce(add, map(count, places))
 
 
 class PlantNet:
-    """A model's net, with the places that several of its parts refer to."""
+    """A model's net. It starts with the places that several of its parts refer to."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, phase: float, given: Given | None) -> None:
         self.model = model
-        self.net = Net(COLOURS)
-        self.types = {name: code for code, name in enumerate(model.order_types)}
-        self.operations = {name: code for code, name in enumerate(model.operations(), 1)}
+        #: Seconds from Monday 00:00 to time 0 on the simulation's clock.
+        self.phase = phase
+        self.given = given
+        self.colours = Colours(model)
+        self.types = self.colours.codes["order_type"]
+        self.net = Net(self.colours.names)
         self.events: dict[str, Event] = {}
-        #: Each station's places of orders in process.
-        self.busy: dict[str, list[str]] = defaultdict(list)
-        self._stations_served = Counter(name for each in model.stations for name in each.resources)
-        for name in (RELEASED, IN_PLANT, FINISHED):
+        self.stations = {station.name: station for station in model.stations}
+        self.posts: dict[str, list[Post]] = defaultdict(list)
+        self.posts_of: dict[str, list[Post]] = defaultdict(list)
+        for name in (RELEASED, IN_PLANT, FINISHED, CLOSED):
             self.net.place(name, must_empty=name == RELEASED)
-        self.net.place(CLOSED)
+        homes = defaultdict(list)
         for station in model.stations:
-            self.net.place(inbound(station.name), must_empty=True)
-            self.net.place(queue(station.name), must_empty=True)
+            self.order_place(inbound(station.name))
+            for resource in station.resources:
+                homes[resource].append(station)
+        for resource, stations in homes.items():
+            for station in stations:
+                label = resource if len(stations) == 1 else f"{resource}@{station.name}"
+                self._add_post(station, resource, label)
 
-    def serves_one(self, resource: str) -> bool:
-        """Whether a resource belongs to one station only."""
-        return self._stations_served[resource] == 1
+    def order_place(self, name: str, discipline: str | Expression = "fifo") -> str:
+        """Add a place that holds orders: a run is not over while it has any."""
+        return self.net.place(name, discipline=discipline, must_empty=True)
 
-    def duration(self, rules: Sequence[TimeRule], stream: str, resource: str = "") -> Expression:
-        """The duration that the first applicable rule gives the current order."""
-        usable = [rule for rule in rules if not rule.resources or resource in rule.resources]
-        return self.decide(usable, lambda rule: sample(rule.duration, stream))
-
-    def route(self, rules: Sequence[RouteRule]) -> Branch:
-        """An output that sends each order on by the first applicable rule."""
-        options: dict[tuple[str | None, str | None, int], int] = {}
-
-        def choice(rule: RouteRule) -> Expression | int:
-            ways = [
-                options.setdefault((m.to, m.operation, m.advance), len(options)) for m in rule.next
-            ]
-            if len(ways) == 1:
-                return ways[0]
-            return switch(pick([m.share for m in rule.next], keyed("route")), dict(enumerate(ways)))
-
-        selector = self.decide(rules, choice)
-        return Branch(selector, [self._move(*option) for option in options])
-
-    def _move(self, station: str | None, operation: str | None, advance: int) -> Output:
-        if station is None:
-            return Output(FINISHED)
-        step = colour("step") + advance
-        updates: dict[str, Expression | float] = {
-            "step": step if advance > 0 else maximum(step, 1),
-            "visit": colour("visit") + 1,
+    def blocked_places(self, source: str, targets: Iterable[str | None]) -> dict[str, str]:
+        """Add a place for each of the targets that can block an order after service."""
+        return {
+            name: self.order_place(f"blocked:{source}>{name}")
+            for name in dict.fromkeys(filter(None, targets))
+            if self.stations[name].buffer is not None
+            and self.stations[name].blocking == "after_service"
         }
-        if self.operations:
-            updates["operation"] = self.operations[operation] if operation else 0
-        return Output(inbound(station), set=updates)
 
-    def decide(
-        self, rules: Sequence[AnyRule], value: Callable[[AnyRule], Expression | float]
-    ) -> Expression:
-        """The value of the first applicable rule, as jump tables on type, operation and step."""
-        values = [value(rule) for rule in rules]
-        named = (("type", "order_types", self.types), ("operation", "operations", self.operations))
+    def held_at(self, station: str) -> list[str]:
+        """The places of the orders that a station's resources hold."""
+        return [place for post in self.posts[station] for place in post.places()]
 
-        def by_name(live: tuple[int, ...], level: int) -> Expression:
-            if level == len(named):
-                return by_step(live)
-            name, field, codes = named[level]
-            general = tuple(index for index in live if not getattr(rules[index], field))
-            special = defaultdict(list)
-            for index in live:
-                for each in getattr(rules[index], field) or ():
-                    if each in codes:  # No move leads to an operation without a code.
-                        special[codes[each]].append(index)
-            cases = {code: tuple(sorted([*own, *general])) for code, own in special.items()}
-            built = {case: by_name(case, level + 1) for case in dict.fromkeys(cases.values())}
-            table = {code: built[case] for code, case in cases.items()}
-            return switch(colour(name), table, by_name(general, level + 1))
-
-        def by_step(live: tuple[int, ...]) -> Expression:
-            last = max(max(rules[i].from_step or 0, rules[i].to_step or 0) for i in live)
-            beyond = next(index for index in live if rules[index].to_step is None)
-            table: dict[int, int] = {}
-            for index in reversed(live):
-                steps = range(rules[index].from_step or 0, (rules[index].to_step or last) + 1)
-                table.update(dict.fromkeys(steps, index))
-            cases = {step: values[index] for step, index in table.items() if index != beyond}
-            return switch(colour("step"), cases, values[beyond])
-
-        return by_name(tuple(range(len(rules))), 0)
+    def _add_post(self, station: Station, resource: str, label: str) -> None:
+        breakdowns = self.model.resource(resource).breakdowns
+        prepares = station.setup or (breakdowns and breakdowns.when == "before_operation")
+        post = Post(
+            station,
+            resource,
+            label,
+            self.order_place(f"busy:{label}"),
+            self.order_place(f"preparing:{label}") if prepares else None,
+            self.blocked_places(label, (move.to for rule in station.routing for move in rule.next)),
+        )
+        self.posts[station.name].append(post)
+        self.posts_of[resource].append(post)

@@ -1,7 +1,9 @@
 """The part of the net where orders enter and leave the plant."""
 
-from dataclasses import replace
+import math
 
+from ocelgen.model.net.colours import colour_name, keyed, sample
+from ocelgen.model.net.durations import in_open_time
 from ocelgen.model.net.plant_net import (
     ARRIVING,
     CLOSED,
@@ -12,38 +14,76 @@ from ocelgen.model.net.plant_net import (
     RELEASED,
     SOURCE,
     PlantNet,
-    keyed,
-    sample,
 )
-from petri_sim import Branch, Output, colour, now, pick
+from ocelgen.model.net.routes import Routes
+from petri_sim import Branch, Expression, Output, colour, lookup, now, pick, switch, where
 
 #: The colour that says, on the token in `source`, how many orders are still to come.
 REMAINING = "step"
 
 
-def add_releases(plant: PlantNet) -> None:
-    """Orders come from a token in `source`, or are put into `released` from outside.
+def add_releases(plant: PlantNet) -> dict[str, str]:
+    """Add Release and Exit, and return the places where released orders can be blocked.
 
-    A token in `closed` says that no more will come.
+    Orders come from a token in `source`, or are put into `released` from outside, with NaN for
+    what the model is to draw. A token in `closed` says that no more will come.
     """
     model, net = plant.model, plant.net
-    if model.releases.gap is not None:
-        net.place(SOURCE, must_empty=True)
-        shares = [kind.share for kind in model.order_types.values()]
-        order = Output(RELEASED, set={"type": pick(shares, keyed("type")), REMAINING: 0})
-        following = Output(
-            SOURCE,
-            set={"order": colour("order") + 1, REMAINING: colour(REMAINING) + -1},
-            delay=sample(model.releases.gap, "gap"),
-        )
-        onward = Branch(colour(REMAINING) > 1, [Output(CLOSED), following])
-        net.transition(
-            "Generate", SOURCE, [order, onward], inhibitors={CLOSED: 1}, priority=LEAVING
-        )
-        net.transition("Stop", SOURCE, reads={CLOSED: 1}, priority=LEAVING)
-    entry = plant.route(model.entry)
-    stamped = [replace(way, set={**way.set, "release": now()}) for way in entry.options if way]
+    full = {IN_PLANT: model.releases.wip_limit} if model.releases.wip_limit else {}
+    drawn = _drawn_colours(plant)
+    if model.releases.gap or full:
+        _add_source(plant, full, dict.fromkeys(drawn, math.nan))
+    routes = Routes(plant, None, model.entry)
+    blocked = plant.blocked_places("", (move.to for rule in model.entry for move in rule.next))
+    # NaN is the one value that does not equal itself.
+    filled = {n: where(colour(n) == colour(n), colour(n), value) for n, value in drawn.items()}
     net.transition(
-        "Release", RELEASED, [IN_PLANT, replace(entry, options=stamped)], priority=ARRIVING
+        "Release",
+        [RELEASED, *routes.inputs],
+        [
+            IN_PLANT,
+            *routes.outputs,
+            *routes.claims(),
+            routes.onward(blocked, release=now(), **filled),
+        ],
+        inhibitors=full,
+        priority=ARRIVING,
     )
     net.transition(EXIT, [FINISHED, IN_PLANT], priority=LEAVING)
+    return blocked
+
+
+def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]) -> None:
+    net, releases = plant.net, plant.model.releases
+    net.place(SOURCE, must_empty=True)
+    kind = pick([each.share for each in plant.model.order_types.values()], keyed("type"))
+    order = Output(RELEASED, set={"type": kind, REMAINING: 0, **unknown}, delay=0)
+    following = Output(SOURCE, set={"order": colour("order") + 1, REMAINING: colour(REMAINING) - 1})
+    onward = Branch(colour(REMAINING) > 1, [Output(CLOSED, delay=0), following])
+    gap = None
+    if releases.gap:
+        gap = in_open_time(plant, releases.calendar, sample(releases.gap, "gap"))
+    # With no gap, an order is made whenever there is room for one.
+    inhibitors = {CLOSED: 1} if releases.gap else {CLOSED: 1, RELEASED: 1, **full}
+    net.transition(
+        "Generate", SOURCE, [order, onward], inhibitors=inhibitors, delay=gap, priority=LEAVING
+    )
+    net.transition("Stop", SOURCE, reads={CLOSED: 1}, priority=LEAVING)
+
+
+def _drawn_colours(plant: PlantNet) -> dict[str, Expression]:
+    """The due date and attributes of an order that comes without them."""
+    kinds = dict(enumerate(plant.model.order_types.values()))
+    due = {code: sample(kind.due_in, "due") for code, kind in kinds.items() if kind.due_in}
+    drawn = {"due": now() + switch(colour("type"), due)}
+    for field in plant.colours.attributes:
+        cases, codes = {}, plant.colours.codes.get(field, {})
+        for code, kind in kinds.items():
+            if attribute := kind.attributes.get(field):
+                values = [
+                    codes[value] if isinstance(value, str) else value for value in attribute.values
+                ]
+                shares = attribute.shares or [1.0] * len(values)
+                cases[code] = lookup(values, pick(shares, keyed(colour_name(field))))
+        drawn[colour_name(field)] = switch(colour("type"), cases)
+    return drawn

@@ -1,11 +1,14 @@
-"""A station's part of the net: Arrive, and a Produce and a Route for each resource."""
+"""Each resource's part of the net: it takes orders, may prepare, produces and routes them on."""
 
 from functools import reduce
-from operator import add
+from operator import and_
 from typing import Any
 
+from ocelgen.model.net.availability import stoppages
+from ocelgen.model.net.buffers import has_room
+from ocelgen.model.net.colours import colour_name
+from ocelgen.model.net.durations import processing_time, setup_time
 from ocelgen.model.net.plant_net import (
-    ARRIVING,
     CLOSED,
     IN_PLANT,
     LAST,
@@ -13,54 +16,129 @@ from ocelgen.model.net.plant_net import (
     STARTING,
     Event,
     PlantNet,
-    inbound,
+    Post,
     queue,
+    total,
 )
-from ocelgen.model.plant import Station
-from petri_sim import Input, Output, changed, count
+from ocelgen.model.net.queues import claimed
+from ocelgen.model.net.routes import Routes
+from ocelgen.model.stations import Station
+from petri_sim import Expression, Input, Output, Token, changed, colour, count, now, since, where
 
 
 def add_station(plant: PlantNet, station: Station) -> None:
-    """Capacity is an inhibitor arc from each resource's `busy` place to its Produce."""
-    net, name = plant.net, station.name
-    arrive = net.transition(f"Arrive:{name}", inbound(name), queue(name), priority=ARRIVING)
-    plant.events[arrive] = Event("arrive", name, name)
-    onward = plant.route(station.routing)
-    for resource in station.resources:
-        label = resource if plant.serves_one(resource) else f"{resource}@{name}"
-        busy = net.place(f"busy:{label}", must_empty=True)
-        plant.busy[name].append(busy)
-        _add_produce(plant, station, resource, label, busy)
-        route = net.transition(f"Route:{label}", busy, onward, priority=LEAVING)
-        plant.events[route] = Event("end", name, resource)
-
-
-def _add_produce(plant: PlantNet, station: Station, resource: str, label: str, busy: str) -> None:
-    net, slots = plant.net, plant.model.resource(resource).slots
-    load, outputs = busy, [Output(busy)]
-    if not plant.serves_one(resource) or (slots > 1 and station.batch_max > 1):
-        # Here orders do not count the slots in use, so each operation leaves one token that does.
-        load = f"load:{resource}"
-        if load not in net.places:
-            net.transition(f"Free:{resource}", net.place(load), priority=LEAVING)
-        outputs.insert(0, Output(load, 1))
-
-    def produce(name: str, least: int, **settings: Any) -> None:
-        net.transition(
-            name,
-            Input(queue(station.name), least, up_to=station.batch_max),
-            outputs,
-            inhibitors={load: slots},
-            delay=plant.duration(station.times, "time", resource),
-            # Of several free resources, the one that has been idle longest goes first.
-            rank=changed(load) if len(station.resources) > 1 else None,
-            **settings,
+    """Add Produce and Route for each of a station's resources."""
+    routes = Routes(plant, station.name, station.routing)
+    for post in plant.posts[station.name]:
+        _add_start(plant, post, routes)
+        route = plant.net.transition(
+            f"Route:{post.label}",
+            [post.busy, *routes.inputs],
+            [*routes.outputs, routes.onward(post.blocked)],
+            priority=LEAVING,
         )
-        plant.events[name] = Event("start", station.name, resource)
+        plant.events[route] = Event("end", station.name, post.resource)
 
-    produce(f"Produce:{label}", station.batch_min, priority=STARTING)
+
+def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
+    """A resource that must prepare takes its orders first, and then produces."""
+    station, event = post.station, Event("start", post.station.name, post.resource)
+    off, down = stoppages(plant, post.resource)
+    full, load, guards = _capacity(plant, post)
+    rooms = {each.name: has_room(plant, each) for each in routes.targets if each and claimed(each)}
+    guards += [routes.by_target(rooms, 1)] if rooms else []
+    stamp = where(colour("visit") == 1, now(), colour("release"))
+    busy = Output(post.busy, set={"release": stamp} if plant.model.releases.at_first_start else {})
+    work = processing_time(plant, post)
+    settings = {"inhibitors": {**full, **off, **down}, **_rivalry(plant, post)}
+    outputs: list[Any] = [*load, *routes.claims()]
+    if post.preparing is None:
+        names = _add_taking(
+            plant, post, "Produce", [], [*outputs, busy], guards, delay=work, **settings
+        )
+        plant.events.update(dict.fromkeys(names, event))
+        return
+
+    inputs = []
+    if station.setup:
+        state = f"setup:{post.resource}"
+        if state not in plant.net.places:
+            fields = {
+                each.station.setup.by
+                for each in plant.posts_of[post.resource]
+                if each.station.setup
+            }
+            plant.net.place(state, [Token({colour_name(field): -1 for field in fields})])
+        inputs.append(state)
+        outputs.append(Output(state, 1, delay=0))
+        settings["delay"] = setup_time(plant, post, state)
+    _add_taking(plant, post, "Take", inputs, [*outputs, post.preparing], guards, **settings)
+    taken = Input(post.preparing, 1, up_to=station.batch_max)
+    produce = f"Produce:{post.label}"
+    plant.net.transition(produce, taken, busy, inhibitors=down, delay=work, priority=STARTING)
+    plant.events[produce] = event
+
+
+def _capacity(plant: PlantNet, post: Post) -> tuple[dict[str, int], list[Output], list[Expression]]:
+    """The inhibitor arcs that limit a resource to its slots, and any outputs and guards to help."""
+    slots, posts = plant.model.resource(post.resource).slots, plant.posts_of[post.resource]
+    if slots == 1:
+        return {place: 1 for each in posts for place in each.places()}, [], []
+    load, outputs = post.busy, []
+    if len(posts) > 1 or post.station.batch_max > 1:
+        # Here orders do not count the slots in use, so each operation leaves one token that does.
+        load = f"load:{post.resource}"
+        if load not in plant.net.places:
+            plant.net.transition(f"Free:{post.resource}", plant.net.place(load), priority=LEAVING)
+        outputs.append(Output(load, 1))
+    blocked = [place for each in posts for place in each.blocked.values()]
+    return {load: slots}, outputs, [total([load, *blocked]) < slots] if blocked else []
+
+
+def _rivalry(plant: PlantNet, post: Post) -> dict[str, Any]:
+    """How a resource competes with the others of its station, and with itself at other stations."""
+    station = post.station
+    weight = station.weights.get(post.resource, 1.0)
+    if any(len(plant.posts_of[name]) > 1 for name in station.resources):
+        return {"rank": since(), "weight": weight}  # The order that has waited longest goes first.
+    if len(station.resources) == 1 or station.choice == "first":
+        return {}
+    return {"weight": weight} if station.choice == "random" else {"rank": changed(post.busy)}
+
+
+def _add_taking(
+    plant: PlantNet,
+    post: Post,
+    verb: str,
+    inputs: list[str],
+    outputs: list[Any],
+    guards: list[Expression],
+    **settings: Any,
+) -> list[str]:
+    """Add the transitions that take orders from the queue, and return their names."""
+    station, model = post.station, plant.model
+
+    def add(name: str, least: int, guards: list[Expression], **more: Any) -> str:
+        match = "group" if station.batch_by else None
+        orders = Input(queue(station.name), least, up_to=station.batch_max, match=match)
+        guard = reduce(and_, guards) if guards else None
+        return plant.net.transition(
+            name, [orders, *inputs], outputs, guard=guard, **settings, **more
+        )
+
+    names = [add(f"{verb}:{post.label}", station.batch_min, guards, priority=STARTING)]
     if station.batch_min > 1:
-        # Once every remaining order waits for a batch to fill, none ever will: a short one runs.
-        waiting = [count(queue(each.name)) for each in plant.model.stations if each.batch_min > 1]
-        stuck = reduce(add, waiting) == count(IN_PLANT)
-        produce(f"Produce rest:{label}", 1, priority=LAST, reads={CLOSED: 1}, guard=stuck)
+        # A short batch runs once it can never fill: all orders wait for one, and none can come.
+        waiting = [queue(each.name) for each in model.stations if each.batch_min > 1]
+        stuck, limit = total(waiting) == count(IN_PLANT), model.releases.wip_limit
+        if limit is not None:
+            stuck &= (count(CLOSED) > 0) | (count(IN_PLANT) >= limit)
+        if station.buffer is not None:  # Nor can it in a buffer that is full of other kinds.
+            stuck = (stuck & (count(CLOSED) > 0 if limit is None else 1)) | (
+                count(queue(station.name)) >= station.buffer
+            )
+        reads = {CLOSED: 1} if limit is None and station.buffer is None else {}
+        names.append(
+            add(f"{verb} rest:{post.label}", 1, [stuck, *guards], priority=LAST, reads=reads)
+        )
+    return names

@@ -1,0 +1,83 @@
+"""Weekly calendars: texts such as ``Mon-Fri 07:00-18:00``, and the windows they stand for."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from ocelgen.durations import DAY, WEEK
+
+DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_DAY, _TIME = f"({'|'.join(DAYS)})", r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
+_SHIFT = re.compile(f"{_DAY}(?:-{_DAY})? +{_TIME}-{_TIME}")
+
+#: Open periods in seconds from the start of a week, in order, none touching the next.
+Windows = list[tuple[float, float]]
+
+
+def _periods(shift: str) -> Windows:
+    match = _SHIFT.fullmatch(shift.strip().title())
+    if not match:
+        raise ValueError('write a shift as "Mon-Fri 07:00-18:00" or "Sat 22:00-06:00"')
+    first, last = DAYS.index(match[1]), DAYS.index(match[2] or match[1])
+    opens, closes = (3600 * int(match[at]) + 60 * int(match[at + 1]) for at in (3, 5))
+    length = (closes - opens) % DAY or DAY
+    starts = [(first + day) * DAY + opens for day in range((last - first) % 7 + 1)]
+    return [(start, start + length) for start in starts]
+
+
+def _checked(shift: str) -> str:
+    _periods(shift)
+    return shift
+
+
+Calendar = Annotated[list[Annotated[str, AfterValidator(_checked)]], Field(min_length=1)]
+
+
+def week_phase(time: datetime) -> float:
+    """Seconds since Monday 00:00, on the local clock."""
+    seconds = 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
+    return time.weekday() * DAY + seconds
+
+
+def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
+    """A calendar's windows in the week that starts `phase` seconds after Monday 00:00."""
+    pieces = []
+    for opens, closes in (period for shift in calendar for period in _periods(shift)):
+        start = (opens - phase) % WEEK
+        end = start + (closes - opens)
+        pieces += [(start, min(end, WEEK))] + [(0.0, end - WEEK)] * (end > WEEK)
+    windows: Windows = []
+    for start, end in sorted(pieces):
+        if windows and start <= windows[-1][1] + 1e-3:
+            windows[-1] = (windows[-1][0], max(end, windows[-1][1]))
+        else:
+            windows.append((start, end))
+    return windows
+
+
+def calendar_of(periods: Sequence[tuple[float, float]]) -> list[str]:
+    """The shortest plain way to write open periods, which may run past the end of the week."""
+    days = defaultdict(list)
+    for start, end in periods:
+        while start < end:
+            stop = end if end - start < DAY else (start // DAY + 1) * DAY
+            days[start % DAY, stop - start // DAY * DAY].append(int(start // DAY) % 7)
+            start = stop
+    shifts = []
+    for (opens, closes), used in days.items():
+        hours = f"{_clock(opens)}-{_clock(closes if closes <= DAY else closes - DAY)}"
+        for first in [day for day in sorted(used) if (day - 1) % 7 not in used] or [0]:
+            last = first
+            while (last + 1) % 7 in used and last < first + 6:
+                last += 1
+            span = DAYS[first] + f"-{DAYS[last % 7]}" * (last > first)
+            shifts.append((first, opens, f"{span} {hours}"))
+    return [text for *_, text in sorted(shifts)]
+
+
+def _clock(seconds: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(seconds / 60), 60))

@@ -1,0 +1,62 @@
+"""Shifts and breakdowns: a token goes round two places, and one of them inhibits starting."""
+
+from typing import Any
+
+from ocelgen.durations import WEEK
+from ocelgen.model.calendar import windows_of
+from ocelgen.model.net.plant_net import CLOCK, FAILING, PlantNet
+from petri_sim import Output, Token, colour, draw, lookup, quantile
+
+
+def stoppages(plant: PlantNet, resource: str) -> tuple[dict[str, int], dict[str, int]]:
+    """Inhibitor arcs for a resource: from the end of its shift, and from its being down."""
+    places = (f"off:{plant.model.resource(resource).calendar}", f"down:{resource}")
+    off, down = ({place: 1} if place in plant.net.places else {} for place in places)
+    return off, down
+
+
+def add_calendars(plant: PlantNet) -> None:
+    """The token's `step` numbers the window that it is in, or waits for."""
+    net = plant.net
+    for name in dict.fromkeys(filter(None, (r.calendar for r in plant.model.resources.values()))):
+        windows = windows_of(plant.model.calendars[name], plant.phase)
+        if windows[0][1] - windows[0][0] >= WEEK - 1e-3:
+            continue
+        if len(windows) > 1 and windows[0][0] == 0 and windows[-1][1] == WEEK:
+            windows[0] = (windows.pop()[0] - WEEK, windows[0][1])  # One window, cut by time 0.
+        opens, closes = zip(*windows, strict=True)
+        lengths = [close - start for start, close in windows]
+        gaps = [
+            start - close
+            for start, close in zip([*opens[1:], opens[0] + WEEK], closes, strict=True)
+        ]
+        is_open = opens[0] <= 0
+        on = net.place(f"on:{name}", [Token(ready=closes[0])] if is_open else [])
+        off = net.place(f"off:{name}", [] if is_open else [Token(ready=opens[0])])
+        window = colour("step")
+        following = Output(off, set={"step": (window + 1) % len(windows)})
+        net.transition(f"Open:{name}", off, on, delay=lookup(lengths, window), priority=CLOCK)
+        net.transition(f"Close:{name}", on, following, delay=lookup(gaps, window), priority=CLOCK)
+
+
+def add_breakdowns(plant: PlantNet) -> None:
+    """The token in `up` becomes ready when a failure is due."""
+    net = plant.net
+    for name, resource in plant.model.resources.items():
+        breakdowns = resource.breakdowns
+        if breakdowns is None or breakdowns.when == "during_operation":
+            continue
+        up, down = net.place(f"up:{name}"), net.place(f"down:{name}", 1)
+        uptime = quantile(breakdowns.uptime.for_net(), draw(f"uptime {name}"))
+        repair = quantile(breakdowns.repair.for_net(), draw(f"repair {name}"))
+        net.transition(f"Repair:{name}", down, up, delay=uptime, priority=FAILING)
+        settings: dict[str, Any] = {"delay": repair, "priority": FAILING}
+        posts = plant.posts_of[name]
+        if breakdowns.when == "before_operation":
+            for post in posts:
+                reads = {str(post.preparing): 1}
+                net.transition(f"Fail:{post.label}", up, down, reads=reads, **settings)
+        else:
+            # A resource with several slots may never be free: it stops taking orders at once.
+            held = {place: 1 for post in posts for place in post.places() if resource.slots == 1}
+            net.transition(f"Fail:{name}", up, down, inhibitors=held, **settings)

@@ -1,0 +1,100 @@
+"""The delays of a model's timed transitions, as expressions."""
+
+import math
+from functools import partial, reduce
+from operator import add
+
+from ocelgen.durations import WEEK
+from ocelgen.model.calendar import windows_of
+from ocelgen.model.net.colours import colour_name, keyed, sample
+from ocelgen.model.net.plant_net import PlantNet, Post
+from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
+from ocelgen.model.stations import Station
+from petri_sim import Expression, colour, lookup, maximum, quantile, switch, where, working_time
+
+# An operation is cut into this many parts, each of which a breakdown can interrupt once.
+_INTERRUPTIONS = 4
+
+
+def processing_time(plant: PlantNet, post: Post) -> Expression:
+    """From Produce to Route, with the repairs and ends of shifts that interrupt it."""
+    rules = [r for r in post.station.times if not r.resources or post.resource in r.resources]
+    u, seconds = keyed("time"), None
+    if plant.given is not None:
+        first, values, as_ranks = plant.given
+        index = lookup(first, colour("order")) + colour("visit") - 1
+        value = where(index < lookup(first, colour("order") + 1), lookup(values, index), math.nan)
+        u, seconds = (where(value >= 0, value, u), None) if as_ranks else (u, value)
+    work = plant.colours.decide(rules, lambda r: _scaled(r, quantile(r.duration.for_net(), u)))
+    breakdowns = plant.model.resource(post.resource).breakdowns
+    if breakdowns and breakdowns.when == "during_operation":
+        chance = work / (_INTERRUPTIONS * breakdowns.uptime.mean)
+        repairs = (
+            where(keyed(f"failure {part}") < chance, sample(breakdowns.repair, f"repair {part}"), 0)
+            for part in range(_INTERRUPTIONS)
+        )
+        work = reduce(add, repairs, work)
+    work = _on_shift(plant, post, work)
+    return work if seconds is None else where(seconds >= 0, seconds, work)
+
+
+def mean_processing_time(plant: PlantNet, station: Station) -> Expression:
+    """What a planner expects the current order to take."""
+    first = station.resources[0]
+    rules = [rule for rule in station.times if not rule.resources or first in rule.resources]
+    return plant.colours.decide(rules, lambda rule: _scaled(rule, rule.duration.mean))
+
+
+def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:
+    """The changeover from what the token in `state` last ran. A resource starts out set up."""
+    setup = post.station.setup
+    assert setup is not None
+    codes, name = plant.colours.codes[setup.by], colour_name(setup.by)
+    before, after = colour(name, of=state), colour(name)
+
+    def applies(rule: SetupRule) -> Expression:
+        sides = (
+            switch(value, {codes[text]: 1 for text in texts}, 0) if texts else 1
+            for value, texts in ((before, rule.after), (after, rule.before))
+        )
+        return where(next(sides), next(sides), 0)
+
+    time = sample(setup.times[-1].duration, "setup")
+    for rule in reversed(setup.times[:-1]):
+        time = where(applies(rule), sample(rule.duration, "setup"), time)
+    return where((before >= 0) & (before != after), _on_shift(plant, post, time), 0)
+
+
+def journey(plant: PlantNet, source: str | None, target: Station) -> Expression | None:
+    """Travel and unexplained delay from a station, or from the release, if there is any."""
+    parts = []
+    for stream, rules in (("travel", target.travel), ("delay", target.delay)):
+        if rules:
+            usable = [rule for rule in rules if not rule.sources or source in rule.sources]
+            parts.append(plant.colours.decide(usable, partial(_drawn, stream)))
+    return reduce(add, parts) if parts else None
+
+
+def _drawn(stream: str, rule: TravelRule) -> Expression:
+    return sample(rule.duration, stream)
+
+
+def in_open_time(plant: PlantNet, calendar: str | None, time: Expression) -> Expression:
+    """How long `time` takes if it runs only while a calendar is open."""
+    if calendar is None:
+        return time
+    return working_time(time, windows_of(plant.model.calendars[calendar], plant.phase), WEEK)
+
+
+def _on_shift(plant: PlantNet, post: Post, work: Expression) -> Expression:
+    resource = plant.model.resource(post.resource)
+    return in_open_time(plant, resource.calendar if resource.off_shift == "pause" else None, work)
+
+
+def _scaled(rule: TimeRule, time: Expression | float) -> Expression | float:
+    if rule.scale is None:
+        return time
+    return (
+        maximum(rule.scale.intercept + rule.scale.slope * colour(colour_name(rule.scale.by)), 0)
+        * time
+    )

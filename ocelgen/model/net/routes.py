@@ -1,0 +1,86 @@
+"""Routing rules as the outputs of a Route or Release transition."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+from ocelgen.model.net.colours import keyed
+from ocelgen.model.net.durations import journey
+from ocelgen.model.net.plant_net import FINISHED, PlantNet, inbound, queue, total
+from ocelgen.model.net.queues import claimed
+from ocelgen.model.rules import RouteRule
+from petri_sim import Branch, Expression, Output, colour, maximum, minimum, pick, switch, where
+
+
+class Routes:
+    """The ways on from one station, or from the release if `source` is None."""
+
+    def __init__(self, plant: PlantNet, source: str | None, rules: Sequence[RouteRule]) -> None:
+        self._plant, self._source = plant, source
+        self._ways: dict[tuple[str | None, str | None, int], int] = {}
+        #: Further inputs and outputs of the transition: a token that counts whose turn it is.
+        self.inputs: list[str] = []
+        self.outputs: list[Output] = []
+        self._turn = f"turn:{source or ''}"
+        if any(rule.choose == "alternate" for rule in rules):
+            self.inputs.append(plant.net.place(self._turn, 1))
+            counts = plant.colours.decide(rules, lambda rule: float(rule.choose == "alternate"))
+            turn = colour("group", of=self._turn) + counts
+            self.outputs.append(Output(self._turn, 1, set={"group": turn}))
+        self._selector = plant.colours.decide(rules, self._choice)
+        self.targets = [plant.stations[to] if to else None for to, _, _ in self._ways]
+        self._journeys = {each.name: journey(plant, source, each) for each in self.targets if each}
+
+    def onward(self, blocked: Mapping[str, str], **updates: Expression) -> Branch:
+        """The output that sends an order on: into `blocked`, where that has a place for it."""
+        options = []
+        for target, operation, advance in self._ways:
+            if target is None:
+                options.append(Output(FINISHED))
+                continue
+            step = colour("step") + advance
+            moved: dict[str, Expression | float] = {
+                **updates,
+                "step": step if advance > 0 else maximum(step, 1),
+                "visit": colour("visit") + 1,
+            }
+            if operations := self._plant.colours.codes["operation"]:
+                moved["operation"] = operations[operation] if operation else 0
+            if target in blocked:
+                options.append(Output(blocked[target], set=moved))
+            else:
+                options.append(Output(inbound(target), set=moved, delay=self._journeys[target]))
+        return Branch(self._selector, options)
+
+    def claims(self) -> list[Branch]:
+        """The output, if one is needed, that claims room in the buffer an order will go to."""
+        places = [each and claimed(each) for each in self.targets]
+        options = [Output(place, delay=0) if place else None for place in places]
+        return [Branch(self._selector, options)] if any(places) else []
+
+    def by_target(self, values: Mapping[str, Expression], default: float) -> Expression:
+        """The value for the station that the current order will go to."""
+        names = [each.name if each else "" for each in self.targets]
+        cases = {way: values[name] for way, name in enumerate(names) if name in values}
+        return switch(self._selector, cases, default)
+
+    def _choice(self, rule: RouteRule) -> Expression | int:
+        ways = [
+            self._ways.setdefault((move.to, move.operation, move.advance), len(self._ways))
+            for move in rule.next
+        ]
+        if len(ways) == 1:
+            return ways[0]
+        if rule.choose == "shortest_queue":
+            loads = [self._load(str(move.to)) for move in rule.next]
+            least, choice = reduce(minimum, loads), switch(0, {}, ways[-1])
+            for way, load in reversed(list(zip(ways[:-1], loads, strict=False))):
+                choice = where(load == least, way, choice)
+            return choice
+        if rule.choose == "alternate":
+            position = colour("group", of=self._turn) % len(ways)
+        else:
+            position = pick([move.share for move in rule.next], keyed("route"))
+        return switch(position, dict(enumerate(ways)))
+
+    def _load(self, station: str) -> Expression:
+        return total([inbound(station), queue(station), *self._plant.held_at(station)])

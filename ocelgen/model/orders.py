@@ -1,0 +1,46 @@
+"""The part of a model that says which orders come, and when."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ocelgen.model.distributions import Distribution
+from ocelgen.model.part import Count, Name, NotNegative, Part, Positive
+
+
+class Attribute(Part):
+    """The values that an order attribute takes: numbers, or else texts."""
+
+    values: Annotated[list[float], Field(min_length=1)] | Annotated[list[Name], Field(min_length=1)]
+    shares: list[Positive] | None = None
+    """A weight for each value. By default they are equally likely."""
+
+    @model_validator(mode="after")
+    def _one_share_each(self) -> Self:
+        if self.shares is not None and len(self.shares) != len(self.values):
+            raise ValueError(f"there are {len(self.values)} values but {len(self.shares)} shares")
+        return self
+
+
+class OrderType(Part):
+    """What orders of one type are like, where an orders file does not say."""
+
+    share: NotNegative = 1.0
+    """Its weight in the mix of releases."""
+    due_in: Distribution | None = None
+    """The time from release to due date."""
+    attributes: dict[Name, Attribute] = {}
+    """Such as priority or quantity."""
+
+
+class Releases(Part):
+    """How orders enter the plant."""
+
+    gap: Distribution | None = None
+    """The time from one of the model's own releases to the next."""
+    calendar: Name | None = None
+    """When that time runs."""
+    wip_limit: Count | None = None
+    """The most orders in the plant. With no gap, each that leaves is replaced: a closed loop."""
+    at_first_start: bool = False
+    """An order counts as released when its first operation starts, as a part on a pallet does."""

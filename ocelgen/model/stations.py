@@ -1,0 +1,92 @@
+"""The part of a model that describes stations and their resources."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ocelgen.model.distributions import Distribution
+from ocelgen.model.part import Count, Name, Part, Positive
+from ocelgen.model.rules import Names, RouteRule, SetupRule, TimeRule, TravelRule
+
+Dispatch = Literal["fifo", "lifo", "spt", "edd", "cr", "priority", "random"]
+RouteRules = Annotated[list[RouteRule], Field(min_length=1)]
+
+
+class Breakdowns(Part):
+    """A resource's failures."""
+
+    uptime: Distribution
+    """The time from a repair to the next failure."""
+    repair: Distribution
+    when: Literal["between_operations", "before_operation", "during_operation"] = (
+        "between_operations"
+    )
+    """Between: it stops as soon as it is free. Before: the failure shows when it takes an order,
+    which waits for the repair. During: only working time counts, and the repair interrupts."""
+
+    @model_validator(mode="after")
+    def _sometimes_up(self) -> Self:
+        if self.uptime.mean <= 0:
+            raise ValueError("the uptime must be longer than zero")
+        return self
+
+
+class Resource(Part):
+    """One machine or worker."""
+
+    slots: Count = 1
+    """Operations it runs at once, a batch counting as one."""
+    calendar: Name | None = None
+    """When it starts operations."""
+    off_shift: Literal["run_on", "pause"] = "run_on"
+    """What an operation does at the end of a shift."""
+    breakdowns: Breakdowns | None = None
+
+
+class Setup(Part):
+    """A changeover before an operation that differs from the resource's last."""
+
+    by: Name = "order_type"
+    """What must differ: order_type, operation, or an attribute with text values."""
+    times: Annotated[list[SetupRule], Field(min_length=1)]
+
+
+class Station(Part):
+    """Resources that share a queue."""
+
+    name: Name
+    resources: Names
+    choice: Literal["longest_idle", "first", "random"] = "longest_idle"
+    """Which of several free resources takes an order."""
+    weights: dict[Name, Positive] = {}
+    """For a random choice, each resource's weight (1)."""
+    dispatch: Dispatch = "fifo"
+    """Which waiting order goes next. cr is the critical ratio."""
+    priority_first: Literal["low", "high"] = "low"
+    """Under the priority rule, whether low or high numbers go first."""
+    batch_min: Count = 1
+    """Orders that must be waiting before an operation starts."""
+    batch_max: Count = 1
+    """Orders that one operation takes at most."""
+    batch_by: list[Name] = []
+    """What a batch's orders have in common: order_type, step, operation or attributes."""
+    buffer: Annotated[int, Field(ge=0, le=100_000)] | None = None
+    """The most orders that wait here or are on their way."""
+    blocking: Literal["after_service", "before_service"] = "after_service"
+    """Whether a full buffer holds a finished order on its resource, or keeps it from starting."""
+    travel: list[TravelRule] = []
+    """The time to get here."""
+    delay: list[TravelRule] = []
+    """Further time before an order can start here, which no resource explains."""
+    setup: Setup | None = None
+    times: Annotated[list[TimeRule], Field(min_length=1)]
+    """Processing times."""
+    routing: RouteRules
+
+    @model_validator(mode="after")
+    def _batch_fits(self) -> Self:
+        if self.batch_min > self.batch_max:
+            raise ValueError(f"batch_min ({self.batch_min}) is above batch_max ({self.batch_max})")
+        if self.buffer is not None and self.batch_min > max(self.buffer, 1):
+            raise ValueError(f"buffer ({self.buffer}) cannot hold batch_min ({self.batch_min})")
+        return self

@@ -4,7 +4,17 @@ import sys
 
 import typer
 
-from twin_app.commands import convert, demo, generate, inspect, show, simulate, study, validate
+from twin_app.commands import (
+    convert,
+    demo,
+    generate,
+    inspect,
+    score,
+    show,
+    simulate,
+    study,
+    validate,
+)
 
 app = typer.Typer(
     help="Mine a Petri-net simulator from a factory's event log, run it, and validate it.",
@@ -22,6 +32,7 @@ for command in (
     show.show,
     simulate.simulate,
     validate.validate,
+    score.score,
     study.study,
 ):
     # The last paragraph of a command's docstring is its example.

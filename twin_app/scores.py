@@ -7,6 +7,8 @@ from twin_app.tables import Rows
 # With fewer orders than this, passing validation says little.
 _FEW = 10
 
+LABELS = {"r2": "R²", "ks_p": "KS p", "dtw": "DTW", "spectral": "Spectral"}
+
 
 def table(validation: Validation) -> Rows:
     summary = validation.summary()

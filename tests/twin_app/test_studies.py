@@ -3,7 +3,13 @@
 import json
 from pathlib import Path
 
-from twin_app.studies import fab_validation
+import numpy as np
+import pytest
+
+from petri_sim import Uniform
+from twin_app.studies import blocking_line, fab_validation, gg1_grid, mm2_queue, score_comparison
+from twin_app.studies.queue_net import QueueNet
+from twin_testbeds.queues import departures
 
 
 def test_fab_validation_puts_the_model_beside_the_true_plant(cli, monkeypatch):
@@ -13,3 +19,47 @@ def test_fab_validation_puts_the_model_beside_the_true_plant(cli, monkeypatch):
     assert abs(summary["r2_gap"]["mean"]) < 0.03
     assert summary["order_types"]["P1"]["true_plant"]["r2"] > 0.9
     assert all(Path(name).stat().st_size for name in summary["files"])
+
+
+@pytest.fixture
+def study(cli, monkeypatch):
+    def run(module, **sizes):
+        for name, size in sizes.items():
+            monkeypatch.setattr(module, name, size)
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
+        return json.loads(cli("study", name, "-o", "out", "--json")[1])
+
+    return run
+
+
+@pytest.mark.parametrize("line", [{"servers": 2}, {"room": 1}, {"room": 3}])
+def test_the_queue_net_and_the_simpy_line_agree_order_by_order(line):
+    rng = np.random.default_rng(0)
+    releases, u = rng.exponential(size=300).cumsum(), rng.random((300, 4))
+    simulated = QueueNet(Uniform(0, 2), 4, **line).departures(releases, u)
+    assert simulated == pytest.approx(departures(releases, 2 * u, **line))
+
+
+def test_mm2_queue_prefers_the_right_family_and_rates(study):
+    rates = {"_ARRIVAL_RATES": [0.2, 0.4, 0.6], "_SERVICE_RATES": [0.3, 0.5, 0.7]}
+    found = study(mm2_queue, _REPLICATIONS=8, _LENGTHS=(1000,), **rates)
+    fitted, true, normal = (each["1000"] for each in found["spectral"].values())
+    assert min(fitted, true) > normal
+    assert found["peak"] == {"arrival_rate": 0.4, "service_rate": 0.5}
+
+
+def test_blocking_line_prefers_the_true_mean(study):
+    found = study(blocking_line, _REPLICATIONS=4, _LENGTHS=(600,))
+    true, fast, slow, _ = (each["600"] for each in found["spectral"].values())
+    assert true > max(fast, slow)
+
+
+def test_gg1_grid_nears_1_only_for_the_true_parameters(study):
+    found = study(gg1_grid, _REPLICATIONS=2, _LENGTHS=(2000,))
+    true, *wrong = (each["2000"] for each in found["dtw"].values())
+    assert true > 0.998 > 0.995 > max(wrong)
+
+
+def test_score_comparison_shows_the_gain_from_correlated_runs(study):
+    found = study(score_comparison, _UNCHANGED=60, _CHANGED=10, _WINDOWS=(25,))
+    assert found["best"]["run"] == "quasi trace-driven"

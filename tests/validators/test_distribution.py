@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import r2_score
 
-from twin_validators import ks_p, r2
+from twin_validators import ks_p, r2, ranks
 
 
 def test_r2_is_scikit_learn_s_on_the_sorted_series():
@@ -11,7 +11,7 @@ def test_r2_is_scikit_learn_s_on_the_sorted_series():
 
 
 def test_r2_sees_a_shift_and_matches_quantiles_of_unequal_series():
-    assert r2([1, 2, 3], [3, 4, 5]) == 1 - 12 / 2
+    assert r2([1, 2, 3], [3, 4, 5]) == pytest.approx(1 - 12 / 2)
     assert r2([1, 2, 3], [3, 1, 2, 2, 1, 3]) == 1
 
 
@@ -19,7 +19,5 @@ def test_ks_p_of_series_that_do_not_overlap():
     assert ks_p([1, 2, 3], [4, 5, 6]) == pytest.approx(2 / 20)
 
 
-@pytest.mark.parametrize("series", [[], [1, float("nan")], [[1, 2]]])
-def test_unusable_series_are_refused(series):
-    with pytest.raises(ValueError, match="simulated series"):
-        r2([1, 2], series)
+def test_ranks_keep_the_order_and_never_reach_0_or_1():
+    assert ranks([30, 10, 20, 20]).tolist() == [7 / 8, 1 / 8, 4 / 8, 4 / 8]

@@ -1,0 +1,18 @@
+"""What a score is, and those that come built in."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+
+from numpy.typing import ArrayLike
+
+from twin_validators._distribution import ks_p, r2
+from twin_validators._dtw import dtw
+from twin_validators._series import Series
+from twin_validators._spectral import spectral
+
+#: Any function of a real and a simulated series that is 1 when they are equal, and less otherwise.
+Score = Callable[[Series, Series], float]
+
+SCORES: Mapping[str, Callable[[ArrayLike, ArrayLike], float]] = MappingProxyType(
+    {"r2": r2, "ks_p": ks_p, "dtw": dtw, "spectral": spectral}
+)

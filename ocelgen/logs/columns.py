@@ -1,63 +1,114 @@
-"""Which column is which field, and which word is which event."""
+"""The names that columns go by, and the words for events."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
-from ocelgen.errors import InputError, suggest
+from ocelgen.errors import InputError
 
 ARRIVE, PRODUCE, ROUTE = EVENT_CLASSES = ("Arrive", "Produce", "Route")
+#: The class of a row that tells of an order, but neither queues it nor starts or ends work.
+OTHER = "Other"
 
-# The usual names of each field, the most telling first.
+# The usual names of each field, the most telling first. Those after the bar often mean something
+# else, and count only if the column's contents fit.
 _NAMES = {
-    "order": "order orderid orders caseid case lot lotid lots workorder job jobid",
-    "resource": "resource resourceid resources machine machineid equipment tool station",
-    "timestamp": "timestamp time datetime",
-    "event": "event eventclass eventtype lifecycle",
-    "start": "start starttime starttimestamp",
-    "end": "end endtime endtimestamp completetimestamp finish",
-    "order_type": "ordertype product producttype parttype partdesc",
-    "operation": "operation activity",
-    "priority": "priority",
-    "due": "due duedate",
-    "release": "release releasetime",
+    "order": "order caseconcept case lot job serial sn sfc workorder wo productionorder prodorder "
+    "shoporder manufacturingorder mo wafer workpiece traveler traveller auftrag fertigungsauftrag "
+    "los ordre orden ordine commessa lotto lote | batch charge unit part piece item entity trace "
+    "container pallet carrier object product id",
+    "resource": "resource machine equipment equip eqp eqpt eq tool mach maschine anlage ressource "
+    "macchina maquina recurso risorsa orgresource workstation station workcenter workcentre "
+    "workplace arbeitsplatz wc | asset cell server device chamber toolgroup machinegroup location "
+    "line operator worker employee",
+    "timestamp": "timestamp datetime time ts zeitstempel zeitpunkt zeit horodatage | date datum "
+    "fecha data epoch t when clock occurred recorded logged",
+    "event": "event lifecycletransition lifecycle eventclass eventtype transition transaction "
+    "transactiontype txn txntype ereignis evento evenement | activitytype action status state "
+    "type tag class kind phase",
+    "start": "start started trackin movein begin began beginn startzeit processstart inicio inizio "
+    "debut checkin | in from entry enter",
+    "end": "end ended trackout moveout complete completed completion finish finished stop ende "
+    "endzeit processend fin fine checkout | out to exit done until",
+    "arrive": "arrive arrival arrived queued enqueued enabled queuein | ready",
+    "order_type": "ordertype producttype product parttype partdesc partdescription productdesc "
+    "productdescription lottype jobtype productfamily produkt produit producto prodotto "
+    "| part material item sku article artikel family device model type",
+    "operation": "operation activity conceptname task processstep step op oper vorgang "
+    "arbeitsgang | process event stage",
+    "priority": "priority prio prioritat priorite prioridad priorita",
+    "due": "due deadline duedate liefertermin | delivery promised",
+    "instance": "instance conceptinstance activityinstance",
+    "release": "release released arrival arrive freigabe | start launch created timestamp",
+    "state": "state status zustand | event mode",
+    "row": "row event record eid index idx seq sequence line log uuid guid txn transaction "
+    "id no nr n",
 }
+TIME_FIELDS = ("timestamp", "start", "end", "arrive", "due", "release")
+LOG_FIELDS = tuple(name for name in _NAMES if name not in ("release", "state", "row"))
+#: Added to the rank of a name that often means something else.
+WEAK = 1000
+
+_TIME = "timestamp|datetime|time|date|ts|dt"
+_AROUND_TIMES = (
+    f"ocel|case|event|txn|transaction|log|sim|actual|act|real|op|operation|order|lot|job|{_TIME}",
+    f"{_TIME}|at|on|utc|local|real|actual|epoch|unix|iso|str|seconds|sec|s|ms|us|ns|minutes|min|h",
+)
+_AROUND_NAMES = (
+    "ocel|case|mes|id",
+    "s|identifier|id|number|nummer|num|nbr|no|nr|name|code|key|ref",
+)
+
 _WORDS = {
-    **dict.fromkeys(["arrive", "arrival"], ARRIVE),
-    **dict.fromkeys(["produce", "start"], PRODUCE),
-    **dict.fromkeys(["route", "end", "complete"], ROUTE),
+    ARRIVE: "arrive arrival arrived arrives arriving queue queued enqueue enqueued queuein "
+    "schedule scheduled wait waiting ready enabled ankunft a q",
+    PRODUCE: "produce produced producing start started starts starting begin began begun s enter "
+    "entered entry in trackin movein checkin load loaded process processing run running "
+    "inprogress beginn gestartet inicio inizio debut",
+    ROUTE: "route routed end ended ends complete completed completion finish finished f e c exit "
+    "exited out trackout moveout checkout unload unloaded stop stopped done leave left depart "
+    "departed departure ende beendet fertig fin fine",
+    # The rest of the XES lifecycle, what an MES says of a lot as a whole, and spelled-out blanks.
+    OTHER: "assign reassign suspend resume withdraw autoskip manualskip ateabort piabort abort "
+    "aborted unknown pause paused hold onhold release released create created new comment scrap "
+    "scrapped ship shipped na nan null none",
 }
+_CLASSES = {word: name for name, words in _WORDS.items() for word in words.split()}
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+def plain(name: str) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
 
 
-def field_named(name: str) -> str | None:
-    """The field that usually goes by this name."""
-    return next((field for field, names in _NAMES.items() if _plain(name) in names.split()), None)
-
-
-def match_columns(columns: Iterable[str], given: Mapping[str, str], source: str) -> dict[str, str]:
-    """The column for each field that has one. `given` overrides the usual names."""
-    columns = list(columns)
-    for field, name in given.items():
-        if field not in _NAMES:
-            raise InputError(f'--column: there is no field "{field}". {suggest(field, _NAMES)}')
-        if name not in columns:
-            raise InputError(f'{source} has no column "{name}". {suggest(name, columns)}')
-    free = {_plain(name): name for name in reversed(columns) if name not in given.values()}
-    found = {
-        field: next((free[name] for name in names.split() if name in free), None)
-        for field, names in _NAMES.items()
-    }
-    return {field: name for field, name in {**found, **given}.items() if name is not None}
+@lru_cache(maxsize=4096)
+def name_rank(name: str, field: str) -> int | None:
+    """How well a name says `field`: 0 is its own, then higher is worse, and None is not at all."""
+    text = plain(re.sub(r"(?<=.)[(\[].*[)\]]", "", name[:80]))
+    if text == plain(field) and field != "row":
+        return 0
+    before, after = _AROUND_TIMES if field in TIME_FIELDS else _AROUND_NAMES
+    rank = 0
+    for word in _NAMES[field].split():
+        rank += WEAK if word == "|" else 2
+        if word in text and re.fullmatch(f"({before}){{0,2}}{word}({after}){{0,3}}", text):
+            return rank + (text != word)
+    return None
 
 
 def event_classes(words: Iterable[str], given: Mapping[str, str]) -> dict[str, str | None]:
-    """The class of each event word, or None if it is unknown."""
-    known = dict(_WORDS)
+    """The class of each event word, or None if it is unknown. `given` adds to the usual words."""
+    own = {}
     for word, name in given.items():
-        if name.capitalize() not in EVENT_CLASSES:
-            raise InputError(f"--event {word}={name}: the class must be Arrive, Produce or Route.")
-        known[_plain(word)] = name.capitalize()
-    return {word: known.get(_plain(word)) for word in words}
+        own[plain(word) or word] = name.strip().capitalize()
+        if own[plain(word) or word] not in _WORDS:
+            raise InputError(
+                f"--event {word}={name}: the class must be Arrive, Produce, Route or Other."
+            )
+    return {word: own.get(plain(word) or word) or _usual_class(plain(word)) for word in words}
+
+
+def _usual_class(word: str) -> str | None:
+    about = "lot|job|order|operation|op|process|processing|proc|work|step|task|machine|event"
+    return _CLASSES.get(word) or _CLASSES.get(re.sub(f"^({about})|({about})$", "", word))

@@ -28,6 +28,9 @@ class Reading:
     columns: dict[str, str] = field(default_factory=dict)
     guesses: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: How its dates and numbers were read, for the files that go with it.
+    dayfirst: bool | None = None
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,80 +1,100 @@
-"""A table's columns as typed fields: what logs and orders files have in common."""
+"""Tables as typed fields: what logs, orders files and state tables have in common."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from ocelgen.errors import InputError, listing
-from ocelgen.logs.table import Table
-from ocelgen.logs.times import in_zone, parse_times, zone_named
+from ocelgen.logs.cells import UNNAMED, as_attribute, as_names
+from ocelgen.logs.columns import TIME_FIELDS
+from ocelgen.logs.event_log import OPERATION_COLUMNS, ORDER_COLUMNS
+from ocelgen.logs.table import Notes, ReadOptions, Table
+from ocelgen.logs.time_columns import parse_columns
 
-_NAMES = ("order", "resource", "event", "order_type", "operation")
-_TIMES = ("timestamp", "start", "end", "release", "due")
+_NAMES = ("order", "resource", "event", "order_type", "operation", "instance", "state")
+_RESERVED = {*_NAMES, *TIME_FIELDS, *OPERATION_COLUMNS, *ORDER_COLUMNS, "priority", "row"} - {
+    "state"
+}
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """What a user can say about a file where it cannot be guessed."""
+class Typed:
+    """Each table's fields under their own names, then its other columns."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    events: Mapping[str, str] = field(default_factory=dict)
-    order_object: str | None = None
-    time_unit: str | None = None
-    timezone: str | None = None
-    dayfirst: bool | None = None
+    rows: list[pd.DataFrame]
+    dayfirst: bool | None
+    time_unit: str | None
 
 
-def require_fields(table: Table, columns: Mapping[str, str], fields: Iterable[str]) -> None:
-    """Fail unless the table has rows, and a column for each of `fields`."""
-    if table.rows.empty:
-        raise InputError(f"{table.source} is empty: it has no rows. Export a period with events.")
-    missing = [name for name in fields if name not in columns]
-    if missing:
-        names = " or ".join(f'"{name}"' for name in missing)
-        flags = " ".join(f"--column {name}=NAME" for name in missing)
-        raise InputError(
-            f"{table.source} has no column for {names}. Its columns are: "
-            f"{listing(table.rows.columns, 30)}.\nAdd what is missing, or name it with {flags}."
-        )
+def typed_fields(
+    tables: Sequence[tuple[Table, Mapping[str, str]]], options: ReadOptions, notes: Notes
+) -> Typed:
+    """Convert tables whose columns have been chosen. Their times come out in one zone."""
+    timed = [
+        (at, name) for at, (_, found) in enumerate(tables) for name in TIME_FIELDS if name in found
+    ]
+    columns = [(tables[at][0], tables[at][0].rows[tables[at][1][name]]) for at, name in timed]
+    parsed = parse_columns(columns, options, notes) if columns else None
+    frames = [_names_and_attributes(table, found) for table, found in tables]
+    if parsed is None:
+        return Typed(frames, None, None)
+    keep = [np.ones(len(frame), bool) for frame in frames]
+    for (at, name), (table, cells), times, unreadable in zip(
+        timed, columns, parsed.times, parsed.unreadable, strict=True
+    ):
+        frames[at][name] = times.array
+        if (bad := unreadable & keep[at]).any():
+            _reject(table, cells, bad, frames[at], options)
+            keep[at] &= ~bad
+    frames = [each if rows.all() else each[rows] for each, rows in zip(frames, keep, strict=True)]
+    return Typed(frames, parsed.dayfirst, parsed.unit)
 
 
-def require_values(table: Table, rows: pd.DataFrame, fields: Iterable[str]) -> None:
-    """Fail at the first row where one of `fields` is empty."""
-    for name in fields:
-        if len(empty := rows.index[rows[name].isna()]):
-            raise InputError(
-                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
-            )
-
-
-def typed_fields(table: Table, columns: Mapping[str, str], options: ReadOptions) -> pd.DataFrame:
-    """The fields under their own names, then the other columns, as numbers where they are."""
-    zone = zone_named(options.timezone)
-    fields: dict[str, pd.Series] = {}
-    for name, column in columns.items():
-        values = table.rows[column]
-        if name in _TIMES:
-            fields[name] = parse_times(values, table.at, options.time_unit, options.dayfirst)
-            zone = zone or fields[name].dt.tz
-        else:
-            fields[name] = _names(values) if name in _NAMES else _attribute(values)
-    for name in fields.keys() & _TIMES:
-        fields[name] = in_zone(fields[name], zone)
+def _names_and_attributes(table: Table, found: Mapping[str, str]) -> pd.DataFrame:
+    fields = {}
+    for name, column in found.items():
+        if name in _NAMES:
+            fields[name] = as_names(table.rows[column]).array
+        elif name not in TIME_FIELDS:
+            fields[name] = as_attribute(table.rows[column], table.decimal_comma).array
     for column in table.rows:
-        if column not in columns.values() and column not in (*fields, *_NAMES, *_TIMES):
-            fields[column] = _attribute(table.rows[column])
-    return pd.DataFrame(fields)
+        if column in found.values() or table.rows[column].isna().all():
+            continue
+        if UNNAMED.fullmatch(column):
+            what = "left out: in a column without a heading"
+            table.notes.count(table.rows[column].count(), "cell", what)
+            continue
+        name = column.removeprefix("case:")
+        while name in fields or name in _RESERVED:
+            name += "_attribute"
+        fields[name] = as_attribute(table.rows[column], table.decimal_comma).array
+    return pd.DataFrame(fields, table.rows.index, copy=False)
 
 
-def _names(values: pd.Series) -> pd.Series:
-    codes, unique = pd.factorize(values)
-    names = pd.Categorical([str(name).strip() or None for name in unique] + [None])
-    return pd.Series(names.take(codes), values.index)
+def _reject(
+    table: Table, cells: pd.Series, bad: np.ndarray, rows: pd.DataFrame, options: ReadOptions
+) -> None:
+    """Deal with cells that are not times. A remark or a total under the table is no mistake."""
+    filled = table.rows[bad].notna().sum(axis=1).to_numpy()
+    remark = filled <= min(2, table.rows.shape[1] // 2)
+    if "order" in rows and "resource" in rows:
+        remark |= rows.loc[bad, ["order", "resource"]].isna().all(axis=1).to_numpy()
+    if bad.all() or not remark.all():
+        wrong = cells[bad] if bad.all() else cells[bad][~remark]
+        hint = "" if options.dayfirst is None else ", or check --dayfirst and --monthfirst"
+        message = (
+            f'"{cells.name}" ({wrong.iloc[0]}) is not a time. '
+            f"Write it as 2026-03-02 06:10:00{hint}."
+        )
+        table.refuse(wrong.index, f'"{cells.name}" is not a time', message, options)
+    table.leave_out(cells.index[bad][remark & ~bad.all()], "a remark or a total")
 
 
-def _attribute(values: pd.Series) -> pd.Series:
-    try:
-        return pd.to_numeric(values) if pd.api.types.is_string_dtype(values.dtype) else values
-    except (ValueError, TypeError):
-        return values
+def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Frames under one another, numbered from 0. A column of names in one is so in all."""
+    if len(frames) == 1:
+        return frames[0].reset_index(drop=True)
+    rows = pd.concat(frames, ignore_index=True)
+    named = {name for each in frames for name in each.select_dtypes("category")}
+    return rows.assign(**{name: as_names(rows[name].astype(object)) for name in named})

@@ -1,48 +1,93 @@
-"""Orders files: what to release into a simulation."""
+"""Tables with a row for each order: what to release, and what an ERP system knows of a log's."""
 
 from collections.abc import Collection
 
 import pandas as pd
 
-from ocelgen.errors import InputError, listing, suggest
-from ocelgen.files import PathLike
-from ocelgen.logs.columns import match_columns
-from ocelgen.logs.fields import ReadOptions, require_fields, require_values, typed_fields
-from ocelgen.logs.table import read_table
+from ocelgen.errors import InputError, suggest
+from ocelgen.logs.choosing import Chooser
+from ocelgen.logs.columns import plain
+from ocelgen.logs.event_log import EventLog, Reading
+from ocelgen.logs.fields import typed_fields
+from ocelgen.logs.formats.opening import Source, read_table
+from ocelgen.logs.table import Notes, ReadOptions, Table
 
-_FIELDS = ("order", "order_type", "release", "priority", "due")
+ORDER_FIELDS = ("order", "order_type", "release", "priority", "due")
+_NEEDS = "An orders file needs order, order_type and release: rename or add the column."
 
 
-def read_orders(source: PathLike | pd.DataFrame, order_types: Collection[str]) -> pd.DataFrame:
+def read_orders(
+    source: Source, order_types: Collection[str], log: EventLog | None = None
+) -> pd.DataFrame:
     """Rows of `order`, `order_type`, `release` and any attributes, by release and then by order.
 
     Every order must be of one of `order_types`; if there is only one, the column may be absent.
+    Times that can be read in two ways are read as those of `log` were.
     """
-    table = read_table(source)
-    found = match_columns(table.rows.columns, {}, table.source)
-    found = {name: column for name, column in found.items() if name in _FIELDS}
+    options = ReadOptions(
+        zone=log.timezone if log else None, beside=log.reading if log else Reading()
+    )
+    table = read_table(source, options, ORDER_FIELDS)
+    chooser = Chooser(table, options)
+    chooser.choose("order", lambda name: (table.rows[name].nunique(),))
+    chooser.choose("order_type", lambda name: _share_among(table.rows[name], order_types))
+    for name in ("priority", "due"):
+        chooser.choose(name)
+    # In a log, an order has many rows and its timestamps are no releases.
+    if "order" in chooser.found:
+        listed = table.rows[chooser.found["order"]].dropna().is_unique
+        as_time = chooser.time_fit("release")
+        chooser.choose("release", lambda n: as_time(n) if listed or "releas" in plain(n) else None)
     required = ["order", "release"] + ["order_type"] * (len(order_types) > 1)
-    missing = [name for name in required if name not in found]
-    if missing:
-        raise InputError(
-            f"{table.source} has no column {listing(missing)}. An orders file needs order, "
-            f"order_type and release; this one has: {listing(table.rows.columns)}."
-        )
-    require_fields(table, found, required)
-    orders = typed_fields(table, found, ReadOptions())
+    chooser.require(required, _NEEDS)
+    (orders,) = typed_fields([(table, chooser.found)], options, Notes()).rows
+    # A total or a remark under the table has neither a type nor a release.
+    last = orders[orders.columns.intersection(["order_type", "release"])].notna().any(axis=1)
+    orders = orders[last[::-1].cummax()[::-1] | ~last.any()]
     if "order_type" not in orders:
         orders["order_type"] = next(iter(order_types))
-    require_values(table, orders, _FIELDS[:3])
-    orders = orders.astype({"order": str, "order_type": str})
-    if len(unknown := orders["order_type"][~orders["order_type"].isin(list(order_types))]):
-        name = unknown.iloc[0]
-        raise InputError(
-            f'{table.at(unknown.index[0])}: the model has no order type "{name}". '
-            f"{suggest(name, order_types)}\nCorrect the row, or mine a log that has such orders."
-        )
+    for name in ORDER_FIELDS[:3]:
+        if len(empty := orders.index[orders[name].isna()]):
+            raise InputError(
+                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
+            )
+    orders = orders.astype(dict.fromkeys(orders.select_dtypes("category"), "str"))
+    orders["order_type"] = _known_types(table, orders["order_type"], order_types)
     if len(again := orders["order"][orders["order"].duplicated()]):
         raise InputError(
             f'{table.at(again.index[0])}: order "{again.iloc[0]}" is listed twice. '
             "Give each order one row."
         )
+    first = [name for name in ORDER_FIELDS if name in orders]
+    orders = orders[first + [name for name in orders if name not in first]]
     return orders.sort_values(["release", "order"], ignore_index=True)
+
+
+def _share_among(values: pd.Series, names: Collection[str]) -> tuple[float]:
+    return (values.astype("str").isin(list(names)).mean(),)
+
+
+def _known_types(table: Table, names: pd.Series, known: Collection[str]) -> pd.Series:
+    spellings = {name.casefold(): name for name in known}
+    types = names.where(names.isin(list(known)), names.str.casefold().map(spellings))
+    if len(unknown := names[types.isna()]):
+        name = unknown.iloc[0]
+        raise InputError(
+            f'{table.at(unknown.index[0])}: the model has no order type "{name}". '
+            f"{suggest(name, known)}\nCorrect the row, or mine a log that has such orders."
+        )
+    return types
+
+
+def choose_order_table(table: Table, orders: pd.Series, options: ReadOptions) -> dict[str, str]:
+    """The fields of a cross-reference table. Its order column is the one that has `orders`."""
+    chooser = Chooser(table, options)
+    names = set(orders.dropna().unique().astype("str"))
+    matches = {name: len(names.intersection(table.rows[name].astype("str"))) for name in table.rows}
+    chooser.choose("order", lambda name: (matches[name],) if matches[name] else None, True)
+    example = min(names, default="")
+    chooser.require(["order"], f'None of them holds orders of the log, such as "{example}".')
+    chooser.choose("order_type", chooser.order_type_fit)
+    for name in ("priority", "due"):
+        chooser.choose(name)
+    return chooser.found

@@ -2,56 +2,133 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ocelgen.logs.columns import ARRIVE, PRODUCE
+from ocelgen.logs.columns import ARRIVE, OTHER, PRODUCE, ROUTE
 from ocelgen.logs.event_log import first_events
+from ocelgen.logs.table import Notes
+
+Rows = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
-def pair_events(events: pd.DataFrame) -> pd.DataFrame:
+def pair_events(events: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Operations from rows of `timestamp`, `order`, `resource`, `event` and any attributes.
 
-    An event without its partner becomes an operation that lacks that time.
+    The rows must be sorted by order and time. An event without its partner becomes an operation
+    that lacks that time.
     """
     events = events.reset_index(drop=True)
-    arriving = events["event"] == ARRIVE
-    return _attach_arrivals(_pair_work(events[~arriving]), events[arriving])
+    starts, ends = _pair_work(events, notes)
+    operations = _operations(events, starts, ends)
+    operations = _attach_arrivals(operations, events[events["event"] == ARRIVE])
+    others = events[events["event"] == OTHER]
+    return _release_at_first_event(operations, others, notes) if len(others) else operations
 
 
-def _pair_work(events: pd.DataFrame) -> pd.DataFrame:
-    """Join each Produce to the next event of that order on that resource, if that is a Route."""
-    visit = events.groupby(["order", "resource"], observed=True, dropna=False).ngroup().to_numpy()
+def _pair_work(events: pd.DataFrame, notes: Notes) -> tuple[Rows, Rows]:
+    """The rows of each operation's Produce and Route, or -1."""
     time = events["timestamp"].astype("int64").to_numpy()
-    ends = (events["event"] != PRODUCE).to_numpy()
-    order = np.lexsort((ends, time, visit))
-    visit, time, ends = visit[order], time[order], ends[order]
+    is_end = (events["event"] == ROUTE).to_numpy()
+    rows = np.flatnonzero(is_end | (events["event"] == PRODUCE).to_numpy())
+    visit = _visits(events, rows, is_end[rows])
+    by_visit = np.argsort(visit, kind="stable")
+    rows, visit = rows[by_visit], visit[by_visit]
+    rows = rows[_untie(visit, time[rows], is_end[rows])]
+    closing = is_end[rows]
+    opens = np.flatnonzero((visit[1:] == visit[:-1]) & ~closing[:-1] & closing[1:])
+    starts, ends = rows[opens], rows[opens + 1]
 
-    # A Produce and a Route at one instant are an operation of no length, unless one was already
-    # under way: then that one ends and the next begins.
-    follows = np.r_[visit[1:] == visit[:-1], False][: len(visit)]
-    tied = follows & ~ends & np.roll(ends, -1) & (time == np.roll(time, -1))
-    rows = np.arange(len(visit))
-    before = np.maximum.accumulate(np.where(tied | np.roll(tied, 1), -1, rows))
-    swap = rows[tied & (before >= 0) & (visit[before] == visit) & ~ends[before]]
-    for array in (order, ends):
-        array[swap], array[swap + 1] = array[swap + 1], array[swap]
+    crossed = _crossed(events, time, starts, ends)
+    lost = len(rows) - 2 * len(starts)
+    if crossed.sum() > max(1, 0.02 * len(starts) + min(lost / 4, 0.05 * len(starts))):
+        starts, ends = _first_in_first_out(rows, visit, closing, opens)
+    elif crossed.any():
+        # An order is in one place at a time here, so these span two visits with two rows lost.
+        length = pd.Series(time[ends] - time[starts], dtype=float)
+        resource = events["resource"].cat.codes.to_numpy()[starts]
+        usual = length.mask(crossed).groupby(resource).transform("median").fillna(0)
+        false = crossed & (length > 1.5 * usual).to_numpy()
+        what = "not joined to the next end on that resource: the order was seen elsewhere between"
+        notes.count(false.sum(), "start", what)
+        starts, ends = starts[~false], ends[~false]
 
-    paired = follows & ~ends & np.roll(ends, -1)
-    heads = rows[~np.roll(paired, 1)]
-    tails = heads + paired[heads]
-    by_file = np.argsort(order[heads])
-    heads, tails = heads[by_file], tails[by_file]
-    first, last = (events.iloc[order[each]].reset_index(drop=True) for each in (heads, tails))
-    operations = first.fillna(last).drop(columns=["timestamp", "event"])
-    return operations.assign(
-        start=first["timestamp"].mask(ends[heads]), end=last["timestamp"].where(ends[tails])
+    partner = np.full(len(events), -1)
+    partner[starts] = ends
+    heads = np.zeros(len(events), bool)
+    heads[rows], heads[ends] = True, False
+    first = np.flatnonzero(heads)
+    return np.where(is_end[first], -1, first), np.where(is_end[first], first, partner[first])
+
+
+def _visits(events: pd.DataFrame, rows: Rows, closing: Flags) -> Rows:
+    """A number that a Produce and its Route share."""
+    visit = events["order"].cat.codes.to_numpy(np.int64)[rows]
+    for name in events.columns.intersection(["resource", "operation", "instance"]):
+        codes = events[name].cat.codes.to_numpy(np.int64)[rows] + 1
+        size = len(events[name].cat.categories) + 1
+        begun, ended = (np.bincount(codes[each], minlength=size) for each in (~closing, closing))
+        # Some systems name the resource or the operation at one end only, or each end differently.
+        fewer = min(begun.sum(), ended.sum())
+        telling = fewer >= 10 or begun[0] == begun.sum() or ended[0] == ended.sum()
+        if not telling or 2 * np.minimum(begun, ended).sum() >= fewer:
+            visit = pd.factorize(visit * size + codes)[0]
+    return visit
+
+
+def _untie(visit: Rows, time: Rows, closing: Flags) -> Rows:
+    """An order of the rows in which events of one visit at one instant alternate.
+
+    A Produce and a Route at one instant are an operation of no length, unless one was already
+    under way: then that one ends and the next begins.
+    """
+    order = np.arange(len(visit))
+    same = (visit[1:] == visit[:-1]) & (time[1:] == time[:-1])
+    edges = np.flatnonzero(np.diff(np.r_[False, same, False]))
+    for first, last in edges.reshape(-1, 2).tolist():
+        tied = np.arange(first, last + 1)
+        under_way = first > 0 and visit[first - 1] == visit[first] and not closing[order[first - 1]]
+        ending = closing[tied]
+        turn = np.where(ending, np.cumsum(ending), np.cumsum(~ending))
+        order[tied] = tied[np.argsort(2 * turn + (ending != under_way))]
+    return order
+
+
+def _crossed(events: pd.DataFrame, time: Rows, starts: Rows, ends: Rows) -> Flags:
+    """Whether the order queued, started or ended something strictly between each start and end."""
+    order = events["order"].cat.codes.to_numpy()
+    instant = np.cumsum(np.r_[True, (time[1:] != time[:-1]) | (order[1:] != order[:-1])])
+    busy = np.cumsum(np.bincount(instant, (events["event"] != OTHER).to_numpy()) > 0)
+    crossed = busy[instant[ends]] - busy[instant[starts]] > 1
+    return (
+        crossed & events["instance"].isna().to_numpy()[starts] if "instance" in events else crossed
     )
+
+
+def _first_in_first_out(rows: Rows, visit: Rows, closing: Flags, opens: Rows) -> tuple[Rows, Rows]:
+    """Pairs for a log in which an order can be worked on twice at once.
+
+    Where every start of a visit has its end, they pair in turn; elsewhere as `opens` says.
+    """
+    depth = pd.Series(np.where(closing, -1, 1)).groupby(visit).cumsum().groupby(visit)
+    whole = ((depth.transform("min") == 0) & (depth.transform("last") == 0)).to_numpy()
+    rest = opens[~whole[opens]]
+    return np.r_[rows[whole & ~closing], rows[rest]], np.r_[rows[whole & closing], rows[rest + 1]]
+
+
+def _operations(events: pd.DataFrame, starts: Rows, ends: Rows) -> pd.DataFrame:
+    """Each attribute is the Produce's, or else the Route's."""
+    columns = {}
+    for name in events.columns.drop(["timestamp", "event", "instance"], errors="ignore"):
+        at_start = (starts >= 0) & (events[name].notna().to_numpy()[starts] | (ends < 0))
+        columns[name] = events[name].array.take(np.where(at_start, starts, ends))
+    for name, rows in (("start", starts), ("end", ends), ("arrive", np.full(len(ends), -1))):
+        columns[name] = events["timestamp"].array.take(rows, allow_fill=True)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _attach_arrivals(operations: pd.DataFrame, arrivals: pd.DataFrame) -> pd.DataFrame:
     """Give each operation the last Arrive of its order since the operation before it."""
-    operations = operations.assign(
-        arrive=operations["start"].where(np.zeros(len(operations), bool))
-    )
     if arrivals.empty:
         return operations
     size = len(operations)
@@ -59,12 +136,48 @@ def _attach_arrivals(operations: pd.DataFrame, arrivals: pd.DataFrame) -> pd.Dat
     time = pd.concat([first_events(operations), arrivals["timestamp"]]).astype("int64").to_numpy()
     is_operation = np.arange(len(order)) < size
     # At one instant, arrivals and operations alternate, and an operation comes last.
-    turn = pd.Series(order).groupby([order, time, is_operation]).cumcount(ascending=False)
-    ranked = np.lexsort((is_operation, -turn.to_numpy(), time, order))
+    last = np.r_[(order[1:] != order[:-1]) | (time[1:] != time[:-1]), True]
+    last[size - 1] = True
+    lasts = np.flatnonzero(last)
+    turn = np.repeat(lasts, np.diff(np.r_[-1, lasts])) - np.arange(len(order))
+    ranked = np.lexsort((is_operation - 2 * turn, time, order))
     before, after = ranked[:-1], ranked[1:]
     matched = ~is_operation[before] & is_operation[after] & (order[before] == order[after])
-    used = arrivals.iloc[before[matched] - size].set_axis(after[matched])
-    operations = operations.assign(arrive=used["timestamp"], queue=used["resource"])
-    waiting = arrivals.drop(arrivals.index[before[matched] - size]).drop(columns="event")
-    waiting = waiting.rename(columns={"timestamp": "arrive", "resource": "queue"})
-    return pd.concat([operations, waiting], ignore_index=True) if len(waiting) else operations
+    used = np.full(size, -1)
+    used[after[matched]] = before[matched] - size
+    taken = arrivals.drop(columns=["event", "instance"], errors="ignore").reset_index(drop=True)
+    taken = taken.rename(columns={"timestamp": "arrive", "resource": "queue"})
+    for name in taken.columns.drop(["order", "row"]):
+        values = pd.Series(taken[name].array.take(used, allow_fill=True))
+        if name not in operations:
+            operations[name] = values
+        elif operations[name].hasnans:
+            operations[name] = operations[name].fillna(values)
+    return _with_waiting(operations, taken.drop(used[used >= 0]))
+
+
+def _with_waiting(operations: pd.DataFrame, waiting: pd.DataFrame) -> pd.DataFrame:
+    if waiting.empty:
+        return operations
+    empty = operations.iloc[:0].reindex(waiting.index)
+    return pd.concat([operations, empty.assign(**waiting)], ignore_index=True)
+
+
+def _release_at_first_event(
+    operations: pd.DataFrame, others: pd.DataFrame, notes: Notes
+) -> pd.DataFrame:
+    """Let an order wait for its first operation from its first row, whatever that row says."""
+    firsts = others.drop_duplicates("order").set_index("order")
+    begins = first_events(operations)
+    heads = begins.groupby(operations["order"], observed=True).idxmin()
+    released = firsts["timestamp"].reindex(heads.index).set_axis(heads.to_numpy())
+    earlier = released[released <= begins[heads.to_numpy()]]
+    operations.loc[earlier.index, "arrive"] = earlier
+    idle = firsts[~firsts.index.isin(heads.index)].reset_index()
+    waiting = idle[["order", "row"]].assign(arrive=idle["timestamp"])
+    what = (
+        f"that neither queue an order nor start or end work: {len(earlier) + len(idle)} give an "
+        "order's release, and the rest are not used"
+    )
+    notes.count(len(others), "row", what)
+    return _with_waiting(operations, waiting)

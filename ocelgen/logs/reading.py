@@ -1,102 +1,239 @@
-"""From a file to an `EventLog`."""
+"""From files to an `EventLog`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
-from ocelgen.files import PathLike
-from ocelgen.logs.columns import EVENT_CLASSES, event_classes, match_columns
-from ocelgen.logs.event_log import OPERATION_COLUMNS, EventLog, Reading, assemble
-from ocelgen.logs.fields import ReadOptions, require_fields, require_values, typed_fields
+from ocelgen.logs.attributes import add_order_table, order_attributes, plain_types, unify_spellings
+from ocelgen.logs.choosing import choose_log_columns
+from ocelgen.logs.columns import ARRIVE, EVENT_CLASSES, LOG_FIELDS, OTHER, ROUTE, event_classes
+from ocelgen.logs.event_log import OPERATION_COLUMNS, TIME_COLUMNS, EventLog, Reading, assemble
+from ocelgen.logs.fields import stacked, typed_fields
+from ocelgen.logs.formats.opening import Source, read_table
+from ocelgen.logs.gaps import count_gaps, with_estimated_starts
+from ocelgen.logs.limits import check_rows
+from ocelgen.logs.orders import ORDER_FIELDS, choose_order_table
 from ocelgen.logs.pairing import pair_events
-from ocelgen.logs.table import Table, read_table
-from ocelgen.logs.times import Time
-
-_LAYOUTS = {
-    "events": ("timestamp", "order", "resource", "event"),
-    "operations": ("order", "resource", "start", "end"),
-}
-_OF_ORDER = ("order_type", "priority", "due")
+from ocelgen.logs.repeats import drop_repeated_rows, merge_parts
+from ocelgen.logs.reshaping import split_activities, spread_batches
+from ocelgen.logs.table import Notes, ReadOptions, Table
+from ocelgen.logs.times import Time, zone_named
 
 
 def read_log(
-    source: PathLike | pd.DataFrame,
+    source: Source | Sequence[Source],
     *,
     columns: Mapping[str, str] | None = None,
     events: Mapping[str, str] | None = None,
+    table: str | None = None,
     order_object: str | None = None,
+    order_table: Source | None = None,
+    encoding: str | None = None,
     time_unit: str | None = None,
     timezone: str | None = None,
     dayfirst: bool | None = None,
+    skip_bad_rows: bool = False,
+    estimate_starts: bool = False,
     since: Time | None = None,
     until: Time | None = None,
 ) -> EventLog:
-    """Read a log in the events or the operations layout. See ``docs/logs.md``.
+    """Read a file, a DataFrame or a pm4py log, or a list of them as one log.
 
-    `columns` maps a field to the name of its column, and `events` a word to Arrive, Produce or
-    Route, where the usual names do not do.
+    `columns` maps a field to the name of its column, and `events` a word to Arrive, Produce, Route
+    or Other, where the usual names do not do. ``docs/logs.md`` has the rest. The source is never
+    changed, and ``log.reading`` tells of every guess and every row that was not used.
     """
-    options = ReadOptions(columns or {}, events or {}, order_object, time_unit, timezone, dayfirst)
-    table = read_table(source, order_object)
-    found = match_columns(table.rows.columns, options.columns, table.source)
-    layout = min(_LAYOUTS, key=lambda name: len(set(_LAYOUTS[name]) - set(found)))
-    require_fields(table, found, _LAYOUTS[layout])
-    wanted = (*_LAYOUTS[layout], *_OF_ORDER, "operation")
-    found = {name: column for name, column in found.items() if name in wanted}
+    options = ReadOptions(
+        columns=columns or {},
+        events=events or {},
+        table=table,
+        order_object=order_object,
+        encoding=encoding,
+        time_unit=time_unit,
+        zone=zone_named(timezone),
+        dayfirst=dayfirst,
+        skip_bad_rows=skip_bad_rows,
+    )
+    notes = Notes()
+    sources = source if isinstance(source, list | tuple) else [source]
+    files = _open(sources, options)
+    chosen = list(files)
+    if order_table is not None:
+        bare = ReadOptions(encoding=encoding)
+        erp = read_table(order_table, bare, ORDER_FIELDS)
+        orders = pd.concat([each.rows[found["order"]] for each, found in files])
+        chosen.append((erp, choose_order_table(erp, orders, bare)))
+    typed = typed_fields(chosen, options, notes)
 
-    rows = typed_fields(table, found, options)
-    repeated = rows.duplicated()
-    rows = rows[~repeated.to_numpy()]
-    require_values(table, rows, ("order", "resource"))
-    orders = _order_attributes(rows)
+    parts = [
+        _usable(each, rows, options) for (each, _), rows in zip(files, typed.rows, strict=False)
+    ]
+    rows = _in_sequence(unify_spellings(stacked(parts), notes))
+    rows = drop_repeated_rows(rows, notes)
+    orders = order_attributes(rows, notes)
     rows = rows.drop(columns=list(orders))
-    if layout == "events":
-        require_values(table, rows, ("timestamp", "event"))
-        operations = pair_events(rows.assign(event=_classes(table, rows["event"], options)))
-    else:
-        operations = _checked(table, rows)
+    if order_table is not None:
+        orders = add_order_table(orders, typed.rows[-1], notes)
+    orders = plain_types(orders, orders.columns, "str")
 
-    started, ended = operations["start"].notna(), operations["end"].notna()
-    counts = {
-        "rows repeat another exactly and count once": repeated.sum(),
-        "operations have a start but no end, and give no duration": (started & ~ended).sum(),
-        "operations have an end but no start, and give no duration": (ended & ~started).sum(),
-    }
-    warnings = tuple(f"{count} {what}." for what, count in counts.items() if count)
-    reading = Reading(table.source, table.format, layout, len(table.rows), found, (), warnings)
-    log = assemble(operations, orders, reading)
+    log = assemble(_operations(rows, notes), orders, Reading())
+    operations = merge_parts(log.operations, notes)
+    if estimate_starts:
+        operations = with_estimated_starts(operations, notes)
+    count_gaps(operations, "event" in rows and bool((rows["event"] == ARRIVE).any()), notes)
+    extras = operations.columns.difference(OPERATION_COLUMNS)
+    reading = replace(
+        _reading(chosen, len(files), notes), dayfirst=typed.dayfirst, time_unit=typed.time_unit
+    )
+    log = EventLog(plain_types(operations, extras, "category"), log.orders, reading)
     return log if since is None and until is None else log.between(since, until)
 
 
-def _order_attributes(rows: pd.DataFrame) -> pd.DataFrame:
-    """The first value of each order's fields, and the columns that never change within one."""
-    by_order = rows.groupby("order", observed=True)
-    others = [name for name in rows if name not in (*OPERATION_COLUMNS, *_LAYOUTS["events"])]
-    names = [name for name in others if name in _OF_ORDER or by_order[name].nunique().max() == 1]
-    orders = by_order[names].first()
-    return orders.set_axis(orders.index.astype(str))
+def _open(sources: Sequence[Source], options: ReadOptions) -> list[tuple[Table, dict[str, str]]]:
+    """Each source's table, and the column of each field."""
+    if not sources:
+        raise InputError("The list of logs is empty. Give at least one file.")
+    files: list[tuple[Table, dict[str, str]]] = []
+    for source in sources:
+        table = split_activities(read_table(source, options, LOG_FIELDS), options)
+        found = choose_log_columns(table, options)
+        files.append((spread_batches(table, found["order"]), found))
+        check_rows(sum(len(each.rows) for each, _ in files), f"The log up to {table.source}")
+    return files
 
 
-def _classes(table: Table, words: pd.Series, options: ReadOptions) -> pd.Series:
-    classes = event_classes(words.cat.categories, options.events)
-    unknown = [word for word, name in classes.items() if name is None]
-    if unknown:
+def _usable(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """The rows that have an order and a time, with all the fields of their layout."""
+    times = rows[rows.columns.intersection(["timestamp", *TIME_COLUMNS])]
+    unowned, untimed = rows["order"].isna().to_numpy(), times.isna().all(axis=1).to_numpy()
+    table.leave_out(rows.index[unowned], "no order")
+    table.leave_out(rows.index[untimed & ~unowned], "no time")
+    if (unowned | untimed).any():
+        rows = rows[~(unowned | untimed)]
+    if "resource" not in rows:
+        rows["resource"] = pd.Categorical.from_codes([-1] * len(rows), pd.Index([], dtype="str"))
+    if "timestamp" in rows:
+        rows["event"] = _classes(table, rows, options)
+    else:
+        for name in ("start", "end"):
+            if name not in rows:
+                rows[name] = pd.Series(pd.NaT, rows.index, times.dtypes.iloc[0])
+        rows = _forwards(table, rows, options)
+    if rows.empty:
         raise InputError(
-            f"{table.at(words.index[words.isin(unknown)][0])}: unknown event {listing(unknown)}.\n"
-            f'Say which of {listing(EVENT_CLASSES)} it is, as in --event "{unknown[0]}=Produce".'
-        )
-    return words.map(classes).astype("category")
-
-
-def _checked(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    require_values(table, rows.assign(start=rows["start"].fillna(rows["end"])), ["start"])
-    backwards = rows[rows["end"] < rows["start"]]
-    if len(backwards):
-        row = backwards.iloc[0]
-        raise InputError(
-            f'{table.at(backwards.index[0])}: "end" ({row["end"]}) is before "start" '
-            f"({row['start']}).\nCorrect the row; if operations run past midnight, export the "
-            "end date too."
+            f"{table.source} has no usable row: {' '.join(table.notes.warnings)}\n"
+            "Check the export, or name the right columns with --column FIELD=NAME."
         )
     return rows
+
+
+def _classes(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.Categorical:
+    names = [*EVENT_CLASSES, OTHER]
+    if "event" not in rows:
+        return pd.Categorical.from_codes([names.index(ROUTE)] * len(rows), names)
+    words = rows["event"]
+    classes = event_classes(words.cat.categories, options.events)
+    unknown = words[words.isin([word for word, name in classes.items() if name is None])]
+    if len(unknown):
+        distinct = list(unknown.unique())
+        raise InputError(
+            f"{table.at(unknown.index[0])}: unknown event {listing(distinct)}.\n"
+            f'Say which of {listing(EVENT_CLASSES)} it is, as in --event "{distinct[0]}=Produce", '
+            f'or that it is none of them with --event "{distinct[0]}=Other".'
+        )
+    if unusual := [
+        f'"{word}" is {name}' for word, name in classes.items() if name and word != name
+    ]:
+        table.notes.guesses.append(f"Events: {listing(unusual)} (--event WORD=CLASS).")
+    codes = np.array([names.index(name or OTHER) for name in (*classes.values(), OTHER)], np.int8)
+    return pd.Categorical.from_codes(codes[words.cat.codes], names)
+
+
+def _forwards(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """The rows whose times run forwards."""
+    if (zone := rows["end"].dt.tz) is not None and (rows["end"] < rows["start"]).any():
+        # An end in the hour that occurs twice may be in its second pass.
+        second = np.zeros(len(rows), bool)
+        later = rows["end"].dt.tz_localize(None).dt.tz_localize(zone, second, "shift_forward")
+        rows["end"] = rows["end"].mask(rows["end"] < rows["start"], later)
+    if "arrive" in rows:
+        late = rows["arrive"] > rows["start"].fillna(rows["end"])
+        table.notes.count(late.sum(), "arrival", "after the start of work, taken as unknown")
+        rows["arrive"] = rows["arrive"].mask(late)
+    backwards = (rows["end"] < rows["start"]).to_numpy()
+    if not backwards.any():
+        return rows
+    row = rows[backwards].iloc[0]
+    message = (
+        f'"end" ({row["end"]}) is before "start" ({row["start"]}).\nCorrect the row. If operations '
+        "run past midnight, export the end date too; if the clocks went back, pass --timezone."
+    )
+    table.refuse(rows.index[backwards], "the end is before the start", message, options)
+    return rows[~backwards]
+
+
+def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows by order and time. Ties go by `row`: the log's own numbering, or else its order."""
+    times = rows[[name for name in ("timestamp", "start", "end", "arrive") if name in rows]]
+    time = times.iloc[:, 0]
+    for name in times.columns[1:]:
+        time = time.fillna(times[name])
+    time = time.astype("int64").to_numpy()
+    if "row" in rows and rows["row"].dtype.kind in "if" and not rows["row"].hasnans:
+        sequence = np.argsort(rows["row"].to_numpy(), kind="stable")
+    else:
+        sequence = np.arange(len(rows))
+    steps = np.sign(np.diff(time[sequence]))
+    if (steps < 0).sum() > 4 * (steps > 0).sum():  # The newest row comes first.
+        sequence = sequence[::-1]
+    sequence = sequence[np.argsort(time[sequence], kind="stable")]
+    sequence = sequence[np.argsort(rows["order"].cat.codes.to_numpy()[sequence], kind="stable")]
+    return rows.take(sequence).reset_index(drop=True).assign(row=np.arange(len(rows)))
+
+
+def _operations(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Operations from rows in either layout, in the order that breaks their ties."""
+    if "timestamp" not in rows:
+        operations = rows
+    elif (is_event := rows["timestamp"].notna()).all():
+        operations = pair_events(rows, notes)
+    else:
+        events = rows[is_event].drop(columns=TIME_COLUMNS, errors="ignore")
+        whole = rows[~is_event].drop(columns=["timestamp", "event", "instance"], errors="ignore")
+        operations = stacked([pair_events(events, notes), whole])
+    # Work that overlaps has no first and second, so names order it, whatever the file's order.
+    lasting = operations["start"] < operations["end"]
+    twins = operations[lasting].duplicated(["order", "start"], keep=False)
+    if twins.any():
+        names = list(operations.columns.drop(["row", "order"]).sort_values())
+        ranked = operations.loc[twins.index[twins]].sort_values(names).index
+        operations.loc[ranked, "row"] = np.arange(len(ranked))
+    operations = operations.sort_values("row", kind="stable").drop(columns="row")
+    return operations[sorted(operations)]
+
+
+def _reading(chosen: list[tuple[Table, dict[str, str]]], files: int, notes: Notes) -> Reading:
+    tables = [table for table, _ in chosen]
+
+    def gathered(kind: str) -> tuple[str, ...]:
+        own = [
+            f"{table.source}: {text}" if len(tables) > 1 else text
+            for table in tables
+            for text in getattr(table.notes, kind)
+        ]
+        return tuple(dict.fromkeys([*own, *getattr(notes, kind)]))
+
+    layouts = ("events" if "timestamp" in found else "operations" for _, found in chosen[:files])
+    columns = {name: column for _, found in chosen[::-1] for name, column in found.items()}
+    return Reading(
+        source=tables[0].source + (f" and {files - 1} more" if files > 1 else ""),
+        format=" and ".join(dict.fromkeys(table.format for table in tables[:files])),
+        layout=" and ".join(dict.fromkeys(layouts)),
+        rows=sum(len(table.rows) for table in tables[:files]),
+        columns={name: columns[name] for name in (*LOG_FIELDS, "row") if name in columns},
+        guesses=gathered("guesses"),
+        warnings=gathered("warnings"),
+    )

@@ -1,18 +1,47 @@
 """A file's rows as one table, before any column has a meaning."""
 
-import csv
-import gzip
-import io
-import zlib
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
 
 import pandas as pd
-import pyarrow
 
 from ocelgen.errors import InputError
-from ocelgen.files import PathLike, require_file
-from ocelgen.logs.ocel import flatten_ocel2
+from ocelgen.logs.event_log import Reading
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a user can say about a file where it cannot be guessed."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, str] = field(default_factory=dict)
+    table: str | None = None
+    order_object: str | None = None
+    encoding: str | None = None
+    time_unit: str | None = None
+    zone: tzinfo | None = None
+    dayfirst: bool | None = None
+    skip_bad_rows: bool = False
+    #: For a file that goes with a log, and has no flags of its own: how that log was read.
+    beside: Reading | None = None
+
+
+@dataclass
+class Notes:
+    """What was guessed while reading, and what was wrong with the content."""
+
+    guesses: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def count(self, number: int, noun: str, what: str) -> None:
+        """Warn of `number` things, if there are any."""
+        if number:
+            self.warnings.append(f"{counted(number, noun)} {what}.")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (int(number) != 1)}"
 
 
 @dataclass(frozen=True)
@@ -22,49 +51,25 @@ class Table:
     rows: pd.DataFrame
     source: str
     format: str
+    notes: Notes = field(default_factory=Notes)
+    #: What the index counts.
+    unit: str = "row"
+    #: Whether ``1,234`` is more likely a fraction than a thousand.
+    decimal_comma: bool = False
 
     def at(self, row: object) -> str:
         """The place of a row, for a message."""
-        return f"{self.source}, {'event' if 'OCEL' in self.format else 'row'} {row}"
+        return f"{self.source}, {self.unit} {row}"
 
+    def leave_out(self, rows: pd.Index, why: str) -> None:
+        """Record that rows are not used."""
+        if len(rows):
+            what = f"left out: {why} (the first is {self.unit} {rows[0]})"
+            self.notes.count(len(rows), self.unit, what)
 
-def read_table(source: PathLike | pd.DataFrame, order_object: str | None = None) -> Table:
-    """Read a file, telling its format by its content."""
-    if isinstance(source, pd.DataFrame):
-        rows = source.reset_index(drop=not any(source.index.names))
-        return Table(_numbered(rows, 1), "DataFrame", "DataFrame")
-    path = require_file(source)
-    content = path.read_bytes()
-    try:
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
-        if content.startswith(b"PAR1"):
-            return Table(_numbered(pd.read_parquet(io.BytesIO(content)), 1), str(path), "Parquet")
-        text = content.decode("utf-8-sig")
-    except (OSError, EOFError, zlib.error, pyarrow.ArrowException, UnicodeDecodeError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Export it again as CSV.") from None
-    if not text.strip():
-        raise InputError(f"{path} is empty. Export it again, with a header and its rows.")
-    if text.lstrip().startswith("{"):
-        return Table(flatten_ocel2(text, str(path), order_object), str(path), "OCEL 2.0 JSON")
-    return Table(_numbered(_read_csv(text, path), 2), str(path), "CSV")
-
-
-def _read_csv(text: str, path: Path) -> pd.DataFrame:
-    header = text.lstrip().partition("\n")[0]
-    try:
-        return pd.read_csv(
-            io.StringIO(text),
-            sep=max(",;\t", key=header.count),
-            dtype=str,
-            keep_default_na=False,
-            na_values=[""],
-            index_col=False,
-        )
-    except (pd.errors.ParserError, csv.Error) as error:
-        reason = str(error).strip()
-        raise InputError(f"{path} is not a table ({reason}). Check its separators.") from None
-
-
-def _numbered(rows: pd.DataFrame, first: int) -> pd.DataFrame:
-    return rows.rename(columns=str).set_axis(pd.RangeIndex(first, first + len(rows)))
+    def refuse(self, rows: pd.Index, why: str, message: str, options: ReadOptions) -> None:
+        """Fail with `message` about the first of some bad rows, unless they are to be skipped."""
+        if options.skip_bad_rows:
+            return self.leave_out(rows, why)
+        skip = f"\nTo leave out such rows ({len(rows)} here), pass --skip-bad-rows."
+        raise InputError(f"{self.at(rows[0])}: {message}{'' if options.beside else skip}")

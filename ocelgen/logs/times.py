@@ -1,6 +1,5 @@
-"""Times: from a column or an argument, to seconds, and back."""
+"""Times: from an argument, into a zone, to seconds, and back."""
 
-from collections.abc import Callable
 from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -8,10 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ocelgen.errors import InputError, listing
+from ocelgen.errors import InputError
 
 Time = str | datetime
-_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def zone_named(name: str | None) -> tzinfo | None:
@@ -53,33 +51,6 @@ def in_zone(times: pd.Series, zone: tzinfo | None) -> pd.Series:
         return times.dt.tz_convert(zone)
     first = np.ones(len(times), dtype=bool)
     return times.dt.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
-
-
-def parse_times(
-    values: pd.Series, at: Callable[[object], str], unit: str | None, dayfirst: bool | None
-) -> pd.Series:
-    """A column as times. `at` gives the place of a row."""
-    if unit is not None and unit not in _UNITS:
-        raise InputError(f'--time-unit: "{unit}" is not one of {listing(_UNITS)}.')
-    if pd.api.types.is_datetime64_any_dtype(values):
-        return values.dt.as_unit("us")
-    if pd.to_numeric(values.dropna().head(50), errors="coerce").notna().all():
-        seconds = pd.to_numeric(values, errors="coerce") * _UNITS[unit or "s"]
-        times = pd.to_datetime(seconds, unit="s", errors="coerce")
-    else:
-        layout = None if dayfirst else "ISO8601"
-        settings = {"errors": "coerce", "format": layout, "dayfirst": bool(dayfirst)}
-        try:
-            times = pd.to_datetime(values, **settings)
-        except ValueError:  # The offsets differ.
-            times = pd.to_datetime(values, utc=True, **settings)
-    bad = values[times.isna() & values.notna()]
-    if len(bad):
-        raise InputError(
-            f'{at(bad.index[0])}: "{values.name}" ({bad.iloc[0]}) is not a time. '
-            "Write it as 2026-03-02 06:10:00, or pass --dayfirst."
-        )
-    return times.dt.as_unit("us")
 
 
 def to_seconds(times: pd.Series, origin: datetime) -> NDArray[np.float64]:

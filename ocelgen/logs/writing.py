@@ -1,27 +1,56 @@
 """From an `EventLog`, or any table, to a file."""
 
-import json
+import gzip
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ocelgen.errors import InputError
+from ocelgen.errors import InputError, listing
 from ocelgen.files import PathLike, replacing
 from ocelgen.logs.columns import EVENT_CLASSES
 from ocelgen.logs.event_log import OPERATION_COLUMNS, TIME_COLUMNS, EventLog
+from ocelgen.logs.exports import ocel, xes
+from ocelgen.logs.exports.values import iso_times
 
-_OCEL = (".json", ".jsonocel")
+_TABLES = (".csv", ".tsv", ".parquet")
+_WRITERS = {
+    ".json": ocel.write_json,
+    ".xml": ocel.write_xml,
+    ".xmlocel": ocel.write_xml,
+    ".sqlite": ocel.write_sqlite,
+    ".db": ocel.write_sqlite,
+    ".jsonocel": ocel.write_version_1,
+    ".xes": xes.write_xes,
+}
 
 
 def write_log(log: EventLog, path: PathLike, layout: str = "events") -> None:
-    """Write a log as CSV, Parquet or OCEL 2.0 JSON, by the file's extension."""
-    if Path(path).suffix.lower() in _OCEL:
-        with replacing(path) as scratch:
-            scratch.write_text(json.dumps(_as_ocel2(log)), encoding="utf-8")
-    else:
-        write_table(as_table(log, layout), path)
+    """Write a log in the format that the file's extension names, gzipped if ``.gz`` follows.
+
+    ``.csv``, ``.tsv`` and ``.parquet`` are tables in either layout. ``.json``, ``.xml`` and
+    ``.sqlite`` are OCEL 2.0, ``.jsonocel`` is OCEL 1.0, and ``.xes`` is XES.
+    """
+    suffix = _suffix(path, (*_TABLES, *_WRITERS))
+    if suffix in _TABLES:
+        return write_table(as_table(log, layout), path)
+    if layout != "events":
+        raise InputError(
+            f'{path}: only a table can have the layout "{layout}". Leave out --layout, or end the '
+            f"name in one of {listing(_TABLES)}."
+        )
+    try:
+        with _packing(path) as scratch:
+            _WRITERS[suffix](_events(log.operations), _order_attributes(log), scratch)
+    except ValueError as error:
+        if "XML compatible" not in str(error):
+            raise
+        raise InputError(
+            f"{path}: a name in the log has a control character, which XML cannot hold. "
+            "Write .json or .csv instead."
+        ) from None
 
 
 def as_table(log: EventLog, layout: str = "events") -> pd.DataFrame:
@@ -29,91 +58,100 @@ def as_table(log: EventLog, layout: str = "events") -> pd.DataFrame:
     if layout not in ("events", "operations"):
         raise InputError(f'The layout must be "events" or "operations", got "{layout}".')
     operations = log.operations
-    extras = [name for name in operations if name not in OPERATION_COLUMNS]
-    if operations["operation"].notna().any():
-        extras.insert(0, "operation")
-    if layout == "operations":
-        rows = operations[["order", "resource", "start", "end", *extras]]
-        rows = rows.dropna(subset=["start", "end"], how="all").sort_values("start", kind="stable")
+    if layout == "events":
+        rows = _events(operations)
     else:
-        resource = operations["resource"].astype(object)
-        names = [operations["queue"].astype(object).fillna(resource), resource, resource]
-        parts = [
-            operations.assign(timestamp=operations[time], resource=name, event=event)
-            for time, name, event in zip(TIME_COLUMNS, names, EVENT_CLASSES, strict=True)
-        ]
-        rows = pd.concat(parts)[["timestamp", "order", "resource", "event", *extras]]
-        rows = rows.dropna(subset="timestamp").sort_index(kind="stable")
-        rows = rows.sort_values("timestamp", kind="stable")
-    attributes = log.orders.drop(columns=["release", "earlier_operations"])
-    of_rows = attributes.iloc[rows["order"].cat.codes].reset_index(drop=True)
+        rows = operations[["order", "resource", "start", "end", *_extras(operations)]]
+        rows = rows.dropna(subset=["start", "end"], how="all")
+        rows = rows.loc[rows["start"].fillna(rows["end"]).sort_values(kind="stable").index]
+    of_rows = _order_attributes(log).iloc[rows["order"].cat.codes].reset_index(drop=True)
     return pd.concat([rows.reset_index(drop=True), of_rows], axis=1)
+
+
+def _order_attributes(log: EventLog) -> pd.DataFrame:
+    return log.orders.drop(columns=["release", "earlier_operations"])
+
+
+def _extras(operations: pd.DataFrame) -> list[str]:
+    named = ["operation"] if operations["operation"].notna().any() else []
+    return named + [name for name in operations if name not in OPERATION_COLUMNS]
+
+
+def _events(operations: pd.DataFrame) -> pd.DataFrame:
+    columns = ["timestamp", "order", "resource", "event", *_extras(operations)]
+    if (instance := _instances(operations)).notna().any():
+        operations, columns = operations.assign(instance=instance), [*columns, "instance"]
+    names = [operations[name].astype("str") for name in ("queue", "resource", "resource")]
+    parts = [
+        operations.assign(timestamp=operations[time], resource=name, event=event)[columns]
+        for time, name, event in zip(TIME_COLUMNS, names, EVENT_CLASSES, strict=True)
+    ]
+    rows = pd.concat(parts).dropna(subset="timestamp").sort_index(kind="stable")
+    return rows.sort_values("timestamp", kind="stable", ignore_index=True)
+
+
+def _instances(operations: pd.DataFrame) -> pd.Series:
+    """A number for each operation of the orders whose events could be paired in another way."""
+    order, start, end = operations["order"], operations["start"], operations["end"]
+    follows = order.cat.codes.diff() == 0
+    overlaps = follows & ((start.fillna(end) < end.shift()) | (start == start.shift()))
+    broken_off = (start.notna() & end.isna() & follows.shift(-1, fill_value=False)).to_numpy()
+    unclear = order.isin(order[overlaps | broken_off])
+    numbers = operations[unclear].groupby("order", observed=True).cumcount() + 1
+    return numbers.astype("str").reindex(operations.index)
+
+
+def _suffix(path: PathLike, known: tuple[str, ...]) -> str:
+    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    if suffix not in known:
+        raise InputError(
+            f"{path}: unknown format. End the name in one of {listing(known)}; add .gz to pack it."
+        )
+    return suffix
 
 
 def check_format(path: PathLike) -> None:
     """Fail unless `write_table` knows the file's extension."""
-    if not Path(path).name.lower().endswith((".csv", ".csv.gz", ".parquet")):
-        raise InputError(f"{path}: unknown format. End the name in .csv, .csv.gz or .parquet.")
+    _suffix(path, _TABLES)
+
+
+@contextmanager
+def _packing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch file that becomes `path`, gzipped if its name says so."""
+    with replacing(path) as scratch:
+        if scratch.suffix.lower() != ".gz":
+            yield scratch
+            return
+        unpacked = scratch.with_suffix("")
+        yield unpacked
+        with unpacked.open("rb") as source, gzip.GzipFile(scratch, "wb", 6, mtime=0) as packed:
+            shutil.copyfileobj(source, packed)
 
 
 def write_table(rows: pd.DataFrame, path: PathLike) -> None:
-    """Write CSV (also gzipped) or Parquet, by the file's extension. Times are ISO 8601."""
-    check_format(path)
-    with replacing(path) as scratch:
-        if scratch.suffix.lower() == ".parquet":
-            texts = dict.fromkeys(rows.select_dtypes("category"), object)
+    """Write CSV, TSV or Parquet, by the file's extension. Times are ISO 8601."""
+    suffix = _suffix(path, _TABLES)
+    with _packing(path) as scratch:
+        if suffix == ".parquet":
+            texts = dict.fromkeys(rows.select_dtypes("category"), "str")
             rows.astype(texts).to_parquet(scratch, index=False)
         else:
-            _with_iso_times(rows).to_csv(scratch, index=False, lineterminator="\n")
+            cells = pd.DataFrame({name: _cells(rows[name]) for name in rows})
+            cells.to_csv(
+                scratch,
+                sep="\t" if suffix == ".tsv" else ",",
+                header=_cells(pd.Series(rows.columns, dtype="str")).tolist(),
+                index=False,
+                lineterminator="\n",
+            )
 
 
-def _with_iso_times(rows: pd.DataFrame) -> pd.DataFrame:
-    columns = rows.select_dtypes(["datetime", "datetimetz"])
-    return rows.assign(**{name: _iso(rows[name]) for name in columns})
-
-
-def _iso(times: pd.Series) -> pd.Series:
-    local = times.dt.tz_localize(None)
-    unit: Any = "us" if local.dt.microsecond.fillna(0).any() else "s"
-    text = pd.Series(np.datetime_as_string(local.to_numpy(), unit=unit), times.index)
-    if times.dt.tz is not None:
-        minutes = (local - times.dt.tz_convert(None)).dt.total_seconds().fillna(0).astype(int) // 60
-        text += minutes.map(
-            {
-                m: f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}"
-                for m in minutes.unique().tolist()
-            }
-        )
-    return text.where(times.notna())
-
-
-def _as_ocel2(log: EventLog) -> dict[str, Any]:
-    """Orders are objects, the resource is an attribute, and a batch is one event."""
-    rows = _with_iso_times(as_table(log))
-    of_order = [name for name in rows if name in log.orders]
-    of_event = [name for name in rows if name not in ("timestamp", "order", "event", *of_order)]
-
-    def attributes(row: dict[str, Any], names: list[str], **more: str) -> list[dict[str, str]]:
-        return [{"name": n, "value": str(row[n]), **more} for n in names if pd.notna(row[n])]
-
-    def declared(name: str, names: list[str]) -> dict[str, Any]:
-        return {"name": name, "attributes": [{"name": n, "type": "string"} for n in names]}
-
-    events: dict[str, dict[str, Any]] = {}
-    objects: dict[str, dict[str, Any]] = {}
-    for row in rows.to_dict("records"):
-        event = {"type": row["event"], "time": row["timestamp"]}
-        event["attributes"] = attributes(row, of_event)
-        event = events.setdefault(
-            str(event), {"id": f"e{len(events)}", **event, "relationships": []}
-        )
-        event["relationships"].append({"objectId": row["order"], "qualifier": "order"})
-        if row["order"] not in objects:
-            values = attributes(row, of_order, time=row["timestamp"])
-            objects[row["order"]] = {"id": row["order"], "type": "order", "attributes": values}
-    return {
-        "objectTypes": [declared("order", of_order)],
-        "eventTypes": [declared(name, of_event) for name in EVENT_CLASSES],
-        "objects": list(objects.values()),
-        "events": list(events.values()),
-    }
+def _cells(values: pd.Series) -> pd.Series:
+    """A column for CSV. An apostrophe keeps a spreadsheet from running a name as a formula."""
+    if values.dtype.kind == "M":
+        return iso_times(values)
+    if values.dtype.kind != "O":
+        return values
+    text = values.astype("str")
+    formula = text.str.match(r"['\s]*[=+\-@]") & ~text.str.fullmatch(r"[+-]\d+\.?\d*")
+    return text.mask(formula, "'" + text) if formula.any() else text

@@ -24,23 +24,36 @@ Workers = Annotated[int | None, Option(min=1, metavar="W", help="Threads. Defaul
 
 #: Reads the log that the command was given. See `reads_log`.
 LogReader = Callable[[], "EventLog"]
+#: The parameters under which commands take the files that they write.
+_OUTPUTS = ("output", "report")
 
 
 def _read_log(
-    log: Annotated[Path, Argument(metavar="LOG", help="An event log.")],
+    log: Annotated[
+        list[Path], Argument(metavar="LOG...", help="An event log, in one or more files.")
+    ],
     column: Annotated[
         list[str] | None,
         Option(metavar="FIELD=NAME", help="The column that holds a field. Repeatable."),
     ] = None,
     event: Annotated[
         list[str] | None,
-        Option(metavar="WORD=CLASS", help="A word for Arrive, Produce or Route. Repeatable."),
+        Option(
+            metavar="WORD=CLASS", help="A word for Arrive, Produce, Route or Other. Repeatable."
+        ),
+    ] = None,
+    table: Annotated[
+        str | None, Option(metavar="NAME", help="The table or sheet that holds the log.")
+    ] = None,
+    order_table: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of the orders' types and attributes.")
     ] = None,
     order_object: Annotated[
         str | None, Option(metavar="TYPE", help="The OCEL object type of the orders.")
     ] = None,
     time_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Of times that are numbers: ms, s, m, h, d ...")
+        str | None,
+        Option(metavar="UNIT", help="Of times that are numbers: ms, s, m, h, d, excel ..."),
     ] = None,
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="The plant's zone, such as Europe/Rome.")
@@ -48,6 +61,15 @@ def _read_log(
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2026.")
     ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Of text that is not Unicode, such as cp1250.")
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool, Option("--skip-bad-rows", help="Count unreadable rows instead of stopping.")
+    ] = False,
+    estimate_starts: Annotated[
+        bool, Option("--estimate-starts", help="For a log that has completions only.")
+    ] = False,
     since: Annotated[str | None, Option(metavar="TIME", help="Cut off what came before.")] = None,
     until: Annotated[str | None, Option(metavar="TIME", help="Cut off what came after.")] = None,
 ) -> "EventLog":
@@ -57,7 +79,12 @@ def _read_log(
         log,
         columns=_pairs(column, "--column"),
         events=_pairs(event, "--event"),
+        table=table,
+        order_table=order_table,
         order_object=order_object,
+        encoding=encoding,
+        skip_bad_rows=skip_bad_rows,
+        estimate_starts=estimate_starts,
         time_unit=time_unit,
         timezone=timezone,
         dayfirst=dayfirst,
@@ -76,12 +103,25 @@ def reads_log(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_log(**given: Any) -> None:
         settings = {name: given.pop(name) for name in reading}
+        _keep_apart([*settings["log"], settings["order_table"]], given)
         command(read=lambda: _read_log(**settings), **given)
 
     keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
     with_log.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     with_log.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_log
+
+
+def _keep_apart(inputs: list[Path | None], given: dict[str, Any]) -> None:
+    """Fail if a file of the log is also something that the command writes."""
+    from ocelgen.errors import InputError
+
+    read = {path.resolve() for path in inputs if path}
+    for name, path in given.items():
+        if name in _OUTPUTS and isinstance(path, Path) and path.resolve() in read:
+            raise InputError(
+                f"{path} is named twice, and would be overwritten. Choose another name."
+            )
 
 
 def _pairs(items: list[str] | None, flag: str) -> dict[str, str]:

@@ -1,0 +1,168 @@
+"""What a column holds: text, names or numbers."""
+
+import json
+import re
+from collections.abc import Iterable
+from datetime import date, time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+#: How programs spell "no value". In a column of names these are names: an order may be called NA.
+BLANKS = ("na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n", "-", "--", "?")
+#: The heading of a column that has none.
+UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
+_SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\ufeff"
+_NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+_QUOTED = re.compile(r"""'([^']*)'|"([^"]*)"|([^,;\s][^,;]*)""")
+
+
+def tidy(rows: pd.DataFrame) -> pd.DataFrame:
+    """A copy with distinct headings, and columns of numbers, times or trimmed text."""
+    columns = {name: _tidy(rows.iloc[:, at]) for at, name in enumerate(headings(rows.columns))}
+    return pd.DataFrame(columns, rows.index, copy=False)
+
+
+def headings(names: Iterable[object]) -> list[str]:
+    """Distinct, trimmed names for columns."""
+    found: dict[str, None] = {}
+    for at, cell in enumerate(names):
+        name = unique = " ".join((_spelled(cell) or "").split()).strip(_SPACE) or f"Unnamed: {at}"
+        copies = 0
+        while unique in found:
+            unique = f"{name}.{(copies := copies + 1)}"
+        found[unique] = None
+    return list(found)
+
+
+def _tidy(values: pd.Series) -> pd.Series:
+    if isinstance(values.dtype, pd.CategoricalDtype | pd.ArrowDtype):
+        values = values.astype(object).infer_objects()
+    if values.dtype.kind == "m":
+        return values.dt.total_seconds()
+    if values.dtype.kind == "M":
+        return values
+    if values.dtype.kind in "iuf":
+        return values.astype(float if values.hasnans or values.dtype.kind == "f" else np.int64)
+    cells = pc.utf8_trim(arrow(as_text(values)), _SPACE)
+    return _series(pc.if_else(pc.equal(cells, ""), None, cells), values)
+
+
+def _spelled(cell: Any) -> str | None:
+    if isinstance(cell, str):
+        return cell.encode(errors="replace").decode()
+    if isinstance(cell, list | tuple | set | frozenset | np.ndarray):
+        items = sorted(cell, key=str) if isinstance(cell, set | frozenset) else cell
+        return json.dumps([_spelled(each) for each in items], ensure_ascii=False)
+    if pd.isna(cell):
+        return None
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return cell.isoformat() if isinstance(cell, date | time) else str(cell)
+
+
+def is_text(values: pd.Series) -> bool:
+    return isinstance(values.dtype, pd.StringDtype)
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Any column as text. A whole number has no decimal point."""
+    if is_text(values) or values.dtype.kind in "iu":
+        return values.astype("str")
+    try:
+        cells = pa.array(values, pa.large_string(), from_pandas=True)
+    except (pa.ArrowException, UnicodeError, TypeError):
+        cells = pa.array([_spelled(cell) for cell in values.tolist()], pa.large_string())
+    return _series(cells, values)
+
+
+def arrow(text: pd.Series) -> pa.LargeStringArray:
+    """Text in one piece of memory."""
+    cells = pa.array(text, pa.large_string(), from_pandas=True)
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _series(cells: pa.Array, like: pd.Series) -> pd.Series:
+    return pd.Series(pd.array(cells, dtype="str"), like.index, name=like.name)
+
+
+def without_blanks(values: pd.Series) -> pd.Series:
+    """The column, with the words for "no value" as missing."""
+    if not is_text(values):
+        return values
+    short = values.str.len() <= max(map(len, BLANKS))
+    return values.mask(values.str.lower().isin(BLANKS)) if short.any() else values
+
+
+def as_names(values: pd.Series) -> pd.Series:
+    """A column as categories of text, in alphabetical order."""
+    codes, unique = pd.factorize(values)
+    text = as_text(pd.Series(unique))
+    # The two ways to keep a spreadsheet from taking text for a number or a formula.
+    text = text.str.replace(r'^="(.*)"$', r"\1", regex=True)
+    text = text.str.replace(r"^'('*[=+\-@])", r"\1", regex=True)
+    text = text.str.replace("[\xa0\u202f]", " ", regex=True).str.normalize("NFC")
+    names = pd.Categorical(text).take(codes, allow_fill=True)
+    return pd.Series(names, values.index, name=values.name)
+
+
+def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
+    """A column as numbers, missing where a cell is not one. Whole numbers stay exact if all are.
+
+    `decimal_comma` settles ``1,234`` if no other cell does.
+    """
+    if not is_text(values):
+        return values
+    for kind in (pa.int64(), pa.float64()):
+        try:
+            numbers = arrow(values).cast(kind).to_numpy(zero_copy_only=False)
+        except pa.ArrowInvalid:
+            continue
+        if not values.str.contains("[xXnN]").any():  # Neither 0x1F nor Inf is a number here.
+            return pd.Series(numbers, values.index, name=values.name)
+    text = values.str.replace("[ '\u2019\xa0\u202f](\\d{3})", r"\1", regex=True)
+    text = text.str.replace("\u2212", "-")
+    by_commas = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+    by_points = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+    fractions = text.str.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+    usual = text.str.fullmatch(_NUMBER)
+    if (fractions & ~by_commas).any() or (by_points & ~usual).any():
+        decimal_comma = True
+    elif (by_commas & ~fractions).any() or (usual & ~by_points & text.str.contains(r"\.")).any():
+        decimal_comma = False
+    if decimal_comma:
+        text = text.mask(by_points, text.str.replace(".", "")).str.replace(",", ".")
+    else:
+        text = text.mask(by_commas, text.str.replace(",", ""))
+    return text.where(text.str.fullmatch(_NUMBER)).astype(float)
+
+
+def as_attribute(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
+    """Numbers if every cell is one, and otherwise names. Codes such as 007 are names."""
+    if not is_text(values):
+        return values
+    codes, unique = pd.factorize(values)
+    cells = without_blanks(pd.Series(unique))
+    if as_numbers(cells.dropna().head(20)).notna().all():
+        numbers = as_numbers(cells, decimal_comma)
+        if numbers.count() == cells.count() and not cells.str.match(r"0\d|\d{16,}$").any():
+            taken = pd.api.extensions.take(numbers.to_numpy(), codes, allow_fill=True)
+            return pd.Series(taken, values.index, name=values.name)
+    return as_names(values)
+
+
+def listed(values: pd.Series) -> pd.Series:
+    """The items of cells such as ``['a', 'b']``, each under the index of its cell."""
+
+    def items(cell: str) -> list[str]:
+        if cell[0] + cell[-1] not in ("[]", "{}"):
+            return [cell]
+        return ["".join(groups).strip() for groups in _QUOTED.findall(cell[1:-1])]
+
+    cells = as_text(values).dropna().astype(object)
+    return cells.map(items).explode().dropna().astype("str")

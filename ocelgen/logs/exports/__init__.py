@@ -1,0 +1,1 @@
+"""Logs in the formats that process-mining tools open."""

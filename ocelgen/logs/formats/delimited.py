@@ -1,0 +1,146 @@
+"""CSV, TSV and text in aligned columns."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from itertools import islice, pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from ocelgen.errors import InputError
+from ocelgen.logs.formats.grid import TOP_ROWS, filled, heading_row, note_title
+from ocelgen.logs.limits import check_rows
+from ocelgen.logs.table import ReadOptions, Table
+
+_FORMATS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV", " ": "aligned text"}
+# A word, a text in quotes, or a date with its time of day.
+_WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|\S+')
+_RULER = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*")
+
+
+def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
+    """Read UTF-8 text, finding its separator and the row of its headings."""
+    content = content.replace(b"\r\r\n", b"\n")
+    check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1, blank.source)
+    top = content[: 2**17].decode(errors="ignore")
+    tops = {each: _top_rows(top, each) for each in _FORMATS}
+    found = {each: heading_row(rows, options) for each, rows in tops.items()}
+
+    def fit(separator: str) -> tuple[float, ...]:
+        rows, (at, named) = tops[separator], found[separator]
+        width = len(rows[at]) if rows else 0
+        below = [len(row) >= max(2, width - 1) for row in rows[at:] if filled(row)]
+        even = width > 1 and sum(below) > len(below) / 2
+        return (even and named > 0, even and separator != " ", named, even, width)
+
+    separator = max(_FORMATS, key=fit)
+    at = found[separator][0]
+    table = replace(blank, format=_FORMATS[separator], decimal_comma=separator == ";")
+    note_title(tops[separator][:at], table)
+    if separator == " ":
+        rows = _aligned(content.decode().splitlines()[at:])
+        return _from_rows(rows, at, table, options)
+    if (
+        separator != "|"
+        and (frame := _read_even(content, separator, tops[separator], at)) is not None
+    ):
+        return replace(table, rows=frame)
+    lines = io.StringIO(content.decode(), newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
+    try:
+        rows = [row * (not _RULER.fullmatch("".join(row))) for row in islice(reader, at, None)]
+    except csv.Error as error:
+        raise InputError(
+            f"{table.source}, line {reader.line_num}: not a table ({error}). "
+            "Look above it for a quotation mark that is never closed."
+        ) from None
+    return _from_rows(rows, at, table, options)
+
+
+def _top_rows(text: str, separator: str) -> list[list[str]]:
+    if separator == " ":
+        return [_words(line[:5000]) for line in text.splitlines()[:TOP_ROWS]]
+    lines = io.StringIO(text[: csv.field_size_limit() - 1], newline="")
+    return list(islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), TOP_ROWS))
+
+
+def _read_even(
+    content: bytes, separator: str, top: list[list[str]], at: int
+) -> pd.DataFrame | None:
+    """The fast way, for a file in which every row has as many cells as there are headings."""
+    quoted = b'"' in content
+    if not top or (quoted and (f'{separator} "'.encode() in content or content.count(b'"') % 2)):
+        return None
+    if any("\n" in cell for row in top[: at + 1] for cell in row):
+        return None
+    names = [str(number) for number in range(len(top[at]))]
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(skip_rows=at + 1, column_names=names),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    rows = cells.to_pandas().set_axis(top[at], axis=1)
+    return rows.set_axis(pd.RangeIndex(at + 2, at + 2 + len(rows)))
+
+
+def _from_rows(rows: list[list[str]], at: int, table: Table, options: ReadOptions) -> Table:
+    """A table from headings and rows that may be shorter or longer than they are."""
+    headings, *body = rows or [[]]
+    frame = pd.DataFrame([row[: len(headings) + 20] for row in body], dtype="str")
+    frame = frame.set_axis(pd.RangeIndex(at + 2, at + 2 + len(body)))
+    for number, row in zip(frame.index, body, strict=True):
+        if (
+            row
+            and row[-1].count("\n") > 1
+            and len(row) <= len(headings)
+            and number == frame.index[-1]
+        ):
+            raise InputError(f"{table.at(number)}: a quotation mark is never closed. Close it.")
+    longer = frame.iloc[:, len(headings) :].fillna("").map(str.strip).ne("").any(axis=1)
+    if longer.any():
+        message = (
+            f"it has more cells than the {len(headings)} headings. Put quotation marks around a "
+            "value that contains the separator, or give every column a heading."
+        )
+        table.refuse(frame.index[longer], "more cells than headings", message, options)
+    short = sum(2 < len(row) < filled(headings) for row in body)
+    table.notes.count(short, "row", "with fewer cells than headings: the last are taken as empty")
+    frame = frame[~longer].reindex(columns=range(len(headings)))
+    return replace(table, rows=frame.set_axis(headings, axis=1))
+
+
+def _words(line: str) -> list[str]:
+    return [word.strip('"') for word in _WORD.findall(line)]
+
+
+def _aligned(lines: list[str]) -> list[list[str]]:
+    """Cells between spaces: by words, by wider gaps, or else by their place in the line."""
+    lines = ["" if _RULER.fullmatch(line) else line.expandtabs() for line in lines]
+    for split in (_words, lambda line: re.split(r" {2,}", line.strip()) if line.strip() else []):
+        rows = [split(line) for line in lines]
+        if len({len(row) for row in rows if row}) == 1 and len(rows[0]) > 1:
+            return rows
+    width = min(max(map(len, lines), default=0), 2000)
+    used = np.zeros(width + 2, bool)
+    for line in lines:
+        letters = np.frombuffer(line[:width].encode("utf-32-le"), np.uint32)
+        used[1 : len(letters) + 1] |= letters != ord(" ")
+    spans = np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist()
+    headed = [at for at, (first, last) in enumerate(spans) if lines[0][first:last].strip()]
+    if len(headed) < 2:
+        return [_words(line) for line in lines]
+    # A stretch without a heading is part of the next column if headings are set to the right.
+    right = sum(lines[0][spans[at][0]].isspace() for at in headed) > 0 or headed[0] > 0
+    cuts = [spans[at][1] for at in headed[:-1]] if right else [spans[at][0] for at in headed[1:]]
+    edges = list(pairwise([0, *cuts, None]))
+    return [[line[first:last] for first, last in edges] for line in lines]

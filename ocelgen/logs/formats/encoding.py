@@ -1,0 +1,91 @@
+"""From text in any encoding to UTF-8."""
+
+import codecs
+import re
+
+from ocelgen.errors import InputError
+from ocelgen.logs.table import Table
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gbk cp949 cp950"
+
+
+def as_utf8(content: bytes, table: Table, encoding: str | None) -> bytes:
+    """The text without a byte-order mark. A code page that has to be guessed is a warning."""
+    encoding = encoding or _marked(content)
+    if encoding is None:
+        content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+        if b"\0" in content[:4096]:
+            raise InputError(
+                f"{table.source} is not text, nor any format that ocelgen knows. Export it as CSV."
+            )
+        if content.isascii() or _decodes(content, "utf-8"):
+            return content
+        declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content)
+        if declared and _decodes(content, declared[1].decode()):
+            encoding = declared[1].decode()
+        else:
+            encoding = _code_page(content)
+            word = re.search(rb"[\w\x80-\xff]*[\x80-\xff][\w\x80-\xff]*", _unusual_lines(content))
+            example = word[0].decode(encoding, "replace") if word else ""
+            table.notes.warnings.append(
+                f'The text is not UTF-8 and is read as {encoding}. If "{example}" is wrong, pass '
+                "--encoding."
+            )
+    try:
+        return content.decode(encoding).encode().removeprefix(codecs.BOM_UTF8)
+    except LookupError:
+        raise InputError(
+            f'--encoding: there is no "{encoding}". Give a name such as utf-8, cp1252 or gbk.'
+        ) from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{table.source} is not {encoding} text ({error}). Pass the right --encoding."
+        ) from None
+
+
+def _marked(content: bytes) -> str | None:
+    """The wide encoding that a mark, or the zero in every other byte, gives away."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = (content[first:400:2].count(0) for first in (0, 1))
+    if max(even, odd) > len(content[:400]) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except (UnicodeError, LookupError):
+        return False
+    return True
+
+
+def _unusual_lines(content: bytes) -> bytes:
+    """Some of the different cells that are not ASCII."""
+    first = re.search(rb"[\x80-\xff]", content)
+    near = content[max(0, first.start() - 100) :][: 2**20] if first else b""
+    cells = dict.fromkeys(each for each in re.split(rb"[,;\t\r\n\"<>]", near) if not each.isascii())
+    return b"\n".join(each[:200] for each in list(cells)[:500])
+
+
+def _code_page(content: bytes) -> str:
+    possible = [name for name in _CODE_PAGES.split() if _decodes(content, name)]
+    cells = _unusual_lines(content)
+    # A few accents among Latin letters are too little for statistics, and most often Western.
+    western = not re.search(
+        rb"[\x80-\xff]{3}|[A-Za-z][\x8c\x8f\x9c\x9f\xa3\xa5\xb3\xb9\xbf]", cells
+    )
+    if not (western and "cp1252" in possible) and possible:
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(cells, cp_isolation=possible).best():
+            return best.encoding
+    return possible[0] if possible else "latin-1"

@@ -1,0 +1,100 @@
+"""Finding the table in a grid of cells, and the right table among several."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ocelgen.errors import InputError, listing, suggest
+from ocelgen.logs.columns import name_rank, plain
+from ocelgen.logs.table import ReadOptions, Table
+
+#: How far down the headings may be.
+TOP_ROWS = 50
+_FIELDS = ("order", "resource", "timestamp", "event", "start", "end", "operation", "order_type")
+
+
+def named_fields(cells: Sequence[Any], options: ReadOptions, fields: Sequence[str]) -> int:
+    """How many of the fields, and of the columns that the user named, a row could be heading."""
+    names = [cell for cell in cells[:200] if isinstance(cell, str) and 0 < len(cell) < 80]
+    given = {plain(name) for name in options.columns.values()}
+    found = {
+        next((each for each in fields if name_rank(name, each) is not None), None) for name in names
+    }
+    return len(found - {None}) + 2 * len(given.intersection(map(plain, names)))
+
+
+def filled(cells: Sequence[Any]) -> int:
+    return sum(bool(str(cell).strip()) for cell in cells if cell is not None)
+
+
+def heading_row(rows: Sequence[Sequence[Any]], options: ReadOptions) -> tuple[int, int]:
+    """The position of the headings among the top rows, and how many fields they name."""
+    widths = [filled(row) for row in rows[:TOP_ROWS]]
+    usual = sorted([width for width in widths if width] or [0])
+    wide = [
+        at for at, width in enumerate(widths) if width and width >= 0.6 * usual[len(usual) // 2]
+    ]
+    if not wide:
+        return 0, 0
+    scores = {at: named_fields(rows[at], options, (*_FIELDS, "release", "state")) for at in wide}
+    best = max(wide, key=lambda at: scores[at])
+    # Values such as "Lot", "Tool" and "Start" look like headings, but stand beside a time.
+    for at in wide:
+        if any(not isinstance(cell, str) or cell.strip()[:2].isdigit() for cell in rows[at]):
+            best = max([each for each in wide if each < at] or [best], key=lambda at: scores[at])
+            if scores[best] >= 2:
+                break
+    return (best, scores[best]) if scores[best] >= 2 else (wide[0], 0)
+
+
+def note_title(rows_above: Sequence[Sequence[Any]], table: Table) -> None:
+    if any(map(filled, rows_above)):
+        table.notes.guesses.append(
+            f"The headings are in row {len(rows_above) + 1}; what is above them is a title."
+        )
+
+
+def pick_table(
+    candidates: Mapping[str, tuple[Sequence[Any], int]],
+    table: Table,
+    options: ReadOptions,
+    fields: Sequence[str],
+) -> str:
+    """Of tables with their headings and sizes, the one asked for, or else the likeliest."""
+    if options.table is not None:
+        for name in sorted(candidates, key=lambda name: name != options.table):
+            if name.casefold() == options.table.casefold():
+                return name
+        raise InputError(
+            f'{table.source} has no table "{options.table}". {suggest(options.table, candidates)}'
+        )
+    scores = {
+        name: (named_fields(headings, options, fields), size)
+        for name, (headings, size) in candidates.items()
+        if size
+    }
+    if not scores:
+        raise InputError(f"{table.source} is empty: it has no rows. Export a period with events.")
+    # An order table may name as many fields as the log that it describes, but is the shorter.
+    most = max(named for named, _ in scores.values())
+    is_log = "resource" in fields
+    best = max(
+        scores,
+        key=lambda name: (
+            min(scores[name][0], 4, most)
+            if is_log
+            else -_work_fields(candidates[name][0], options),
+            scores[name][::-1] if is_log else scores[name],
+        ),
+    )
+    if others := [name for name in scores if name != best]:
+        alike = [name for name in others if list(candidates[name][0]) == list(candidates[best][0])]
+        (table.notes.warnings if alike else table.notes.guesses).append(
+            f'Only the table "{best}" is read, not {listing(others)} (--table).'
+        )
+    return best
+
+
+def _work_fields(headings: Sequence[Any], options: ReadOptions) -> int:
+    """Lower for a table of orders than for a log, or for a table without orders."""
+    has_orders = named_fields(headings, options, ["order"])
+    return named_fields(headings, options, ["resource"]) - 2 * has_orders

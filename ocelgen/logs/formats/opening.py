@@ -1,0 +1,154 @@
+"""From a file or an object in memory to a `Table`. The content tells the format, not the name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from ocelgen.errors import InputError, listing
+from ocelgen.files import require_file
+from ocelgen.logs.cells import is_text, tidy
+from ocelgen.logs.formats import ocel, xes
+from ocelgen.logs.formats.database import SQLITE, read_database
+from ocelgen.logs.formats.delimited import read_delimited
+from ocelgen.logs.formats.encoding import as_utf8
+from ocelgen.logs.formats.json_records import read_json
+from ocelgen.logs.formats.markup import read_xml
+from ocelgen.logs.formats.spreadsheet import read_spreadsheet
+from ocelgen.logs.limits import check_rows, check_size
+from ocelgen.logs.reshaping import join_dates_and_clocks
+from ocelgen.logs.table import Notes, ReadOptions, Table
+
+#: A path, a DataFrame, or one of pm4py's logs, whose types cannot be named without importing it.
+Source = Any
+
+_PACKERS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+
+
+def read_table(source: Source, options: ReadOptions, fields: Sequence[str]) -> Table:
+    """The rows of a source. Of several tables in it, the one whose headings name most `fields`."""
+    if isinstance(source, str | os.PathLike):
+        table = _read_file(source, options, fields)
+    else:
+        table = _from_memory(source, options)
+    rows = tidy(table.rows)
+    if ocel.is_wide_table(rows):
+        table = ocel.flatten(
+            ocel.from_wide_table(rows), replace(table, format="OCEL 1.0 CSV"), options
+        )
+        rows = tidy(table.rows)
+    if len(rows.columns):
+        empty = rows.iloc[:, 0].isna().to_numpy(copy=True)
+        empty[empty] = rows[empty].isna().all(axis=1)
+        heading = _repeats_heading(rows)
+        table.leave_out(rows.index[heading], "the headings again")
+        if (empty | heading).any():
+            rows = rows[~(empty | heading)]
+    if rows.empty:
+        raise InputError(f"{table.source} is empty: it has no rows. Export a period with events.")
+    return join_dates_and_clocks(replace(table, rows=rows))
+
+
+def _repeats_heading(rows: pd.DataFrame) -> Any:
+    equal = [(rows[name] == name).to_numpy() for name in rows.columns[:4] if is_text(rows[name])]
+    return sum(equal, start=pd.Series(0, rows.index).to_numpy()) >= 3
+
+
+def _from_memory(source: Any, options: ReadOptions) -> Table:
+    if isinstance(source, pd.DataFrame):
+        check_rows(len(source), "The DataFrame")
+        named = [name for name in source.index.names if name and name not in source.columns]
+        rows = source.reset_index(named) if named else source
+        return Table(rows.set_axis(pd.RangeIndex(1, len(rows) + 1)), "DataFrame", "DataFrame")
+    if all(hasattr(source, name) for name in ("events", "objects", "relations")):
+        log = ocel.from_frames(source.events, source.objects, source.relations)
+        return ocel.flatten(log, Table(pd.DataFrame(), "OCEL object", "pm4py OCEL"), options)
+    if hasattr(source, "classifiers"):
+        return xes.from_traces(source, Table(pd.DataFrame(), "EventLog object", "pm4py log"))
+    raise InputError(
+        f"A {type(source).__name__} cannot be read. Give a path, a DataFrame or a pm4py log."
+    )
+
+
+def _read_file(source: Source, options: ReadOptions, fields: Sequence[str]) -> Table:
+    if re.match(r"[a-z]{3,}:/", str(source)) and not os.path.exists(source):
+        raise InputError(f"{source}: addresses are not fetched. Download the file first.")
+    path = require_file(source)
+    blank = Table(pd.DataFrame(), str(path), "", Notes())
+    check_size(path.stat().st_size, blank.source)
+    try:
+        with path.open("rb") as file:
+            if file.peek(len(SQLITE)).startswith(SQLITE) and path.is_file():
+                return read_database(path, blank, options, fields)
+            content = _unpacked(file.read(), path)
+        if content.startswith(SQLITE):
+            return read_database(content, blank, options, fields)
+        if content.startswith((_ZIP, _OLD_EXCEL)):
+            return read_spreadsheet(content, blank, options, fields)
+        if content.startswith(b"PAR1"):
+            return _read_parquet(content, blank)
+    except _DAMAGED as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Export it again.") from None
+    content = as_utf8(content, blank, options.encoding)
+    first = re.search(rb"\S", content)
+    if first is None:
+        raise InputError(f"{path} is empty. Export it again, with a header and its rows.")
+    opening = content[first.start() : first.start() + 200]
+    if re.match(rb"\{|\[\s*[\[{\]]", opening):
+        return read_json(content, blank, options, fields)
+    if opening.startswith(b"<"):
+        return read_xml(content[first.start() :], blank, options)
+    return read_delimited(content, blank, options)
+
+
+def _unpacked(content: bytes, path: Path) -> bytes:
+    for mark, unpack in _PACKERS.items():
+        if content.startswith(mark):
+            with unpack(io.BytesIO(content)) as file:  # type: ignore[operator]
+                return _read_within_limits(file, len(content), path)
+    if not content.startswith(_ZIP):
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
+        if {"[Content_Types].xml", "content.xml"} & set(names):
+            return content
+        if len(names) != 1 or archive.getinfo(names[0]).flag_bits & 1:
+            raise InputError(
+                f"{path} holds several files or needs a password ({listing(names)}). "
+                "Unpack it, and name the files."
+            )
+        with archive.open(names[0]) as file:
+            return _read_within_limits(file, len(content), path)
+
+
+def _read_within_limits(file: IO[bytes], packed: int, path: Path) -> bytes:
+    content = io.BytesIO()
+    while piece := file.read(2**24):
+        content.write(piece)
+        check_size(content.tell(), str(path), packed)
+    return content.getvalue()
+
+
+def _read_parquet(content: bytes, blank: Table) -> Table:
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+    about = file.metadata
+    check_rows(about.num_rows, blank.source)
+    groups = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+    check_size(max(groups, 8 * about.num_rows * about.num_columns), blank.source)
+    rows = file.read().to_pandas(ignore_metadata=True)
+    rows = rows.drop(columns="__index_level_0__", errors="ignore")
+    return replace(blank, rows=rows.set_axis(pd.RangeIndex(1, len(rows) + 1)), format="Parquet")

@@ -1,0 +1,60 @@
+"""Tables of machine states: when each resource was busy, idle or down."""
+
+import pandas as pd
+
+from ocelgen.errors import InputError
+from ocelgen.logs.choosing import Chooser
+from ocelgen.logs.event_log import EventLog
+from ocelgen.logs.fields import typed_fields
+from ocelgen.logs.formats.opening import Source, read_table
+from ocelgen.logs.table import Notes, ReadOptions
+from ocelgen.logs.times import in_zone
+
+_COLUMNS = ["timestamp", "resource", "state"]
+_NEEDS = (
+    "A state table needs timestamp, resource and state, or else resource, state, start and end: "
+    "rename or add the column."
+)
+
+
+def read_states(source: Source, log: EventLog) -> pd.DataFrame:
+    """Rows of `timestamp`, `resource` and `state`, by time, read as `log` was and in its zone.
+
+    A row with a `start` and an `end` becomes two: its state, and "up" at its end, unless another
+    of the resource's rows goes on from there. Rows at one instant keep the file's order.
+    """
+    options = ReadOptions(zone=log.timezone, beside=log.reading)
+    table = read_table(source, options, (*_COLUMNS, "start", "end"))
+    chooser = Chooser(table, options)
+    chooser.choose("resource")
+    chooser.choose("state")
+    began = "start" if chooser.choose("start") else "timestamp"
+    chooser.choose("end")
+    chooser.choose(began, by_contents=True)
+    chooser.require([began, "resource", "state"], _NEEDS)
+    (rows,) = typed_fields([(table, chooser.found)], options, Notes()).rows
+    rows = rows.rename(columns={began: "timestamp"}).astype({"resource": "str", "state": "str"})
+    for name in _COLUMNS:
+        if len(empty := rows.index[rows[name].isna()]):
+            raise InputError(
+                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
+            )
+    spellings = {name.casefold(): name for name in log.operations["resource"].cat.categories}
+    known = rows["resource"].isin(log.operations["resource"].cat.categories)
+    respelled = rows["resource"].str.casefold().map(spellings).fillna(rows["resource"])
+    rows["resource"] = rows["resource"].where(known, respelled)
+    if "end" in rows:
+        if len(wrong := rows.index[rows["end"] < rows["timestamp"]]):
+            raise InputError(f'{table.at(wrong[0])}: "end" is before "start". Correct the row.')
+        rows = pd.concat([rows, _ends(rows)])
+    rows = rows[_COLUMNS].assign(timestamp=in_zone(rows["timestamp"], log.timezone).array)
+    return rows.sort_values("timestamp", kind="stable", ignore_index=True)
+
+
+def _ends(rows: pd.DataFrame) -> pd.DataFrame:
+    """An "up" wherever a resource's intervals, taken together, stop."""
+    rows = rows.sort_values(["resource", "timestamp", "end"])
+    by_resource = rows.groupby("resource")
+    reached = by_resource["end"].cummax()
+    goes_on = by_resource["timestamp"].shift(-1) <= reached
+    return rows.assign(timestamp=reached, state="up")[reached.notna() & ~goes_on]

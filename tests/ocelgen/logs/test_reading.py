@@ -77,7 +77,7 @@ def test_both_layouts_hold_the_same_operations(fab_log):
     [
         ("", "is empty"),
         ("order,resource,start,end\n", "is empty"),
-        ("order,start,end\na,2026-01-01,2026-01-02\n", "--column resource=NAME"),
+        ("resource,start,end\nM,2026-01-01,2026-01-02\n", "--column order=NAME"),
         ("order,resource,start,end\na,M,2026-01-02,2026-01-01\n", 'row 2: "end" .* is before'),
         ("order,resource,start,end\na,M,2026-01-02,2026-01-03\nb,M,soon,\n", "row 3: .*soon"),
         ("timestamp,order,resource,event\n2026-01-01,a,M,Hop\n", "Hop.*\n.*--event"),

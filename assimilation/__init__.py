@@ -1,5 +1,6 @@
 """A model against the plant it stands for."""
 
+from assimilation.monitoring.loop import Monitoring, monitor
 from assimilation.validation import Validation, validate
 
-__all__ = ["Validation", "validate"]
+__all__ = ["Monitoring", "Validation", "monitor", "validate"]

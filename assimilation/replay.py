@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from assimilation.following import Followed, follow
 from ocelgen import EventLog, InputError, Model, Results
 from ocelgen.errors import listing
-from ocelgen.logs.times import in_zone
-from ocelgen.mining.stations import place_in
-from ocelgen.mining.trimming import trim_incomplete
-from ocelgen.mining.visits import to_visits
+from ocelgen.logs.times import in_zone, to_seconds
 from ocelgen.model.experiment import Experiment
+
+_MEASURED = ["cycle_time_s", "completion_s"]
 
 
 class Replay(NamedTuple):
-    """Orders that finished within the log's period: `order`, `order_type` and `cycle_time_s`.
+    """Orders that finished within the log's period, in order of release.
 
+    They have `order`, `order_type`, `cycle_time_s` and `completion_s`, from the log's first event.
     The simulated ones also have a `replication`. They are cut off at the same time as the real
     ones, so that neither side counts long orders that the other cannot see.
     """
@@ -31,17 +32,51 @@ def replay(
     model: Model, log: EventLog, replications: int, seed: int, workers: int | None
 ) -> Replay:
     """Simulate the orders that the log holds from their beginning, at their real release times."""
+    return replay_followed(follow(model, log), replications, seed, workers)
+
+
+def replay_followed(
+    followed: Followed, replications: int, seed: int, workers: int | None
+) -> Replay:
+    log, (orders, warnings) = followed.log, whole_orders(followed)
+    real = orders.loc[orders["finished"], ["order", "order_type", *_MEASURED]]
+    if len(real) < 2:
+        raise InputError(
+            f"{log.reading.source} holds {len(real)} orders from release to completion, too few to "
+            "compare. Export a longer period."
+        )
+    experiment = experiment_with(followed, orders, seed)
+    results = Results(experiment, experiment.run(replications, workers))
+    origin = in_zone(pd.Series([log.first]), experiment.start.tz).iloc[0]
+    simulated = results.orders.assign(completion_s=to_seconds(results.orders["completion"], origin))
+    in_time = simulated["completion_s"] <= followed.visits["ended"].max()
+    if not orders["finished"].all() and in_time.any():
+        simulated = simulated[in_time]
+    return Replay(real.reset_index(drop=True), simulated[["replication", *real]], results, warnings)
+
+
+def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Experiment:
+    """The model, set to release some of the log's `whole_orders`."""
+    released = orders.drop(columns=["finished", "earlier_operations", *_MEASURED])
+    experiment = Experiment.of_orders(followed.model, released.reset_index(drop=True), None, seed)
+    # Without an Arrive at release, the log's cycle times run from the first start.
+    arrivals = followed.visits["arrive"][followed.visits["first"]]
+    return replace(experiment, from_first_start=bool(arrivals.isna().all()))
+
+
+def whole_orders(followed: Followed) -> tuple[pd.DataFrame, list[str]]:
+    """The orders that can be released again, by their position in the log's, and warnings."""
+    model, log, visits = followed.model, followed.log, followed.visits
     source, warnings = log.reading.source, []
-    visits = to_visits(log)
     known = {name for station in model.stations for name in station.resources}
     if strange := sorted(set(visits["resource"].dropna().unique()) - known):
         warnings.append(f"The model lacks these resources of the log: {listing(strange)}.")
-    visits = trim_incomplete(place_in(visits, model)).visits
     heads, tails = visits[visits["first"]], visits[visits["last"]]
     orders = log.orders.reset_index().assign(
         whole=(heads["traced"] & heads["released"]).to_numpy(),
         finished=heads["finished"].to_numpy(),
         cycle_time_s=tails["ended"].to_numpy() - heads["began"].to_numpy(),
+        completion_s=tails["ended"].to_numpy(),
     )
     if under_way := int((~orders["whole"]).sum()):
         warnings.append(
@@ -59,22 +94,4 @@ def replay(
                 "the type's column with --column order_type=NAME."
             )
         warnings.append(f"Left out: {(~typed).sum()} orders of types the model lacks ({names}).")
-    orders = orders[typed].sort_values(["release", "order"], ignore_index=True)
-    real = orders.loc[orders["finished"], ["order", "order_type", "cycle_time_s"]]
-    if len(real) < 2:
-        raise InputError(
-            f"{source} holds {len(real)} orders from release to completion, too few to compare. "
-            "Export a longer period."
-        )
-
-    released = orders.drop(columns=["whole", "finished", "cycle_time_s", "earlier_operations"])
-    experiment = Experiment.of_orders(model, released, None, seed)
-    # Without an Arrive at release, the log's cycle times run from the first start.
-    experiment = replace(experiment, from_first_start=bool(heads["arrive"].isna().all()))
-    results = Results(experiment, experiment.run(replications, workers))
-    simulated = results.orders
-    if not orders["finished"].all():
-        end = in_zone(pd.Series([log.last]), experiment.start.tz).iloc[0]
-        if (in_time := simulated["completion"] <= end).any():
-            simulated = simulated[in_time]
-    return Replay(real.reset_index(drop=True), simulated[["replication", *real]], results, warnings)
+    return orders[typed].sort_values(["release", "order"]).drop(columns="whole"), warnings

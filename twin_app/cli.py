@@ -9,6 +9,7 @@ from twin_app.commands import (
     demo,
     generate,
     inspect,
+    monitor,
     score,
     show,
     simulate,
@@ -33,6 +34,7 @@ for command in (
     simulate.simulate,
     validate.validate,
     score.score,
+    monitor.monitor,
     study.study,
 ):
     # The last paragraph of a command's docstring is its example.

@@ -1,5 +1,9 @@
 """``ocelgen validate``."""
 
+from typing import Annotated
+
+from typer import Option
+
 from twin_app.commands.options import (
     AsJson,
     LogReader,
@@ -18,6 +22,9 @@ def validate(
     model_file: ModelFile,
     read: LogReader,
     report: Report = None,
+    measure: Annotated[
+        str, Option(metavar="cycle-time|inter-departure", help="What is compared.")
+    ] = "cycle-time",
     replications: Replications = 40,
     seed: Seed = 0,
     workers: Workers = None,
@@ -25,7 +32,8 @@ def validate(
 ) -> None:
     """Compare a model's cycle times with a log's.
 
-    The exit status is 0 whether the model is valid or not.
+    If it is not valid, say whether its logic or its inputs are at fault. The exit status
+    is 0 either way.
 
     Example: ocelgen validate model.json next_month.csv --report validation.html
     """
@@ -38,7 +46,7 @@ def validate(
         model, log = load_model(model_file), read()
         check_outputs(report, inputs=[model_file, log.reading.source])
         result = assimilation.validate(
-            model, log, replications=replications, seed=seed, workers=workers
+            model, log, measure=measure, replications=replications, seed=seed, workers=workers
         )
         if report:
             from twin_app.report import validation_report

@@ -23,7 +23,8 @@ def cycle_times(validation: Validation) -> Html:
         )
         figures.append(charts.against(one, other, name))
     return html.section(
-        "Real against simulated cycle times",
+        "Real against simulated cycle times"
+        + ", with scores of inter-departure times" * (validation.measure != "cycle-time"),
         html.table(scores.table(validation), most=8),
         html.text(
             "Both sides are sorted: a perfect model lies on the dashed line. The R² needed is 0.9, "
@@ -31,6 +32,16 @@ def cycle_times(validation: Validation) -> Html:
             "faint",
         ),
         html.figures(figures),
+        html.folded(
+            "Logic and inputs",
+            html.table(scores.correlated(validation)),
+            html.text(
+                "A trace-driven run takes each operation's time from the log. A quasi trace-driven "
+                "run takes only its rank, and the time from the model's distribution.",
+                "faint",
+            ),
+            shown=not validation.valid,
+        ),
     )
 
 

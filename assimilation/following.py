@@ -1,0 +1,148 @@
+"""Follows each order of a log through a model: which station, step and rules each visit had."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ocelgen import EventLog, Model
+from ocelgen.mining.stations import place_in
+from ocelgen.mining.trimming import trim_incomplete
+from ocelgen.mining.visits import to_visits
+from ocelgen.model.rules import Move, RouteRule, Rule, TimeRule
+
+#: The station of an order that has not been released, or has left.
+OUTSIDE = ""
+
+
+class Followed(NamedTuple):
+    """A log as a model reads it.
+
+    `visits` is mining's table, in seconds from `origin`, with the model's `station` and these:
+    `came_by` and `goes_by`, the position in `route_rules` of the rule that led here and of the one
+    that leads on; `timed_by`, a position in `time_rules`; and `leads`, for the first order of each
+    operation. A position is -1 where the order's type or step is not known.
+    """
+
+    model: Model
+    log: EventLog
+    origin: pd.Timestamp
+    visits: pd.DataFrame
+    #: Each with its station, and its position in that station's list.
+    route_rules: list[tuple[str, int, RouteRule]]
+    time_rules: list[tuple[str, int, TimeRule]]
+
+
+def follow(model: Model, log: EventLog) -> Followed:
+    """Read a log with a model's stations and rules."""
+    visits = trim_incomplete(place_in(to_visits(log), model)).visits
+    guide = _Guide(model)
+    visits = visits.assign(**guide.walk(visits, log.orders))
+    batching = visits["station"].isin([s.name for s in model.stations if s.batch_max > 1])
+    joins = visits[batching].sort_values("ready", kind="stable").duplicated(["resource", "start"])
+    leads = visits["resource"].notna() & ~joins.reindex(visits.index, fill_value=False)
+    return Followed(model, log, log.first, visits.assign(leads=leads), guide.routes, guide.times)
+
+
+def likeliest(moves: Sequence[Move]) -> Move:
+    return max(moves, key=lambda move: move.share)
+
+
+def _applies(rule: Rule, fields: Mapping[str, object], step: int) -> bool:
+    named = all(fields.get(field) in names for field, names in rule.allowed().items())
+    return named and (not step or (rule.from_step or 0) <= step <= (rule.to_step or step))
+
+
+class _Guide:
+    """A model's rules, looked up once for each state that an order can be in. Step 0 is unknown."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        ways = {OUTSIDE: model.entry} | {each.name: each.routing for each in model.stations}
+        self.routes = [(name, *rule) for name, rules in ways.items() for rule in enumerate(rules)]
+        self.times = [(s.name, *rule) for s in model.stations for rule in enumerate(s.times)]
+        self.homes: dict[str, list[str]] = defaultdict(list)
+        for station in model.stations:
+            for resource in station.resources:
+                self.homes[resource].append(station.name)
+        self.stations = {station.name for station in model.stations}
+        self.fields = sorted({field for *_, rule in self.times for field in rule.attributes})
+
+    def walk(self, visits: pd.DataFrame, orders: pd.DataFrame) -> dict[str, Any]:
+        """The model's step depends on the moves made so far, so this goes row by row."""
+        texts = orders.reindex(columns=["order_type", *self.fields]).astype(str)
+        kinds = list(texts.itertuples(index=False, name=None))
+        resources, queues, operations = (
+            visits[name].astype(object).where(visits[name].notna(), None).tolist()
+            for name in ("resource", "queue", "operation")
+        )
+        following = [*resources[1:], None]
+        # In a log that was cut, a count of operations is the step only if none is ever repeated.
+        counts = all(move.advance == 1 for *_, rule in self.routes for move in rule.next)
+        opening = visits["step"].where(visits["released"] | counts, 0).where(visits["first"])
+        advance, rule_at = cache(self._advance), cache(self._rule_at)
+        rows, goes_by, step = [], -1, 0
+        for order, opens, resource, queue, operation, then in zip(
+            visits["order"], opening, resources, queues, operations, following, strict=True
+        ):
+            kind = kinds[order]
+            if opens >= 0:
+                goes_by = rule_at(False, OUTSIDE, None, kind, None, 1) if opens == 1 else -1
+            station, move = advance(goes_by, resource, queue, operation, then)
+            if opens >= 0:
+                step = int(opens)
+            elif step:
+                step = max(step + (move.advance if move else 1), 1)
+            state = kind, operation or (move and move.operation), step
+            came_by, goes_by = goes_by, rule_at(False, station, None, *state)
+            rows.append((station, came_by, goes_by, rule_at(True, station, resource, *state)))
+        return dict(
+            zip(
+                ("station", "came_by", "goes_by", "timed_by"),
+                map(np.array, zip(*rows, strict=True)),
+                strict=True,
+            )
+        )
+
+    def _advance(
+        self, rule: int, resource: str | None, queue: str | None, operation: str | None, then: str
+    ) -> tuple[str, Move | None]:
+        """The station of a visit, and the move that the order most likely came by."""
+        moves = [move for move in self.routes[rule][2].next if move.to] if rule >= 0 else []
+        homes = self.homes.get(resource or "", [])
+        station: str | None
+        if queue in self.stations and (queue in homes or not homes):
+            station = queue
+        elif homes:
+            station = next((move.to for move in moves if move.to in homes), homes[0])
+        elif not queue and moves and likeliest(moves).to not in self.homes.get(then, ()):
+            station = likeliest(moves).to  # A new resource stands in for the station expected.
+        else:
+            station = self.homes[queue][0] if queue in self.homes else queue or resource
+        moves = [move for move in moves if move.to == station]
+        moves = [move for move in moves if move.operation == operation] or moves
+        return str(station), likeliest(moves) if moves else None
+
+    def _rule_at(
+        self,
+        timing: bool,
+        station: str,
+        resource: str | None,
+        kind: tuple[str, ...],
+        operation: str | None,
+        step: int,
+    ) -> int:
+        if kind[0] not in self.model.order_types:
+            return -1
+        fields = dict(zip(("order_type", *self.fields), kind, strict=True), operation=operation)
+        rules: Sequence[tuple[str, int, Rule]] = self.times if timing else self.routes
+        for position, (name, _, rule) in enumerate(rules):
+            if name != station or not _applies(rule, fields, step):
+                continue
+            if isinstance(rule, TimeRule) and resource not in (rule.resources or [resource]):
+                continue
+            return position if step or not (rule.from_step or rule.to_step) else -1
+        return -1

@@ -1,0 +1,91 @@
+"""Limits from the model's own replications: what the monitor reads when nothing is wrong."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from assimilation.following import Followed, follow
+from assimilation.monitoring.readings import read
+from assimilation.monitoring.signals import Checks, Signal
+from assimilation.replay import experiment_with
+from ocelgen import EventLog, InputError
+from ocelgen.model.simulated_log import simulated_log
+from petri_sim import SimulationError
+from twin_validators import Score
+
+#: No model has to score better than this, however well it repeats itself.
+GOOD_ENOUGH = 0.9
+# The rate of false alarms is shared by cycle times, processing times, routing and capacity.
+_KINDS = 4
+# A model knows its longest stoppages from the few that were in its log.
+_SILENCE_MARGIN = 1.5
+_MOST_CHECKS, _MOST_OPERATIONS, _REPLICATIONS = 500, 400_000, (3, 40)
+
+
+class Limits(NamedTuple):
+    #: For the score of cycle times.
+    threshold: float
+    by_kind: dict[str, float]
+
+    def strength(self, signal: Signal) -> np.ndarray:
+        """A signal's readings as multiples of its limit."""
+        return signal.readings / max(signal.floor, self.by_kind.get(signal.kind, 0.0))
+
+
+def calibrate(
+    followed: Followed,
+    orders: pd.DataFrame,
+    checks: Checks,
+    score: Score,
+    false_alarms: float,
+    seed: int,
+) -> Limits:
+    """Release the log's orders into the model, and monitor those runs as if they were the plant."""
+    if orders.empty:
+        return Limits(GOOD_ENOUGH, {})
+    rate, fewest, most = false_alarms / _KINDS, *_REPLICATIONS
+    wanted = math.ceil(2 / rate * checks.window / checks.times[-1])
+    replications = max(fewest, min(wanted, most, _MOST_OPERATIONS // len(followed.visits)))
+    experiment = experiment_with(followed, orders, seed + 1)
+    times = checks.times[:: math.ceil(len(checks.times) / _MOST_CHECKS)]
+    scores, highest = [], defaultdict(list)
+    for replication in range(replications):
+        try:
+            log = _logged_like(simulated_log(experiment, replication), followed.log)
+        except SimulationError as error:
+            raise InputError(f"The model cannot run to its end. {error}") from error
+        later = (orders["release"].iloc[0] - followed.origin).total_seconds()
+        later += (log.first - experiment.start).total_seconds()
+        readings = read(
+            follow(followed.model, log), Checks(times - later, checks.window), score, seed
+        )
+        scores.extend(readings.cycle_times["score"].dropna())
+        for kind in {signal.kind for signal in readings.signals}:
+            own = [signal.readings for signal in readings.signals if signal.kind == kind]
+            highest[kind].append(np.max(own, axis=0))
+    by_kind = {}
+    for kind, values in highest.items():
+        silence = kind.startswith("silence")
+        share = rate / len(followed.model.stations) if silence else rate
+        limit = float(np.quantile(values, 1 - share, method="higher"))
+        by_kind[kind] = limit * (_SILENCE_MARGIN if silence else 1)
+    return Limits(
+        float(min(np.quantile(scores or [1], rate, method="lower"), GOOD_ENOUGH)), by_kind
+    )
+
+
+def _logged_like(simulated: EventLog, real: EventLog) -> EventLog:
+    if real.has_arrivals:
+        return simulated
+    operations = simulated.operations
+    hidden = {
+        name: operations[name].where(operations["order"].isna()) for name in ("arrive", "queue")
+    }
+    orders = simulated.orders.assign(
+        release=operations.groupby("order", observed=True)["start"].min().array
+    )
+    return replace(simulated, operations=operations.assign(**hidden), orders=orders)

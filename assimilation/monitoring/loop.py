@@ -1,0 +1,174 @@
+"""The monitor of Lugaresi et al. 2022, section 6.2, with calibrated limits and named causes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assimilation.following import follow
+from assimilation.monitoring.calibration import Limits, calibrate
+from assimilation.monitoring.readings import Readings, read
+from assimilation.monitoring.signals import Change, Checks
+from assimilation.replay import whole_orders
+from ocelgen import EventLog, InputError, Model
+from ocelgen.durations import Duration, format_duration, parse_duration
+from ocelgen.errors import listing
+from ocelgen.logs.times import from_seconds
+from twin_validators import SCORES, Score
+
+_STATUSES = ("valid", "warning", "not valid")
+_WARNINGS, _MOST_CAUSES, _MOST_CHECKS = 3, 3, 100_000
+_COLUMNS = ["indicator", "threshold", "status", "cause", "score", "refitted"]
+
+
+@dataclass(frozen=True, repr=False)
+class Monitoring:
+    """What the monitor said as it went through a log."""
+
+    #: A row for each check: `time`, `indicator`, `threshold`, `status`, `cause`, `score` (of the
+    #: cycle times alone) and `refitted`.
+    checks: pd.DataFrame
+    #: The model after its last refit.
+    model: Model
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """Counts, the latest status, and the check at which each "not valid" began or ended."""
+        checks, status = self.checks, self.checks["status"]
+        alarms = checks[(status == "not valid") & ((status != status.shift()) | checks["refitted"])]
+        return {
+            "checks": len(checks),
+            "counts": {name: int((status == name).sum()) for name in _STATUSES},
+            "status": status.iloc[-1],
+            "alarms": [
+                {"time": row.time.isoformat(), "cause": row.cause, "refitted": row.refitted}
+                for row in alarms.itertuples()
+            ],
+            "warnings": self.warnings,
+        }
+
+    def __repr__(self) -> str:
+        return "<Monitoring: {checks} checks, the last {status}>".format(**self.summary())
+
+
+def monitor(
+    model: Model,
+    log: EventLog,
+    *,
+    every: Duration,
+    window: Duration,
+    threshold: float | None = None,
+    false_alarms: float = 0.01,
+    score: str | Score = "dtw",
+    refit: bool = True,
+    seed: int = 0,
+) -> Monitoring:
+    """Go through a log, and check the model `every` so often against the last `window` of it.
+
+    A failed check is a warning, and the third in a row makes the model not valid; it is then
+    refitted where it was wrong. About `false_alarms` of the checks fail for a true model, or
+    fewer. With a fixed `threshold`, the `score` of the cycle times decides alone.
+    """
+    checks, function = _schedule(log, every, window), _score(score)
+    if not 0 < false_alarms < 1:
+        raise InputError(f"--false-alarms must be between 0 and 1, as 0.01 is, got {false_alarms}.")
+    if threshold is not None and not -math.inf < threshold <= 1:
+        raise InputError(f"--threshold must be at most 1, as 0.92 is, got {threshold}.")
+    followed = follow(model, log)
+    _require_same_plant(model, log)
+    orders, warnings = whole_orders(followed)
+    limits = calibrate(followed, orders, checks, function, false_alarms, seed)
+    limits = limits if threshold is None else limits._replace(threshold=threshold)
+
+    rows: list[tuple[Any, ...]] = []
+    remaining = checks
+    while len(remaining.times):
+        readings, failures, refitted = read(followed, remaining, function, seed), 0, None
+        strengths = np.array([limits.strength(signal) for signal in readings.signals]).T
+        for check, scored in enumerate(readings.cycle_times["score"]):
+            indicator = _indicator(scored, limits, strengths[check].max() * (threshold is None))
+            failures = failures + 1 if indicator < limits.threshold else 0
+            changes = _changes(readings, strengths[check], check) if failures else []
+            if refit and failures >= _WARNINGS:
+                refitted = _refit(model, changes)
+            status = _STATUSES[(failures > 0) + (failures >= _WARNINGS)]
+            cause = _cause(changes, readings.cycle_times.iloc[check]) if failures else ""
+            rows.append((indicator, limits.threshold, status, cause, scored, bool(refitted)))
+            if refitted:
+                model, since = refitted
+                followed, checks = follow(model, log), checks._replace(since=since)
+                break
+        remaining = checks._replace(times=checks.times[len(rows) :])
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table.insert(0, "time", from_seconds(checks.times, followed.origin))
+    if table["score"].isna().all():
+        warnings.append("No window holds enough finished orders to score. Try a longer --window.")
+    return Monitoring(table, model, warnings)
+
+
+def _schedule(log: EventLog, every: Duration, window: Duration) -> Checks:
+    period, span = parse_duration(every, "--every"), (log.last - log.first).total_seconds()
+    if not 1 <= span // period <= _MOST_CHECKS:
+        raise InputError(
+            f"{log.reading.source} covers {format_duration(span)}, which gives "
+            f"{span // period:.0f} checks. Choose --every so that there are 1 to {_MOST_CHECKS}."
+        )
+    return Checks(
+        period * np.arange(1, span // period + 1), min(parse_duration(window, "--window"), span + 1)
+    )
+
+
+def _score(score: str | Score) -> Score:
+    if isinstance(score, str) and score not in SCORES:
+        raise InputError(f'--score must be one of {listing(SCORES)}, got "{score}".')
+    return SCORES[score] if isinstance(score, str) else score
+
+
+def _require_same_plant(model: Model, log: EventLog) -> None:
+    known = [name for station in model.stations for name in station.resources]
+    if not log.operations["resource"].isin(known).any():
+        raise InputError(
+            f"{log.reading.source} has none of the model's resources ({listing(known)}).\nCheck "
+            "that both are of the same plant, or name the column with --column resource=NAME."
+        )
+
+
+def _indicator(score: float, limits: Limits, strength: float) -> float:
+    """The score, or 1 without one. A signal at k times its limit holds it to `threshold` / k."""
+    indicator = 1.0 if math.isnan(score) else score
+    if strength <= 1:
+        return indicator
+    return min(indicator, limits.threshold - (abs(limits.threshold) or 1) * (1 - 1 / strength))
+
+
+def _changes(readings: Readings, strengths: np.ndarray, check: int) -> list[Change]:
+    """The strongest first, and one for each subject."""
+    found: dict[str, Change] = {}
+    for index in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths > 1)]:
+        signal = readings.signals[index]
+        if signal.subject not in found:
+            found[signal.subject] = signal.explain(check)
+    return list(found.values())
+
+
+def _cause(changes: list[Change], cycle_times: pd.Series) -> str:
+    if not changes:
+        real, simulated = (format_duration(cycle_times[side]) for side in ("real", "simulated"))
+        return f"Cycle times differ (mean {real}, in the model {simulated}); no resource stands out"
+    more = [f"and {len(changes) - _MOST_CAUSES} more"] * (len(changes) > _MOST_CAUSES)
+    return "; ".join([*(change.words for change in changes[:_MOST_CAUSES]), *more])
+
+
+def _refit(model: Model, changes: list[Change]) -> tuple[Model, float] | None:
+    """The model with every change that it can take, and from when on the plant should match it."""
+    refitted = None
+    for change in changes:
+        if change.refit(data := model.model_dump()):
+            try:
+                model = Model.model_validate(data)
+            except ValueError:  # No model can say this, such as parallel slots with setups.
+                continue
+            refitted = model, max(change.since, refitted[1] if refitted else -math.inf)
+    return refitted

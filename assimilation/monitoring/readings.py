@@ -1,0 +1,71 @@
+"""Everything that the monitor reads from one log, at every check."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from assimilation.correlated import correlated_run, rolling_ranks
+from assimilation.following import Followed
+from assimilation.monitoring.excess import excess_signals
+from assimilation.monitoring.routing import routing_signals
+from assimilation.monitoring.signals import Checks, Signal
+from assimilation.monitoring.silence import silence_signals
+from assimilation.monitoring.times import overrun_signals, time_signals
+from assimilation.replay import whole_orders
+from assimilation.work import operations_worked
+from ocelgen.mining.visits import Floats
+from twin_validators import Score
+
+_FEWEST_ORDERS = 5
+
+
+class Readings(NamedTuple):
+    #: At each check: the `score` of the plant's cycle times, and the `real` and `simulated` mean.
+    cycle_times: pd.DataFrame
+    signals: list[Signal]
+
+
+def read(followed: Followed, checks: Checks, score: Score, seed: int) -> Readings:
+    worked = operations_worked(followed)
+    signals = [
+        *silence_signals(followed, checks),
+        *excess_signals(followed, checks),
+        *time_signals(followed, worked, checks),
+        *overrun_signals(followed, checks),
+        *routing_signals(followed, checks),
+    ]
+    real, simulated, completions = _cycle_times(followed, worked, checks, seed)
+    by_completion = completions.argsort(kind="stable")
+    bounds = np.searchsorted(
+        completions[by_completion], [checks.times - checks.window, checks.times], "right"
+    )
+    # Successive checks often see the same orders.
+    windows, of_check = np.unique(bounds.T, axis=0, return_inverse=True)
+    scores = np.full((len(windows), 3), np.nan)
+    for row, (first, stop) in zip(scores, windows, strict=True):
+        if stop - first >= _FEWEST_ORDERS:
+            own = np.sort(by_completion[first:stop])
+            row[:] = score(real[own], simulated[own]), real[own].mean(), simulated[own].mean()
+    return Readings(
+        pd.DataFrame(scores[of_check.ravel()], columns=["score", "real", "simulated"]), signals
+    )
+
+
+def _cycle_times(
+    followed: Followed, worked: pd.DataFrame, checks: Checks, seed: int
+) -> tuple[Floats, Floats, Floats]:
+    """Real and quasi trace-driven cycle times, in order of release, and the real completions."""
+    visits, (orders, _) = followed.visits, whole_orders(followed)
+    orders = orders[~orders["finished"] | (orders["completion_s"] >= checks.since)]
+    if orders.empty:
+        return np.empty(0), np.empty(0), np.empty(0)
+    ranked = rolling_ranks(worked[worked["start"] >= checks.since], checks.window)
+    simulated = correlated_run(followed, orders, ranked, seed)
+    # The run starts from an empty plant. It compares once the orders that it lacks have gone.
+    lacking = visits["ended"][~(visits["traced"] & visits["released"])]
+    settled = max(checks.since, lacking.max() if len(lacking) else -np.inf)
+    scored = orders["finished"] & (orders["completion_s"] - orders["cycle_time_s"] >= settled)
+    columns = orders["cycle_time_s"], simulated["cycle_time_s"], orders["completion_s"]
+    real, own, completions = (each[scored].to_numpy() for each in columns)
+    return real, own, completions

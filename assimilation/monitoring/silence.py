@@ -1,0 +1,153 @@
+"""Evidence of lost capacity: a resource has room, work waits for it, and it does not start."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from assimilation.following import Followed, likeliest
+from assimilation.monitoring.signals import Change, Checks, Signal
+from assimilation.shifts import shift_clock
+from ocelgen.durations import format_duration
+from ocelgen.mining.visits import Floats, covering
+from ocelgen.model.stations import Station
+
+#: A silence as long as this many operations is never an alarm.
+_OPERATIONS = 3
+_INSTANT = 1e-3
+
+
+class _Silence(NamedTuple):
+    """At each of `times`: operations running, the silence so far, and where that began."""
+
+    times: Floats
+    running: Any
+    lost: Floats
+    began: Any
+
+
+def silence_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
+    """For each resource: the time on shift that work has waited since it was last full."""
+    model, waits = followed.model, _waits(followed)
+    served = defaultdict(list)
+    for station in model.stations:
+        for resource in station.resources:
+            served[resource].append(station)
+    busy = _busy(followed)
+    for resource, stations in served.items():
+        slots, (start, end) = model.resource(resource).slots, busy.get(resource, np.empty((2, 0)))
+        times = np.concatenate(
+            [start, end, checks.times, *(waits[s.name].ravel() for s in stations)]
+        )
+        times = np.unique(times[np.isfinite(times)])
+        running = covering(start, end, times)
+        wanted = np.any(
+            [covering(waits[s.name][0], waits[s.name][1], times) >= s.batch_min for s in stations],
+            axis=0,
+        )
+        spans = np.diff(shift_clock(model, resource, followed.origin, times)).clip(0)
+        lost = np.r_[0, (spans * (wanted & (running < slots))[:-1]).cumsum()]
+        full = (running >= slots) | (times <= checks.since)
+        now = np.searchsorted(times, checks.times)
+        began = np.maximum.accumulate(np.arange(len(times)) * full)[now]
+        if slots > 1:  # It may seldom be full, and moments of delay must not add up for ever.
+            began = np.maximum(began, np.searchsorted(times, checks.times - checks.window))
+        longest = max(rule.duration.mean for each in stations for rule in each.times)
+        if len(stays := (end - start)[np.isfinite(end)]) and any(
+            r.scale for r in stations[0].times
+        ):
+            longest = float(np.median(stays))
+        silence = _Silence(times, running, lost, began)
+        yield Signal(
+            f"silence {stations[0].name}",
+            resource,
+            lost[now] - lost[began],
+            max(_OPERATIONS * longest, 1.0),
+            partial(_explain, followed, resource, stations[0], silence, now),
+        )
+
+
+def _busy(followed: Followed) -> dict[str, Floats]:
+    """Each resource's starts and ends. An operation that has lost one of them takes no time."""
+    rows = followed.visits[followed.visits["leads"]]
+    start = rows["start"].fillna(rows["end"])
+    still_on = rows["last"] & (
+        start == start.groupby(rows["resource"], observed=True).transform("max")
+    )
+    several = [name for name, each in followed.model.resources.items() if each.slots > 1]
+    still_on |= rows["last"] & rows["resource"].isin(several)
+    end = rows["end"].fillna(start.mask(still_on, np.inf))
+    spans = np.stack([start, np.maximum(end, start + _INSTANT)])
+    return {
+        name: spans[:, own] for name, own in rows.groupby("resource", observed=True).indices.items()
+    }
+
+
+def _waits(followed: Followed) -> dict[str, Floats]:
+    """For each station, from when and until when each order waited there."""
+    visits = followed.visits
+    # Without Arrive events, an order that waits for a dead resource never shows up there.
+    ahead = np.array([likeliest(rule.next).to for *_, rule in followed.route_rules] + [None])
+    tails = visits[visits["last"] & visits["end"].notna() & (not followed.log.has_arrivals)]
+    unseen = pd.DataFrame({"station": ahead[tails["goes_by"]], "ready": tails["end"]})
+    rows = pd.concat([visits[["station", "ready", "arrive", "start", "end"]], unseen])
+    rows = rows[rows["ready"].notna()].sort_values("ready", kind="stable")
+    by_station, waits = rows.groupby("station").indices, {}
+    columns = rows["ready"], rows["start"].fillna(rows["end"]), rows["arrive"].isna()
+    for station in followed.model.stations:
+        ready, start, unlogged = (
+            each.to_numpy()[by_station.get(station.name, [])] for each in columns
+        )
+        # An order that never starts may be lost. It counts until a later one has overtaken it.
+        overtaken = np.minimum.accumulate(np.nan_to_num(start, nan=np.inf)[::-1])[::-1]
+        setup = station.setup.times if station.setup else []
+        on_its_way = _ample(station.travel) * unlogged + _ample(station.delay) + _ample(setup)
+        waits[station.name] = np.stack(
+            [ready + on_its_way, np.where(np.isnan(start), overtaken, start)]
+        )
+    return waits
+
+
+def _ample(rules: list[Any]) -> float:
+    return 1.5 * max((rule.duration.mean for rule in rules), default=0)
+
+
+def _explain(
+    followed: Followed, resource: str, station: Station, silence: _Silence, now: Any, check: int
+) -> Change:
+    first, last = silence.began[check], now[check]
+    # What it had begun before may take a while to run out.
+    middle = np.searchsorted(silence.lost, (silence.lost[first] + silence.lost[last]) / 2)
+    left = int(silence.running[min(middle, last) : last + 1].max())
+    model, lost = followed.model, format_duration(silence.lost[last] - silence.lost[first])
+    before = model.capacity(station)
+    after = before - max(model.resource(resource).slots - left, 0)
+    doing = f"at most {left} at once" if left else "silent"
+    return Change(
+        f"{resource}: {doing} for {lost} while work waited, capacity of {station.name} from "
+        f"{before} to {after}",
+        silence.times[min(first + 1, last)],
+        partial(_refit, resource, left),
+    )
+
+
+def _refit(resource: str, slots: int, model: dict[str, Any]) -> bool:
+    """Take away slots or the resource. A model cannot describe a station that has stopped."""
+    if slots:
+        model["resources"].setdefault(resource, {})["slots"] = slots
+        return True
+    stations = [each for each in model["stations"] if resource in each["resources"]]
+    if any(len(each["resources"]) == 1 for each in stations):
+        return False
+    model["resources"].pop(resource, None)
+    for station in stations:
+        station["resources"].remove(resource)
+        station["weights"].pop(resource, None)
+        station["times"] = [rule for rule in station["times"] if rule["resources"] != [resource]]
+        for rule in station["times"]:
+            if resource in (rule["resources"] or ()):
+                rule["resources"].remove(resource)
+    return True

@@ -1,0 +1,160 @@
+"""Evidence from how long operations take."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from assimilation.following import Followed
+from assimilation.monitoring.signals import Change, Checks, Signal, latest, station_in, totals
+from assimilation.work import can_be_blocked, clock_tick, worked_until
+from ocelgen.durations import format_duration
+from ocelgen.mining.families import cumulative, fit_best
+from ocelgen.mining.visits import Floats, rounded
+from ocelgen.model.distributions import Distribution, Moments
+
+# A mined model is itself an estimate. Times within this share of the mean, or this many standard
+# deviations, count as unchanged; and this share of them may come from a far wider distribution.
+_OF_MEAN, _OF_SPREAD, _WIDER = 0.05, 0.1, 0.1
+_FLOOR = 3.0
+#: Operations needed to refit a mean, and to fit a distribution of their own.
+_FOR_MEAN, _FOR_FAMILY = 3, 30
+
+
+def time_signals(followed: Followed, worked: pd.DataFrame, checks: Checks) -> Iterator[Signal]:
+    """For each resource: its latest operations are slower, faster or more erratic than modelled."""
+    rows = worked[worked["start"] >= checks.since]
+    slower, faster = _surprises(followed, rows, rows["work"].to_numpy())
+    # The size of a normal score has mean 0.8 and standard deviation 0.6.
+    erratic = (np.maximum(slower, faster).clip(0, 2.5) - 1) / 0.7
+    ends = rows["end"].to_numpy()
+    for resource, own in rows.groupby("resource", observed=True).indices.items():
+        first, stop = latest(ends[own], checks)
+        sums = [totals(each[own], first, stop) for each in (slower, faster, erratic)]
+        readings = (np.stack(sums) / np.sqrt(np.maximum(stop - first, 1))).max(axis=(0, 2))
+
+        def explain(check: int, own: Any = own, window: Any = (first[:, -1], stop[:, 0])) -> Change:
+            recent = own[window[0][check] : window[1][check]]
+            scores = np.stack([each[recent][::-1] for each in (slower, faster, erratic)])
+            evidence = scores.cumsum(axis=1) / np.sqrt(np.arange(1, len(recent) + 1))
+            # A large shift also makes the times look erratic.
+            shifted = evidence[:2].max() >= min(evidence[2].max(), _FLOOR)
+            length = (evidence[:2].max(axis=0) if shifted else evidence[2]).argmax() + 1
+            return _changed(followed, rows.iloc[recent[-length:]], shifted)
+
+        yield Signal("time", resource, readings, _FLOOR, explain)
+
+
+def overrun_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
+    """For each resource: the operation that it is on has already taken too long."""
+    visits = followed.visits
+    single = {name for name, each in followed.model.resources.items() if each.slots > 1}
+    rows = visits[visits["leads"] & visits["start"].notna() & ~visits["resource"].isin(single)]
+    rows = rows[~rows["station"].isin(can_be_blocked(followed))].sort_values("start")
+    start = rows["start"].to_numpy()
+    usable = ((rows["timed_by"] >= 0) & (start >= checks.since)).to_numpy()
+    # An order that went on without an end has lost a row.
+    end = rows["end"].fillna(rows["start"].mask(rows["last"], np.inf)).to_numpy()
+    running = {}
+    for resource, own in rows.groupby("resource", observed=True).indices.items():
+        current = own[np.maximum(np.searchsorted(start[own], checks.times, "right") - 1, 0)]
+        busy = usable[current] & (start[current] < checks.times) & (checks.times < end[current])
+        running[resource] = np.where(busy, current, -1)
+    current = np.array(list(running.values()), int).reshape(-1, len(checks.times))
+    busy, readings = current >= 0, np.zeros(current.shape)
+    under_way = rows.iloc[current[busy]]
+    so_far = worked_until(followed, under_way, np.broadcast_to(checks.times, busy.shape)[busy])
+    readings[busy] = np.nan_to_num(_surprises(followed, under_way, so_far)[0])
+
+    def explain(resource: str, check: int) -> Change:
+        row = rows.iloc[running[resource][check]]
+        usual = followed.time_rules[row["timed_by"]][2].duration.mean
+        stay = np.array([checks.times[check]])
+        work = worked_until(followed, rows.iloc[[running[resource][check]]], stay)[0]
+        words = f"from {format_duration(usual)} to over {format_duration(work)}"
+        return Change(f"{resource}: processing time {words}, still running", row["start"])
+
+    for resource, own in zip(running, readings, strict=True):
+        yield Signal("time", resource, own, _FLOOR, partial(explain, resource))
+
+
+def _spread(duration: Distribution) -> float:
+    """Half the width of the middle 68%, which every family has."""
+    grid = np.geomspace(1e-2, 10, 2000) * duration.mean
+    low, high = np.interp([0.16, 0.84], cumulative(duration, grid), grid)
+    return max((high - low) / 2, 0.01 * duration.mean, 1e-3)
+
+
+def _surprises(followed: Followed, rows: pd.DataFrame, work: Floats) -> tuple[Floats, Floats]:
+    """Normal scores of how long, and of how short, each time is for the model."""
+    slower, faster, tick = np.zeros(len(rows)), np.zeros(len(rows)), clock_tick(followed.visits)
+    interrupted = {
+        name: each.breakdowns
+        for name, each in followed.model.resources.items()
+        if each.breakdowns and each.breakdowns.when == "during_operation"
+    }
+    for position, own in rows.groupby("timed_by").indices.items():
+        duration = followed.time_rules[position][2].duration
+        mean, spread = duration.mean, _spread(duration)
+        # Rounding widens a distribution but moves no mean, so it matters to a narrow one only.
+        margin = max(_OF_MEAN * mean, _OF_SPREAD * spread, tick - spread)
+        times = work[own] + np.array([[-margin], [margin]])
+        below = cumulative(duration, times)
+        for name, failing in interrupted.items():
+            hit = (rows["resource"].iloc[own] == name).to_numpy() * min(
+                mean / failing.uptime.mean, 1
+            )
+            below += hit * (cumulative(failing.repair, times - mean) - below)
+        below = (1 - _WIDER) * below + _WIDER * special.stdtr(4, (times - mean) / spread)
+        scores = special.ndtri(below.clip(1e-7, 1 - 1e-7))
+        slower[own], faster[own] = scores[0], -scores[1]
+    return slower, faster
+
+
+def _changed(followed: Followed, rows: pd.DataFrame, shifted: bool) -> Change:
+    durations = [followed.time_rules[position][2].duration for position in rows["timed_by"]]
+    means, work = np.array([each.mean for each in durations]), rows["work"].to_numpy()
+    if shifted:
+        what, before, after = "processing time", means.mean(), work.mean()
+    else:
+        what = "spread of processing time"
+        before, after = _spread(durations[-1]), np.sqrt(np.mean((work - means) ** 2))
+    words = f"{what} from {format_duration(before)} to {format_duration(after)}"
+    count = f"{len(rows)} operation{'s' * (len(rows) > 1)}"
+    return Change(
+        f"{rows['resource'].iloc[0]}: {words} ({count})",
+        rows["start"].min(),
+        partial(_refit, followed, rows, means),
+    )
+
+
+def _refit(followed: Followed, rows: pd.DataFrame, means: Floats, model: dict[str, Any]) -> bool:
+    """Give the resource time rules of its own: those it had, scaled to its latest operations."""
+    if len(rows) < _FOR_MEAN or not rows["work"].any():
+        return False
+    resource, work = rows["resource"].iloc[0], rows["work"].to_numpy()
+    factor = work.sum() / means.sum() if means.all() else np.nan
+    variation = (work / means).std(ddof=1) / factor if means.all() else np.nan
+    for name in rows["station"].unique():
+        station, own = station_in(model, name), []
+        if resource not in station["resources"]:
+            return False
+        for position, (where, _, rule) in enumerate(followed.time_rules):
+            if where != name or resource not in (rule.resources or [resource]):
+                continue
+            duration, sample = rule.duration, work[rows["timed_by"] == position]
+            if len(sample) >= (_FOR_FAMILY if means.all() else 1):
+                duration = fit_best(sample).distribution
+            elif (mean := factor * duration.mean) > 0:
+                # Few operations can show that the spread has grown, but not that it has shrunk.
+                sd = mean * max(variation, _spread(duration) / duration.mean)
+                duration = Moments(family="gamma", mean_s=rounded(mean), sd_s=rounded(sd))
+            own.append(rule.model_copy(update={"duration": duration}).model_dump())
+        if len(station["resources"]) > 1:
+            others = [rule for rule in station["times"] if rule["resources"] != [resource]]
+            own = [*(rule | {"resources": [resource]} for rule in own), *others]
+        station["times"] = own
+    return True

@@ -1,0 +1,85 @@
+"""How long each logged operation worked, in the terms of the model's time rules."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from assimilation.following import Followed
+from assimilation.shifts import shift_clock
+from ocelgen.mining.families import cumulative
+from ocelgen.mining.visits import Floats, covering
+
+
+def clock_tick(visits: pd.DataFrame) -> float:
+    """The resolution of a log's times."""
+    times = visits[["start", "end"]].to_numpy()
+    times = times[~np.isnan(times)]
+    return next((tick for tick in (60.0, 1.0) if not (times % tick).any()), 1e-3)
+
+
+def worked_until(followed: Followed, rows: pd.DataFrame, until: Floats) -> Floats:
+    """From each row's start, without pauses off shift, and divided by its rule's `scale`."""
+    model, start = followed.model, rows["start"].to_numpy()
+    work = until - start
+    for name, resource in model.resources.items():
+        if resource.calendar and resource.off_shift == "pause":
+            own = (rows["resource"] == name).to_numpy() & ~np.isnan(work)
+            ends = [shift_clock(model, name, followed.origin, each[own]) for each in (start, until)]
+            work[own] = ends[1] - ends[0]
+    for position, (*_, rule) in enumerate(followed.time_rules):
+        if scale := rule.scale:
+            own = (rows["timed_by"] == position).to_numpy()
+            amounts = followed.log.orders.reindex(columns=[scale.by])[scale.by]
+            amounts = pd.to_numeric(amounts, errors="coerce").to_numpy(float, na_value=np.nan)
+            factor = scale.intercept + scale.slope * amounts[rows["order"][own]]
+            work[own] /= np.where(factor > 0, factor, np.nan)
+    return work
+
+
+def operations_worked(followed: Followed) -> pd.DataFrame:
+    """The first order of each whole operation, with its `work`, by the time it ended.
+
+    A blocked stay only bounds the work from above. There it is drawn from the model, below that
+    bound: leaving such stays out would keep the long operations only.
+    """
+    visits = followed.visits
+    rows = visits.assign(blocked=_was_blocked(followed))[
+        visits["leads"] & (visits["timed_by"] >= 0)
+    ]
+    work, rng = worked_until(followed, rows, rows["end"].to_numpy()), np.random.default_rng(0)
+    blocked = rows["blocked"].to_numpy() & (work > 0)
+    for position in rows["timed_by"][blocked].unique():
+        own = blocked & (rows["timed_by"] == position).to_numpy()
+        duration = followed.time_rules[position][2].duration
+        grid = np.geomspace(1e-3, 1e3, 4000) * max(duration.mean, 1e-3)
+        u = rng.random(own.sum()) * cumulative(duration, work[own])
+        work[own] = np.minimum(work[own], np.interp(u, cumulative(duration, grid), grid))
+    return rows.assign(work=work).dropna(subset="work").sort_values("end", kind="stable")
+
+
+def can_be_blocked(followed: Followed) -> set[str]:
+    """The stations that send orders to a finite buffer."""
+    finite = {each.name for each in followed.model.stations if each.buffer is not None}
+    return {name for name, _, rule in followed.route_rules if finite & {m.to for m in rule.next}}
+
+
+def _was_blocked(followed: Followed) -> NDArray[np.bool_]:
+    """Whether an order left just as a place came free in the full buffer ahead."""
+    model, visits = followed.model, followed.visits
+    # Where the log does not say what lay ahead, it may have been.
+    blocked = (
+        visits["last"] & ~visits["finished"] & visits["station"].isin(can_be_blocked(followed))
+    )
+    blocked, tick = blocked.to_numpy(copy=True), clock_tick(visits)
+    for station in model.stations:
+        if station.buffer is None or station.blocking != "after_service":
+            continue
+        rows = visits[(visits["station"] == station.name) & visits["ready"].notna()]
+        entered = rows["left"].fillna(rows["ready"]).to_numpy()
+        freed = rows["start" if station.buffer else "end"].fillna(np.inf).to_numpy()
+        full = covering(entered, freed, entered - tick / 2) >= (
+            station.buffer or model.capacity(station)
+        )
+        just_freed = covering(freed - tick / 2, freed + 1.5 * tick, entered) > 0
+        blocked[rows.index[full & just_freed & ~rows["first"]] - 1] = True
+    return blocked

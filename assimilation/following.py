@@ -142,7 +142,7 @@ class _Guide:
         for position, (name, _, rule) in enumerate(rules):
             if name != station or not _applies(rule, fields, step):
                 continue
-            if isinstance(rule, TimeRule) and resource not in (rule.resources or [resource]):
+            if isinstance(rule, TimeRule) and rule.resources and resource not in rule.resources:
                 continue
             return position if step or not (rule.from_step or rule.to_step) else -1
         return -1

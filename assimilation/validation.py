@@ -179,9 +179,12 @@ def _score(series: _Series) -> dict[str, Any]:
 
 def _fault(logic: float, inputs: float, threshold: float) -> str:
     """If the log's own durations put the model right, the inputs were all that was wrong."""
-    if logic >= threshold:
+    # Correlated runs are nearly one run, and two single runs are twice as far apart, in squares,
+    # as one is from many pooled.
+    needed = 1 - 2 * (1 - threshold)
+    if logic >= needed:
         return "inputs"
-    return "logic" if inputs >= threshold else "both"
+    return "logic" if inputs >= needed else "both"
 
 
 def _processing_times(followed: Followed, worked: pd.DataFrame) -> pd.DataFrame:

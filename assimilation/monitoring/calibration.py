@@ -23,7 +23,7 @@ GOOD_ENOUGH = 0.9
 _KINDS = 4
 # A model knows its longest stoppages from the few that were in its log.
 _SILENCE_MARGIN = 1.5
-_MOST_CHECKS, _MOST_OPERATIONS, _REPLICATIONS = 500, 400_000, (3, 40)
+_MOST_CHECKS, _MOST_OPERATIONS, _REPLICATIONS = 500, 200_000, (3, 40)
 
 
 class Limits(NamedTuple):

@@ -14,7 +14,7 @@ from assimilation.monitoring.silence import silence_signals
 from assimilation.monitoring.times import overrun_signals, time_signals
 from assimilation.replay import whole_orders
 from assimilation.work import operations_worked
-from ocelgen.mining.visits import Floats
+from ocelgen.mining.visits import Floats, covering
 from twin_validators import Score
 
 _FEWEST_ORDERS = 5
@@ -62,10 +62,20 @@ def _cycle_times(
         return np.empty(0), np.empty(0), np.empty(0)
     ranked = rolling_ranks(worked[worked["start"] >= checks.since], checks.window)
     simulated = correlated_run(followed, orders, ranked, seed)
+    releases = (orders["completion_s"] - orders["cycle_time_s"]).to_numpy()
     # The run starts from an empty plant. It compares once the orders that it lacks have gone.
     lacking = visits["ended"][~(visits["traced"] & visits["released"])]
-    settled = max(checks.since, lacking.max() if len(lacking) else -np.inf)
-    scored = orders["finished"] & (orders["completion_s"] - orders["cycle_time_s"] >= settled)
-    columns = orders["cycle_time_s"], simulated["cycle_time_s"], orders["completion_s"]
-    real, own, completions = (each[scored].to_numpy() for each in columns)
-    return real, own, completions
+    scored = releases >= max(checks.since, lacking.max() if len(lacking) else -np.inf)
+    if checks.since > -np.inf:
+        # Nor does a refitted model have the old one's backlog: wait until both hold as many.
+        real, own = (
+            covering(releases, ends.to_numpy(), releases)
+            for ends in (orders["completion_s"], simulated["completion_s"])
+        )
+        scored = np.maximum.accumulate(scored & (np.abs(real - own) <= 1 + 0.1 * real))
+    scored &= orders["finished"].to_numpy()
+    return (
+        orders["cycle_time_s"].to_numpy()[scored],
+        simulated["cycle_time_s"].to_numpy()[scored],
+        orders["completion_s"].to_numpy()[scored],
+    )

@@ -11,6 +11,7 @@ from assimilation.following import follow
 from assimilation.monitoring.calibration import Limits, calibrate
 from assimilation.monitoring.readings import Readings, read
 from assimilation.monitoring.signals import Change, Checks
+from assimilation.monitoring.upkeep import Upkeep
 from assimilation.replay import whole_orders
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration, format_duration, parse_duration
@@ -83,29 +84,29 @@ def monitor(
     limits = limits if threshold is None else limits._replace(threshold=threshold)
 
     rows: list[tuple[Any, ...]] = []
-    remaining = checks
-    while len(remaining.times):
-        readings, failures, refitted = read(followed, remaining, function, seed), 0, None
+    upkeep, failures = Upkeep(model), 0
+    while len(rows) < len(checks.times):  # Once for the model, and again after each refit.
+        remaining = Checks(checks.times[len(rows) :], checks.window, upkeep.since)
+        readings = read(follow(upkeep.model, log) if rows else followed, remaining, function, seed)
         strengths = np.array([limits.strength(signal) for signal in readings.signals]).T
         for check, scored in enumerate(readings.cycle_times["score"]):
             indicator = _indicator(scored, limits, strengths[check].max() * (threshold is None))
             failures = failures + 1 if indicator < limits.threshold else 0
-            changes = _changes(readings, strengths[check], check) if failures else []
-            if refit and failures >= _WARNINGS:
-                refitted = _refit(model, changes)
             status = _STATUSES[(failures > 0) + (failures >= _WARNINGS)]
+            changes = _changes(readings, strengths[check], check) if failures else {}
             cause = _cause(changes, readings.cycle_times.iloc[check]) if failures else ""
-            rows.append((indicator, limits.threshold, status, cause, scored, bool(refitted)))
+            if refitted := refit and failures >= _WARNINGS and upkeep.refit(changes):
+                failures = 0
+            elif strengths[check].max() <= 1:
+                refitted = upkeep.revise(remaining.times[check])
+            rows.append((indicator, limits.threshold, status, cause, scored, refitted))
             if refitted:
-                model, since = refitted
-                followed, checks = follow(model, log), checks._replace(since=since)
                 break
-        remaining = checks._replace(times=checks.times[len(rows) :])
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.insert(0, "time", from_seconds(checks.times, followed.origin))
     if table["score"].isna().all():
         warnings.append("No window holds enough finished orders to score. Try a longer --window.")
-    return Monitoring(table, model, warnings)
+    return Monitoring(table, upkeep.model, warnings)
 
 
 def _schedule(log: EventLog, every: Duration, window: Duration) -> Checks:
@@ -143,32 +144,19 @@ def _indicator(score: float, limits: Limits, strength: float) -> float:
     return min(indicator, limits.threshold - (abs(limits.threshold) or 1) * (1 - 1 / strength))
 
 
-def _changes(readings: Readings, strengths: np.ndarray, check: int) -> list[Change]:
+def _changes(readings: Readings, strengths: np.ndarray, check: int) -> dict[str, Change]:
     """The strongest first, and one for each subject."""
     found: dict[str, Change] = {}
     for index in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths > 1)]:
         signal = readings.signals[index]
         if signal.subject not in found:
             found[signal.subject] = signal.explain(check)
-    return list(found.values())
+    return found
 
 
-def _cause(changes: list[Change], cycle_times: pd.Series) -> str:
+def _cause(changes: dict[str, Change], cycle_times: pd.Series) -> str:
     if not changes:
         real, simulated = (format_duration(cycle_times[side]) for side in ("real", "simulated"))
         return f"Cycle times differ (mean {real}, in the model {simulated}); no resource stands out"
     more = [f"and {len(changes) - _MOST_CAUSES} more"] * (len(changes) > _MOST_CAUSES)
-    return "; ".join([*(change.words for change in changes[:_MOST_CAUSES]), *more])
-
-
-def _refit(model: Model, changes: list[Change]) -> tuple[Model, float] | None:
-    """The model with every change that it can take, and from when on the plant should match it."""
-    refitted = None
-    for change in changes:
-        if change.refit(data := model.model_dump()):
-            try:
-                model = Model.model_validate(data)
-            except ValueError:  # No model can say this, such as parallel slots with setups.
-                continue
-            refitted = model, max(change.since, refitted[1] if refitted else -math.inf)
-    return refitted
+    return "; ".join([change.words for change in changes.values()][:_MOST_CAUSES] + more)

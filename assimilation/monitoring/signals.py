@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from ocelgen.mining.visits import Floats
 
 Positions = NDArray[np.int64]
+#: Puts a change into a model's plain data, and says whether the evidence was enough for that.
+Refit = Callable[[dict[str, Any]], bool]
 
 _LENGTHS = np.unique(np.geomspace(1, 2**16, 49).round().astype(np.int64))
 
@@ -28,8 +30,9 @@ class Change(NamedTuple):
     words: str
     #: When it began.
     since: float
-    #: Puts it right in a model's plain data, and says whether the evidence was enough for that.
-    refit: Callable[[dict[str, Any]], bool] = lambda _: False
+    refit: Refit = lambda _: False
+    #: Better refits from more data, each with the time at which that data is there.
+    revisions: tuple[tuple[float, Refit], ...] = ()
 
 
 class Signal(NamedTuple):

@@ -20,8 +20,8 @@ from ocelgen.model.distributions import Distribution, Moments
 # deviations, count as unchanged; and this share of them may come from a far wider distribution.
 _OF_MEAN, _OF_SPREAD, _WIDER = 0.05, 0.1, 0.1
 _FLOOR = 3.0
-#: Operations needed to refit a mean, and to fit a distribution of their own.
-_FOR_MEAN, _FOR_FAMILY = 3, 30
+#: Operations needed to refit a mean, to fit a distribution of their own, and to leave it at that.
+_FOR_MEAN, _FOR_FAMILY, _SETTLED = 3, 30, 100
 
 
 def time_signals(followed: Followed, worked: pd.DataFrame, checks: Checks) -> Iterator[Signal]:
@@ -43,7 +43,7 @@ def time_signals(followed: Followed, worked: pd.DataFrame, checks: Checks) -> It
             # A large shift also makes the times look erratic.
             shifted = evidence[:2].max() >= min(evidence[2].max(), _FLOOR)
             length = (evidence[:2].max(axis=0) if shifted else evidence[2]).argmax() + 1
-            return _changed(followed, rows.iloc[recent[-length:]], shifted)
+            return _changed(followed, rows.iloc[own[window[1][check] - length :]], length, shifted)
 
         yield Signal("time", resource, readings, _FLOOR, explain)
 
@@ -114,7 +114,9 @@ def _surprises(followed: Followed, rows: pd.DataFrame, work: Floats) -> tuple[Fl
     return slower, faster
 
 
-def _changed(followed: Followed, rows: pd.DataFrame, shifted: bool) -> Change:
+def _changed(followed: Followed, onwards: pd.DataFrame, seen: int, shifted: bool) -> Change:
+    """`onwards` has a resource's operations from the change on, of which `seen` are known yet."""
+    rows = onwards.iloc[:seen]
     durations = [followed.time_rules[position][2].duration for position in rows["timed_by"]]
     means, work = np.array([each.mean for each in durations]), rows["work"].to_numpy()
     if shifted:
@@ -124,18 +126,24 @@ def _changed(followed: Followed, rows: pd.DataFrame, shifted: bool) -> Change:
         before, after = _spread(durations[-1]), np.sqrt(np.mean((work - means) ** 2))
     words = f"{what} from {format_duration(before)} to {format_duration(after)}"
     count = f"{len(rows)} operation{'s' * (len(rows) > 1)}"
+    # The operations that raise an alarm are few, and were picked for being unusual.
+    sizes = [
+        3 * size for size in seen * 3 ** np.arange(5) if size < min(_SETTLED, len(onwards) / 3)
+    ]
     return Change(
         f"{rows['resource'].iloc[0]}: {words} ({count})",
         rows["start"].min(),
-        partial(_refit, followed, rows, means),
+        partial(_refit, followed, rows),
+        tuple((onwards["end"].iloc[n - 1], partial(_refit, followed, onwards[:n])) for n in sizes),
     )
 
 
-def _refit(followed: Followed, rows: pd.DataFrame, means: Floats, model: dict[str, Any]) -> bool:
+def _refit(followed: Followed, rows: pd.DataFrame, model: dict[str, Any]) -> bool:
     """Give the resource time rules of its own: those it had, scaled to its latest operations."""
     if len(rows) < _FOR_MEAN or not rows["work"].any():
         return False
     resource, work = rows["resource"].iloc[0], rows["work"].to_numpy()
+    means = np.array([followed.time_rules[at][2].duration.mean for at in rows["timed_by"]])
     factor = work.sum() / means.sum() if means.all() else np.nan
     variation = (work / means).std(ddof=1) / factor if means.all() else np.nan
     for name in rows["station"].unique():

@@ -129,8 +129,8 @@ def line_log(seconds, gap=100):
 
 def test_one_odd_operation_passes_and_an_endless_one_does_not():
     model = model_of(station("M", 50), order_types={"default": {}})
-    odd = monitor(model, line_log([50] * 20 + [90] + [50] * 20), every=200, window=300)
-    assert odd.summary()["counts"] == {"valid": 19, "warning": 1, "not valid": 0}
+    odd = monitor(model, line_log([50] * 20 + [90] + [50] * 20), every=100, window=300)
+    assert odd.summary()["counts"] == {"valid": 39, "warning": 1, "not valid": 0}
     endless = monitor(model, line_log([50] * 20 + [900]), every=200, window=300)
     assert "M: processing time from 50 s to over" in endless.summary()["alarms"][0]["cause"]
 

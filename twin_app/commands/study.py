@@ -10,7 +10,14 @@ from twin_app.commands.options import AsJson, Seed
 from twin_app.commands.output import make_folder, print_json, print_table, working
 
 #: Each is a module of `twin_app.studies`, with a function ``run(seed) -> Findings``.
-STUDIES = ("fab-validation", "mm2-queue", "blocking-line", "gg1-grid", "score-comparison")
+STUDIES = (
+    "fab-validation",
+    "mm2-queue",
+    "blocking-line",
+    "gg1-grid",
+    "closed-line",
+    "score-comparison",
+)
 
 
 def study(

@@ -1,0 +1,79 @@
+"""Lugaresi et al. 2022, section 6: the monitor on a closed line whose second station degrades."""
+
+from typing import Any
+
+import pandas as pd
+from plotly.graph_objects import Figure
+
+from assimilation import monitor
+from ocelgen import generate, read_log
+from twin_app.report import charts
+from twin_app.studies.curves import curves
+from twin_app.studies.findings import Findings
+from twin_testbeds.closed_line import DEGRADED, run_closed_line
+
+_RUNS = 5
+#: In seconds: the end of the log that is mined, the degradation, and the end.
+_MINED, _DEGRADES, _ENDS = 900, 1800, 3600
+_METHODS = {"threshold 0.92, as in the paper": 0.92, "calibrated, with evidence": None}
+
+
+def run(seed: int) -> Findings:
+    frames, outcomes = [], []
+    for number in range(seed * _RUNS, (seed + 1) * _RUNS):
+        log = read_log(run_closed_line(_ENDS, number, (_DEGRADES, _ENDS)))
+        model = generate(log.between(until=log.first + pd.Timedelta(seconds=_MINED)))
+        for method, threshold in _METHODS.items():
+            result = monitor(model, log, every="1m", window="10m", threshold=threshold, seed=number)
+            minutes = (result.checks["time"] - log.first).dt.total_seconds() / 60
+            frames.append(result.checks.assign(minute=minutes, run=number, method=method))
+            second = next(each for each in result.model.stations if each.name == "Station 2")
+            outcome = {"method": method, "refitted_s": second.times[-1].duration.mean}
+            outcomes.append(outcome | _outcome(frames[-1]))
+    totals = dict.fromkeys(("early", "named", "valid_again"), "sum")
+    rows = pd.DataFrame(outcomes).groupby("method", sort=False)
+    summary = rows.agg({**totals, "delay_min": "median", "refitted_s": "median"})
+    header = ["Monitor", "Raised before", "Not valid after", "Names station 2", "Refitted mean"]
+    table = [[*header, "Valid at the end"]] + [
+        [
+            row.Index,
+            f"{row.early} checks",
+            f"{row.delay_min:g} min",
+            f"{row.named} of {_RUNS}",
+            f"{row.refitted_s:.2f} s",
+            f"{row.valid_again} of {_RUNS}",
+        ]
+        for row in summary.itertuples()
+    ]
+    text = (
+        f"Medians and counts over {_RUNS} runs, checked every minute on the last ten. The model is "
+        f"mined from the first {_MINED // 60} minutes. At minute {_DEGRADES // 60}, station 2 slows "
+        f"to a mean of {sum(DEGRADED) / 3:.2f} s and begins to block station 1."
+    )
+    title = "Monitoring a two-station closed line (Lugaresi et al. 2022, section 6)"
+    figures = [_figure(frame) for frame in frames[: len(_METHODS)]]
+    return Findings(title, table, text, summary.to_dict("index"), pd.concat(frames), figures)
+
+
+def _outcome(checks: pd.DataFrame) -> dict[str, Any]:
+    after = checks["minute"] > _DEGRADES / 60
+    alarms = checks[after & (checks["status"] == "not valid")]
+    return {
+        "early": (checks["status"][~after] != "valid").sum(),
+        "delay_min": alarms["minute"].min() - _DEGRADES / 60,
+        "named": alarms["cause"][:1].str.startswith("Station 2").sum(),
+        "valid_again": int(checks["status"].iloc[-1] == "valid"),
+    }
+
+
+def _figure(checks: pd.DataFrame) -> Figure:
+    lines = checks.set_index("minute")[["indicator", "threshold"]]
+    title = f"One run (figure 8): {checks['method'].iloc[0]}"
+    figure = curves(lines, title, "minute", "indicator", log=False)
+    for status, symbol in (("warning", "circle-open"), ("not valid", "x")):
+        own = checks[checks["status"] == status]
+        marker = {"symbol": symbol, "size": 9, "color": "black"}
+        figure.add_scatter(
+            x=own["minute"], y=own["indicator"], mode="markers", marker=marker, name=status
+        )
+    return figure.add_vline(_DEGRADES / 60, line={"color": charts.FAINT, "dash": "dash"})

@@ -74,12 +74,21 @@ def _was_blocked(followed: Followed) -> NDArray[np.bool_]:
     for station in model.stations:
         if station.buffer is None or station.blocking != "after_service":
             continue
-        rows = visits[(visits["station"] == station.name) & visits["ready"].notna()]
-        entered = rows["left"].fillna(rows["ready"]).to_numpy()
-        freed = rows["start" if station.buffer else "end"].fillna(np.inf).to_numpy()
-        full = covering(entered, freed, entered - tick / 2) >= (
-            station.buffer or model.capacity(station)
-        )
-        just_freed = covering(freed - tick / 2, freed + 1.5 * tick, entered) > 0
-        blocked[rows.index[full & just_freed & ~rows["first"]] - 1] = True
+        rows = visits[visits["station"] == station.name]
+        found = entering(rows, "start" if station.buffer else "end", tick)[~rows["first"]]
+        full = found["ahead"] >= (station.buffer or model.capacity(station))
+        blocked[found.index[full & found["just_freed"]] - 1] = True
     return blocked
+
+
+def entering(rows: pd.DataFrame, frees: str, tick: float) -> pd.DataFrame:
+    """What each of a station's orders found as it left for there.
+
+    `ahead` counts the orders that held a place, which they do until their time `frees`, and
+    `just_freed` says whether one of them was then giving it up.
+    """
+    entered = rows["left"].fillna(rows["began"]).to_numpy()
+    freed = rows[frees].fillna(rows["ended"].mask(rows["last"], np.inf)).to_numpy()
+    ahead = covering(entered, freed, entered - tick / 2)
+    just_freed = covering(freed - tick / 2, freed + 1.5 * tick, entered) > 0
+    return pd.DataFrame({"ahead": ahead, "just_freed": just_freed}, rows.index)

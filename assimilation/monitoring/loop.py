@@ -151,7 +151,7 @@ def _changes(readings: Readings, strengths: np.ndarray, check: int) -> dict[str,
         signal = readings.signals[index]
         if signal.subject not in found:
             found[signal.subject] = signal.explain(check)
-    return found
+    return dict(sorted(found.items(), key=lambda item: item[1].secondary))
 
 
 def _cause(changes: dict[str, Change], cycle_times: pd.Series) -> str:

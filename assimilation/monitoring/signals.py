@@ -33,6 +33,8 @@ class Change(NamedTuple):
     refit: Refit = lambda _: False
     #: Better refits from more data, each with the time at which that data is there.
     revisions: tuple[tuple[float, Refit], ...] = ()
+    #: It probably follows from another change, which is to be told first.
+    secondary: bool = False
 
 
 class Signal(NamedTuple):

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from assimilation.following import Followed
+from assimilation.monitoring.blocking import new_blocking
 from assimilation.monitoring.signals import Change, Checks, Signal, latest, station_in, totals
 from assimilation.work import can_be_blocked, clock_tick, worked_until
 from ocelgen.durations import format_duration
@@ -119,6 +120,8 @@ def _changed(followed: Followed, onwards: pd.DataFrame, seen: int, shifted: bool
     rows = onwards.iloc[:seen]
     durations = [followed.time_rules[position][2].duration for position in rows["timed_by"]]
     means, work = np.array([each.mean for each in durations]), rows["work"].to_numpy()
+    if work.mean() > means.mean() and (blocked := new_blocking(followed, rows)):
+        return blocked
     if shifted:
         what, before, after = "processing time", means.mean(), work.mean()
     else:

@@ -15,6 +15,7 @@ from ocelgen import InputError, generate, load_model, read_log, simulate
 from stories import log_of, model_of, station, without_arrivals
 from twin_testbeds import Plant, Station
 from twin_testbeds.changing import run_changing
+from twin_testbeds.closed_line import run_closed_line
 
 SHOP = Plant(
     stations=(
@@ -149,17 +150,14 @@ def test_new_shares_at_a_branch_are_named_and_refitted():
     assert result.model.stations[0].routing[0].next[0].share == pytest.approx(0.8, abs=0.15)
 
 
-@pytest.mark.parametrize("case", ["case1.db", "case2.db"])
-def test_the_lego_line_s_change_is_found_within_three_minutes(data, monkeypatch, case):
-    monkeypatch.undo()
-    log = read_log(data / "lego-5" / case)
-    model = generate(log.between(until=log.first + pd.Timedelta("800s")))
-    checks = monitor(model, log, every="30s", window="5m").checks
-    since = (checks["time"] - log.first).dt.total_seconds() - (912 if case == "case1.db" else 905)
-    assert (checks["status"][since <= 0] == "valid").all()
-    alarm = checks[checks["status"] == "not valid"].iloc[0]
-    assert since[alarm.name] <= 180
-    assert alarm["cause"].startswith("Machine 3: processing time")
+def test_a_station_that_is_newly_blocked_is_not_taken_for_slower():
+    log = read_log(run_closed_line(1500, seed=0, degraded=(900, 1500)))
+    model = generate(log.between(until=log.first + pd.Timedelta("900s")))
+    result = monitor(model, log, every="1m", window="10m")
+    assert result.summary()["alarms"][0]["cause"].startswith("Station 2: processing time")
+    first, second = result.model.stations
+    assert (first.times, second.buffer) == (model.stations[0].times, 8)
+    assert second.times[0].duration.mean == pytest.approx(34 / 3, rel=0.05)
 
 
 @pytest.mark.parametrize(

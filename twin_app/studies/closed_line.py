@@ -47,8 +47,8 @@ def run(seed: int) -> Findings:
     ]
     text = (
         f"Medians and counts over {_RUNS} runs, checked every minute on the last ten. The model is "
-        f"mined from the first {_MINED // 60} minutes. At minute {_DEGRADES // 60}, station 2 slows "
-        f"to a mean of {sum(DEGRADED) / 3:.2f} s and begins to block station 1."
+        f"mined from the first {_MINED // 60} minutes. At minute {_DEGRADES // 60}, station 2 "
+        f"slows to a mean of {sum(DEGRADED) / 3:.2f} s and blocks station 1."
     )
     title = "Monitoring a two-station closed line (Lugaresi et al. 2022, section 6)"
     figures = [_figure(frame) for frame in frames[: len(_METHODS)]]

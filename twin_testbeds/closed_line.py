@@ -19,32 +19,38 @@ FIRST, SECOND, DEGRADED = (3, 8, 5), (2, 5, 3), (9, 14, 11)
 def run_closed_line(
     seconds: float, seed: int, degraded: tuple[float, float] = (math.inf, math.inf)
 ) -> pd.DataFrame:
-    """Its log, in the operations layout. Station 2 is slow over the period `degraded`.
+    """Its log, in the events layout. Station 2 is slow over the period `degraded`.
 
-    A pallet takes a new order each lap. An operation's end is when its pallet leaves the station,
-    which a full buffer delays: blocking after service.
+    A pallet takes a new order as it leaves station 2, so a cycle time is a whole lap. Route is
+    logged when the pallet leaves a station, which a full buffer delays: blocking after service.
     """
     env, rng = simpy.Environment(), random.Random(seed)
-    # At the start, the pallets that do not fit in the first buffer wait empty to enter it.
     buffers = [simpy.Store(env, BUFFER), simpy.Store(env, BUFFER)]
-    for _ in range(PALLETS):
-        buffers[0].put("")
     names = (f"part {number:05}" for number in itertools.count(1))
-    rows = []
+    events = []
+
+    def log(order: str, index: int, event: str) -> None:
+        events.append((env.now, order, f"Station {index + 1}", event))
 
     def station(index: int) -> Generator[simpy.Event, Any, None]:
         while True:
             order = yield buffers[index].get()
-            order, start = order if index else next(names), env.now
-            slow = degraded[0] <= start < degraded[1]
+            log(order, index, "Produce")
+            slow = degraded[0] <= env.now < degraded[1]
             yield env.timeout(rng.triangular(*(FIRST, DEGRADED if slow else SECOND)[index]))
-            yield buffers[1 - index].put(order)
-            rows.append((order, f"Station {index + 1}", start, env.now))
+            onward = next(names) if index else order
+            yield buffers[1 - index].put(onward)
+            log(order, index, "Route")
+            log(onward, 1 - index, "Arrive")
 
+    for order in itertools.islice(names, PALLETS):
+        buffers[0].put(order)  # Those that do not fit wait to enter.
+        log(order, 0, "Arrive")
     for index in range(2):
         env.process(station(index))
     env.run(seconds)
-    log = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
-    for name in ("start", "end"):
-        log[name] = START + pd.to_timedelta(log[name].round(3), unit="s")
-    return log
+    table = pd.DataFrame(events, columns=["timestamp", "order", "resource", "event"])
+    # An idle station can start an order before the one that sent it has logged its leaving.
+    table = table.assign(rank=table["event"].map({"Route": 0, "Arrive": 1, "Produce": 2}))
+    table = table.sort_values(["timestamp", "rank"], ignore_index=True).drop(columns="rank")
+    return table.assign(timestamp=START + pd.to_timedelta(table["timestamp"].round(3), unit="s"))

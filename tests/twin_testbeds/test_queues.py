@@ -23,4 +23,6 @@ def test_an_order_does_not_start_before_it_has_a_place_ahead():
 @pytest.mark.parametrize(("degraded", "pace"), [((0, 0), 16 / 3), ((0, 4000), 34 / 3)])
 def test_the_closed_line_runs_at_the_pace_of_its_slower_station(degraded, pace):
     log = run_closed_line(4000, 0, degraded)
-    assert (log["resource"] == "Station 2").sum() == pytest.approx(4000 / pace, rel=0.03)
+    assert len(log.query("resource == 'Station 2' and event == 'Route'")) == pytest.approx(
+        4000 / pace, rel=0.03
+    )

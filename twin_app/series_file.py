@@ -9,7 +9,7 @@ from ocelgen.errors import InputError
 from ocelgen.files import require_file
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity"}
+_MISSING = {"nan", "na", "n/a", "null", "none", "inf", "infinity"}
 
 
 def read_series(path: Path) -> tuple[list[float], list[str]]:
@@ -18,23 +18,28 @@ def read_series(path: Path) -> tuple[list[float], list[str]]:
     notes = []
     for number, line in enumerate(_decoded(require_file(path).read_bytes()).splitlines(), 1):
         text = line.strip().rstrip(",;").strip().strip("\"'").strip().replace("\N{MINUS SIGN}", "-")
-        missing = text.lower() in _MISSING
-        if not text or (text.startswith("#") and not missing):
+        if not text or text.split()[0] == "#":
             continue
         if _NUMBER.fullmatch(text) and math.isfinite(value := float(text)):
             values.append(value)
-        elif not values and text[0].isalpha() and not missing:
+        elif not values and _is_heading(text, first=not notes):
             notes.append(f'{path}, line {number}: "{_shown(text)}" is taken for a heading.')
         else:
             raise InputError(
-                f'{path}, line {number}: "{_shown(text)}" is not a number.\nWrite one number a '
-                "line, with a decimal point and no thousands separator, and no missing values."
+                f'{path}, line {number}: "{_shown(text)}" is not a number.\nWrite one column '
+                "of numbers, with a decimal point, no thousands separator and no missing values."
             )
     if not values:
         raise InputError(
             f"{path} holds no numbers. Write one number a line, and nothing beside it."
         )
     return values, notes
+
+
+def _is_heading(text: str, first: bool) -> bool:
+    """Below a first heading, a line with digits is more likely a spoilt value than a second."""
+    words = text[0].isalpha() and text.lower() not in _MISSING
+    return words and (first or not any(map(str.isdigit, text)))
 
 
 def _decoded(content: bytes) -> str:

@@ -152,7 +152,13 @@ def test_new_shares_at_a_branch_are_named_and_refitted():
 
 def test_a_station_that_is_newly_blocked_is_not_taken_for_slower():
     log = read_log(run_closed_line(1500, seed=0, degraded=(900, 1500)))
-    model = generate(log.between(until=log.first + pd.Timedelta("900s")))
+    # Station 2 is blocked at first, and so keeps station 1's pace.
+    times = [{"duration": {"family": "triangular", "min_s": 3, "max_s": 8, "mode_s": 5}}]
+    stations = (
+        station("Station 1", 0, "Station 2", times=times),
+        station("Station 2", 0, times=times),
+    )
+    model = model_of(*stations, order_types={"default": {}}, releases={"wip_limit": 12})
     result = monitor(model, log, every="1m", window="10m")
     assert result.summary()["alarms"][0]["cause"].startswith("Station 2: processing time")
     first, second = result.model.stations

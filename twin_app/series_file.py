@@ -15,7 +15,7 @@ _MISSING = {"nan", "na", "n/a", "null", "none", "inf", "infinity"}
 def read_series(path: Path) -> tuple[list[float], list[str]]:
     """The numbers, and notes on what was skipped. Headings may stand above the first number."""
     values: list[float] = []
-    notes = []
+    notes: list[str] = []
     for number, line in enumerate(_decoded(require_file(path).read_bytes()).splitlines(), 1):
         text = line.strip().rstrip(",;").strip().strip("\"'").strip().replace("\N{MINUS SIGN}", "-")
         if not text or text.split()[0] == "#":

@@ -15,6 +15,7 @@ _PLANT_KPIS = {
     "throughput_per_day": "Throughput a day",
     "work_in_progress": "Work in progress",
 }
+_BEHAVIOURS = ("setup", "handling", "breakdowns", "calendar", "travel", "delay")
 
 
 def _estimate(row: pd.Series) -> str:
@@ -50,7 +51,18 @@ def station_kpis(results: Results) -> Rows:
 
 
 def stations(model: Model) -> Rows:
-    rows = [["Station", "Resources", "Capacity", "Batch", "Dispatch", "Buffer", "Processing time"]]
+    rows = [
+        [
+            "Station",
+            "Resources",
+            "Capacity",
+            "Batch",
+            "Dispatch",
+            "Buffer",
+            "Processing time",
+            "Also",
+        ]
+    ]
     for station, facts in zip(model.stations, model.summary()["stations"], strict=True):
         means = sorted(rule.duration.mean for rule in station.times)
         spread = f"means {format_duration(means[0])} to {format_duration(means[-1])}"
@@ -60,9 +72,10 @@ def stations(model: Model) -> Rows:
                 listing(station.resources, 4),
                 str(facts["capacity"]),
                 "-".join(map(str, sorted({station.batch_min, station.batch_max}))),
-                facts["dispatch"],
+                facts["dispatch"] + " (high first)" * (facts["priority_first"] == "high"),
                 "unbounded" if facts["buffer"] is None else str(facts["buffer"]),
                 spread if len(means) > 1 else str(station.times[0].duration),
+                ", ".join(key for key in _BEHAVIOURS if facts[key]),
             ]
         )
     return rows

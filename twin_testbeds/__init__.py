@@ -2,6 +2,7 @@
 
 from twin_testbeds._fab import FAB
 from twin_testbeds._plant import Plant, Station
+from twin_testbeds._random import BEHAVIOURS, random_plant
 from twin_testbeds._shop import History, run
 
-__all__ = ["FAB", "History", "Plant", "Station", "run"]
+__all__ = ["BEHAVIOURS", "FAB", "History", "Plant", "Station", "random_plant", "run"]

@@ -1,7 +1,8 @@
-"""Runs a plant: a process for each order and each machine."""
+"""Runs a plant: a process for each machine."""
 
 import math
 import random
+from collections import Counter
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import simpy
 from twin_testbeds._plant import START, Plant, Station, as_times
 
 Process = Generator[simpy.Event, Any, None]
+_DAY = 1440
 
 
 class History(NamedTuple):
@@ -21,17 +23,19 @@ class History(NamedTuple):
     events: pd.DataFrame
     #: The orders, with their `cycle_time_s`.
     orders: pd.DataFrame
+    #: How often each station's buffer was full when an order wanted it.
+    blockings: Counter[str]
 
 
 def run(plant: Plant, orders: pd.DataFrame, seed: int) -> History:
     """Release the orders into an empty plant, and run until all have finished."""
     shop = _Shop(plant, seed)
-    releases = (orders["release"] - START).dt.total_seconds() / 60
-    for name, kind, release in zip(orders["order"], orders["order_type"], releases, strict=True):
-        shop.env.process(shop.order(name, kind, release))
+    release, due = ((orders[name] - START).dt.total_seconds() / 60 for name in ("release", "due"))
+    jobs = map(_Job, orders["order"], orders["order_type"], orders["priority"], due)
+    shop.env.process(shop.source(list(zip(release, jobs, strict=True))))
     shop.env.run()
     # The last orders can never fill a batch: run them short, one load at a time.
-    while waiting := [group for group in shop.groups.values() if group.queue]:
+    while waiting := [group for group in shop.groups.values() if group.queue and group.idle]:
         waiting[0].short_load = True
         waiting[0].call()
         shop.env.run()
@@ -40,14 +44,16 @@ def run(plant: Plant, orders: pd.DataFrame, seed: int) -> History:
     events = events.merge(orders.drop(columns="release"), how="left", on="order")
     completion = orders["order"].map(events.groupby("order")["timestamp"].max())
     cycle_time = (completion - orders["release"]).dt.total_seconds()
-    return History(events, orders.assign(cycle_time_s=cycle_time))
+    return History(events, orders.assign(cycle_time_s=cycle_time), shop.blockings)
 
 
 @dataclass
 class _Job:
     order: str
     kind: str
-    done: simpy.Event
+    priority: int
+    due: float
+    step: int = 0
 
 
 class _Shop:
@@ -56,23 +62,59 @@ class _Shop:
         self.env = simpy.Environment()
         self.rng = random.Random(seed)
         self.events: list[tuple[float, str, str, str]] = []
+        self.blockings = Counter[str]()
         self.groups = {station.name: _Group(self, station) for station in plant.stations}
 
-    def log(self, order: str, resource: str, event: str) -> None:
-        self.events.append((self.env.now, order, resource, event))
+    def log(self, job: _Job, resource: str, event: str) -> None:
+        self.events.append((self.env.now, job.order, resource, event))
 
     def lognormal(self, mean: float, cv: float) -> float:
         variance = math.log1p(cv**2)
         return self.rng.lognormvariate(math.log(mean) - variance / 2, math.sqrt(variance))
 
-    def order(self, name: str, kind: str, release: float) -> Process:
-        yield self.env.timeout(release)
-        for station in self.plant.routes[kind]:
-            job = _Job(name, kind, self.env.event())
-            self.log(name, station, "Arrive")
-            self.groups[station].queue.append(job)
-            self.groups[station].call()
-            yield job.done
+    def source(self, releases: list[tuple[float, _Job]]) -> Process:
+        for time, job in releases:
+            yield self.env.timeout(max(0.0, time - self.env.now))
+            self.groups[self.plant.routes[job.kind][0]].arrive(job)
+
+    def next_step(self, job: _Job) -> int:
+        """Where a job goes after its present step. The length of its route means out."""
+        plant, route = self.plant, self.plant.routes[job.kind]
+        chance, back = plant.rework.get(route[job.step], (0.0, 0))
+        if chance and self.rng.random() < chance:
+            return max(0, job.step - back)
+        if (chance := plant.scrap.get(route[job.step], 0.0)) and self.rng.random() < chance:
+            return len(route)
+        step = job.step + 1
+        while step < len(route) and (chance := plant.skip.get(route[step], 0.0)):
+            if self.rng.random() >= chance:
+                break
+            step += 1
+        return step
+
+    def group_at(self, job: _Job, step: int) -> "_Group | None":
+        route = self.plant.routes[job.kind]
+        return self.groups[route[step]] if step < len(route) else None
+
+    def until_open(self, time: float) -> float:
+        """The time from `time` to the next moment on shift."""
+        if self.plant.shift is None:
+            return 0.0
+        opens, closes = (60 * hour for hour in self.plant.shift)
+        day = int(time // _DAY) + (time % _DAY >= closes - 1e-6)
+        day += max(0, 7 - day % 7) if day % 7 >= 5 else 0
+        return max(0.0, day * _DAY + opens - time)
+
+    def elapsed(self, work: float) -> float:
+        """How long work takes from now, with the nights and weekends if it pauses."""
+        if self.plant.shift is None or not self.plant.pauses:
+            return work
+        time = float(self.env.now)
+        while work > 0:
+            time += self.until_open(time)
+            part = min(work, 60 * self.plant.shift[1] - time % _DAY)
+            time, work = time + part, work - part
+        return time - self.env.now
 
 
 class _Group:
@@ -83,29 +125,115 @@ class _Group:
         self.queue: list[_Job] = []
         self.idle: list[simpy.Event] = []
         self.short_load = False
+        # A unit for each order that may wait or be on its way; with no buffer, for each machine.
+        size = station.buffer or station.machines
+        self.room = None if station.buffer is None else simpy.Container(shop.env, size, size)
+        self.room_made = shop.env.event()
         for number in range(1, station.machines + 1):
             name = f"{station.name}.{number}" if station.machines > 1 else station.name
             shop.env.process(self.machine(name))
 
     def call(self) -> None:
-        """Wake the machine that has been idle longest."""
-        if self.idle:
-            self.idle.pop(0).succeed()
+        """Wake the idle machines, the one that has been idle longest first."""
+        idle, self.idle = self.idle, []
+        for event in idle:
+            event.succeed()
+
+    def make_room(self, orders: int) -> None:
+        assert self.room
+        self.room.put(orders)
+        self.room_made.succeed()
+        self.room_made = self.shop.env.event()
+
+    def arrive(self, job: _Job) -> None:
+        self.shop.log(job, self.station.name, "Arrive")
+        self.queue.append(job)
+        self.call()
+
+    def send(self, job: _Job) -> None:
+        station = self.station
+        if not station.travel:
+            return self.arrive(job)
+        journey = self.shop.env.timeout(self.shop.lognormal(station.travel, station.travel_cv))
+        journey.callbacks.append(lambda _: self.arrive(job))
+
+    def rank(self, job: _Job) -> float:
+        match self.station.rule:
+            case "spt":
+                return self.station.mean_for(job.kind)
+            case "edd":
+                return job.due
+            case "cr":
+                ahead = self.shop.plant.routes[job.kind][job.step :]
+                work = sum(self.shop.groups[name].station.mean_for(job.kind) for name in ahead)
+                return (job.due - self.shop.env.now) / work
+            case "priority" | "-priority" as rule:
+                return job.priority if rule == "priority" else -job.priority
+        return 0.0
+
+    def next_load(self) -> list[_Job]:
+        station = self.station
+        ranked = self.queue[::-1] if station.rule == "lifo" else sorted(self.queue, key=self.rank)
+        for first in ranked:
+            load = [job for job in ranked if job.kind == first.kind or not station.batch_by_type]
+            if len(load) >= (1 if self.short_load else station.batch[0]):
+                return load[: station.batch[1]]
+        return []
 
     def machine(self, name: str) -> Process:
-        shop, station = self.shop, self.station
-        least, most = station.batch
+        shop, station, env = self.shop, self.station, self.shop.env
+        last_kind, fails_at = None, math.inf
+        if station.failure:
+            fails_at = shop.rng.expovariate(1 / station.failure[0])
+
+        free_since = 0.0
         while True:
-            while len(self.queue) < (1 if self.short_load else least):
-                self.idle.append(called := shop.env.event())
+            if not (load := self.next_load()):
+                self.idle.append(called := env.event())
                 yield called
+                continue
+            if station.failure and env.now >= fails_at:
+                begins = env.now if station.fails_on_demand else max(fails_at, free_since)
+                repaired = begins + shop.lognormal(station.failure[1], 0.5)
+                fails_at = repaired + shop.rng.expovariate(1 / station.failure[0])
+                yield env.timeout(max(0.0, repaired - env.now))
+                continue
+            if wait := shop.until_open(env.now):
+                yield env.timeout(wait)
+                continue
+            steps = [shop.next_step(job) for job in load]
+            targets = [shop.group_at(job, step) for job, step in zip(load, steps, strict=True)]
+            early = {
+                each: each.room
+                for each in targets
+                if each and each.room and each.station.blocks_before
+            }
+            if full := [each for each, room in early.items() if room.level == 0]:
+                shop.blockings[full[0].station.name] += 1
+                yield full[0].room_made
+                continue
+            claims = [room.get(1) for room in early.values()]
             self.short_load = False
-            load, self.queue = self.queue[:most], self.queue[most:]
+            self.queue = [job for job in self.queue if all(job is not each for each in load)]
+            if self.room and station.buffer:
+                self.make_room(len(load))
+            yield env.all_of(claims)
+            if station.setup and last_kind not in (None, load[0].kind):
+                yield env.timeout(shop.elapsed(shop.lognormal(station.setup, 0.1)))
+            last_kind = load[0].kind
             for job in load:
-                shop.log(job.order, name, "Produce")
-            yield shop.env.timeout(shop.lognormal(station.mean_for(load[0].kind), station.cv))
-            for job in load:
-                shop.log(job.order, name, "Route")
-                job.done.succeed()
-            # Let those orders reach their next queues, this one included, before loading again.
-            yield shop.env.timeout(0)
+                shop.log(job, name, "Produce")
+            yield env.timeout(shop.elapsed(shop.lognormal(station.mean_for(last_kind), station.cv)))
+            for job, step, target in zip(load, steps, targets, strict=True):
+                if target and target.room and not target.station.blocks_before:
+                    shop.blockings[target.station.name] += target.room.level == 0
+                    yield target.room.get(1)
+                shop.log(job, name, "Route")
+                job.step = step
+                if target:
+                    target.send(job)
+            if self.room and not station.buffer:
+                self.make_room(1)
+            free_since = env.now
+            # Idle machines that those orders have called go before this one.
+            yield env.timeout(0)

@@ -24,7 +24,7 @@ class Capacities:
     notes: list[str]
 
 
-def extract_capacities(runs: pd.DataFrame, last_release: float) -> Capacities:
+def extract_capacities(runs: pd.DataFrame, visits: pd.DataFrame) -> Capacities:
     """Orders that start and end together are a batch; other overlaps are parallel slots."""
     slots, batching, doubted = {}, set(), []
     for resource, rows in runs.dropna(subset="end").groupby("resource", observed=True):
@@ -39,6 +39,11 @@ def extract_capacities(runs: pd.DataFrame, last_release: float) -> Capacities:
         slots[resource] = orders if chance else parallel
         if excess := np.count_nonzero(at_once > slots[resource]):
             doubted.append(f"{resource} ({excess})")
+    last_release = visits["began"][visits["first"]].max()
+    inner = visits[~visits["first"] & ~visits["last"]]
+    lost = (
+        inner[["start", "end"]].isna().any(axis=1) | (visits["step"].diff() > 1)[inner.index]
+    ).mean()
     batch = dict.fromkeys(runs["station"].cat.categories, (1, 1))
     for station, rows in runs[runs["resource"].isin(batching)].groupby("station", observed=True):
         # Once releases stop, a plant runs short batches to empty itself.
@@ -48,7 +53,7 @@ def extract_capacities(runs: pd.DataFrame, last_release: float) -> Capacities:
         most = _highest(rows["orders"].to_numpy())
         while (rows["orders"] == most + 1).any():
             most += 1
-        batch[station] = (min(_lowest(sizes), most), most)
+        batch[station] = (min(_lowest(sizes, lost), most), most)
     notes = (
         [f"Rare overlaps are taken for logging errors on: {listing(doubted)}."] if doubted else []
     )
@@ -67,7 +72,8 @@ def _highest(levels: NDArray[np.int64]) -> int:
     return int(np.sort(levels)[-1 - ignored])
 
 
-def _lowest(sizes: NDArray[np.int64]) -> int:
+def _lowest(sizes: NDArray[np.int64], lost: float) -> int:
     """The smallest batch that is not explained by rows lost from batches one larger."""
     counts = np.bincount(sizes, minlength=sizes.max() + 2)
-    return next(size for size in range(1, len(counts)) if counts[size] > 0.15 * counts[size + 1])
+    share = min(0.15, _RARE + 12 * lost) if lost > 0 else _RARE
+    return next(size for size in range(1, len(counts)) if counts[size] > share * counts[size + 1])

@@ -17,21 +17,30 @@ class Multigraph:
     """The graph's nodes with their events, and its edges.
 
     `runs` has a row for each Produce event: the visit of its first order, with the number of
-    `orders` in it. `edges` counts the orders of each `order_type` that went from `source` to
+    `orders` in it, by resource and start. Each visit has the number of its `run`.
+    `edges` counts the orders of each `order_type` that went from `source` to
     `target`; a missing source is the release, and a missing target the exit.
     """
 
+    visits: pd.DataFrame
     runs: pd.DataFrame
+    moves: pd.DataFrame
     edges: pd.DataFrame
 
 
 def directly_follows(visits: pd.DataFrame) -> Multigraph:
     """Compose the directly-follows graphs of all order types."""
-    edges = moves(visits).groupby(["order_type", "source", "target"], observed=True, dropna=False)
-    return Multigraph(_runs(visits), edges.size().rename("orders").reset_index())
+    moves, started = _moves(visits), _in_runs(visits)
+    edges = moves.groupby(["order_type", "source", "target"], observed=True, dropna=False)
+    return Multigraph(
+        visits.assign(run=started["run"]),
+        started.drop_duplicates("run"),
+        moves,
+        edges.size().rename("orders").reset_index(),
+    )
 
 
-def moves(visits: pd.DataFrame) -> pd.DataFrame:
+def _moves(visits: pd.DataFrame) -> pd.DataFrame:
     """Every move of a traced order that the log shows.
 
     From `source`, after `operation` at `step`, to `target` for `next_operation`, `advance`
@@ -39,6 +48,7 @@ def moves(visits: pd.DataFrame) -> pd.DataFrame:
     """
     last = visits["last"]
     between = visits[["order_type", "operation", "step"]].assign(
+        time=visits["end"],
         source=visits["station"],
         target=visits["station"].shift(-1).mask(last),
         next_operation=visits["operation"].shift(-1).mask(last),
@@ -49,6 +59,7 @@ def moves(visits: pd.DataFrame) -> pd.DataFrame:
     entries = heads[["order_type"]].assign(
         operation=heads["operation"].where(nowhere),
         step=0,
+        time=heads["began"],
         source=heads["station"].where(nowhere),
         target=heads["station"],
         next_operation=heads["operation"],
@@ -58,7 +69,7 @@ def moves(visits: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([entries, between[shown]], ignore_index=True)
 
 
-def _runs(visits: pd.DataFrame) -> pd.DataFrame:
+def _in_runs(visits: pd.DataFrame) -> pd.DataFrame:
     rows = visits.dropna(subset=["resource", "start"]).sort_values(["resource", "start", "end"])
     usual = (
         (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True).transform("median")
@@ -74,4 +85,4 @@ def _runs(visits: pd.DataFrame) -> pd.DataFrame:
     )
     run = (~joins).cumsum()
     rows = rows.assign(run=run, orders=run.groupby(run).transform("size"))
-    return rows.sort_values(["run", "ready"], kind="stable").drop_duplicates("run")
+    return rows.sort_values(["run", "ready"], kind="stable")

@@ -20,14 +20,13 @@ _LEAVE = Move(to=None)
 
 @dataclass(frozen=True)
 class Routing:
-    """The rules of the entry and of each station.
+    """The rules of each station, and under None those of the entry.
 
     `agreement` is the chance that two orders of one type, at the same station and step, go on the
     same way: 1 where every type has a fixed route.
     """
 
-    entry: list[RouteRule]
-    rules: dict[str, list[RouteRule]]
+    rules: dict[str | None, list[RouteRule]]
     agreement: float
     notes: list[str]
 
@@ -59,7 +58,7 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
             f"Routes are not fixed: two orders of one type at the same step go on the same way "
             f"{agreement:.0%} of the time. Simulated orders follow the frequencies seen."
         )
-    return Routing(entry, rules, agreement, notes)
+    return Routing({None: entry, **rules}, agreement, notes)
 
 
 def _agreement(counted: pd.DataFrame) -> float:

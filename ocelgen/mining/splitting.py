@@ -1,57 +1,37 @@
-"""Splits a sample of durations by operation, order type, step or resource, where that pays."""
+"""Splits a sample of durations by what they depend on, where that pays."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ocelgen.mining.families import Fit, fit_best
 from ocelgen.mining.visits import Floats
-from ocelgen.model.rules import TimeRule
 
+#: Columns whose values, taken together, make the levels of a split.
 Factor = tuple[str, ...]
-# A step means nothing apart from its order type.
-FACTORS: tuple[Factor, ...] = (
-    ("operation",),
-    ("order_type",),
-    ("order_type", "step"),
-    ("resource",),
-)
+Part = tuple[dict[str, Any], Floats]
 
 
-class FittedRule(NamedTuple):
-    """A rule of the model, and the evidence for it."""
+def split(rows: pd.DataFrame, factors: Sequence[Factor], always: bool = False) -> Iterator[Part]:
+    """Conditions and the `duration`s that meet them, in the order of rules: the last has none.
 
-    rule: TimeRule
-    fit: Fit
-
-
-def fit_rules(
-    rows: pd.DataFrame,
-    factors: Sequence[Factor] = FACTORS,
-    fit: Callable[[Floats], Fit] = fit_best,
-    always: bool = False,
-) -> list[FittedRule]:
-    """Rules for the `duration` column, the last of them general. `always` splits without a test."""
-    fitted = []
-    for conditions, values in _split(rows, factors, {}, always):
-        result = fit(values)
-        fitted.append(FittedRule(TimeRule(**conditions, duration=result.distribution), result))
-    return fitted
+    `always` splits without a test.
+    """
+    return _split(rows, factors, {}, always)
 
 
 def _split(
     rows: pd.DataFrame, factors: Sequence[Factor], conditions: dict[str, Any], always: bool
-) -> Iterator[tuple[dict[str, Any], Floats]]:
+) -> Iterator[Part]:
     values = rows["duration"].to_numpy()
-    options = [(*_gain(rows, factor, always), factor) for factor in factors]
+    options = [(*_gain(rows, values, factor, always), factor) for factor in factors]
     if options := [option for option in options if option[0] > 0]:
         _, level, factor = max(options, key=lambda option: option[0])
         others = [each for each in factors if not set(each) <= set(factor)]
         for _, part in rows[level >= 0].groupby(level[level >= 0]):
-            narrower = conditions | _conditions(part, factor)
+            narrower = conditions | {name: part[name].iloc[0] for name in factor}
             yield from _split(part, others, narrower, always)
         rest = values[level < 0]
         if conditions and not len(rest):
@@ -60,18 +40,27 @@ def _split(
     yield conditions, values
 
 
-def _gain(rows: pd.DataFrame, factor: Factor, always: bool) -> tuple[float, Any]:
+def _levels(rows: pd.DataFrame, factor: Factor) -> Any:
+    """A number for each row's level, or -1 where a value is unknown."""
+    level, unknown = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
+    for name in factor:
+        column = rows[name].array
+        numbers = np.asarray(column) - 1 if name == "step" else column.codes
+        level, unknown = level * (int(numbers.max()) + 2) + numbers, unknown | (numbers < 0)
+    return np.where(
+        unknown, -1, pd.factorize(np.where(unknown, level[unknown.argmin()], level), sort=True)[0]
+    )
+
+
+def _gain(rows: pd.DataFrame, values: Floats, factor: Factor, always: bool) -> tuple[float, Any]:
     """The fall in BIC from splitting log durations, and each row's level (-1: left together)."""
-    level = rows.groupby(list(factor), observed=True).ngroup().fillna(-1).to_numpy(np.int64)
-    if "step" in factor:
-        level = np.where(rows["step"] > 0, level, -1)
-    values = rows["duration"].to_numpy()
+    level = _levels(rows, factor)
     if level.max() < 1 or np.ptp(values) == 0:
         return 0.0, level
     if always:
         return 1.0, level
     logs = np.log(values + 0.05 * values.mean())
-    total = ((logs - logs.mean()) ** 2).sum()
+    total = max(((logs - logs.mean()) ** 2).sum(), 1e-12)
     sizes = np.bincount(level + 1)[level + 1]
     # A few values make a level of their own only where the levels hardly overlap.
     for fewest, most_left in ((2, 0.1), (10, 0.995)):
@@ -84,14 +73,3 @@ def _gain(rows: pd.DataFrame, factor: Factor, always: bool) -> tuple[float, Any]
         if left <= most_left and gain > 0:
             return gain, kept
     return 0.0, level
-
-
-def _conditions(part: pd.DataFrame, factor: Factor) -> dict[str, Any]:
-    conditions: dict[str, Any] = {}
-    for name in factor:
-        value = part[name].iloc[0]
-        if name == "step":
-            conditions.update(from_step=int(value), to_step=int(value))
-        else:
-            conditions[f"{name}s"] = [value]
-    return conditions

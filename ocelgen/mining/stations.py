@@ -6,7 +6,7 @@ work, and neither takes a newcomer at once while an order waits for the other.
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from ocelgen.errors import listing
+from ocelgen.mining.evidence import Finding
 from ocelgen.mining.visits import Floats, codes, combined, covering, link
 from ocelgen.model.plant import Model
 
@@ -31,6 +32,11 @@ class Stations:
     visits: pd.DataFrame
     resources: dict[str, list[str]]
     notes: list[str]
+    #: The first rows of orders that were released, and never seen at a station.
+    unplaced: pd.DataFrame
+    #: Where resources serve several stations: each one's share of a station's work.
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def find_stations(visits: pd.DataFrame) -> Stations:
@@ -52,9 +58,10 @@ def find_stations(visits: pd.DataFrame) -> Stations:
         name: sorted(served[name], key=natural) for name in sorted(served.index, key=natural)
     }
     placed = _with_stations(visits, station, list(resources))
-    if lost := len(visits) - len(placed):
+    unplaced = visits[visits["first"] & ~visits["order"].isin(placed["order"])]
+    if lost := len(visits) - len(placed) - len(unplaced):
         notes.append(f"{lost} rows belong to no queue that a resource served, and are left out.")
-    return Stations(placed, resources, notes)
+    return Stations(placed, resources, notes, unplaced)
 
 
 def place_in(visits: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -114,6 +121,9 @@ def _sharing_groups(visits: pd.DataFrame, candidates: set[str]) -> list[list[str
         seen, expected = np.add(_passed_over(first, second), _passed_over(second, first))
         # An Arrive under the resource's own name claims a queue: only evidence undoes that.
         alike = similarity[one, other] >= _ALIKE and not (first.logged or second.logged)
+        alike = alike and not _take_turns(
+            visits.iloc[np.r_[rows[pair[0]], rows[pair[1]]]], first, second
+        )
         if seen <= 0.3 * expected if expected >= 4 else alike and seen < 2:
             merged = groups[pair[0]] + groups[pair[1]]
             groups.update(dict.fromkeys(merged, merged))
@@ -175,6 +185,13 @@ def _passed_over(one: _Queueing, other: _Queueing) -> tuple[float, float]:
     moments, grid = (times[covering(start, end, times) > 0] for times in (moments, grid))
     share = np.count_nonzero(covering(*one.waiting, grid)) / max(len(grid), 1)
     return int(np.count_nonzero(covering(*one.waiting, moments))), float(share * len(moments))
+
+
+def _take_turns(rows: pd.DataFrame, one: _Queueing, other: _Queueing) -> bool:
+    """Whether two backed-up resources get orders strictly in turn, as one queue would not."""
+    turns = codes(rows.dropna(subset="ready").sort_values("ready")["resource"])
+    backed_up = len(one.waiting[0]) + len(other.waiting[0]) > len(turns) / 2
+    return len(turns) >= 10 and backed_up and bool((np.diff(turns) != 0).all())
 
 
 def _name_for(group: list[str], taken: set[str]) -> str:

@@ -52,8 +52,10 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
     kind, station = codes(heads["order_type"]), codes(heads["station"])
     event = heads[["arrive", "start", "end"]].notna().to_numpy().argmax(axis=1)
     opening = combined(kind, station, event)
-    frequency = pd.Series(np.bincount(opening)[opening])
-    usual = (2 * frequency > frequency.groupby(kind).transform("max")).to_numpy()
+    served = visits["resource"].notna().to_numpy()  # A waiting order may not say where it waits.
+    begun = served[heads.index]
+    frequency = pd.Series(np.bincount(opening, begun)[opening])
+    usual = (2 * frequency > frequency.groupby(kind).transform("max")).to_numpy() | ~begun
     known = ~heads["released"].to_numpy()  # The log was cut, and knows what came before.
     if by_frequency_alone:
         return usual | known
@@ -63,7 +65,7 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
     sure = (
         heads["began"].to_numpy() > visits["began"].min() + np.quantile(silences, 0.995)
     ) & ~known
-    if sure.sum() < _FEWEST_REFERENCES:
+    if (sure & begun).sum() < _FEWEST_REFERENCES:
         return usual | known | sure
     # In a re-entrant plant a frequent first event proves little, so whole openings are compared.
     fits = np.ones(len(heads), bool)
@@ -72,7 +74,7 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
     for group in (np.zeros_like(kind), kind):
         opening = combined(group, event)
         for depth in range(_OPENING_STEPS):
-            there = lengths > depth
+            there = (lengths > depth) & served.take(rows + depth, mode="clip")
             opening = combined(
                 opening, np.where(there, stations.take(rows + depth, mode="clip"), -1)
             )

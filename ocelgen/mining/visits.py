@@ -1,17 +1,52 @@
 """The table that every mining step reads: a row for each visit of an order to a station."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.errors import InputError
+from ocelgen.files import PathLike
 from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
+from ocelgen.logs.states import read_states
 from ocelgen.logs.times import to_seconds
 
 Floats = NDArray[np.float64]
 
+_MOST_TEXTS = 12
+# Columns of the orders and of mining's own tables. An attribute of such a name cannot be used.
+_TAKEN = """order_type release earlier_operations order resource queue operation arrive start end
+began ended first last left ready step released station traced finished run orders freed duration
+could lag head_start preparing taken blocked queued arrived_late advance expected remaining source
+changeover borrowed node taken_before"""
 
-def to_visits(log: EventLog) -> pd.DataFrame:
+
+def order_attributes(log: EventLog) -> list[str]:
+    """The attributes that behaviour could depend on: `due`, numbers, and texts with few values."""
+    usable = []
+    for name, values in log.orders.items():
+        number = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+        few = values.nunique() <= min(_MOST_TEXTS, len(values) / 3)
+        is_time = pd.api.types.is_datetime64_any_dtype(values)
+        if (
+            name not in _TAKEN.split()
+            and values.nunique() > 1
+            and (name == "due" if is_time else number or few)
+        ):
+            usable.append(name)
+    return usable
+
+
+def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataFrame | None:
+    """A table of machine states, with its `time` on the visits' clock."""
+    if source is None:
+        return None
+    states = read_states(source, log)
+    return states.assign(time=to_seconds(states["timestamp"], log.first))
+
+
+def to_visits(log: EventLog, attributes: Sequence[str] = ()) -> pd.DataFrame:
     """The log's operations, by order and time, with times in seconds from its first event.
 
     Added to the log's columns: `order_type`; `step`, counted from the order's first event ever;
@@ -27,6 +62,14 @@ def to_visits(log: EventLog) -> pd.DataFrame:
         order_type=pd.Categorical(log.orders["order_type"])[order],
         **{name: to_seconds(operations[name], origin) for name in TIME_COLUMNS},
     )
+    for name in attributes:
+        values = log.orders[name]
+        if name == "due":
+            visits[name] = to_seconds(values, origin)[order]
+        elif pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+            visits[name] = values.to_numpy(float, na_value=np.nan)[order]
+        else:
+            visits[name] = pd.Categorical(values.astype(str).where(values.notna()))[order]
     visits["began"] = visits["arrive"].fillna(visits["start"]).fillna(visits["end"])
     visits["ended"] = visits["end"].fillna(visits["start"]).fillna(visits["arrive"])
     visits = link(visits)
@@ -77,6 +120,15 @@ def covering(starts: Floats, ends: Floats, times: Floats) -> NDArray[np.int64]:
     proper = starts < ends
     opened = np.searchsorted(np.sort(starts[proper]), times, "right")
     return opened - np.searchsorted(np.sort(ends[proper]), times, "right")
+
+
+def covered(starts: Floats, ends: Floats, times: Floats) -> Floats:
+    """How much of the time up to each of `times` lies in at least one of the intervals."""
+    edges = np.sort(np.r_[starts[starts < ends], ends[starts < ends]])
+    if not len(edges):
+        return np.zeros(len(times))
+    inside = np.diff(edges) * (covering(starts, ends, edges[:-1]) > 0)
+    return np.interp(times, edges, np.r_[0, inside.cumsum()])
 
 
 def rounded(value: float) -> float:

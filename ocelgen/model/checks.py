@@ -22,14 +22,6 @@ def check_model(model: Model) -> None:
     _require_known("releases", "calendar", [model.releases.calendar], model.calendars)
     for name, resource in model.resources.items():
         _require_known(f"resources.{name}", "calendar", [resource.calendar], model.calendars)
-        if (
-            resource.slots > 1
-            and resource.breakdowns
-            and resource.breakdowns.when == "before_operation"
-        ):
-            raise ValueError(
-                f'resources.{name}: with several slots, "when" cannot be before_operation'
-            )
     texts = {"order_type": list(model.order_types), "operation": model.operations()}
     texts |= model.attributes()
     _check_rules(model, texts, "entry", model.entry)
@@ -58,8 +50,8 @@ def _check_station(model: Model, texts: dict[str, list[str]], station: Station) 
             _require_known(f"{place}.setup.times", setup.by, values, texts[setup.by])
         if setup.times[-1].after or setup.times[-1].before:
             raise ValueError(f"{place}.setup.times: the last rule must have no conditions")
-        if model.capacity(station) > len(station.resources):
-            raise ValueError(f"{place}.setup: a resource with several slots cannot have setups")
+    if (setup or station.handling) and model.capacity(station) > len(station.resources):
+        raise ValueError(f"{place}: a resource with several slots cannot have a setup or handling")
 
 
 def _check_rules(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError
-from ocelgen.logs.times import Time, in_zone, parse_time, to_seconds
+from ocelgen.logs.times import Time, in_zone, parse_time
 from ocelgen.model.net import build_net
 from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, PlantNet
 from ocelgen.model.net.releases import REMAINING
@@ -93,11 +93,9 @@ class Experiment:
             if self.horizon < math.inf:
                 simulation.put(CLOSED, at=self.horizon)
         else:
-            releases = to_seconds(self.orders["release"], self.start)
-            simulation.put(
-                RELEASED, order_colours(self.plant, self.orders, self.start), at=releases
-            )
-            simulation.put(CLOSED, at=releases[-1])
+            colours = order_colours(self.plant, self.orders, self.start)
+            simulation.put(RELEASED, colours, at=colours["release"])
+            simulation.put(CLOSED, at=colours["release"][-1])
         return simulation
 
     def run(self, replications: int, workers: int | None) -> list[Run]:

@@ -37,6 +37,7 @@ def order_colours(
     missing = np.full(len(orders), np.nan)
     colours = {
         "order": np.arange(len(orders), dtype=float),
+        "release": to_seconds(orders["release"], origin),
         "due": to_seconds(orders["due"], origin) if "due" in orders else missing,
     }
     needed = plant.model.needs()

@@ -43,4 +43,4 @@ class Releases(Part):
     wip_limit: Count | None = None
     """The most orders in the plant. With no gap, each that leaves is replaced: a closed loop."""
     at_first_start: bool = False
-    """An order counts as released when its first operation starts, as a part on a pallet does."""
+    """One of its own orders counts as released when it first starts, as a part on a pallet does."""

@@ -63,18 +63,7 @@ class Model(Part):
 
     def needs(self) -> dict[str, str]:
         """The order attributes that its stations use, `due` among them, each with one that does."""
-        needed: dict[str, str] = {}
-        for station in self.stations:
-            fields = [*station.batch_by, *(rule.scale.by for rule in station.times if rule.scale)]
-            fields += {"edd": ["due"], "cr": ["due"], "priority": ["priority"]}.get(
-                station.dispatch, []
-            )
-            fields += [station.setup.by] if station.setup else []
-            fields += [field for rule in station.times for field in rule.attributes]
-            needed |= dict.fromkeys(fields, station.name)
-        return {
-            f: name for f, name in needed.items() if f not in ("order_type", "step", "operation")
-        }
+        return {field: station.name for station in self.stations for field in station.needs()}
 
     def attributes(self) -> dict[str, list[str]]:
         """Each order attribute that it draws or uses, with its texts; none if it is a number."""
@@ -115,6 +104,7 @@ class Model(Part):
                     "blocking": None if station.buffer is None else station.blocking,
                     "batch_by": station.batch_by,
                     "setup": station.setup and station.setup.by,
+                    "handling": station.handling is not None,
                     "breakdowns": any(self.resource(n).breakdowns for n in station.resources),
                     "calendar": self.resource(station.resources[0]).calendar,
                     "travel": bool(station.travel),

@@ -32,7 +32,7 @@ def simulated_log(experiment: Experiment, replication: int) -> EventLog:
     )
     leave = firings[firings["column"] == "leave"].assign(visit=lambda rows: rows["visit"] - 1)
     left = end[["order", "visit"]].merge(leave, how="left")["time"].fillna(end["time"])
-    hidden = (arrive["visit"] == 1) & plant.model.releases.at_first_start
+    hidden = (arrive["visit"] == 1) & arrive["release"].isna()
     names = order_names(experiment, start["order"].to_numpy(int))
     operations = pd.DataFrame(
         {

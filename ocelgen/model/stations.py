@@ -21,8 +21,10 @@ class Breakdowns(Part):
     when: Literal["between_operations", "before_operation", "during_operation"] = (
         "between_operations"
     )
-    """Between: it stops as soon as it is free. Before: the failure shows when it takes an order,
-    which waits for the repair. During: only working time counts, and the repair interrupts."""
+    """Between: it stops as soon as it is free. Before: the failure shows when it is free and an
+    order waits. During: only working time counts, and the repair interrupts."""
+    repair_off_shift: bool = False
+    """Whether repairs go on outside the resource's shifts. Uptime never does."""
 
     @model_validator(mode="after")
     def _sometimes_up(self) -> Self:
@@ -79,9 +81,19 @@ class Station(Part):
     delay: list[TravelRule] = []
     """Further time before an order can start here, which no resource explains."""
     setup: Setup | None = None
+    handling: Distribution | None = None
+    """Loading and unloading: time that a resource spends before every operation."""
     times: Annotated[list[TimeRule], Field(min_length=1)]
     """Processing times."""
     routing: RouteRules
+
+    def needs(self) -> list[str]:
+        """The order attributes that it uses, `due` among them."""
+        fields = [*self.batch_by, *(rule.scale.by for rule in self.times if rule.scale)]
+        fields += {"edd": ["due"], "cr": ["due"], "priority": ["priority"]}.get(self.dispatch, [])
+        fields += [self.setup.by] if self.setup else []
+        fields += [field for rule in self.times for field in rule.attributes]
+        return [field for field in fields if field not in ("order_type", "step", "operation")]
 
     @model_validator(mode="after")
     def _batch_fits(self) -> Self:

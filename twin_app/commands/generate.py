@@ -16,6 +16,13 @@ def generate(
         Path, Option("-o", "--output", metavar="FILE", help="The model file to write.")
     ] = Path("model.json"),
     method: Method = "default",
+    without: Annotated[
+        list[str] | None,
+        Option(metavar="BEHAVIOUR", help="Do not look for it, such as breakdowns. Repeatable."),
+    ] = None,
+    states: Annotated[
+        Path | None, Option(metavar="FILE", help="A table of machine states, for breakdowns.")
+    ] = None,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
@@ -29,8 +36,8 @@ def generate(
         from twin_app import tables
 
         log = read()
-        check_outputs(output, report, inputs=[log.reading.source])
-        mined = mine(log, method=method)
+        check_outputs(output, report, inputs=[log.reading.source, states])
+        mined = mine(log, method=method, without=without or (), states=states)
     if report:
         with working("Validating, for the report"):
             from twin_app.report import mining_report

@@ -21,5 +21,9 @@ def show(model_file: ModelFile, as_json: AsJson = False) -> None:
     print_table(tables.stations(model))
     print(f"Order types: {listing(f'{n} ({s:.0%})' for n, s in summary['order_types'].items())}")
     print(f"Time between releases: {model.releases.gap or 'not set'}")
+    if model.releases.wip_limit:
+        print(f"Limit on work in progress: {model.releases.wip_limit}")
+    for name, shifts in model.calendars.items():
+        print(f"Calendar {name}: {', '.join(shifts)}")
     for note in model.notes:
         print(f"Note: {note}")

@@ -1,12 +1,13 @@
 """Report sections on what mining saw in the log."""
 
+from ocelgen.mining.evidence import BEHAVIOURS
 from ocelgen.mining.pipeline import Mined
 from ocelgen.model.pictures import as_svg, flow_graph
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
 _MOST_EDGES = 40
-_CHARTS_SHOWN = 15
+_CHARTS_SHOWN, _MOST_CHARTS = 15, 60
 
 
 def flow(mined: Mined, bottleneck: str | None) -> Html:
@@ -30,6 +31,29 @@ def flow(mined: Mined, bottleneck: str | None) -> Html:
         )
     picture = html.picture(as_svg(flow_graph(shown, captions, bottleneck)))
     return html.section("Flow between stations", html.text(words), picture)
+
+
+def behaviours(mined: Mined) -> Html:
+    found = {
+        name: [each for each in mined.findings if each.behaviour == name] for name in BEHAVIOURS
+    }
+    parts = []
+    for name, findings in found.items():
+        if findings:
+            rows = [
+                ["Where", "Found", "Evidence"],
+                *([f.where, f.found, f.grounds] for f in findings),
+            ]
+            fits = [
+                charts.fit_over_histogram(fit, title) for f in findings for title, fit in f.fits
+            ]
+            parts += [html.heading(BEHAVIOURS[name]), html.table(rows, most=10)]
+            parts += [html.folded("Fits", html.figures(fits[:_MOST_CHARTS]))] if fits else []
+    for words, looked_for in (("Looked for and not found", True), ("Not looked for", False)):
+        names = [n for n in BEHAVIOURS if not found[n] and (n in mined.behaviours) == looked_for]
+        if names:
+            parts.append(html.text(f"{words}: {'; '.join(BEHAVIOURS[n].lower() for n in names)}."))
+    return html.section("How the plant behaves", *parts)
 
 
 def times(mined: Mined) -> Html:

@@ -34,6 +34,10 @@ def section(title: str, *body: Html) -> Html:
     return Html(f"<section><h2>{escape(title)}</h2>\n{_joined(body)}</section>")
 
 
+def heading(title: str) -> Html:
+    return Html(f"<h3>{escape(title)}</h3>")
+
+
 def folded(title: str, *body: Html, shown: bool = False) -> Html:
     """A part that opens on a click. Its figures are drawn only then."""
     return Html(

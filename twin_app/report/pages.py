@@ -31,6 +31,7 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
             _about(log),
             *top,
             structure.stations(model),
+            evidence.behaviours(mined),
             evidence.flow(mined, bottleneck),
             evidence.times(mined),
             structure.routing(model),

@@ -1,18 +1,16 @@
 """Shifts and breakdowns: a token goes round two places, and one of them inhibits starting."""
 
-from typing import Any
-
 from ocelgen.durations import WEEK
 from ocelgen.model.calendar import windows_of
-from ocelgen.model.net.plant_net import CLOCK, FAILING, PlantNet
+from ocelgen.model.net.durations import in_open_time
+from ocelgen.model.net.plant_net import CLOCK, FAILING, PlantNet, queue
 from petri_sim import Output, Token, colour, draw, lookup, quantile
 
 
-def stoppages(plant: PlantNet, resource: str) -> tuple[dict[str, int], dict[str, int]]:
-    """Inhibitor arcs for a resource: from the end of its shift, and from its being down."""
+def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
+    """Inhibitor arcs that keep a resource from taking orders while it is off shift or down."""
     places = (f"off:{plant.model.resource(resource).calendar}", f"down:{resource}")
-    off, down = ({place: 1} if place in plant.net.places else {} for place in places)
-    return off, down
+    return {place: 1 for place in places if place in plant.net.places}
 
 
 def add_calendars(plant: PlantNet) -> None:
@@ -49,14 +47,24 @@ def add_breakdowns(plant: PlantNet) -> None:
         up, down = net.place(f"up:{name}"), net.place(f"down:{name}", 1)
         uptime = quantile(breakdowns.uptime.for_net(), draw(f"uptime {name}"))
         repair = quantile(breakdowns.repair.for_net(), draw(f"repair {name}"))
+        uptime = in_open_time(plant, resource.calendar, uptime)
+        repair = in_open_time(
+            plant, None if breakdowns.repair_off_shift else resource.calendar, repair
+        )
         net.transition(f"Repair:{name}", down, up, delay=uptime, priority=FAILING)
-        settings: dict[str, Any] = {"delay": repair, "priority": FAILING}
         posts = plant.posts_of[name]
-        if breakdowns.when == "before_operation":
-            for post in posts:
-                reads = {str(post.preparing): 1}
-                net.transition(f"Fail:{post.label}", up, down, reads=reads, **settings)
-        else:
-            # A resource with several slots may never be free: it stops taking orders at once.
-            held = {place: 1 for post in posts for place in post.places() if resource.slots == 1}
-            net.transition(f"Fail:{name}", up, down, inhibitors=held, **settings)
+        # A resource with several slots may never be free: it stops taking orders at once.
+        held = {place: 1 for post in posts for place in post.places() if resource.slots == 1}
+        demands = {post.label: {queue(post.station.name): post.station.batch_min} for post in posts}
+        for label, reads in (
+            demands if breakdowns.when == "before_operation" else {name: {}}
+        ).items():
+            net.transition(
+                f"Fail:{label}",
+                up,
+                down,
+                inhibitors=held,
+                reads=reads,
+                delay=repair,
+                priority=FAILING,
+            )

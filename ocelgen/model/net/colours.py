@@ -7,7 +7,7 @@ from typing import TypeVar
 from ocelgen.model.distributions import Family
 from ocelgen.model.plant import Model
 from ocelgen.model.rules import Rule
-from petri_sim import Expression, colour, draw, quantile, switch
+from petri_sim import Expression, colour, draw, quantile, switch, where
 
 # `step` is the order's place in its route, and `visit` counts its operations, rework included.
 # `group` says which orders may share a batch. Times are seconds on the simulation's clock.
@@ -25,6 +25,11 @@ def keyed(stream: str) -> Expression:
 def sample(distribution: Family, stream: str) -> Expression:
     """A duration that belongs to this order's present visit."""
     return quantile(distribution.for_net(), keyed(stream))
+
+
+def known_or(name: str, otherwise: Expression) -> Expression:
+    """A colour, unless it is NaN: the one value that does not equal itself."""
+    return where(colour(name) == colour(name), colour(name), otherwise)
 
 
 def colour_name(field: str) -> str:

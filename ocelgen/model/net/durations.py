@@ -34,7 +34,7 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
             for part in range(_INTERRUPTIONS)
         )
         work = reduce(add, repairs, work)
-    work = _on_shift(plant, post, work)
+    work = on_shift(plant, post, work)
     return work if seconds is None else where(seconds >= 0, seconds, work)
 
 
@@ -62,7 +62,7 @@ def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:
     time = sample(setup.times[-1].duration, "setup")
     for rule in reversed(setup.times[:-1]):
         time = where(applies(rule), sample(rule.duration, "setup"), time)
-    return where((before >= 0) & (before != after), _on_shift(plant, post, time), 0)
+    return where((before >= 0) & (before != after), time, 0)
 
 
 def journey(plant: PlantNet, source: str | None, target: Station) -> Expression | None:
@@ -71,7 +71,9 @@ def journey(plant: PlantNet, source: str | None, target: Station) -> Expression 
     for stream, rules in (("travel", target.travel), ("delay", target.delay)):
         if rules:
             usable = [rule for rule in rules if not rule.sources or source in rule.sources]
-            parts.append(plant.colours.decide(usable, partial(_drawn, stream)))
+            time = plant.colours.decide(usable, partial(_drawn, stream))
+            calendar = plant.model.resource(target.resources[0]).calendar
+            parts.append(in_open_time(plant, calendar if stream == "delay" else None, time))
     return reduce(add, parts) if parts else None
 
 
@@ -86,7 +88,8 @@ def in_open_time(plant: PlantNet, calendar: str | None, time: Expression) -> Exp
     return working_time(time, windows_of(plant.model.calendars[calendar], plant.phase), WEEK)
 
 
-def _on_shift(plant: PlantNet, post: Post, work: Expression) -> Expression:
+def on_shift(plant: PlantNet, post: Post, work: Expression) -> Expression:
+    """How long work takes on a resource that may pause at the end of its shift."""
     resource = plant.model.resource(post.resource)
     return in_open_time(plant, resource.calendar if resource.off_shift == "pause" else None, work)
 

@@ -52,7 +52,7 @@ class Post(NamedTuple):
     resource: str
     label: str
     busy: str
-    #: Where an order that it has taken waits for a setup or repair, if it can have to.
+    #: Where an order that it has taken waits for its setup or handling, if there is any.
     preparing: str | None
     #: Where a finished order waits for room, for each next station with a buffer.
     blocked: dict[str, str]
@@ -121,8 +121,7 @@ class PlantNet:
         return [place for post in self.posts[station] for place in post.places()]
 
     def _add_post(self, station: Station, resource: str, label: str) -> None:
-        breakdowns = self.model.resource(resource).breakdowns
-        prepares = station.setup or (breakdowns and breakdowns.when == "before_operation")
+        prepares = station.setup or station.handling
         post = Post(
             station,
             resource,

@@ -2,7 +2,7 @@
 
 import math
 
-from ocelgen.model.net.colours import colour_name, keyed, sample
+from ocelgen.model.net.colours import colour_name, keyed, known_or, sample
 from ocelgen.model.net.durations import in_open_time
 from ocelgen.model.net.plant_net import (
     ARRIVING,
@@ -16,7 +16,7 @@ from ocelgen.model.net.plant_net import (
     PlantNet,
 )
 from ocelgen.model.net.routes import Routes
-from petri_sim import Branch, Expression, Output, colour, lookup, now, pick, switch, where
+from petri_sim import Branch, Expression, Output, colour, lookup, now, pick, switch
 
 #: The colour that says, on the token in `source`, how many orders are still to come.
 REMAINING = "step"
@@ -32,11 +32,10 @@ def add_releases(plant: PlantNet) -> dict[str, str]:
     full = {IN_PLANT: model.releases.wip_limit} if model.releases.wip_limit else {}
     drawn = _drawn_colours(plant)
     if model.releases.gap or full:
-        _add_source(plant, full, dict.fromkeys(drawn, math.nan))
+        _add_source(plant, full, dict.fromkeys([*drawn, "release"], math.nan))
     routes = Routes(plant, None, model.entry)
     blocked = plant.blocked_places("", (move.to for rule in model.entry for move in rule.next))
-    # NaN is the one value that does not equal itself.
-    filled = {n: where(colour(n) == colour(n), colour(n), value) for n, value in drawn.items()}
+    filled = {name: known_or(name, value) for name, value in drawn.items()}
     net.transition(
         "Release",
         [RELEASED, *routes.inputs],
@@ -44,7 +43,7 @@ def add_releases(plant: PlantNet) -> dict[str, str]:
             IN_PLANT,
             *routes.outputs,
             *routes.claims(),
-            routes.onward(blocked, release=now(), **filled),
+            routes.onward(blocked, **filled),
         ],
         inhibitors=full,
         priority=ARRIVING,
@@ -72,10 +71,12 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
 
 
 def _drawn_colours(plant: PlantNet) -> dict[str, Expression]:
-    """The due date and attributes of an order that comes without them."""
+    """The release time, due date and attributes of an order that comes without them."""
     kinds = dict(enumerate(plant.model.order_types.values()))
     due = {code: sample(kind.due_in, "due") for code, kind in kinds.items() if kind.due_in}
     drawn = {"due": now() + switch(colour("type"), due)}
+    if not plant.model.releases.at_first_start:
+        drawn["release"] = now()
     for field in plant.colours.attributes:
         cases, codes = {}, plant.colours.codes.get(field, {})
         for code, kind in kinds.items():

@@ -1,13 +1,13 @@
 """Each resource's part of the net: it takes orders, may prepare, produces and routes them on."""
 
 from functools import reduce
-from operator import and_
+from operator import add, and_
 from typing import Any
 
 from ocelgen.model.net.availability import stoppages
 from ocelgen.model.net.buffers import has_room
-from ocelgen.model.net.colours import colour_name
-from ocelgen.model.net.durations import processing_time, setup_time
+from ocelgen.model.net.colours import colour_name, known_or, sample
+from ocelgen.model.net.durations import on_shift, processing_time, setup_time
 from ocelgen.model.net.plant_net import (
     CLOSED,
     IN_PLANT,
@@ -23,7 +23,7 @@ from ocelgen.model.net.plant_net import (
 from ocelgen.model.net.queues import claimed
 from ocelgen.model.net.routes import Routes
 from ocelgen.model.stations import Station
-from petri_sim import Expression, Input, Output, Token, changed, colour, count, now, since, where
+from petri_sim import Expression, Input, Output, Token, changed, count, now, since
 
 
 def add_station(plant: PlantNet, station: Station) -> None:
@@ -43,14 +43,13 @@ def add_station(plant: PlantNet, station: Station) -> None:
 def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
     """A resource that must prepare takes its orders first, and then produces."""
     station, event = post.station, Event("start", post.station.name, post.resource)
-    off, down = stoppages(plant, post.resource)
     full, load, guards = _capacity(plant, post)
     rooms = {each.name: has_room(plant, each) for each in routes.targets if each and claimed(each)}
     guards += [routes.by_target(rooms, 1)] if rooms else []
-    stamp = where(colour("visit") == 1, now(), colour("release"))
+    stamp = known_or("release", now())
     busy = Output(post.busy, set={"release": stamp} if plant.model.releases.at_first_start else {})
     work = processing_time(plant, post)
-    settings = {"inhibitors": {**full, **off, **down}, **_rivalry(plant, post)}
+    settings = {"inhibitors": {**full, **stoppages(plant, post.resource)}, **_rivalry(plant, post)}
     outputs: list[Any] = [*load, *routes.claims()]
     if post.preparing is None:
         names = _add_taking(
@@ -59,7 +58,7 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
         plant.events.update(dict.fromkeys(names, event))
         return
 
-    inputs = []
+    inputs, delays = [], []
     if station.setup:
         state = f"setup:{post.resource}"
         if state not in plant.net.places:
@@ -71,11 +70,14 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
             plant.net.place(state, [Token({colour_name(field): -1 for field in fields})])
         inputs.append(state)
         outputs.append(Output(state, 1, delay=0))
-        settings["delay"] = setup_time(plant, post, state)
+        delays.append(setup_time(plant, post, state))
+    if station.handling:
+        delays.append(sample(station.handling, "handling"))
+    settings["delay"] = on_shift(plant, post, reduce(add, delays))
     _add_taking(plant, post, "Take", inputs, [*outputs, post.preparing], guards, **settings)
     taken = Input(post.preparing, 1, up_to=station.batch_max)
     produce = f"Produce:{post.label}"
-    plant.net.transition(produce, taken, busy, inhibitors=down, delay=work, priority=STARTING)
+    plant.net.transition(produce, taken, busy, delay=work, priority=STARTING)
     plant.events[produce] = event
 
 
@@ -118,7 +120,7 @@ def _add_taking(
     """Add the transitions that take orders from the queue, and return their names."""
     station, model = post.station, plant.model
 
-    def add(name: str, least: int, guards: list[Expression], **more: Any) -> str:
+    def taking(name: str, least: int, guards: list[Expression], **more: Any) -> str:
         match = "group" if station.batch_by else None
         orders = Input(queue(station.name), least, up_to=station.batch_max, match=match)
         guard = reduce(and_, guards) if guards else None
@@ -126,7 +128,7 @@ def _add_taking(
             name, [orders, *inputs], outputs, guard=guard, **settings, **more
         )
 
-    names = [add(f"{verb}:{post.label}", station.batch_min, guards, priority=STARTING)]
+    names = [taking(f"{verb}:{post.label}", station.batch_min, guards, priority=STARTING)]
     if station.batch_min > 1:
         # A short batch runs once it can never fill: all orders wait for one, and none can come.
         waiting = [queue(each.name) for each in model.stations if each.batch_min > 1]
@@ -139,6 +141,6 @@ def _add_taking(
             )
         reads = {CLOSED: 1} if limit is None and station.buffer is None else {}
         names.append(
-            add(f"{verb} rest:{post.label}", 1, [stuck, *guards], priority=LAST, reads=reads)
+            taking(f"{verb} rest:{post.label}", 1, [stuck, *guards], priority=LAST, reads=reads)
         )
     return names

@@ -49,7 +49,7 @@ def test_an_export_that_starts_and_ends_mid_run_invents_no_entry_or_exit(fab_his
     window = form(read_log(events[inside]))
     mined = mine(window)
     assert_is_the_fab(mined.model, window)
-    heads = mined.trimming.visits.query("first")
+    heads = mined.visits.query("first")
     later = events[events["timestamp"] > "2026-01-25"]["order"]
     assert (~heads["finished"]).sum() == pytest.approx(
         later[later.isin(events[inside]["order"])].nunique(), abs=1

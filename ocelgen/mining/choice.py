@@ -1,0 +1,161 @@
+"""How orders are shared out between parallel resources, and between parallel stations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+
+from ocelgen.errors import listing
+from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.visits import covering, rounded
+from ocelgen.model.rules import RouteRule
+
+_MOST_DECISIONS = 2000
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The keys to set on stations, and the routing rules by station (None for the entry)."""
+
+    routing: dict[str | None, list[RouteRule]]
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+
+def find_choices(
+    visits: pd.DataFrame,
+    runs: pd.DataFrame,
+    moves: pd.DataFrame,
+    routing: Mapping[str | None, list[RouteRule]],
+    stations: Mapping[str, list[str]],
+) -> Choices:
+    """`stations` holds those whose resources are to be looked at."""
+    result = Choices({source: list(rules) for source, rules in routing.items()})
+    for station, rows in runs.groupby("station", observed=True):
+        if len(stations.get(station, ())) > 1:
+            _between_resources(result, station, stations[station], rows)
+    stays = dict(iter(visits.groupby("station", observed=True)))
+    for source, rules in result.routing.items():
+        rows = moves[moves["source"].isna() if source is None else moves["source"] == source]
+        for number, rule in enumerate(rules):
+            applies = _applies(rule, rows)
+            rules[number] = _between_stations(result, source, rule, rows[applies], stays)
+            rows = rows[~applies]
+    return result
+
+
+def _beats_chance(hits: NDArray[np.bool_], chance: Any, least: float) -> bool:
+    if not len(hits) or hits.mean() < least:
+        return False
+    return bool(stats.binom.sf(hits.sum() - 1, len(hits), np.mean(chance)) < 10 * CHANCE)
+
+
+def _between_resources(
+    result: Choices, station: str, resources: list[str], rows: pd.DataFrame
+) -> None:
+    sample = rows[:: -(-len(rows) // _MOST_DECISIONS)]
+    free_since = np.full((len(sample), len(resources)), np.inf)
+    for column, name in enumerate(resources):
+        own = rows[rows["resource"] == name]
+        coming = np.searchsorted(own["taken"].cummax(), sample["taken"])
+        since = np.r_[own["freed"], np.inf][coming]
+        free_since[:, column] = np.where(since <= sample["taken"], since, np.inf)
+    chosen = pd.Index(resources).get_indexer(sample["resource"].astype(str))
+    free = np.isfinite(free_since)
+    open_choice = (free.sum(axis=1) > 1) & free[np.arange(len(sample)), chosen]
+    free_since, free, chosen = free_since[open_choice], free[open_choice], chosen[open_choice]
+    if len(chosen) < 20:
+        return
+    # A fixed order of preference shows in how often each resource is taken when it is free.
+    eagerness = (np.bincount(chosen, minlength=len(resources)) + 0.5) / (free.sum(axis=0) + 1)
+    hits = {
+        "longest_idle": free_since[np.arange(len(chosen)), chosen] == free_since.min(axis=1),
+        "first": chosen == (free * eagerness).argmax(axis=1),
+    }
+    best = max(hits, key=lambda name: hits[name].mean())
+    grounds = f"{best.replace('_', ' ')} explains {hits[best].mean():.0%} of {len(chosen)} choices"
+    if not _beats_chance(hits[best], 1 / free.sum(axis=1), 0.8):
+        weights = dict(zip(resources, map(rounded, eagerness / eagerness.mean()), strict=True))
+        even = (
+            stats.chisquare(
+                np.bincount(chosen, minlength=len(resources)),
+                (free / free.sum(axis=1)[:, None]).sum(axis=0) + 1e-9,
+                sum_check=False,
+            ).pvalue
+            > 0.01
+        )
+        best, result.settings[station] = (
+            "random",
+            {"choice": "random", "weights": {} if even else weights},
+        )
+    elif best == "first":
+        ranked = [resources[index] for index in np.argsort(-eagerness, kind="stable")]
+        result.settings[station] = {"choice": "first", "resources": ranked}
+    result.findings.append(
+        Finding("choice", station, f"free resource: {best.replace('_', ' ')}", grounds)
+    )
+
+
+def _applies(rule: RouteRule, moves: pd.DataFrame) -> pd.Series:
+    applies = moves["step"].between(rule.from_step or 0, rule.to_step or np.inf)
+    for name, values in rule.allowed().items():
+        applies &= moves[name].isin(values)
+    return applies
+
+
+def _between_stations(
+    result: Choices,
+    source: str | None,
+    rule: RouteRule,
+    moves: pd.DataFrame,
+    stays: Mapping[str, pd.DataFrame],
+) -> RouteRule:
+    ways = [move for move in rule.next if move.share >= 0.02]
+    targets = [move.to for move in ways if move.to]
+    if not 2 <= len(set(targets)) == len(ways) <= 8 or len(moves) < 10:
+        return rule
+    moves = moves[moves["target"].isin(targets)].dropna(subset="time").sort_values("time")
+    chosen, times = (
+        pd.Index(targets).get_indexer(moves["target"].astype(str)),
+        moves["time"].to_numpy(),
+    )
+    shares = np.bincount(chosen, minlength=len(ways)) / max(len(chosen), 1)
+
+    follows = pd.crosstab(chosen[:-1], chosen[1:]).reindex(
+        index=range(len(ways)), columns=range(len(ways)), fill_value=0
+    )
+    successor, cycle = follows.to_numpy().argmax(axis=1), [int(chosen[0]) if len(chosen) else 0]
+    while (following := int(successor[cycle[-1]])) not in cycle:
+        cycle.append(following)
+    in_turn = (chosen[1:] == successor[chosen[:-1]]) & (len(cycle) == len(ways))
+
+    just_before = np.nextafter(times, -np.inf)
+    loads = np.column_stack([_load(stays[name], just_before) for name in targets])
+    fewest = loads == loads.min(axis=1, keepdims=True)
+    unequal = ~fewest.all(axis=1)
+    shortest = fewest[np.arange(len(chosen)), chosen][unequal]
+
+    if _beats_chance(in_turn, shares[successor[chosen[:-1]]], 0.9):
+        choose, order, hits = "alternate", cycle, in_turn
+    elif _beats_chance(shortest, (fewest @ shares)[unequal], 0.8):
+        # Ties go to the first in the list.
+        ties = np.bincount(chosen[~unequal], minlength=len(ways))
+        choose, order, hits = "shortest_queue", np.argsort(-ties, kind="stable").tolist(), shortest
+    else:
+        return rule
+    rule = rule.model_copy(update={"choose": choose, "next": [ways[way] for way in order]})
+    grounds = f"explains {hits.mean():.0%} of {len(hits)} moves to {listing(targets)}"
+    result.findings.append(
+        Finding("choice", f"after {source or 'release'}", rule.in_words(), grounds)
+    )
+    return rule
+
+
+def _load(stays: pd.DataFrame, times: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The orders at a station, or on their way there, at each time."""
+    gone = stays["end"].fillna(stays["ended"].mask(stays["last"], np.inf))
+    return covering(stays["left"].fillna(stays["began"]).to_numpy(), gone.to_numpy(), times)

@@ -1,0 +1,106 @@
+"""Each station's dispatch rule: the one that explains most of its choices among waiting orders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+
+from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.timing import Pace
+from ocelgen.mining.visits import combined
+
+_MOST_DECISIONS = 3000
+_RULES: dict[str, dict[str, str]] = {
+    "fifo": {},
+    "lifo": {"dispatch": "lifo"},
+    "priority, low first": {"dispatch": "priority"},
+    "priority, high first": {"dispatch": "priority", "priority_first": "high"},
+    "edd": {"dispatch": "edd"},
+    "spt": {"dispatch": "spt"},
+    "cr": {"dispatch": "cr"},
+}
+
+
+@dataclass(frozen=True)
+class Dispatching:
+    """The keys to set on each station that is not first in, first out."""
+
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+
+def find_dispatch(
+    visits: pd.DataFrame,
+    paces: Mapping[str, Pace],
+    batch_by: Mapping[str, list[str]],
+    resolution: float,
+) -> Dispatching:
+    """`visits` needs `expected`, the mean processing time of each."""
+    result = Dispatching()
+    ahead = visits["expected"][::-1].groupby(visits["order"]).cumsum()[::-1]
+    whole = ahead.where(visits["finished"] & visits["traced"])
+    by_step = whole.groupby(
+        [visits["order_type"], visits["station"], visits["step"]], observed=True
+    )
+    visits = visits.assign(remaining=by_step.transform("median").fillna(ahead))
+    for station, rows in visits.dropna(subset="ready").groupby("station", observed=True):
+        if not paces[station].prompt:
+            continue
+        explained = _explained(rows, paces[station], batch_by.get(station, []), resolution)
+        if (size := len(explained["fifo"])) < 5:
+            continue
+        shares = {name: each.mean() for name, each in explained.items()}
+        best = max(shares, key=lambda name: shares[name])
+        wins, losses = (
+            int((a & ~b).sum())
+            for a, b in ((explained[best], explained["fifo"]), (explained["fifo"], explained[best]))
+        )
+        if shares[best] < 0.6 or stats.binom.sf(wins - 1, wins + losses, 0.5) >= CHANCE * 10:
+            best = "fifo"
+        result.settings[station] = _RULES[best]
+        second = max(set(shares) - {best}, key=lambda name: (shares[name], name))
+        grounds = f"explains {shares[best]:.1%} of {size} choices; {second} {shares[second]:.1%}"
+        result.findings.append(Finding("dispatch", station, best, grounds))
+    return result
+
+
+def _explained(
+    rows: pd.DataFrame, pace: Pace, batch_by: list[str], resolution: float
+) -> dict[str, NDArray[np.bool_]]:
+    """For each rule and each choice: whether no order that stayed behind should have gone first."""
+    rows = rows.sort_values("taken")
+    came, taken = rows["ready"].to_numpy(), rows["taken"].to_numpy()
+    decisions = np.flatnonzero(~np.isnan(taken))
+    decisions = decisions[:: -(-len(decisions) // _MOST_DECISIONS) or 1]
+    # An order competes in the decisions from when it was surely there until it was surely taken.
+    first = np.searchsorted(taken[decisions], came + pace.long_travel + resolution / 2)
+    last = np.searchsorted(taken[decisions], taken - resolution / 2)
+    sizes = np.where(np.isnan(taken) & ~rows["last"], 0, np.maximum(last - first, 0))
+    other = np.repeat(np.arange(len(rows)), sizes)
+    chosen = decisions[np.repeat(first - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum())]
+    if batch_by:
+        group = combined(*(pd.factorize(rows[name])[0] for name in batch_by))
+        other, chosen = (each[group[other] == group[chosen]] for each in (other, chosen))
+    doubt = resolution / 2 + 2 * (pace.long_travel - pace.usual_travel)
+    earlier, later = came[other] < came[chosen] - doubt, came[other] > came[chosen] + doubt
+
+    wrong = {"fifo": earlier, "lifo": later}
+    keys = {"spt": rows["expected"]}
+    if "priority" in rows:
+        priority = rows["priority"]
+        priority = priority.cat.codes if priority.dtype == "category" else priority
+        keys.update({"priority, low first": priority, "priority, high first": -priority})
+    if "due" in rows:
+        keys["edd"] = rows["due"]
+        due, work = rows["due"].to_numpy(), np.maximum(rows["remaining"].to_numpy(), 1e-9)
+        ratios = [(due[each] - taken[chosen]) / work[each] for each in (other, chosen)]
+        wrong["cr"] = ~(ratios[0] >= ratios[1])
+    for name, column in keys.items():
+        key = column.fillna(np.inf).to_numpy(float)
+        wrong[name] = (key[other] < key[chosen]) | ((key[other] == key[chosen]) & earlier)
+    choice = np.unique(chosen, return_inverse=True)[1]
+    return {name: np.bincount(choice, wrong[name]) == 0 for name in _RULES if name in wrong}

@@ -1,0 +1,170 @@
+"""Shares out the time between when each operation could have started and when it did."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.mining import breakdowns, timing
+from ocelgen.mining.breakdowns import Stoppages
+from ocelgen.mining.buffers import Buffers, find_buffers
+from ocelgen.mining.calendars import Calendars, find_calendars
+from ocelgen.mining.capacity import Capacities
+from ocelgen.mining.clock import Clock, Hours
+from ocelgen.mining.closed_loop import Loop, find_loop, find_saturation
+from ocelgen.mining.setups import Setups, find_setups
+from ocelgen.mining.timing import Pace
+from ocelgen.mining.travel import Journeys, find_journeys
+
+
+@dataclass(frozen=True)
+class Lags:
+    """The behaviours that keep work from starting, and the tables with what was learned.
+
+    Both tables have `taken`: when the resource took the order, before any setup. The runs'
+    `duration` is without pauses and repairs, and only an upper bound where they are `blocked`.
+    """
+
+    visits: pd.DataFrame
+    runs: pd.DataFrame
+    paces: dict[str, Pace]
+    resolution: float
+    calendars: Calendars
+    loop: Loop
+    setups: Setups
+    buffers: Buffers
+    stoppages: Stoppages
+    journeys: Journeys
+
+
+def explain_lags(
+    visits: pd.DataFrame,
+    runs: pd.DataFrame,
+    stations: Mapping[str, list[str]],
+    capacities: Capacities,
+    clock: Clock,
+    states: pd.DataFrame | None,
+    fields: Sequence[str],
+    wanted: Collection[str],
+) -> Lags:
+    """Each step sees only what the steps before it have left unexplained."""
+    resolution = timing.time_resolution(visits)
+    runs = timing.with_freed(
+        _when_enough_were_ready(runs, visits, capacities), visits, capacities.slots
+    )
+    calendars = find_calendars(runs, clock) if "calendars" in wanted else Calendars(clock)
+    runs = timing.with_lags(runs, calendars)
+    loop = find_loop(visits, runs, resolution) if "closed-loop" in wanted else Loop()
+    if len(
+        loop.returned
+    ):  # An order's first operation waits for its pallet, as if it came from the exit.
+        visits, runs = (_with_left(table, loop.returned) for table in (visits, runs))
+        runs = timing.with_lags(runs, calendars)
+    paces = timing.find_paces(runs, resolution)
+    single = {
+        name: pace
+        for name, pace in paces.items()
+        if all(capacities.slots.get(resource, 1) == 1 for resource in stations[name])
+    }
+
+    setups = find_setups(runs, single if "setups" in wanted else {}, fields, resolution)
+    preparing = setups.preparing
+    whole = (runs["lag"] - preparing <= resolution / 2) & (preparing > 0)
+    runs = runs.assign(
+        preparing=preparing, taken=(runs["start"] - preparing).mask(whole, runs["could"])
+    )
+    visits = visits.join(runs.set_index("run")[["could", "taken", "preparing"]], on="run")
+
+    buffers = find_buffers(visits, paces, resolution) if "buffers" in wanted else Buffers()
+    runs["blocked"] = runs["run"].isin(visits["run"][buffers.ended_late])
+    held = _held_up(runs, visits, buffers)
+    if "closed-loop" in wanted and loop.limit is None:
+        loop = find_saturation(visits, runs, held, resolution)
+
+    episodes = breakdowns.episodes_in(states, clock.span) if states is not None else None
+    logged = set(states["resource"]) if states is not None else set()
+    selective = {
+        *runs["station"][held],
+        *(name for name, size in capacities.batch.items() if size[1] > 1),
+    }
+    unlogged = runs[~held & ~runs["resource"].isin(logged)]
+    idle = breakdowns.unexplained_idleness(
+        unlogged, visits, single, calendars, selective, resolution
+    )
+    episodes = pd.concat([idle, episodes]) if episodes is not None else idle
+    if "breakdowns" in wanted:
+        stoppages = breakdowns.fit_breakdowns(
+            episodes, runs, stations, calendars, logged, resolution
+        )
+        runs["duration"] = (runs["duration"] - breakdowns.downtime(episodes, runs)).clip(lower=0)
+    else:
+        stoppages = Stoppages(episodes)
+
+    modelled = episodes[episodes["resource"].isin(list(stoppages.breakdowns))]
+    queued = _queued(runs, calendars, modelled, resolution) | held
+    of_run = pd.DataFrame(
+        {"queued": queued, "trigger": runs["ready"], "changeover": setups.changeover}
+    ).set_axis(runs["run"])
+    member = visits[["run", "ready"]].join(of_run, on="run")
+    visits = visits.assign(
+        queued=member["queued"].astype(bool) | (member["ready"] < member["trigger"]),
+        changeover=member["changeover"].eq(True),
+        arrived_late=visits.index.isin(buffers.arrived_late),
+        advance=visits["step"].diff().mask(visits["first"], 1),
+    )
+    journeys = find_journeys(visits, paces, stations, calendars, wanted, resolution)
+    return Lags(
+        visits, runs, paces, resolution, calendars, loop, setups, buffers, stoppages, journeys
+    )
+
+
+def _when_enough_were_ready(
+    runs: pd.DataFrame, visits: pd.DataFrame, capacities: Capacities
+) -> pd.DataFrame:
+    """A batch is ready when its minimum load is. One that is short of that was never ready."""
+    least = (
+        visits["station"]
+        .map({name: size[0] for name, size in capacities.batch.items()})
+        .astype(int)
+    )
+    members = visits[least > 1].dropna(subset="run").sort_values("ready", kind="stable")
+    deciding = members[members.groupby("run").cumcount() + 1 == least[members.index]]
+    ready = (
+        runs["run"]
+        .map(deciding.set_index("run")["ready"])
+        .where(runs["orders"] >= least[runs.index], runs["start"])
+    )
+    return runs.assign(ready=runs["ready"].where(least[runs.index] == 1, ready))
+
+
+def _with_left(table: pd.DataFrame, returned: pd.Series) -> pd.DataFrame:
+    left = table["left"].fillna(returned)
+    return table.assign(left=left, ready=table["ready"].fillna(left))
+
+
+def _held_up(runs: pd.DataFrame, visits: pd.DataFrame, buffers: Buffers) -> pd.Series:
+    """The runs that started late for lack of room ahead: their own, or that of the run before."""
+    holding = runs["run"].isin(visits["run"][np.array(buffers.arrived_late, int) - 1])
+    return runs["run"].isin(visits["run"][buffers.started_late]) | holding.shift(
+        1, fill_value=False
+    )
+
+
+def _queued(
+    runs: pd.DataFrame, calendars: Calendars, episodes: pd.DataFrame, resolution: float
+) -> pd.Series:
+    """The runs that began as soon as their resource allowed: the order may have been early."""
+    since = timing.on_shift(runs, calendars, Hours.between, runs["freed"], runs["taken"])
+    just_opened = (
+        timing.on_shift(runs, calendars, Hours.between, runs["taken"] - 60, runs["taken"])
+        <= resolution / 2
+    )
+    queued = ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
+    for resource, stops in episodes.groupby("resource", observed=True):
+        rows = runs[runs["resource"] == resource]
+        ends = np.sort(stops["latest"].to_numpy(float))
+        queued[rows.index] |= np.searchsorted(ends, rows["taken"], "right") > np.searchsorted(
+            ends, rows["freed"], "right"
+        )
+    return queued

@@ -41,9 +41,10 @@ def extract_capacities(runs: pd.DataFrame, visits: pd.DataFrame) -> Capacities:
             doubted.append(f"{resource} ({excess})")
     last_release = visits["began"][visits["first"]].max()
     inner = visits[~visits["first"] & ~visits["last"]]
-    lost = (
-        inner[["start", "end"]].isna().any(axis=1) | (visits["step"].diff() > 1)[inner.index]
-    ).mean()
+    # Steps that go missing all over the plant are lost rows; sampled steps are at a few stations.
+    skipped = visits["step"].diff()[inner.index] > 1
+    widely = skipped.groupby(inner["station"], observed=True).mean().median()
+    lost = widely + inner[["start", "end"]].isna().any(axis=1).mean()
     batch = dict.fromkeys(runs["station"].cat.categories, (1, 1))
     for station, rows in runs[runs["resource"].isin(batching)].groupby("station", observed=True):
         # Once releases stop, a plant runs short batches to empty itself.

@@ -49,6 +49,20 @@ class Hours:
         """Seconds from each start to its end in which work goes on."""
         return self.between(starts, ends) if self.pauses else ends - starts
 
+    def openings(self) -> Floats:
+        """The start of every shift in the log's period."""
+        hourly = np.arange(0, self.clock.span, HOUR / 4)
+        opened = self.next_open(hourly)
+        return np.unique(opened[opened > hourly].round(3))
+
+    def breaks(self) -> Floats:
+        """The length of every stretch off shift in the log's period."""
+        if self.windows is None:
+            return np.zeros(0)
+        opens, closes = np.array(self.windows).T
+        week = np.r_[opens[1:], opens[0] + WEEK] - closes
+        return np.resize(week, round(len(week) * self.clock.span / WEEK))
+
     def next_open(self, times: Floats) -> Floats:
         """Each time, or the start of the next shift if it is off shift."""
         if self.windows is None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ocelgen.mining import breakdowns, timing
-from ocelgen.mining.breakdowns import Stoppages
+from ocelgen.mining import stops, timing
+from ocelgen.mining.breakdowns import Stoppages, fit_breakdowns
 from ocelgen.mining.buffers import Buffers, find_buffers
 from ocelgen.mining.calendars import Calendars, find_calendars
 from ocelgen.mining.capacity import Capacities
@@ -82,24 +82,20 @@ def explain_lags(
     if "closed-loop" in wanted and loop.limit is None:
         loop = find_saturation(visits, runs, held, resolution)
 
-    episodes = breakdowns.episodes_in(states, clock.span) if states is not None else None
+    episodes = stops.logged_stops(states, clock.span) if states is not None else None
     logged = set(states["resource"]) if states is not None else set()
     selective = {
         *runs["station"][held],
         *(name for name, size in capacities.batch.items() if size[1] > 1),
     }
     unlogged = runs[~held & ~runs["resource"].isin(logged)]
-    idle = breakdowns.unexplained_idleness(
-        unlogged, visits, single, calendars, selective, resolution
-    )
+    idle = stops.unexplained_idleness(unlogged, visits, single, calendars, selective, resolution)
     episodes = pd.concat([idle, episodes]) if episodes is not None else idle
     if "breakdowns" in wanted:
-        stoppages = breakdowns.fit_breakdowns(
-            episodes, runs, stations, calendars, logged, resolution
-        )
-        runs["duration"] = (runs["duration"] - breakdowns.downtime(episodes, runs)).clip(lower=0)
+        stoppages = fit_breakdowns(episodes, runs, stations, calendars, logged)
+        runs["duration"] = (runs["duration"] - stops.downtime(episodes, runs)).clip(lower=0)
     else:
-        stoppages = Stoppages(episodes)
+        stoppages = Stoppages()
 
     modelled = episodes[episodes["resource"].isin(list(stoppages.breakdowns))]
     queued = _queued(runs, calendars, modelled, resolution) | held
@@ -161,9 +157,9 @@ def _queued(
         <= resolution / 2
     )
     queued = ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
-    for resource, stops in episodes.groupby("resource", observed=True):
+    for resource, own in episodes.groupby("resource", observed=True):
         rows = runs[runs["resource"] == resource]
-        ends = np.sort(stops["latest"].to_numpy(float))
+        ends = np.sort(own["latest"].to_numpy(float))
         queued[rows.index] |= np.searchsorted(ends, rows["taken"], "right") > np.searchsorted(
             ends, rows["freed"], "right"
         )

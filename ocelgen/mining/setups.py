@@ -67,7 +67,7 @@ def find_setups(
 
 def _seen_lags(rows: pd.DataFrame, changed: pd.Series, pace: Pace, resolution: float) -> pd.Series:
     """The lags of the runs whose order was surely there."""
-    if pace.logged:
+    if pace.logged and not pace.long_travel:
         return rows["lag"].dropna()
     if rows["ready"].notna().mean() > 0.2:
         return rows["lag"][rows["head_start"] > pace.long_travel].dropna()

@@ -104,13 +104,21 @@ def find_paces(runs: pd.DataFrame, resolution: float) -> dict[str, Pace]:
         waits = plain["lag"][plain["head_start"] == 0].dropna()
         if waits.empty:
             waits = (rows["start"] - rows["ready"]).nsmallest(1)
-        quartiles = waits.quantile([0.25, 0.5, 0.75, 0.9]).fillna(0).to_numpy()
-        low, usual, high, long = np.zeros(4) if logged else quartiles
+        if logged:  # What queued orders wait too is handling, not time on the order's side.
+            waits = (waits - plain["lag"][plain["head_start"] > 0].median()).clip(lower=0)
+        low, usual, high, long = waits.quantile([0.25, 0.5, 0.75, 0.9]).fillna(0)
         long = min(long, high + 2 * (high - low))  # The longest may be stops, or nights.
-        lags = plain["lag"][plain["head_start"] > long] if not logged else plain["lag"]
+        if logged and low <= resolution:
+            usual = high = long = 0.0
+        lags = plain["lag"][plain["head_start"] > long] if long or not logged else plain["lag"]
         small = work + resolution
         # Travel is much the same each time. Waits that range over orders of magnitude are not.
         prompt = not lags.quantile(0.7) > small and (high <= 6 * low or high <= small / 4)
+        # Nor does a delay of each order's own keep a long queue in order: that is the resource's.
+        steps = rows.sort_values("start")["ready"].dropna().diff().dropna()
+        queued = (rows["head_start"] > work).mean() > 0.5
+        if not prompt and queued and len(steps) >= 20 and (steps >= 0).mean() >= 0.95:
+            prompt, usual, long = True, low, low
         paces[name] = Pace(work, logged, float(usual), float(long), bool(prompt))
     return paces
 

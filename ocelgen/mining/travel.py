@@ -55,10 +55,15 @@ def find_journeys(
         parts = {}
         if pace.logged:
             parts["travel"] = (rows["arrive"] - rows["left"]).clip(lower=0), rows["arrived_late"]
+        # A stop that is not modelled must not turn the whole wait in a queue into travel.
+        queued = rows["queued"] | (
+            pace.prompt & (rows["could"] - rows["ready"] > 4 * pace.long_travel)
+        )
+        rows = rows.assign(queued=queued)
         if pace.logged or not pace.prompt:
             spans = (rows["ready"] + rows["borrowed"]).to_numpy(), rows["taken"].to_numpy()
             waits = calendars.hours(stations[station][0]).between(*spans)
-            parts["delays"] = pd.Series(waits, rows.index), rows["queued"]
+            parts["delays"] = pd.Series(waits, rows.index), queued
         else:
             # A setup of unknown length would blur the travel before it.
             clear = rows[~rows["changeover"]] if (~rows["changeover"]).sum() >= 30 else rows

@@ -23,8 +23,10 @@ class Breakdowns(Part):
     )
     """Between: it stops as soon as it is free. Before: the failure shows when it is free and an
     order waits. During: only working time counts, and the repair interrupts."""
+    uptime_off_shift: bool = False
+    """Whether uptime runs on outside the resource's shifts. It then fails at the next one."""
     repair_off_shift: bool = False
-    """Whether repairs go on outside the resource's shifts. Uptime never does."""
+    """Whether repairs go on outside the resource's shifts."""
 
     @model_validator(mode="after")
     def _sometimes_up(self) -> Self:

@@ -47,7 +47,9 @@ def add_breakdowns(plant: PlantNet) -> None:
         up, down = net.place(f"up:{name}"), net.place(f"down:{name}", 1)
         uptime = quantile(breakdowns.uptime.for_net(), draw(f"uptime {name}"))
         repair = quantile(breakdowns.repair.for_net(), draw(f"repair {name}"))
-        uptime = in_open_time(plant, resource.calendar, uptime)
+        uptime = in_open_time(
+            plant, None if breakdowns.uptime_off_shift else resource.calendar, uptime
+        )
         repair = in_open_time(
             plant, None if breakdowns.repair_off_shift else resource.calendar, repair
         )
@@ -55,6 +57,7 @@ def add_breakdowns(plant: PlantNet) -> None:
         posts = plant.posts_of[name]
         # A resource with several slots may never be free: it stops taking orders at once.
         held = {place: 1 for post in posts for place in post.places() if resource.slots == 1}
+        held |= {place: 1 for place in stoppages(plant, name) if place != down}
         demands = {post.label: {queue(post.station.name): post.station.batch_min} for post in posts}
         for label, reads in (
             demands if breakdowns.when == "before_operation" else {name: {}}

@@ -58,9 +58,10 @@ def replay_followed(
 def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Experiment:
     """The model, set to release some of the log's `whole_orders`."""
     released = orders.drop(columns=["finished", "earlier_operations", *_MEASURED])
-    if followed.model.releases.wip_limit and not followed.model.releases.gap:
-        # In a closed loop, the times of release are a result: each order enters once there is room.
-        released = released.assign(release=released["release"].iloc[0])
+    if (limit := followed.model.releases.wip_limit) and not followed.model.releases.gap:
+        # Once a closed loop is full, release times are a result: an order enters if there is room.
+        full = released["release"].iloc[:limit].max()
+        released = released.assign(release=released["release"].clip(upper=full))
     experiment = Experiment.of_orders(followed.model, released.reset_index(drop=True), None, seed)
     # Without an Arrive at release, the log's cycle times run from the first start.
     arrivals = followed.visits["arrive"][followed.visits["first"]]

@@ -1,6 +1,6 @@
 """Everything that the monitor reads from one log, at every check."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -68,10 +68,7 @@ def _cycle_times(
     scored = releases >= max(checks.since, lacking.max() if len(lacking) else -np.inf)
     if checks.since > -np.inf:
         # Nor does a refitted model have the old one's backlog: wait until both hold as many.
-        real, own = (
-            covering(releases, ends.to_numpy(), releases)
-            for ends in (orders["completion_s"], simulated["completion_s"])
-        )
+        real, own = _in_plant(orders), _in_plant(simulated)
         scored = np.maximum.accumulate(scored & (np.abs(real - own) <= 1 + 0.1 * real))
     scored &= orders["finished"].to_numpy()
     return (
@@ -79,3 +76,10 @@ def _cycle_times(
         simulated["cycle_time_s"].to_numpy()[scored],
         orders["completion_s"].to_numpy()[scored],
     )
+
+
+def _in_plant(orders: pd.DataFrame) -> Any:
+    """How many orders each one finds in the plant at its release."""
+    completions = orders["completion_s"].to_numpy()
+    releases = completions - orders["cycle_time_s"].to_numpy()
+    return covering(releases, completions, releases)

@@ -49,10 +49,16 @@ def replay_followed(
     results = Results(experiment, experiment.run(replications, workers))
     origin = in_zone(pd.Series([log.first]), experiment.start.tz).iloc[0]
     simulated = results.orders.assign(completion_s=to_seconds(results.orders["completion"], origin))
-    in_time = simulated["completion_s"] <= followed.visits["ended"].max()
-    if not orders["finished"].all() and in_time.any():
-        simulated = simulated[in_time]
+    simulated = within_the_log(simulated, followed, orders)
     return Replay(real.reset_index(drop=True), simulated[["replication", *real]], results, warnings)
+
+
+def within_the_log(
+    simulated: pd.DataFrame, followed: Followed, orders: pd.DataFrame
+) -> pd.DataFrame:
+    """If the end of the log cuts off real orders, the simulated ones that finish before it."""
+    in_time = simulated["completion_s"] <= followed.visits["ended"].max()
+    return simulated[in_time] if in_time.any() and not orders["finished"].all() else simulated
 
 
 def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Experiment:

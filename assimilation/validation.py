@@ -8,7 +8,7 @@ import pandas as pd
 
 from assimilation.correlated import correlated_run, whole_ranks, with_logged_times
 from assimilation.following import Followed, follow
-from assimilation.replay import Replay, replay_followed, whole_orders
+from assimilation.replay import Replay, replay_followed, whole_orders, within_the_log
 from assimilation.work import operations_worked
 from ocelgen import EventLog, InputError, Model
 from ocelgen.mining.visits import Floats
@@ -108,10 +108,10 @@ def validate(
         run = correlated_run(
             followed._replace(model=variant), orders, whole_ranks(worked), seed, count, workers
         )
-        runs.append(run[run["finished"]])
+        runs.append(within_the_log(run, followed, orders))
 
     whole = _Series(*(_series(each, measure) for each in runs))
-    if not whole.independent:
+    if not all(whole):
         raise InputError(
             f"In the period of {log.reading.source}, the model finishes too few orders to compare "
             "departures. Export a longer period, or compare cycle times."

@@ -17,6 +17,8 @@ from ocelgen.model.stations import Station
 
 #: A silence as long as this many operations is never an alarm.
 _OPERATIONS = 3
+# An order waits only after this many times the mean of the travel and preparation it needs.
+_AMPLE = 1.5
 _INSTANT = 1e-3
 
 
@@ -105,6 +107,7 @@ def _waits(followed: Followed) -> dict[str, Floats]:
         overtaken = np.minimum.accumulate(np.nan_to_num(start, nan=np.inf)[::-1])[::-1]
         setup = station.setup.times if station.setup else []
         on_its_way = _ample(station.travel) * unlogged + _ample(station.delay) + _ample(setup)
+        on_its_way += _AMPLE * station.handling.mean if station.handling else 0
         waits[station.name] = np.stack(
             [ready + on_its_way, np.where(np.isnan(start), overtaken, start)]
         )
@@ -112,7 +115,7 @@ def _waits(followed: Followed) -> dict[str, Floats]:
 
 
 def _ample(rules: list[Any]) -> float:
-    return 1.5 * max((rule.duration.mean for rule in rules), default=0)
+    return _AMPLE * max((rule.duration.mean for rule in rules), default=0)
 
 
 def _explain(

@@ -166,6 +166,18 @@ def test_a_station_that_is_newly_blocked_is_not_taken_for_slower():
     assert second.times[0].duration.mean == pytest.approx(34 / 3, rel=0.05)
 
 
+@pytest.mark.parametrize("case", ["case1.db", "case2.db"])
+def test_the_lego_line_s_change_is_found_within_three_minutes(data, case):
+    log = read_log(data / "lego-5" / case)
+    model = generate(log.between(until=log.first + pd.Timedelta("800s")))
+    checks = monitor(model, log, every="30s", window="5m").checks
+    since = (checks["time"] - log.first).dt.total_seconds() - (912 if case == "case1.db" else 905)
+    assert (checks["status"][since <= 0] == "valid").all()
+    alarm = checks[checks["status"] == "not valid"].iloc[0]
+    assert since[alarm.name] <= 180
+    assert alarm["cause"].startswith("Machine 3: processing time")
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -17,6 +17,7 @@ STUDIES = (
     "gg1-grid",
     "closed-line",
     "score-comparison",
+    "monitor-trials",
 )
 
 

@@ -1,0 +1,112 @@
+"""The monitor on plants that do not change, and on a fab that does."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+import twin_testbeds
+from assimilation import monitor
+from ocelgen import EventLog, generate, read_log
+from ocelgen.logs.writing import as_table
+from twin_app.report import charts
+from twin_app.studies.curves import curves
+from twin_app.studies.findings import Findings
+from twin_testbeds import BEHAVIOURS, FAB, Plant, random_plant
+from twin_testbeds.changing import run_changing
+
+_MINED, _WATCHED, _AROUND_CHANGE = 1000, 700, (100, 150)
+_SCHEDULE: dict[str, Any] = {"every": "2h", "window": "3d"}
+
+
+def _fab_with(name: str, **settings: Any) -> Plant:
+    stations = [replace(each, **settings) if each.name == name else each for each in FAB.stations]
+    return replace(FAB, stations=stations)
+
+
+#: The fab after each change, and what a right cause begins with.
+_CHANGES = {
+    "S5 is 30% slower": (_fab_with("S5", mean=25 * 1.3), "S5: processing time"),
+    "S4.2 stops": (_fab_with("S4", machines=1), "S4.2: silent"),
+    "S4.3 is added": (_fab_with("S4", machines=3), "S4.3: not in the model"),
+    "P2 skips S3": (
+        replace(FAB, routes={**FAB.routes, "P2": [s for s in FAB.routes["P2"] if s != "S3"]}),
+        "S4: routing",
+    ),
+}
+
+
+def run(seed: int) -> Findings:
+    data = pd.concat([*_unchanged(seed), *_changed(seed)])
+    cases = pd.DataFrame(
+        _outcome(name, checks) for name, checks in data.groupby("case", sort=False)
+    )
+    table = [["Plant", "Checks", "Warnings", "Not valid", "First, after the change", "Its cause"]]
+    for case in cases.itertuples():
+        counts = map(str, (case.checks, case.warnings, case.not_valid))
+        delay = "" if pd.isna(case.delay_h) else f"{case.delay_h:.1f} h"
+        table.append([case.case, *counts, delay, case.cause])
+    quiet = cases[~cases["case"].isin(_CHANGES)]
+    summary = {
+        "unchanged_checks": int(quiet["checks"].sum()),
+        "unchanged_not_valid": int(quiet["not_valid"].sum()),
+        "changes_named": int(cases["named"].sum()),
+        "cases": cases.to_dict("records"),
+    }
+    text = (
+        f"On unchanged plants, {summary['unchanged_not_valid']} of {summary['unchanged_checks']} "
+        f'checks say "not valid". Of {len(_CHANGES)} changes, {summary["changes_named"]} are named '
+        f"rightly. Each model is mined from another run, of {_MINED} orders, and checked every "
+        f"{_SCHEDULE['every']} on the last {_SCHEDULE['window']}. The fab empties before it changes."
+    )
+    figures = [
+        curves(
+            checks.set_index("hours")[["indicator", "threshold"]],
+            name,
+            "hours from the change",
+            "indicator",
+            log=False,
+        ).add_vline(0, line={"color": charts.FAINT, "dash": "dash"})
+        for name, checks in data[data["case"].isin(_CHANGES)].groupby("case", sort=False)
+    ]
+    return Findings("The monitor's false alarms and delays", table, text, summary, data, figures)
+
+
+def _log(plant: Plant, count: int, seed: int, arrivals: bool = True) -> EventLog:
+    orders = plant.orders(count, seed)
+    log = read_log(twin_testbeds.run(plant, orders, seed).events)
+    log = log.between(until=orders["release"].max())
+    return log if arrivals else read_log(as_table(log, "operations").dropna(subset="start"))
+
+
+def _unchanged(seed: int) -> Iterator[pd.DataFrame]:
+    plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
+    for number, (name, plant) in enumerate(plants.items(), seed):
+        arrivals = number % 2 == 0
+        model = generate(_log(plant, _MINED, 2 * seed, arrivals))
+        log = _log(plant, _WATCHED, 2 * seed + 1, arrivals)
+        checks = monitor(model, log, seed=seed, **_SCHEDULE).checks
+        yield checks.assign(case=name + ", no Arrive events" * (not arrivals))
+
+
+def _changed(seed: int) -> Iterator[pd.DataFrame]:
+    model = generate(_log(FAB, _MINED, 2 * seed))
+    for name, (after, _) in _CHANGES.items():
+        events, moment = run_changing(FAB, after, _AROUND_CHANGE, seed + 1)
+        checks = monitor(model, read_log(events), seed=seed, **_SCHEDULE).checks
+        yield checks.assign(case=name, hours=(checks["time"] - moment).dt.total_seconds() / 3600)
+
+
+def _outcome(name: str, checks: pd.DataFrame) -> dict[str, Any]:
+    alarms = checks[(checks["status"] == "not valid") & ~(checks["hours"] <= 0)]
+    cause = "".join(alarms["cause"][:1])
+    return {
+        "case": name,
+        "checks": len(checks),
+        "warnings": int((checks["status"] == "warning").sum()),
+        "not_valid": int((checks["status"] == "not valid").sum()),
+        "delay_h": alarms["hours"].min(),
+        "cause": cause,
+        "named": name in _CHANGES and cause.startswith(_CHANGES[name][1]),
+    }

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, time
 from typing import Any
@@ -30,7 +31,8 @@ def headings(names: Iterable[object]) -> list[str]:
     """Distinct, trimmed names for columns."""
     found: dict[str, None] = {}
     for at, cell in enumerate(names):
-        name = unique = " ".join((_spelled(cell) or "").split()).strip(_SPACE) or f"Unnamed: {at}"
+        text = unicodedata.normalize("NFC", _spelled(cell) or "")
+        name = unique = " ".join(text.split()).strip(_SPACE) or f"Unnamed: {at}"
         copies = 0
         while unique in found:
             unique = f"{name}.{(copies := copies + 1)}"
@@ -48,7 +50,8 @@ def _tidy(values: pd.Series) -> pd.Series:
     if values.dtype.kind in "iuf":
         return values.astype(float if values.hasnans or values.dtype.kind == "f" else np.int64)
     cells = pc.utf8_trim(arrow(as_text(values)), _SPACE)
-    return _series(pc.if_else(pc.equal(cells, ""), None, cells), values)
+    empty = pc.equal(pc.binary_length(cells), 0)
+    return _series(pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells, values)
 
 
 def _spelled(cell: Any) -> str | None:
@@ -95,8 +98,10 @@ def without_blanks(values: pd.Series) -> pd.Series:
     """The column, with the words for "no value" as missing."""
     if not is_text(values):
         return values
-    short = values.str.len() <= max(map(len, BLANKS))
-    return values.mask(values.str.lower().isin(BLANKS)) if short.any() else values
+    shortest = pc.min(pc.binary_length(arrow(values))).as_py() or 0
+    if shortest > max(map(len, BLANKS)):
+        return values
+    return values.mask(values.str.lower().isin(BLANKS))
 
 
 def as_names(values: pd.Series) -> pd.Series:
@@ -106,7 +111,8 @@ def as_names(values: pd.Series) -> pd.Series:
     # The two ways to keep a spreadsheet from taking text for a number or a formula.
     text = text.str.replace(r'^="(.*)"$', r"\1", regex=True)
     text = text.str.replace(r"^'('*[=+\-@])", r"\1", regex=True)
-    text = text.str.replace("[\xa0\u202f]", " ", regex=True).str.normalize("NFC")
+    if not text.str.isascii().all():
+        text = text.str.replace("[\xa0\u202f]", " ", regex=True).str.normalize("NFC")
     names = pd.Categorical(text).take(codes, allow_fill=True)
     return pd.Series(names, values.index, name=values.name)
 
@@ -125,7 +131,7 @@ def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
             continue
         if not values.str.contains("[xXnN]").any():  # Neither 0x1F nor Inf is a number here.
             return pd.Series(numbers, values.index, name=values.name)
-    text = values.str.replace("[ '\u2019\xa0\u202f](\\d{3})", r"\1", regex=True)
+    text = values.str.normalize("NFKC").str.replace("[ '\u2019](\\d{3})", r"\1", regex=True)
     text = text.str.replace("\u2212", "-")
     by_commas = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
     by_points = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")

@@ -21,10 +21,11 @@ from ocelgen.logs.columns import (
     plain,
 )
 from ocelgen.logs.table import Notes, ReadOptions, Table
-from ocelgen.logs.time_columns import parse_columns, time_shares
+from ocelgen.logs.time_columns import are_days, parse_columns, time_shares
 
-_SAMPLE = 5000
+_SAMPLE = 2000
 _MOST_EVENT_WORDS = 8
+_NOW = ("timestamp", "time", "datetime", "ts")
 _NOT_WHAT_HAPPENED = re.compile("plan|sched|due|release|target|promis|export|updat|modif|deliver")
 #: How well a column's contents fit a field: a tuple that sorts higher for a better fit.
 Fit = Callable[[str], tuple[float, ...] | None]
@@ -184,9 +185,7 @@ def choose_log_columns(table: Table, options: ReadOptions) -> dict[str, str]:
     as_time = chooser.time_fit("due")
 
     def like_the_times(name: str) -> tuple[float, ...] | None:
-        counts_days = (
-            dated and chooser.shares(name)[1] < 0.5 and not _are_days(chooser.sample[name])
-        )
+        counts_days = dated and chooser.shares(name)[1] < 0.5 and not are_days(chooser.sample[name])
         return None if counts_days else as_time(name)
 
     chooser.choose("due", like_the_times)
@@ -196,11 +195,6 @@ def choose_log_columns(table: Table, options: ReadOptions) -> dict[str, str]:
         chooser.choose("arrive")
     numbering = [name for name in chooser.free() if _is_row_id(table.rows[name])]
     return found | ({"row": numbering[0]} if numbering else {})
-
-
-def _are_days(values: pd.Series) -> bool:
-    """Whether a column could be spreadsheet dates without a time of day."""
-    return bool(pd.to_numeric(values, errors="coerce").dropna().between(32000, 60000).all())
 
 
 def _choose_times(chooser: Chooser) -> None:
@@ -222,13 +216,20 @@ def _choose_times(chooser: Chooser) -> None:
                 return
         start_again()
     started, ended = chooser.choose("start"), chooser.choose("end")
+    if started != ended and not given.keys() & {"start", "end"}:
+        # A lone "Completed" beside a column of dates may be a quantity or a tick.
+        alone = chooser.shares(found["start" if started else "end"])[1] < 0.5
+        if alone and any(chooser.shares(name)[1] >= 0.5 for name in chooser.free()):
+            started = ended = False
+            start_again()
     if started and not ended and chooser.choose("timestamp"):  # As XES has it.
         found["end"] = found.pop("timestamp")
     if ("start" in found and "end" in found) or given.keys() & {"start", "end"}:
         found.pop("timestamp", None)
         found.pop("event", None)
         return
-    if ended and chooser.choose("timestamp"):
+    as_time = chooser.time_fit("timestamp")
+    if ended and chooser.choose("timestamp", lambda n: as_time(n) if plain(n) in _NOW else None):
         found["start"] = found.pop("timestamp")
         return
     if started or ended:

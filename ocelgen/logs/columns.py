@@ -42,7 +42,7 @@ _NAMES = {
     "instance": "instance conceptinstance activityinstance",
     "release": "release released arrival arrive freigabe | start launch created timestamp",
     "state": "state status zustand | event mode",
-    "row": "row event record eid index idx seq sequence line log uuid guid txn transaction "
+    "row": "row event record rec eid index idx seq sequence line log uuid guid txn transaction "
     "id no nr n",
 }
 TIME_FIELDS = ("timestamp", "start", "end", "arrive", "due", "release")

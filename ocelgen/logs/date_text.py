@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ocelgen.logs.cells import arrow
 from ocelgen.logs.columns import plain
+from ocelgen.logs.sorting import stable_order
 
 _MONTH_NAMES = (
     "jan ene gen",
@@ -47,10 +48,10 @@ _ZONE = (
 )
 _DATES = (
     r"(?P<year>0000)[-/.年년] ?(?P<month>00?)[-/.月월] ?(?P<day>00?)[.日일]?",
-    rf"(?P<day>00?)(?P<either>[-/. ]) ?(?P<month>00?)[-/. ] ?{_YEAR}",
     rf"{_DAY}(?:[-/ ]| de | of )?{_NAME}(?:[-/ ]|, | de )?{_YEAR}",
     rf"{_NAME}[-/ ] ?{_DAY}(?:[-/ ]|, ?){_YEAR}",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
+    rf"(?P<day>00?)(?P<either>[-/. ]) ?(?P<month>00?)[-/. ] ?{_YEAR}",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[t _-]0)",
 )
 _WEEKDAY = r"'?(?:[^\W\d_]{2,10}\.?,? )??"
@@ -59,7 +60,7 @@ _SPELLINGS = [
     for spelling in (
         *(rf"{date}(?:(?:[t_:-]|,?\s+(?:at |- )?){_CLOCK}{_ZONE})?" for date in _DATES),
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
-        *(rf"(?=00?:){_CLOCK}{_ZONE},? {date}" for date in _DATES[:4]),
+        *(rf"(?=00?:){_CLOCK}{_ZONE},? {date}" for date in _DATES[:5]),
     )
 ]
 _NO_DIGITS = np.arange(256, dtype=np.uint8)
@@ -116,7 +117,7 @@ def split_dates(text: pd.Series) -> Dates:
     buffers = [None, offsets, pa.py_buffer(_NO_DIGITS[data])]
     shapes = pa.Array.from_buffers(cells.type, size, buffers, 0, cells.offset).dictionary_encode()
     codes = shapes.indices.to_numpy()
-    by_shape = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))
+    by_shape = np.split(stable_order(codes), np.cumsum(np.bincount(codes)))
     for shape, rows in zip(shapes.dictionary.to_pylist(), by_shape, strict=False):
         if match := _match(shape):
             _fill(dates, rows, match, data, starts[rows])
@@ -159,6 +160,8 @@ def _fill(
 
     dates.found[rows] = True
     dates.year[rows], dates.day[rows] = number("year"), number("day")
+    if len(parts["year"]) == 4:  # The year 0001 is a placeholder, and not short for 2001.
+        dates.year[rows] = np.maximum(dates.year[rows], 100)
     dates.month[rows] = (_month(parts["name"]) or 0) if "name" in parts else number("month")
     if "either" in parts:
         dates.either[rows] = True

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError
@@ -146,13 +147,13 @@ def assemble(operations: pd.DataFrame, orders: pd.DataFrame, reading: Reading) -
                     index=operations.index, dtype=operations["end"].dtype
                 )
         else:
-            operations[column] = _sorted_categories(operations.get(column), len(operations))
-    keys = operations[["order"]].assign(
-        begins=operations["start"].fillna(first_events(operations)), ends=operations["end"]
-    )
+            operations[column] = sorted_categories(operations.get(column), len(operations))
+    begins = operations["start"].fillna(first_events(operations))
+    # A missing time is the smallest number. One less wraps round to the largest, and comes last.
+    keys = [each.array.asi8 - 1 for each in (operations["end"], begins)]
+    sequence = np.lexsort([*keys, operations["order"].cat.codes])
     extras = [column for column in operations if column not in OPERATION_COLUMNS]
-    operations = operations.loc[keys.sort_values(list(keys)).index, OPERATION_COLUMNS + extras]
-    operations = operations.reset_index(drop=True)
+    operations = operations[OPERATION_COLUMNS + extras].take(sequence).reset_index(drop=True)
 
     orders = orders.reindex(operations["order"].cat.categories).rename_axis("order")
     types = orders.get("order_type", pd.Series(UNTYPED, orders.index))
@@ -164,8 +165,12 @@ def assemble(operations: pd.DataFrame, orders: pd.DataFrame, reading: Reading) -
     return EventLog(operations, orders[ORDER_COLUMNS + extras], reading)
 
 
-def _sorted_categories(names: pd.Series | None, size: int) -> pd.Categorical:
+def sorted_categories(names: pd.Series | None, size: int = 0) -> pd.Categorical:
+    """Names as categories that are all used and in alphabetical order, or `size` missing ones."""
     if names is None:
-        return pd.Categorical.from_codes([-1] * size, pd.Index([], dtype=str))
-    values = names.astype("category").cat.remove_unused_categories().array
-    return values.reorder_categories(values.categories.sort_values())
+        return pd.Categorical.from_codes(np.full(size, -1), pd.Index([], dtype=str))
+    values = names.astype("category").array
+    used = np.bincount(values.codes + np.intp(1), minlength=len(values.categories) + 1)[1:] > 0
+    if used.all() and values.categories.is_monotonic_increasing:
+        return values
+    return values.set_categories(values.categories[used].sort_values())

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ocelgen.errors import InputError
 from ocelgen.logs.cells import UNNAMED, as_attribute, as_names
-from ocelgen.logs.columns import TIME_FIELDS
+from ocelgen.logs.columns import LOG_FIELDS, TIME_FIELDS
 from ocelgen.logs.event_log import OPERATION_COLUMNS, ORDER_COLUMNS
 from ocelgen.logs.table import Notes, ReadOptions, Table
 from ocelgen.logs.time_columns import parse_columns
 
 _NAMES = ("order", "resource", "event", "order_type", "operation", "instance", "state")
-_RESERVED = {*_NAMES, *TIME_FIELDS, *OPERATION_COLUMNS, *ORDER_COLUMNS, "priority", "row"} - {
-    "state"
-}
+_RESERVED = {*LOG_FIELDS, *OPERATION_COLUMNS, *ORDER_COLUMNS, "row"}
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,21 @@ def _reject(
         )
         table.refuse(wrong.index, f'"{cells.name}" is not a time', message, options)
     table.leave_out(cells.index[bad][remark & ~bad.all()], "a remark or a total")
+
+
+def require_values(table: Table, rows: pd.DataFrame, fields: Sequence[str]) -> None:
+    """Fail at the first row where one of `fields` is empty."""
+    for name in fields:
+        if len(empty := rows.index[rows[name].isna()]):
+            raise InputError(
+                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
+            )
+
+
+def with_notes(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """The rows, with the table's warnings in ``attrs["warnings"]``."""
+    rows.attrs["warnings"] = [f"{table.source}: {text}" for text in table.notes.warnings]
+    return rows
 
 
 def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

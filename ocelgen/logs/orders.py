@@ -5,12 +5,13 @@ from collections.abc import Collection
 import pandas as pd
 
 from ocelgen.errors import InputError, suggest
+from ocelgen.logs.attributes import plain_types
 from ocelgen.logs.choosing import Chooser
 from ocelgen.logs.columns import plain
 from ocelgen.logs.event_log import EventLog, Reading
-from ocelgen.logs.fields import typed_fields
+from ocelgen.logs.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.formats.opening import Source, read_table
-from ocelgen.logs.table import Notes, ReadOptions, Table
+from ocelgen.logs.table import ReadOptions, Table
 
 ORDER_FIELDS = ("order", "order_type", "release", "priority", "due")
 _NEEDS = "An orders file needs order, order_type and release: rename or add the column."
@@ -22,7 +23,8 @@ def read_orders(
     """Rows of `order`, `order_type`, `release` and any attributes, by release and then by order.
 
     Every order must be of one of `order_types`; if there is only one, the column may be absent.
-    Times that can be read in two ways are read as those of `log` were.
+    Times that can be read in two ways are read as those of `log` were. Warnings are in
+    ``attrs["warnings"]``.
     """
     options = ReadOptions(
         zone=log.timezone if log else None, beside=log.reading if log else Reading()
@@ -40,18 +42,16 @@ def read_orders(
         chooser.choose("release", lambda n: as_time(n) if listed or "releas" in plain(n) else None)
     required = ["order", "release"] + ["order_type"] * (len(order_types) > 1)
     chooser.require(required, _NEEDS)
-    (orders,) = typed_fields([(table, chooser.found)], options, Notes()).rows
-    # A total or a remark under the table has neither a type nor a release.
-    last = orders[orders.columns.intersection(["order_type", "release"])].notna().any(axis=1)
-    orders = orders[last[::-1].cummax()[::-1] | ~last.any()]
+    (orders,) = typed_fields([(table, chooser.found)], options, table.notes).rows
+    remark = orders[orders.columns.intersection(["order_type", "release"])].isna().all(axis=1)
+    remark &= orders["order"].isna() | (orders.index == orders.index[-1])
+    if not remark.all():
+        table.leave_out(orders.index[remark], "a remark or a total")
+        orders = orders[~remark]
     if "order_type" not in orders:
         orders["order_type"] = next(iter(order_types))
-    for name in ORDER_FIELDS[:3]:
-        if len(empty := orders.index[orders[name].isna()]):
-            raise InputError(
-                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
-            )
-    orders = orders.astype(dict.fromkeys(orders.select_dtypes("category"), "str"))
+    require_values(table, orders, ORDER_FIELDS[:3])
+    orders = plain_types(orders, orders.columns, "str")
     orders["order_type"] = _known_types(table, orders["order_type"], order_types)
     if len(again := orders["order"][orders["order"].duplicated()]):
         raise InputError(
@@ -60,7 +60,7 @@ def read_orders(
         )
     first = [name for name in ORDER_FIELDS if name in orders]
     orders = orders[first + [name for name in orders if name not in first]]
-    return orders.sort_values(["release", "order"], ignore_index=True)
+    return with_notes(orders.sort_values(["release", "order"], ignore_index=True), table)
 
 
 def _share_among(values: pd.Series, names: Collection[str]) -> tuple[float]:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from ocelgen.logs.columns import ARRIVE, OTHER, PRODUCE, ROUTE
 from ocelgen.logs.event_log import first_events
+from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.table import Notes
 
 Rows = NDArray[np.int64]
@@ -13,33 +14,41 @@ Flags = NDArray[np.bool_]
 
 
 def pair_events(events: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Operations from rows of `timestamp`, `order`, `resource`, `event` and any attributes.
+    """Operations from rows of `timestamp`, `order`, `resource`, `event`, `row` and attributes.
 
     The rows must be sorted by order and time. An event without its partner becomes an operation
     that lacks that time.
     """
     events = events.reset_index(drop=True)
-    starts, ends = _pair_work(events, notes)
+    numbers, events = events["row"].to_numpy(), events.assign(row=events.index)
+    time, order = (
+        events["timestamp"].astype("int64").to_numpy(),
+        events["order"].cat.codes.to_numpy(),
+    )
+    # Rows share a number if they are of one order at one time.
+    instants = np.cumsum(np.r_[True, (time[1:] != time[:-1]) | (order[1:] != order[:-1])])
+    starts, ends = _pair_work(events, time, instants, notes)
     operations = _operations(events, starts, ends)
-    operations = _attach_arrivals(operations, events[events["event"] == ARRIVE])
+    operations = _attach_arrivals(operations, events[events["event"] == ARRIVE], instants)
     others = events[events["event"] == OTHER]
-    return _release_at_first_event(operations, others, notes) if len(others) else operations
+    if len(others):
+        operations = _release_at_first_event(operations, others, notes)
+    return operations.assign(row=numbers[operations["row"]])
 
 
-def _pair_work(events: pd.DataFrame, notes: Notes) -> tuple[Rows, Rows]:
+def _pair_work(events: pd.DataFrame, time: Rows, instants: Rows, notes: Notes) -> tuple[Rows, Rows]:
     """The rows of each operation's Produce and Route, or -1."""
-    time = events["timestamp"].astype("int64").to_numpy()
     is_end = (events["event"] == ROUTE).to_numpy()
     rows = np.flatnonzero(is_end | (events["event"] == PRODUCE).to_numpy())
     visit = _visits(events, rows, is_end[rows])
-    by_visit = np.argsort(visit, kind="stable")
+    by_visit = stable_order(visit)
     rows, visit = rows[by_visit], visit[by_visit]
     rows = rows[_untie(visit, time[rows], is_end[rows])]
     closing = is_end[rows]
     opens = np.flatnonzero((visit[1:] == visit[:-1]) & ~closing[:-1] & closing[1:])
     starts, ends = rows[opens], rows[opens + 1]
 
-    crossed = _crossed(events, time, starts, ends)
+    crossed = _crossed(events, instants, starts, ends)
     lost = len(rows) - 2 * len(starts)
     if crossed.sum() > max(1, 0.02 * len(starts) + min(lost / 4, 0.05 * len(starts))):
         starts, ends = _first_in_first_out(rows, visit, closing, opens)
@@ -72,7 +81,9 @@ def _visits(events: pd.DataFrame, rows: Rows, closing: Flags) -> Rows:
         fewer = min(begun.sum(), ended.sum())
         telling = fewer >= 10 or begun[0] == begun.sum() or ended[0] == ended.sum()
         if not telling or 2 * np.minimum(begun, ended).sum() >= fewer:
-            visit = pd.factorize(visit * size + codes)[0]
+            visit = visit * size + codes
+            if visit.max(initial=0) >= 2**31:
+                visit = pd.factorize(visit)[0]
     return visit
 
 
@@ -82,22 +93,21 @@ def _untie(visit: Rows, time: Rows, closing: Flags) -> Rows:
     A Produce and a Route at one instant are an operation of no length, unless one was already
     under way: then that one ends and the next begins.
     """
-    order = np.arange(len(visit))
-    same = (visit[1:] == visit[:-1]) & (time[1:] == time[:-1])
-    edges = np.flatnonzero(np.diff(np.r_[False, same, False]))
-    for first, last in edges.reshape(-1, 2).tolist():
-        tied = np.arange(first, last + 1)
-        under_way = first > 0 and visit[first - 1] == visit[first] and not closing[order[first - 1]]
-        ending = closing[tied]
-        turn = np.where(ending, np.cumsum(ending), np.cumsum(~ending))
-        order[tied] = tied[np.argsort(2 * turn + (ending != under_way))]
-    return order
+    new = np.r_[True, (visit[1:] != visit[:-1]) | (time[1:] != time[:-1])][: len(visit)]
+    if new.all():
+        return np.arange(len(visit))
+    instant, firsts = np.cumsum(new) - 1, np.flatnonzero(new)
+    surplus = np.bincount(instant, np.where(closing, -1, 1))
+    # An instant with as many starts as ends leaves things as they were.
+    decided = np.maximum.accumulate(np.where(surplus != 0, np.arange(len(firsts)), -1))
+    before = np.r_[-1, decided[:-1]]
+    under_way = (before >= 0) & (surplus[before] > 0) & (visit[firsts[before]] == visit[firsts])
+    turn = pd.Series(closing).groupby([instant, closing]).cumcount().to_numpy()
+    return np.lexsort((2 * turn + (closing != under_way[instant]), instant))
 
 
-def _crossed(events: pd.DataFrame, time: Rows, starts: Rows, ends: Rows) -> Flags:
+def _crossed(events: pd.DataFrame, instant: Rows, starts: Rows, ends: Rows) -> Flags:
     """Whether the order queued, started or ended something strictly between each start and end."""
-    order = events["order"].cat.codes.to_numpy()
-    instant = np.cumsum(np.r_[True, (time[1:] != time[:-1]) | (order[1:] != order[:-1])])
     busy = np.cumsum(np.bincount(instant, (events["event"] != OTHER).to_numpy()) > 0)
     crossed = busy[instant[ends]] - busy[instant[starts]] > 1
     return (
@@ -127,20 +137,22 @@ def _operations(events: pd.DataFrame, starts: Rows, ends: Rows) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def _attach_arrivals(operations: pd.DataFrame, arrivals: pd.DataFrame) -> pd.DataFrame:
+def _attach_arrivals(
+    operations: pd.DataFrame, arrivals: pd.DataFrame, instants: Rows
+) -> pd.DataFrame:
     """Give each operation the last Arrive of its order since the operation before it."""
     if arrivals.empty:
         return operations
     size = len(operations)
     order = np.r_[operations["order"].cat.codes, arrivals["order"].cat.codes]
-    time = pd.concat([first_events(operations), arrivals["timestamp"]]).astype("int64").to_numpy()
+    instant = instants[np.r_[operations["row"], arrivals["row"]]]
     is_operation = np.arange(len(order)) < size
     # At one instant, arrivals and operations alternate, and an operation comes last.
-    last = np.r_[(order[1:] != order[:-1]) | (time[1:] != time[:-1]), True]
+    last = np.r_[instant[1:] != instant[:-1], True]
     last[size - 1] = True
     lasts = np.flatnonzero(last)
     turn = np.repeat(lasts, np.diff(np.r_[-1, lasts])) - np.arange(len(order))
-    ranked = np.lexsort((is_operation - 2 * turn, time, order))
+    ranked = np.argsort((instant << 32) + is_operation - 2 * turn, kind="stable")
     before, after = ranked[:-1], ranked[1:]
     matched = ~is_operation[before] & is_operation[after] & (order[before] == order[after])
     used = np.full(size, -1)

@@ -6,11 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ocelgen.errors import InputError, listing
+from ocelgen.errors import InputError
 from ocelgen.logs.attributes import add_order_table, order_attributes, plain_types, unify_spellings
 from ocelgen.logs.choosing import choose_log_columns
-from ocelgen.logs.columns import ARRIVE, EVENT_CLASSES, LOG_FIELDS, OTHER, ROUTE, event_classes
-from ocelgen.logs.event_log import OPERATION_COLUMNS, TIME_COLUMNS, EventLog, Reading, assemble
+from ocelgen.logs.columns import ARRIVE, LOG_FIELDS
+from ocelgen.logs.event_log import (
+    OPERATION_COLUMNS,
+    TIME_COLUMNS,
+    EventLog,
+    Reading,
+    assemble,
+    sorted_categories,
+)
+from ocelgen.logs.event_words import classified
 from ocelgen.logs.fields import stacked, typed_fields
 from ocelgen.logs.formats.opening import Source, read_table
 from ocelgen.logs.gaps import count_gaps, with_estimated_starts
@@ -19,7 +27,9 @@ from ocelgen.logs.orders import ORDER_FIELDS, choose_order_table
 from ocelgen.logs.pairing import pair_events
 from ocelgen.logs.repeats import drop_repeated_rows, merge_parts
 from ocelgen.logs.reshaping import split_activities, spread_batches
+from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.table import Notes, ReadOptions, Table
+from ocelgen.logs.time_columns import parse_like
 from ocelgen.logs.times import Time, zone_named
 
 
@@ -89,7 +99,9 @@ def read_log(
         _reading(chosen, len(files), notes), dayfirst=typed.dayfirst, time_unit=typed.time_unit
     )
     log = EventLog(plain_types(operations, extras, "category"), log.orders, reading)
-    return log if since is None and until is None else log.between(since, until)
+    if since is None and until is None:
+        return log
+    return log.between(parse_like(since, log, "--since"), parse_like(until, log, "--until"))
 
 
 def _open(sources: Sequence[Source], options: ReadOptions) -> list[tuple[Table, dict[str, str]]]:
@@ -114,9 +126,9 @@ def _usable(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFr
     if (unowned | untimed).any():
         rows = rows[~(unowned | untimed)]
     if "resource" not in rows:
-        rows["resource"] = pd.Categorical.from_codes([-1] * len(rows), pd.Index([], dtype="str"))
+        rows["resource"] = sorted_categories(None, len(rows))
     if "timestamp" in rows:
-        rows["event"] = _classes(table, rows, options)
+        rows = classified(table, rows, options)
     else:
         for name in ("start", "end"):
             if name not in rows:
@@ -127,29 +139,7 @@ def _usable(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFr
             f"{table.source} has no usable row: {' '.join(table.notes.warnings)}\n"
             "Check the export, or name the right columns with --column FIELD=NAME."
         )
-    return rows
-
-
-def _classes(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.Categorical:
-    names = [*EVENT_CLASSES, OTHER]
-    if "event" not in rows:
-        return pd.Categorical.from_codes([names.index(ROUTE)] * len(rows), names)
-    words = rows["event"]
-    classes = event_classes(words.cat.categories, options.events)
-    unknown = words[words.isin([word for word, name in classes.items() if name is None])]
-    if len(unknown):
-        distinct = list(unknown.unique())
-        raise InputError(
-            f"{table.at(unknown.index[0])}: unknown event {listing(distinct)}.\n"
-            f'Say which of {listing(EVENT_CLASSES)} it is, as in --event "{distinct[0]}=Produce", '
-            f'or that it is none of them with --event "{distinct[0]}=Other".'
-        )
-    if unusual := [
-        f'"{word}" is {name}' for word, name in classes.items() if name and word != name
-    ]:
-        table.notes.guesses.append(f"Events: {listing(unusual)} (--event WORD=CLASS).")
-    codes = np.array([names.index(name or OTHER) for name in (*classes.values(), OTHER)], np.int8)
-    return pd.Categorical.from_codes(codes[words.cat.codes], names)
+    return rows.assign(order=sorted_categories(rows["order"]))
 
 
 def _forwards(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -190,7 +180,7 @@ def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
     if (steps < 0).sum() > 4 * (steps > 0).sum():  # The newest row comes first.
         sequence = sequence[::-1]
     sequence = sequence[np.argsort(time[sequence], kind="stable")]
-    sequence = sequence[np.argsort(rows["order"].cat.codes.to_numpy()[sequence], kind="stable")]
+    sequence = sequence[stable_order(rows["order"].cat.codes.to_numpy()[sequence])]
     return rows.take(sequence).reset_index(drop=True).assign(row=np.arange(len(rows)))
 
 
@@ -204,15 +194,16 @@ def _operations(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         events = rows[is_event].drop(columns=TIME_COLUMNS, errors="ignore")
         whole = rows[~is_event].drop(columns=["timestamp", "event", "instance"], errors="ignore")
         operations = stacked([pair_events(events, notes), whole])
-    # Work that overlaps has no first and second, so names order it, whatever the file's order.
-    lasting = operations["start"] < operations["end"]
-    twins = operations[lasting].duplicated(["order", "start"], keep=False)
-    if twins.any():
-        names = list(operations.columns.drop(["row", "order"]).sort_values())
-        ranked = operations.loc[twins.index[twins]].sort_values(names).index
-        operations.loc[ranked, "row"] = np.arange(len(ranked))
-    operations = operations.sort_values("row", kind="stable").drop(columns="row")
-    return operations[sorted(operations)]
+    operations = operations.iloc[stable_order(operations["row"].to_numpy())].drop(columns="row")
+    operations = operations[sorted(operations)].reset_index(drop=True)
+    # Work that starts together has no first and second, so names order it, and not the file.
+    lasting = operations.loc[operations["start"] < operations["end"], ["order", "start"]]
+    twin = (lasting["order"].cat.codes.diff() == 0) & (lasting["start"] == lasting["start"].shift())
+    twins = lasting.index[twin | twin.shift(-1, fill_value=False)]
+    if twins.empty:
+        return operations
+    ranked = operations.loc[twins].sort_values(list(operations))
+    return pd.concat([operations.drop(twins), ranked])
 
 
 def _reading(chosen: list[tuple[Table, dict[str, str]]], files: int, notes: Notes) -> Reading:

@@ -6,6 +6,8 @@ import pandas as pd
 from ocelgen.logs.table import Notes
 
 _IDENTITY = ("order", "resource", "timestamp", "event", "start", "end", "operation", "instance")
+#: Rows with one digest are then compared in full, so any large odd number will do.
+_MIXER = 6364136223846793005
 _FEWEST_PARTS = 10
 _CONTIGUOUS = pd.Timedelta(seconds=1)
 
@@ -16,8 +18,12 @@ def drop_repeated_rows(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     A column that tells most such rows apart, as a row id or an export time does, says nothing.
     """
     fields = [name for name in _IDENTITY if name in rows]
-    digest = pd.util.hash_pandas_object(rows[fields], index=False, categorize=False)
-    alike = rows[digest.duplicated(keep=False).to_numpy()]
+    digest = np.zeros(len(rows), np.int64)
+    for name in fields:
+        values = rows[name].array
+        digest = digest * _MIXER + (values.codes if hasattr(values, "codes") else values.asi8)
+    ranked = np.sort(digest)
+    alike = rows[np.isin(digest, ranked[1:][ranked[1:] == ranked[:-1]])]
     if alike.empty:
         return rows
     others = [name for name in rows if name not in fields]

@@ -5,9 +5,9 @@ import pandas as pd
 from ocelgen.errors import InputError
 from ocelgen.logs.choosing import Chooser
 from ocelgen.logs.event_log import EventLog
-from ocelgen.logs.fields import typed_fields
+from ocelgen.logs.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.formats.opening import Source, read_table
-from ocelgen.logs.table import Notes, ReadOptions
+from ocelgen.logs.table import ReadOptions
 from ocelgen.logs.times import in_zone
 
 _COLUMNS = ["timestamp", "resource", "state"]
@@ -22,6 +22,7 @@ def read_states(source: Source, log: EventLog) -> pd.DataFrame:
 
     A row with a `start` and an `end` becomes two: its state, and "up" at its end, unless another
     of the resource's rows goes on from there. Rows at one instant keep the file's order.
+    Warnings are in ``attrs["warnings"]``.
     """
     options = ReadOptions(zone=log.timezone, beside=log.reading)
     table = read_table(source, options, (*_COLUMNS, "start", "end"))
@@ -32,13 +33,12 @@ def read_states(source: Source, log: EventLog) -> pd.DataFrame:
     chooser.choose("end")
     chooser.choose(began, by_contents=True)
     chooser.require([began, "resource", "state"], _NEEDS)
-    (rows,) = typed_fields([(table, chooser.found)], options, Notes()).rows
+    (rows,) = typed_fields([(table, chooser.found)], options, table.notes).rows
     rows = rows.rename(columns={began: "timestamp"}).astype({"resource": "str", "state": "str"})
-    for name in _COLUMNS:
-        if len(empty := rows.index[rows[name].isna()]):
-            raise InputError(
-                f'{table.at(empty[0])}: "{name}" is empty. Fill it in or delete the row.'
-            )
+    if (incomplete := rows[_COLUMNS].isna().any(axis=1)).all():
+        require_values(table, rows, _COLUMNS)
+    table.leave_out(rows.index[incomplete], "no time, resource or state")
+    rows = rows[~incomplete]
     spellings = {name.casefold(): name for name in log.operations["resource"].cat.categories}
     known = rows["resource"].isin(log.operations["resource"].cat.categories)
     respelled = rows["resource"].str.casefold().map(spellings).fillna(rows["resource"])
@@ -48,7 +48,7 @@ def read_states(source: Source, log: EventLog) -> pd.DataFrame:
             raise InputError(f'{table.at(wrong[0])}: "end" is before "start". Correct the row.')
         rows = pd.concat([rows, _ends(rows)])
     rows = rows[_COLUMNS].assign(timestamp=in_zone(rows["timestamp"], log.timezone).array)
-    return rows.sort_values("timestamp", kind="stable", ignore_index=True)
+    return with_notes(rows.sort_values("timestamp", kind="stable", ignore_index=True), table)
 
 
 def _ends(rows: pd.DataFrame) -> pd.DataFrame:

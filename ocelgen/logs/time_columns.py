@@ -1,5 +1,6 @@
 """Columns of times. Day or month first, unit and zone are decided once, from all of them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -7,13 +8,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ocelgen.errors import InputError, listing
-from ocelgen.logs.cells import as_numbers, as_text, is_text, without_blanks
+from ocelgen.logs.cells import arrow, as_numbers, as_text, is_text, without_blanks
 from ocelgen.logs.date_text import NO_TIME, Dates, split_dates
+from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.table import Notes, ReadOptions, Table, counted
-from ocelgen.logs.times import in_zone
+from ocelgen.logs.times import Time, in_zone
 
 Clocks = NDArray[np.datetime64]
 
@@ -53,6 +56,8 @@ def time_shares(values: pd.Series) -> tuple[float, float]:
     if values.empty or values.dtype.kind == "M":
         return (float(not values.empty),) * 2
     spelled = split_dates(values).found.mean() if is_text(values) else 0.0
+    if spelled == 1:
+        return 1.0, 1.0
     numbers = as_numbers(values).dropna()
     share = len(numbers) / len(values)
     dated = share and (_calendar_unit(numbers) or _is_compact(numbers))
@@ -89,9 +94,24 @@ def parse_columns(
     return Parsed(times, unreadable, dayfirst, next(filter(None, units), options.time_unit))
 
 
+def parse_like(value: Time | None, log: EventLog, what: str) -> Time | None:
+    """One time that may be written as those of `log` were: as a number, or day first."""
+    if not isinstance(value, str) or re.match(r"\d{4}-\d", value):
+        return value
+    cell = pd.Series([value.strip()], [1], "str", name=what)
+    if log.reading.time_unit is None and as_numbers(cell).notna().all():
+        return value
+    options = ReadOptions(zone=log.timezone, beside=log.reading)
+    table = Table(cell.to_frame(), what, "", unit="value")
+    (times,) = parse_columns([(table, cell)], options, Notes()).times
+    return value if times.hasnans else times.iloc[0]
+
+
 def _split(table: Table, values: pd.Series, options: ReadOptions) -> _Column:
     if values.dtype.kind == "M" or values.isna().all():
         return _Column(table, values, None, None)
+    if is_text(values) and (times := _plain_iso(values)) is not None:
+        return _Column(table, times, None, None)
     dates = split_dates(values) if is_text(values) else None
     if dates is not None and dates.found.any():
         rest = values.mask(dates.found)
@@ -103,6 +123,17 @@ def _split(table: Table, values: pd.Series, options: ReadOptions) -> _Column:
     if options.time_unit is None and _is_compact(numbers.dropna()):
         return _Column(table, values, _compact_dates(numbers), None)
     return _Column(table, values, None, numbers if numbers.count() else None)
+
+
+def _plain_iso(values: pd.Series) -> pd.Series | None:
+    """A shortcut for the commonest case: every cell is ISO 8601 without an offset."""
+    cells = arrow(values)
+    try:
+        cells[:100].cast(pa.timestamp("us"))  # A failing cast is slow, so it is tried on a few.
+        times = cells.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return pd.Series(times, values.index, name=values.name)
 
 
 def _compact_dates(numbers: pd.Series) -> Dates:
@@ -132,6 +163,11 @@ def _calendar_unit(numbers: pd.Series) -> str | None:
     return None
 
 
+def are_days(values: pd.Series) -> bool:
+    """Whether a column could be spreadsheet dates without a time of day."""
+    return bool(as_numbers(values).dropna().between(32000, 60000).all())
+
+
 def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[str | None]:
     """The unit of each column that has numbers. A count from zero is in one unit throughout."""
     numbers = [None if each.numbers is None else each.numbers.dropna() for each in columns]
@@ -139,9 +175,15 @@ def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[s
     present = [at for at, each in enumerate(numbers) if each is not None]
     if not present:
         return own
-    known = options.time_unit or (options.beside and options.beside.time_unit)
+    # Whole days are told from a count by the calendar dates beside them.
+    dated = options.beside is not None or len(present) < sum(c.values.count() > 0 for c in columns)
+    for at in present:
+        if dated and own[at] is None and are_days(columns[at].values):
+            own[at] = "excel"
+    known = options.time_unit or (options.beside.time_unit if options.beside else None)
     usual = known or own[present[0]] or "s"
-    counting = options.time_unit or own[present[0]] is None
+    # Numbers that only look like spreadsheet dates give way to the unit of the log.
+    counting = bool(options.time_unit) or own[present[0]] in (None, "excel" if known else None)
     units = [
         None if values is None else usual if counting else unit or usual
         for values, unit in zip(numbers, own, strict=True)
@@ -186,8 +228,8 @@ def _clocks(
         placeholder = dates.found & (dates.month == 0) & (dates.day == 0)
     if column.numbers is not None and unit:
         clock = np.where(column.numbers.notna(), _from_numbers(column.numbers, unit), clock)
-        if _calendar_unit(column.numbers.dropna()):
-            placeholder |= (column.numbers == 0).to_numpy()
+    if (clock > np.datetime64("1990")).any():
+        placeholder |= clock == np.datetime64("1970")
     placeholder |= (clock < np.datetime64("1901")) | (clock >= np.datetime64("9999"))
     return clock, offset, placeholder
 

@@ -20,14 +20,20 @@ def convert(
 ) -> None:
     """Write a log in another format.
 
+    By extension: .csv, .tsv and .parquet are tables; .json, .xml and .sqlite are OCEL 2.0;
+    .jsonocel is OCEL 1.0; .xes is XES. Add .gz to pack any of them.
+
     Example: ocelgen convert export.csv -o log.parquet
     """
     from ocelgen import write_log
 
+    check_outputs(output)
     log = read()
-    check_outputs(output, inputs=[log.reading.source])
     write_log(log, output, layout)
     warn(log.reading.warnings)
+    if layout == "operations" and log.has_arrivals:
+        lost = log.operations["arrive"].count()
+        warn([f"The operations layout has no place for arrivals: {lost} are not written."])
     if as_json:
         return print_json({"output": output, **log.summary()})
     print(f"Wrote {output}.")

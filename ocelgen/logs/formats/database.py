@@ -92,7 +92,8 @@ class _Database:
         values = self.of_types("object")
         if "ocel_time" in values:
             values = values.sort_values("ocel_time", key=lambda at: at.astype("str"), kind="stable")
-        values = values.filter(regex="^(?!ocel[_:])|^ocel_id$").groupby("ocel_id").first()
+        by_object = values.filter(regex="^(?!ocel[_:])|^ocel_id$").groupby("ocel_id")
+        values, counts = by_object.first(), by_object.count().to_numpy()
         objects = self.rows("object")
         links = self.rows("event_object")
         return ocel.ObjectLog(
@@ -106,4 +107,5 @@ class _Database:
                 values.reindex(objects["ocel_id"]), id=objects["ocel_id"], type=objects["ocel_type"]
             ),
             links=ocel.links_of(links["ocel_event_id"], links["ocel_object_id"]),
+            changes=int((counts[counts > 0] - 1).sum()),
         )

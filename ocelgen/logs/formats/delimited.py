@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ocelgen.errors import InputError
+from ocelgen.logs import limits
 from ocelgen.logs.formats.grid import TOP_ROWS, filled, heading_row, note_title
-from ocelgen.logs.limits import check_rows
 from ocelgen.logs.table import ReadOptions, Table
 
 _FORMATS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV", " ": "aligned text"}
@@ -24,8 +24,10 @@ _RULER = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*")
 
 def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
     """Read UTF-8 text, finding its separator and the row of its headings."""
-    content = content.replace(b"\r\r\n", b"\n")
-    check_rows(max(content.count(b"\n"), content.count(b"\r")) - 1, blank.source)
+    if b"\r\r\n" in content[: 2**17]:
+        content = content.replace(b"\r\r\n", b"\n")
+    if len(content) > limits.MOST_ROWS:
+        limits.check_rows((content.count(b"\n") or content.count(b"\r")) - 1, blank.source)
     top = content[: 2**17].decode(errors="ignore")
     tops = {each: _top_rows(top, each) for each in _FORMATS}
     found = {each: heading_row(rows, options) for each, rows in tops.items()}
@@ -96,27 +98,21 @@ def _read_even(
 def _from_rows(rows: list[list[str]], at: int, table: Table, options: ReadOptions) -> Table:
     """A table from headings and rows that may be shorter or longer than they are."""
     headings, *body = rows or [[]]
-    frame = pd.DataFrame([row[: len(headings) + 20] for row in body], dtype="str")
-    frame = frame.set_axis(pd.RangeIndex(at + 2, at + 2 + len(body)))
-    for number, row in zip(frame.index, body, strict=True):
-        if (
-            row
-            and row[-1].count("\n") > 1
-            and len(row) <= len(headings)
-            and number == frame.index[-1]
-        ):
-            raise InputError(f"{table.at(number)}: a quotation mark is never closed. Close it.")
-    longer = frame.iloc[:, len(headings) :].fillna("").map(str.strip).ne("").any(axis=1)
+    width, numbers = len(headings), pd.RangeIndex(at + 2, at + 2 + len(body))
+    if body and body[-1] and body[-1][-1].count("\n") > 1:
+        raise InputError(f"{table.at(numbers[-1])}: a quotation mark is never closed. Close it.")
+    longer = np.array([len(row) > width and filled(row[width:]) > 0 for row in body], bool)
     if longer.any():
         message = (
-            f"it has more cells than the {len(headings)} headings. Put quotation marks around a "
-            "value that contains the separator, or give every column a heading."
+            f"it has more cells than the {width} headings. Put quotation marks around a value "
+            "that contains the separator, or give every column a heading."
         )
-        table.refuse(frame.index[longer], "more cells than headings", message, options)
-    short = sum(2 < len(row) < filled(headings) for row in body)
+        table.refuse(numbers[longer], "more cells than headings", message, options)
+    named = filled(headings)
+    short = sum(2 < len(row) < named for row in body)
     table.notes.count(short, "row", "with fewer cells than headings: the last are taken as empty")
-    frame = frame[~longer].reindex(columns=range(len(headings)))
-    return replace(table, rows=frame.set_axis(headings, axis=1))
+    cells = [row[:width] + [""] * (width - len(row)) for row in body]
+    return replace(table, rows=pd.DataFrame(cells, numbers, headings, dtype="str")[~longer])
 
 
 def _words(line: str) -> list[str]:

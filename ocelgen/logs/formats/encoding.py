@@ -19,13 +19,11 @@ def as_utf8(content: bytes, table: Table, encoding: str | None) -> bytes:
     """The text without a byte-order mark. A code page that has to be guessed is a warning."""
     encoding = encoding or _marked(content)
     if encoding is None:
-        content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-        if b"\0" in content[:4096]:
-            raise InputError(
-                f"{table.source} is not text, nor any format that ocelgen knows. Export it as CSV."
-            )
+        content = _without_controls(content.removeprefix(codecs.BOM_UTF8), table)
         if content.isascii() or _decodes(content, "utf-8"):
             return content
+        if (mended := _mended(content, table)) is not None:
+            return mended
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content)
         if declared and _decodes(content, declared[1].decode()):
             encoding = declared[1].decode()
@@ -47,6 +45,30 @@ def as_utf8(content: bytes, table: Table, encoding: str | None) -> bytes:
         raise InputError(
             f"{table.source} is not {encoding} text ({error}). Pass the right --encoding."
         ) from None
+
+
+def _without_controls(content: bytes, table: Table) -> bytes:
+    """Text without the padding of fixed-width fields, a DOS end mark or a terminal's colours."""
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:4096])) > len(content[:4096]) / 50:
+        raise InputError(
+            f"{table.source} is not text, nor any format that ocelgen knows. Export it as CSV."
+        )
+    content = content.rstrip(b"\x1a")
+    if b"\0" in content:
+        content = content.replace(b"\0", b"")
+    return re.sub(rb"\x1b\[[\d;]*m", b"", content) if b"\x1b" in content else content
+
+
+def _mended(content: bytes, table: Table) -> bytes | None:
+    """UTF-8 with its few stray bytes read as cp1252, or None if it is not mostly UTF-8."""
+    text = content.decode(errors="surrogateescape")
+    strays = re.compile("[\udc80-\udcff]")
+    count = len(strays.findall(text))
+    if len(content) - len(text) < 2 * count:
+        return None
+    table.notes.count(count, "byte", "not UTF-8 like the rest of the text, and read as cp1252")
+    as_western = strays.sub(lambda at: bytes([ord(at[0]) & 255]).decode("cp1252", "replace"), text)
+    return as_western.encode()
 
 
 def _marked(content: bytes) -> str | None:

@@ -74,18 +74,13 @@ def pick_table(
     }
     if not scores:
         raise InputError(f"{table.source} is empty: it has no rows. Export a period with events.")
-    # An order table may name as many fields as the log that it describes, but is the shorter.
-    most = max(named for named, _ in scores.values())
-    is_log = "resource" in fields
-    best = max(
-        scores,
-        key=lambda name: (
-            min(scores[name][0], 4, most)
-            if is_log
-            else -_work_fields(candidates[name][0], options),
-            scores[name][::-1] if is_log else scores[name],
-        ),
-    )
+    # Among tables that could all be the one, a small one is a summary or a sample.
+    enough = min(4, max(named for named, _ in scores.values()))
+    wanted = [name for name in scores if scores[name][0] >= enough]
+    if "resource" not in fields:  # A table of orders, perhaps beside their log.
+        orders = [name for name in scores if _lists_orders(candidates[name][0], options)]
+        wanted = orders or wanted
+    best = max(wanted, key=lambda name: scores[name][::-1])
     if others := [name for name in scores if name != best]:
         alike = [name for name in others if list(candidates[name][0]) == list(candidates[best][0])]
         (table.notes.warnings if alike else table.notes.guesses).append(
@@ -94,7 +89,6 @@ def pick_table(
     return best
 
 
-def _work_fields(headings: Sequence[Any], options: ReadOptions) -> int:
-    """Lower for a table of orders than for a log, or for a table without orders."""
-    has_orders = named_fields(headings, options, ["order"])
-    return named_fields(headings, options, ["resource"]) - 2 * has_orders
+def _lists_orders(headings: Sequence[Any], options: ReadOptions) -> bool:
+    orders, resources = (named_fields(headings, options, [each]) for each in ("order", "resource"))
+    return bool(orders and not resources)

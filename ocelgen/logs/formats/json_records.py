@@ -43,6 +43,10 @@ def _read(content: bytes, blank: Table, options: ReadOptions, fields: Sequence[s
             return ocel.flatten(_ocel1(document), replace(blank, format="OCEL 1.0 JSON"), options)
         if "events" in document and "objects" in document:
             return ocel.flatten(_ocel2(document), replace(blank, format="OCEL 2.0 JSON"), options)
+        if document and all(isinstance(column, dict) for column in document.values()):
+            # As pandas writes a table by default.
+            rows = pd.DataFrame(_shallow(document), dtype=object)
+            return replace(blank, rows=rows.set_axis(range(1, len(rows) + 1)), format="JSON")
         lists = {
             name: (list(rows[0]), len(rows))
             for name, rows in document.items()
@@ -118,9 +122,9 @@ def _ocel2(document: dict[str, Any]) -> ocel.ObjectLog:
         related = [each["objectId"] for each in event.get("relationships") or ()]
         found.event(event["type"], event["time"], values, related)
     for item in document["objects"]:
-        values = ocel.first_values(
+        history = [
             (each.get("time"), each["name"], _shallow(each["value"]))
             for each in item.get("attributes") or ()
-        )
-        found.objects.append((item["id"], item["type"], values))
+        ]
+        found.changing_object(item["id"], item["type"], history)
     return found.log()

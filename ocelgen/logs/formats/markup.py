@@ -103,7 +103,6 @@ def _event2(element: Element, found: ocel.Collector) -> None:
 
 
 def _object2(element: Element, found: ocel.Collector) -> None:
-    values = ocel.first_values(
-        (each.get("time"), each.get("name"), each.text) for each in element.iter("{*}attribute")
-    )
-    found.objects.append((element.get("id"), element.get("type"), values))
+    values = element.iter("{*}attribute")
+    history = [(each.get("time"), each.get("name"), each.text) for each in values]
+    found.changing_object(element.get("id"), element.get("type"), history)

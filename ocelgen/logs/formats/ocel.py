@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class ObjectLog:
     objects: pd.DataFrame
     #: `event` and `object`, as ids.
     links: pd.DataFrame
+    #: How many later values of objects' attributes there were.
+    changes: int = 0
 
 
 def described(attributes: pd.DataFrame, **own: Iterable[Any]) -> pd.DataFrame:
@@ -51,6 +54,15 @@ class Collector:
     objects: list[tuple[Any, Any, Mapping[str, Any]]] = field(default_factory=list)
     linked_events: list[int] = field(default_factory=list)
     linked_objects: list[Any] = field(default_factory=list)
+    changes: int = 0
+
+    def changing_object(self, name: Any, kind: Any, history: list[tuple[Any, Any, Any]]) -> None:
+        """Add an object with the earliest value of each attribute, from (time, name, value)."""
+        first: dict[str, Any] = {}
+        for _, attribute, value in sorted(history, key=lambda each: str(each[0] or "")):
+            first.setdefault(attribute, value)
+        self.changes += len(history) - len(first)
+        self.objects.append((name, kind, first))
 
     def event(
         self, activity: Any, time: Any, values: Mapping[str, Any], ids: Sequence[Any]
@@ -66,20 +78,12 @@ class Collector:
             described(_frame(values), id=ids, activity=activities, timestamp=times),
             described(_frame(details), id=names, type=types),
             links_of(self.linked_events, self.linked_objects),
+            self.changes,
         )
 
 
 def _frame(records: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(list(records), dtype=object)
-
-
-def first_values(values: Iterable[tuple[Any, Any, Any]]) -> dict[str, Any]:
-    """From (time, name, value), the earliest value of each name."""
-    by_time = sorted(values, key=lambda each: str(each[0] or ""))
-    first: dict[str, Any] = {}
-    for _, name, value in by_time:
-        first.setdefault(name, value)
-    return first
 
 
 def from_frames(events: pd.DataFrame, objects: pd.DataFrame, links: pd.DataFrame) -> ObjectLog:
@@ -130,6 +134,7 @@ def flatten(log: ObjectLog, blank: Table, options: ReadOptions) -> Table:
         return replace(table, rows=pd.DataFrame())
     events = log.events.drop_duplicates("id").reset_index(drop=True)
     table.notes.count(len(log.events) - len(events), "event", "left out: the id of an earlier one")
+    table.notes.count(log.changes, "change", "to an object's attribute left out: the first counts")
     objects = log.objects.drop_duplicates("id").reset_index(drop=True)
     links = pd.DataFrame(
         {
@@ -148,9 +153,11 @@ def flatten(log: ObjectLog, blank: Table, options: ReadOptions) -> Table:
     table.leave_out(rows.index.delete(of_orders["event"].unique()), "related to no order")
     idle = objects["type"].isin(order_types).sum() - of_orders["object"].nunique()
     table.notes.count(idle, "order", "left out: related to no event")
-    rows = _beside(rows, _related(links[~links["type"].isin(order_types)], objects, rows, table))
-    orders = objects.iloc[of_orders["object"]].rename(columns={"id": "order"}, errors="ignore")
-    orders = orders.loc[:, ~orders.columns.duplicated()]
+    others = links[~links["type"].isin(order_types)]
+    rows = _beside(rows, _related(others, objects, rows, table, options))
+    orders = objects.iloc[of_orders["object"]].rename(
+        columns={"id": "order", "order": "order_attribute"}
+    )
     if len(order_types) > 1 and "order_type" not in orders and "order_type" not in rows:
         orders = orders.rename(columns={"type": "order_type"})
     orders = orders.drop(columns="type", errors="ignore").rename(columns={"type_attribute": "type"})
@@ -198,7 +205,11 @@ def _order_types(links: pd.DataFrame, table: Table, options: ReadOptions) -> lis
 
 
 def _related(
-    links: pd.DataFrame, objects: pd.DataFrame, events: pd.DataFrame, table: Table
+    links: pd.DataFrame,
+    objects: pd.DataFrame,
+    events: pd.DataFrame,
+    table: Table,
+    options: ReadOptions,
 ) -> pd.DataFrame:
     """For each event its object of each type, and as "resource" the likeliest of them."""
     links = links.assign(name=objects["id"].array.take(links["object"].to_numpy()))
@@ -210,13 +221,19 @@ def _related(
         str(kind): own.set_index("event")["name"].reindex(np.arange(len(events)))
         for kind, own in links[~further].groupby("type")
     }
-    machines = sorted((_rank(kind, "resource"), kind) for kind in columns)
-    kinds = [kind for rank, kind in machines if rank < WEAK]
-    if kinds and "resource" not in events:
-        resource = columns.pop(kinds[0])
-        for kind in kinds[1:]:
-            resource = resource.fillna(columns[kind])
-        columns |= {kinds[0] if len(kinds) == 1 else "resource": resource}
-        if name_rank(kinds[0], "resource") is None and len(kinds) == 1:
-            columns["resource"] = columns.pop(kinds[0])
+    attribute = min(_rank(name, "resource") for name in events.columns.map(str))
+    ranks = sorted((_rank(kind, "resource"), kind) for kind in columns)
+    kinds = [kind for rank, kind in ranks if rank < min(WEAK, attribute)]
+    # Whatever they are called, objects of which nearly every event has one are where it happened.
+    if not kinds and attribute >= WEAK and links["event"].is_unique:
+        everywhere = len(links) >= 0.9 * len(events) and 4 * links["object"].nunique() < len(links)
+        kinds = [kind for kind in columns if everywhere and _rank(kind, "order_type") >= WEAK]
+    if kinds:
+        table.notes.guesses.append(
+            f"The resources are the objects of type {listing(kinds)} (--column resource=NAME)."
+        )
+        resource = reduce(pd.Series.fillna, (columns[kind] for kind in kinds))
+        if len(kinds) == 1 and kinds[0] not in options.columns.values():
+            del columns[kinds[0]]
+        columns["resource"] = resource
     return pd.DataFrame(columns)

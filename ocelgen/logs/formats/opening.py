@@ -108,7 +108,7 @@ def _read_file(source: Source, options: ReadOptions, fields: Sequence[str]) -> T
     if first is None:
         raise InputError(f"{path} is empty. Export it again, with a header and its rows.")
     opening = content[first.start() : first.start() + 200]
-    if re.match(rb"\{|\[\s*[\[{\]]", opening):
+    if re.match(rb"((```|//).*\s+)?(\{|\[\s*[\[{\]])", opening):
         return read_json(content, blank, options, fields)
     if opening.startswith(b"<"):
         return read_xml(content[first.start() :], blank, options)
@@ -116,13 +116,14 @@ def _read_file(source: Source, options: ReadOptions, fields: Sequence[str]) -> T
 
 
 def _unpacked(content: bytes, path: Path) -> bytes:
+    packed = io.BytesIO(content)
     for mark, unpack in _PACKERS.items():
         if content.startswith(mark):
-            with unpack(io.BytesIO(content)) as file:  # type: ignore[operator]
-                return _read_within_limits(file, len(content), path)
+            with unpack(packed) as file:  # type: ignore[operator]
+                return _read_within_limits(file, packed, path)
     if not content.startswith(_ZIP):
         return content
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with zipfile.ZipFile(packed) as archive:
         names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
         if {"[Content_Types].xml", "content.xml"} & set(names):
             return content
@@ -132,14 +133,15 @@ def _unpacked(content: bytes, path: Path) -> bytes:
                 "Unpack it, and name the files."
             )
         with archive.open(names[0]) as file:
-            return _read_within_limits(file, len(content), path)
+            return _read_within_limits(file, packed, path)
 
 
-def _read_within_limits(file: IO[bytes], packed: int, path: Path) -> bytes:
+def _read_within_limits(file: IO[bytes], packed: IO[bytes], path: Path) -> bytes:
+    """Unpack piece by piece, so that a bomb shows after its first pieces."""
     content = io.BytesIO()
     while piece := file.read(2**24):
         content.write(piece)
-        check_size(content.tell(), str(path), packed)
+        check_size(content.tell(), str(path), packed.tell())
     return content.getvalue()
 
 

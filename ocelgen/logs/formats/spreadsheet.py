@@ -50,15 +50,14 @@ def _check_limits(content: bytes, source: str) -> None:
                 continue
             # A sheet is read as a rectangle, so one far-off cell can take all the memory.
             text = archive.read(name)
-            letters = set(re.findall(rb"""\br=["']([A-Z]{2,3})\d""", text))
-            width = max((int(each, 36) for each in letters), default=0)
-            width = sum(26**at * (width // 36**at % 36 - 9) for at in range(3) if width >= 36**at)
-            if (
-                width
-                and width * max(map(int, re.findall(rb"""r=["'][A-Z]+(\d+)""", text)))
-                > MOST_SHEET_CELLS
-            ):
+            wide = set(re.findall(rb"""r=["']([A-Z]{2,3})\d""", text))
+            rows = re.findall(rb"""r=["'][A-Z]+(\d+)""", text) if wide else [b"0"]
+            if max(map(_column_number, wide), default=0) * max(map(int, rows)) > MOST_SHEET_CELLS:
                 raise InputError(
                     f"{source}: a sheet spans more than the limit of {MOST_SHEET_CELLS:,} cells. "
                     "Delete what lies far from the table, or save it as CSV."
                 )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters)))

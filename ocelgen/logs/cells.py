@@ -12,6 +12,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ocelgen.logs.columns import plain
+
 #: How programs spell "no value". In a column of names these are names: an order may be called NA.
 BLANKS = ("na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n", "-", "--", "?")
 #: The heading of a column that has none.
@@ -23,11 +25,21 @@ _QUOTED = re.compile(r"""'([^']*)'|"([^"]*)"|([^,;\s][^,;]*)""")
 
 def tidy(rows: pd.DataFrame) -> pd.DataFrame:
     """A copy with distinct headings, and columns of numbers, times or trimmed text."""
-    columns = {name: _tidy(rows.iloc[:, at]) for at, name in enumerate(headings(rows.columns))}
+    columns: dict[str, pd.Series] = {}
+    spellings: dict[str, str] = {}
+    for at, name in enumerate(_headings(rows.columns)):
+        values, key = _tidy(rows.iloc[:, at]), plain(_spelled(rows.columns[at]) or "")
+        # A key that records spell in two ways leaves two columns that fill each other's gaps.
+        if key in spellings and not (values.notna() & columns[spellings[key]].notna()).any():
+            columns[spellings[key]] = as_text(columns[spellings[key]]).fillna(as_text(values))
+            continue
+        columns[name] = values
+        if key:
+            spellings.setdefault(key, name)
     return pd.DataFrame(columns, rows.index, copy=False)
 
 
-def headings(names: Iterable[object]) -> list[str]:
+def _headings(names: Iterable[object]) -> list[str]:
     """Distinct, trimmed names for columns."""
     found: dict[str, None] = {}
     for at, cell in enumerate(names):
@@ -48,7 +60,8 @@ def _tidy(values: pd.Series) -> pd.Series:
     if values.dtype.kind == "M":
         return values
     if values.dtype.kind in "iuf":
-        return values.astype(float if values.hasnans or values.dtype.kind == "f" else np.int64)
+        whole = values.dtype.kind != "f" and not values.hasnans
+        return values.astype(np.int64) if whole else values.astype(float).mask(np.isinf)
     cells = pc.utf8_trim(arrow(as_text(values)), _SPACE)
     empty = pc.equal(pc.binary_length(cells), 0)
     return _series(pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells, values)
@@ -130,7 +143,7 @@ def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
         except pa.ArrowInvalid:
             continue
         if not values.str.contains("[xXnN]").any():  # Neither 0x1F nor Inf is a number here.
-            return pd.Series(numbers, values.index, name=values.name)
+            return pd.Series(numbers, values.index, name=values.name).mask(np.isinf(numbers))
     text = values.str.normalize("NFKC").str.replace("[ '\u2019](\\d{3})", r"\1", regex=True)
     text = text.str.replace("\u2212", "-")
     by_commas = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -145,7 +158,7 @@ def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
         text = text.mask(by_points, text.str.replace(".", "")).str.replace(",", ".")
     else:
         text = text.mask(by_commas, text.str.replace(",", ""))
-    return text.where(text.str.fullmatch(_NUMBER)).astype(float)
+    return text.where(text.str.fullmatch(_NUMBER)).astype(float).replace([np.inf, -np.inf], np.nan)
 
 
 def as_attribute(values: pd.Series, decimal_comma: bool = False) -> pd.Series:

@@ -70,7 +70,7 @@ class Chooser:
         fits = {name: each for name in names if (each := fit(name)) is not None}
         if not fits:
             return False
-        best = max(fits, key=lambda name: (fits[name], -self.rank(name, field), name))
+        best = max(fits, key=lambda name: (fits[name], -self.rank(name, field)))
         self.found[field] = best
         rivals = [name for name in fits if name != best and self.rank(name, field) < WEAK]
         flag = f"--column {field}=NAME"
@@ -154,6 +154,9 @@ class Chooser:
     def require(self, fields: Iterable[str], remedy: str | None = None) -> None:
         """Fail unless each of `fields` has a column."""
         if missing := [name for name in fields if name not in self.found]:
+            for name in self.rows:
+                if any(self.rank(name, each) < WEAK for each in missing) and not self.filled(name):
+                    raise InputError(f'{self.table.source}: "{name}" is empty. Fill it in.')
             flags = " ".join(f"--column {name}=NAME" for name in missing)
             raise InputError(
                 f"{self.table.source} has no column {listing(missing)}. Its columns are: "
@@ -188,11 +191,24 @@ def choose_log_columns(table: Table, options: ReadOptions) -> dict[str, str]:
         counts_days = dated and chooser.shares(name)[1] < 0.5 and not are_days(chooser.sample[name])
         return None if counts_days else as_time(name)
 
+    def like_an_arrival(name: str) -> tuple[float, ...] | None:
+        # A "queue time" in plain numbers is more likely a wait than a moment.
+        plain_numbers = chooser.shares(name)[1] < 0.5
+        weak = chooser.rank(name, "arrive") >= WEAK
+        return None if plain_numbers and (dated or weak) else as_time(name)
+
     chooser.choose("due", like_the_times)
     if "timestamp" in found:
         chooser.choose("instance")
     elif "start" in found:
-        chooser.choose("arrive")
+        chooser.choose("arrive", like_an_arrival)
+    if len(timed) == 1 and "timestamp" not in found:
+        chooser.choose("duration")
+    elif "duration" in found:
+        raise InputError(
+            f"{table.source}: a duration goes with either a start or an end. Name that one too, "
+            "as in --column start=NAME."
+        )
     numbering = [name for name in chooser.free() if _is_row_id(table.rows[name])]
     return found | ({"row": numbering[0]} if numbering else {})
 
@@ -216,6 +232,11 @@ def _choose_times(chooser: Chooser) -> None:
                 return
         start_again()
     started, ended = chooser.choose("start"), chooser.choose("end")
+    if "duration" in given:
+        if started and ended:
+            del found["start" if "end" in given else "end"]
+        if started or ended:
+            return
     if started != ended and not given.keys() & {"start", "end"}:
         # A lone "Completed" beside a column of dates may be a quantity or a tick.
         alone = chooser.shares(found["start" if started else "end"])[1] < 0.5

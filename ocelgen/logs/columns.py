@@ -31,7 +31,8 @@ _NAMES = {
     "debut checkin | in from entry enter",
     "end": "end ended trackout moveout complete completed completion finish finished stop ende "
     "endzeit processend fin fine checkout | out to exit done until",
-    "arrive": "arrive arrival arrived queued enqueued enabled queuein | ready",
+    "duration": "duration processingtime processtime proctime runtime dauer duree duracion durata",
+    "arrive": "arrive arrival arrived queued enqueued enabled queuein | ready queue",
     "order_type": "ordertype producttype product parttype partdesc partdescription productdesc "
     "productdescription lottype jobtype productfamily produkt produit producto prodotto "
     "| part material item sku article artikel family device model type",
@@ -53,7 +54,8 @@ WEAK = 1000
 _TIME = "timestamp|datetime|time|date|ts|dt"
 _AROUND_TIMES = (
     f"ocel|case|event|txn|transaction|log|sim|actual|act|real|op|operation|order|lot|job|{_TIME}",
-    f"{_TIME}|at|on|utc|local|real|actual|epoch|unix|iso|str|seconds|sec|s|ms|us|ns|minutes|min|h",
+    f"{_TIME}|at|on|utc|local|real|actual|epoch|unix|iso|str|seconds|sec|s|ms|us|ns|minutes|min|"
+    "hours|h|days",
 )
 _AROUND_NAMES = (
     "ocel|case|mes|id",
@@ -85,10 +87,10 @@ def plain(name: str) -> str:
 @lru_cache(maxsize=4096)
 def name_rank(name: str, field: str) -> int | None:
     """How well a name says `field`: 0 is its own, then higher is worse, and None is not at all."""
-    text = plain(re.sub(r"(?<=.)[(\[].*[)\]]", "", name[:80]))
+    text = plain(re.sub(r"(?<=.)([(\[].*[)\]]|\.\d$)", "", name[:80]))
     if text == plain(field) and field != "row":
         return 0
-    before, after = _AROUND_TIMES if field in TIME_FIELDS else _AROUND_NAMES
+    before, after = _AROUND_TIMES if field in (*TIME_FIELDS, "duration") else _AROUND_NAMES
     rank = 0
     for word in _NAMES[field].split():
         rank += WEAK if word == "|" else 2

@@ -83,7 +83,7 @@ def _reject(
         wrong = cells[bad] if bad.all() else cells[bad][~remark]
         hint = "" if options.dayfirst is None else ", or check --dayfirst and --monthfirst"
         message = (
-            f'"{cells.name}" ({wrong.iloc[0]}) is not a time. '
+            f'"{cells.name}" ({wrong.iloc[0]}) is not a time, or is not written as the others are. '
             f"Write it as 2026-03-02 06:10:00{hint}."
         )
         table.refuse(wrong.index, f'"{cells.name}" is not a time', message, options)

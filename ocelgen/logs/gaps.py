@@ -42,7 +42,10 @@ def count_gaps(operations: pd.DataFrame, logs_arrivals: bool, notes: Notes) -> N
         )
     else:
         notes.count((ended & ~started).sum(), "operation", "with an end but no start: no duration")
-    notes.count((started & ~ended).sum(), "operation", "with a start but no end: no duration")
+    hint = "" if ended.any() else ". If a column has the ends, pass --column end=NAME"
+    notes.count(
+        (started & ~ended).sum(), "operation", f"with a start but no end: no duration{hint}"
+    )
     if logs_arrivals:
         what = "without an Arrive: the wait counts from the order's operation before"
         notes.count((worked & ~arrived).sum(), "operation", what)

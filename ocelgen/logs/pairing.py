@@ -109,7 +109,7 @@ def _untie(visit: Rows, time: Rows, closing: Flags) -> Rows:
 def _crossed(events: pd.DataFrame, instant: Rows, starts: Rows, ends: Rows) -> Flags:
     """Whether the order queued, started or ended something strictly between each start and end."""
     busy = np.cumsum(np.bincount(instant, (events["event"] != OTHER).to_numpy()) > 0)
-    crossed = busy[instant[ends]] - busy[instant[starts]] > 1
+    crossed = np.greater(busy[instant[ends]] - busy[instant[starts]], 1)
     return (
         crossed & events["instance"].isna().to_numpy()[starts] if "instance" in events else crossed
     )

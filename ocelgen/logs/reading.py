@@ -22,6 +22,7 @@ from ocelgen.logs.event_words import classified
 from ocelgen.logs.fields import stacked, typed_fields
 from ocelgen.logs.formats.opening import Source, read_table
 from ocelgen.logs.gaps import count_gaps, with_estimated_starts
+from ocelgen.logs.lengths import with_both_ends
 from ocelgen.logs.limits import check_rows
 from ocelgen.logs.orders import ORDER_FIELDS, choose_order_table
 from ocelgen.logs.pairing import pair_events
@@ -79,7 +80,8 @@ def read_log(
     typed = typed_fields(chosen, options, notes)
 
     parts = [
-        _usable(each, rows, options) for (each, _), rows in zip(files, typed.rows, strict=False)
+        _usable(each, found, rows, options)
+        for (each, found), rows in zip(files, typed.rows, strict=False)
     ]
     rows = _in_sequence(unify_spellings(stacked(parts), notes))
     rows = drop_repeated_rows(rows, notes)
@@ -117,7 +119,9 @@ def _open(sources: Sequence[Source], options: ReadOptions) -> list[tuple[Table, 
     return files
 
 
-def _usable(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+def _usable(
+    table: Table, found: Mapping[str, str], rows: pd.DataFrame, options: ReadOptions
+) -> pd.DataFrame:
     """The rows that have an order and a time, with all the fields of their layout."""
     times = rows[rows.columns.intersection(["timestamp", *TIME_COLUMNS])]
     unowned, untimed = rows["order"].isna().to_numpy(), times.isna().all(axis=1).to_numpy()
@@ -130,6 +134,8 @@ def _usable(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFr
     if "timestamp" in rows:
         rows = classified(table, rows, options)
     else:
+        if "duration" in found:
+            rows = with_both_ends(table, rows, found["duration"], options)
         for name in ("start", "end"):
             if name not in rows:
                 rows[name] = pd.Series(pd.NaT, rows.index, times.dtypes.iloc[0])

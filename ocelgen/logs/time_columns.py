@@ -20,8 +20,10 @@ from ocelgen.logs.times import Time, in_zone
 
 Clocks = NDArray[np.datetime64]
 
-_MICROSECONDS = {"ns": 1e-3, "us": 1, "ms": 1e3, "s": 1e6, "m": 6e7, "min": 6e7, "h": 36e8}
-_MICROSECONDS |= {"d": 864e8, "excel": 864e8}
+MICROSECONDS = {"ns": 1e-3, "us": 1, "ms": 1e3, "s": 1e6, "m": 6e7, "min": 6e7, "h": 36e8}
+MICROSECONDS |= {"d": 864e8, "excel": 864e8}
+_UNIT_WORDS = {name: name for name in ("ns", "us", "ms", "s", "min", "h", "d")}
+_UNIT_WORDS |= {"sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 _EXCEL_1970 = 25569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # One zone for each widely used set of daylight-saving rules.
@@ -68,9 +70,9 @@ def parse_columns(
     columns: Sequence[tuple[Table, pd.Series]], options: ReadOptions, notes: Notes
 ) -> Parsed:
     """Read columns of one log as times in one zone. The first is the most telling."""
-    if options.time_unit not in (None, *_MICROSECONDS):
+    if options.time_unit not in (None, *MICROSECONDS):
         raise InputError(
-            f'--time-unit: "{options.time_unit}" is not one of {listing(_MICROSECONDS)}.'
+            f'--time-unit: "{options.time_unit}" is not one of {listing(MICROSECONDS)}.'
         )
     split = [_split(table, without_blanks(values), options) for table, values in columns]
     order = _date_order(split, options, notes)
@@ -156,11 +158,17 @@ def _calendar_unit(numbers: pd.Series) -> str | None:
         return None
     low, high = numbers.astype(float).quantile([0.01, 0.99])
     for unit in ("s", "ms", "us", "ns"):
-        if low * _MICROSECONDS[unit] > 3e14 and high * _MICROSECONDS[unit] < 4.2e15:
+        if low * MICROSECONDS[unit] > 3e14 and high * MICROSECONDS[unit] < 4.2e15:
             return unit
     if low > 32000 and high < min(low + 3660, 60000) and (numbers % 1 != 0).any():
         return "excel"
     return None
+
+
+def unit_in_heading(heading: str) -> str | None:
+    """The unit in a heading such as "time_min" or "Start (h)"."""
+    last = re.search(r"[\W_]([a-z]+)\W*$", heading.lower())
+    return _UNIT_WORDS.get(last[1]) if last else None
 
 
 def are_days(values: pd.Series) -> bool:
@@ -181,6 +189,12 @@ def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[s
         if dated and own[at] is None and are_days(columns[at].values):
             own[at] = "excel"
     known = options.time_unit or (options.beside.time_unit if options.beside else None)
+    heading = str(columns[present[0]].values.name)
+    if not options.time_unit and own[present[0]] in (None, "excel") and unit_in_heading(heading):
+        known = unit_in_heading(heading)
+        notes.guesses.append(
+            f'The numbers in "{heading}" are in {known}, as it says (--time-unit).'
+        )
     usual = known or own[present[0]] or "s"
     # Numbers that only look like spreadsheet dates give way to the unit of the log.
     counting = bool(options.time_unit) or own[present[0]] in (None, "excel" if known else None)
@@ -189,7 +203,7 @@ def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[s
         for values, unit in zip(numbers, own, strict=True)
     ]
     if not known:
-        what = f'The numbers in "{columns[present[0]].values.name}"'
+        what = f'The numbers in "{heading}"'
         if counting:
             notes.warnings.append(
                 f"{what} have no unit and are taken as seconds. If not, pass --time-unit."
@@ -203,7 +217,7 @@ def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[s
 def _from_numbers(numbers: pd.Series, unit: str) -> Clocks:
     if unit == "ns" and numbers.dtype.kind == "i":
         return ((numbers.to_numpy() + 500) // 1000).astype("M8[us]")
-    micro = (numbers.to_numpy(float) - _EXCEL_1970 * (unit == "excel")) * _MICROSECONDS[unit]
+    micro = (numbers.to_numpy(float) - _EXCEL_1970 * (unit == "excel")) * MICROSECONDS[unit]
     if unit == "excel":  # A fraction of a day is only near the second that it stands for.
         step = 1e6 if np.nanmax(np.abs(micro - micro.round(-6))) < 5e4 else 1e3
         micro = (micro / step).round() * step
@@ -256,7 +270,7 @@ def _date_order(columns: list[_Column], options: ReadOptions, notes: Notes) -> s
     reason = "the other way round, some would not exist"
     if best == "ymd":
         reason = "the first number changes least"
-    elif failures["dmy"] == failures["mdy"] and failures[best] < len(firsts):
+    elif np.array_equal(np.isnat(readings["dmy"]), np.isnat(readings["mdy"])):
         if np.array_equal(readings["dmy"], readings["mdy"], equal_nan=True):
             return None
         if options.beside and options.beside.dayfirst is not None:

@@ -19,7 +19,7 @@ from ocelgen.logs.table import ReadOptions, Table
 _FORMATS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV", " ": "aligned text"}
 # A word, a text in quotes, or a date with its time of day.
 _WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|\S+')
-_RULER = re.compile(r"[-=+|: ]*[-=]{3}[-=+|: ]*")
+_RULER = re.compile(r"(?=.*[-=]{3})[-=+|: ]+")
 
 
 def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
@@ -35,7 +35,9 @@ def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
     def fit(separator: str) -> tuple[float, ...]:
         rows, (at, named) = tops[separator], found[separator]
         width = len(rows[at]) if rows else 0
-        below = [len(row) >= max(2, width - 1) for row in rows[at:] if filled(row)]
+        below = [
+            len(row) >= max(2, width - 1) for row in rows[at:] if filled(row) and not _is_ruler(row)
+        ]
         even = width > 1 and sum(below) > len(below) / 2
         return (even and named > 0, even and separator != " ", named, even, width)
 
@@ -54,13 +56,17 @@ def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
     lines = io.StringIO(content.decode(), newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
     try:
-        rows = [row * (not _RULER.fullmatch("".join(row))) for row in islice(reader, at, None)]
+        rows = [row * (not _is_ruler(row)) for row in islice(reader, at, None)]
     except csv.Error as error:
         raise InputError(
             f"{table.source}, line {reader.line_num}: not a table ({error}). "
             "Look above it for a quotation mark that is never closed."
         ) from None
     return _from_rows(rows, at, table, options)
+
+
+def _is_ruler(row: list[str]) -> bool:
+    return bool(_RULER.fullmatch("".join(row)))
 
 
 def _top_rows(text: str, separator: str) -> list[list[str]]:
@@ -119,13 +125,21 @@ def _words(line: str) -> list[str]:
     return [word.strip('"') for word in _WORD.findall(line)]
 
 
+def _are_numbers(cells: list[str]) -> bool:
+    """Whether cells number their rows, as R and pandas print them: without a heading."""
+    return len(set(cells)) == len(cells) and all(cell.strip().isdigit() for cell in cells)
+
+
 def _aligned(lines: list[str]) -> list[list[str]]:
     """Cells between spaces: by words, by wider gaps, or else by their place in the line."""
     lines = ["" if _RULER.fullmatch(line) else line.expandtabs() for line in lines]
     for split in (_words, lambda line: re.split(r" {2,}", line.strip()) if line.strip() else []):
         rows = [split(line) for line in lines]
-        if len({len(row) for row in rows if row}) == 1 and len(rows[0]) > 1:
+        widths = {len(row) for row in rows[1:] if row}
+        if len(rows[0]) > 1 and widths <= {len(rows[0])}:
             return rows
+        if widths == {len(rows[0]) + 1} and _are_numbers([row[0] for row in rows[1:] if row]):
+            return [["", *rows[0]], *rows[1:]]
     width = min(max(map(len, lines), default=0), 2000)
     used = np.zeros(width + 2, bool)
     for line in lines:
@@ -133,10 +147,12 @@ def _aligned(lines: list[str]) -> list[list[str]]:
         used[1 : len(letters) + 1] |= letters != ord(" ")
     spans = np.flatnonzero(np.diff(used)).reshape(-1, 2).tolist()
     headed = [at for at, (first, last) in enumerate(spans) if lines[0][first:last].strip()]
+    if spans and _are_numbers([line[slice(*spans[0])] for line in lines[1:] if line.strip()]):
+        headed = sorted({0, *headed})
     if len(headed) < 2:
         return [_words(line) for line in lines]
     # A stretch without a heading is part of the next column if headings are set to the right.
-    right = sum(lines[0][spans[at][0]].isspace() for at in headed) > 0 or headed[0] > 0
+    right = headed[0] > 0 or any(lines[0][spans[at][0] :][:1] == " " for at in headed[1:])
     cuts = [spans[at][1] for at in headed[:-1]] if right else [spans[at][0] for at in headed[1:]]
     edges = list(pairwise([0, *cuts, None]))
     return [[line[first:last] for first, last in edges] for line in lines]

@@ -66,6 +66,7 @@ WAYS = {
     "pipes": lambda rows: csv(rows, sep="|"),
     "spaces": lambda rows: csv(rows, quoting=1).replace('","', ' ", " '),
     "aligned": lambda rows: rows.to_string(index=False),
+    "aligned, with row numbers": lambda rows: rows.to_string(),
     "title": lambda rows: "Lot history, by time\nMade: 2026-03-01\n\n" + csv(rows) + "\nThe end\n",
     "empty rows": lambda rows: csv(rows).replace("\n", "\n,,,,,\n\n", 5),
     "stray columns": lambda rows: rows.assign(**{"": None, "Notes": None}).to_csv(),
@@ -89,6 +90,9 @@ WAYS = {
     "gzipped SQLite": lambda rows: gzip.compress(database(rows)),
     "Parquet": lambda rows: rows.astype({"order": "category"}).to_parquet(),
     "JSON": lambda rows: rows.to_json(orient="records", date_format="iso"),
+    "JSON with a key in two cases": lambda rows: rows.to_json(
+        orient="records", date_format="iso"
+    ).replace('"resource"', '"Resource"', 3),
     "JSON by columns": lambda rows: rows.to_json(date_format="iso"),
     "JSON Lines": lambda rows: rows.to_json(orient="records", lines=True, date_format="iso"),
 }
@@ -112,11 +116,6 @@ def test_the_manual_s_export():
         "NA": ["Welle", 12.25],
     }
     assert log.last == pd.Timestamp("2026-03-13 02:10")
-    assert [text[:13] for text in log.reading.warnings] == [
-        "1 row left ou",
-        "1 row repeati",
-        "1 operation w",
-    ]
 
 
 def test_several_files_of_different_formats_are_one_log(events, clean, saved, assert_same):

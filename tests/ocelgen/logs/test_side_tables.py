@@ -15,7 +15,8 @@ def log():
 
 
 def test_an_orders_file_is_read_as_forgivingly_as_a_log(saved):
-    text = "Plan\n\nLot No;Product;Release Date;Qty\nNA;b;14.02.2026;1,5\n007;A;13.02.2026;2\nSum;;;3,5"
+    text = "Plan\n\nLot No;Product;Release Date;Qty\n"
+    text += "NA;b;14.02.2026;1,5\n007;A;13.02.2026;2\nSum;;;3,5"
     orders = read_orders(saved(text.encode("utf-16")), ["A", "B"])
     assert orders.to_dict("list") == {
         "order": ["007", "NA"],
@@ -29,7 +30,7 @@ def test_an_orders_file_is_read_as_forgivingly_as_a_log(saved):
 def test_ambiguous_releases_follow_the_log_or_are_refused(saved, log):
     path = saved("order,release\na,01/03/2026\n")
     assert read_orders(path, ["A"], log)["release"][0] == pd.Timestamp("2026-03-01T00:00+01:00")
-    with pytest.raises(InputError, match="(?s)row 2.*ambiguous.*Write the dates"):
+    with pytest.raises(InputError, match=r"(?s)row 2.*ambiguous.*Write the dates"):
         read_orders(path, ["A"])
 
 

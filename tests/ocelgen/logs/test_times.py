@@ -118,3 +118,23 @@ def test_the_hour_that_occurs_twice():
 def test_a_placeholder_is_no_time(cell):
     rows = pd.DataFrame({"order": list("ab"), "start": "2026-03-02", "end": ["2026-03-03", cell]})
     assert read_log(rows).operations["end"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Duration (min)", "1,5"), ("duration", 90), ("Run time", "0:01:30")]
+)
+@pytest.mark.parametrize("time", ["start", "end"])
+def test_a_duration_stands_in_for_the_other_time(time, heading, cell):
+    log = read_log(pd.DataFrame({"order": ["a"], time: "2026-03-02 06:00", heading: cell}))
+    assert log.operations.at[0, time] == pd.Timestamp("2026-03-02 06:00")
+    assert log.last - log.first == pd.Timedelta("90s")
+
+
+def test_a_heading_may_give_the_unit():
+    log = read_log(pd.DataFrame({"order": ["a"], "start_h": 0, "end_h": 1.5}))
+    assert log.last - log.first == pd.Timedelta("90min")
+
+
+def test_dates_written_both_ways_round_are_refused():
+    with pytest.raises(InputError, match=r"row 2.*not written as the others"):
+        read(["13/01/2026", "01/14/2026"])

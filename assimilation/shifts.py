@@ -10,12 +10,17 @@ from ocelgen.mining.visits import Floats
 from ocelgen.model.calendar import week_phase, windows_of
 
 
+def local_origin(model: Model, origin: pd.Timestamp) -> pd.Timestamp:
+    """A log's first time, in the zone that the model's calendars and periods are written in."""
+    return in_zone(pd.Series([origin]), model.start_time().tz or origin.tz).iloc[0]
+
+
 def shift_clock(model: Model, resource: str, origin: pd.Timestamp, seconds: Floats) -> Floats:
     """Its reading at each of these times after `origin`. Differences are time on shift."""
     calendar = model.resource(resource).calendar
     if calendar is None:
         return seconds
-    origin = in_zone(pd.Series([origin]), model.start_time().tz or origin.tz).iloc[0]
+    origin = local_origin(model, origin)
     if origin.tz is not None:  # Shifts keep to the wall clock.
         local = from_seconds(seconds, origin).dt.tz_localize(None)
         seconds = to_seconds(local, origin.tz_localize(None))

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from assimilation.following import Followed
-from assimilation.shifts import shift_clock
+from assimilation.shifts import local_origin, shift_clock
 from ocelgen.mining.families import cumulative
 from ocelgen.mining.visits import Floats, covering
 
@@ -18,7 +18,7 @@ def clock_tick(visits: pd.DataFrame) -> float:
 
 
 def worked_until(followed: Followed, rows: pd.DataFrame, until: Floats) -> Floats:
-    """From each row's start, without pauses off shift, and divided by its rule's `scale`."""
+    """From each row's start, without pauses off shift, and divided by `pace` and `scale`."""
     model, start = followed.model, rows["start"].to_numpy()
     work = until - start
     for name, resource in model.resources.items():
@@ -26,6 +26,10 @@ def worked_until(followed: Followed, rows: pd.DataFrame, until: Floats) -> Float
             own = (rows["resource"] == name).to_numpy() & ~np.isnan(work)
             ends = [shift_clock(model, name, followed.origin, each[own]) for each in (start, until)]
             work[own] = ends[1] - ends[0]
+        for pace in resource.pace:
+            begin, end = pace.seconds(local_origin(model, followed.origin))
+            own = (rows["resource"] == name).to_numpy() & (begin <= start) & (start < end)
+            work[own] /= pace.time_factor
     for position, (*_, rule) in enumerate(followed.time_rules):
         if scale := rule.scale:
             own = (rows["timed_by"] == position).to_numpy()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from assimilation.following import Followed, likeliest
 from assimilation.monitoring.signals import Change, Checks, Signal
-from assimilation.shifts import shift_clock
+from assimilation.shifts import local_origin, shift_clock
 from ocelgen.durations import format_duration
 from ocelgen.mining.visits import Floats, covering
 from ocelgen.model.stations import Station
@@ -38,11 +38,14 @@ def silence_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
     for station in model.stations:
         for resource in station.resources:
             served[resource].append(station)
-    busy = _busy(followed)
+    busy, origin = _busy(followed), local_origin(model, followed.origin)
     for resource, stations in served.items():
         slots, (start, end) = model.resource(resource).slots, busy.get(resource, np.empty((2, 0)))
+        stops = np.reshape(
+            [each.seconds(origin) for each in model.resource(resource).stops], (-1, 2)
+        )
         times = np.concatenate(
-            [start, end, checks.times, *(waits[s.name].ravel() for s in stations)]
+            [start, end, checks.times, stops.ravel(), *(waits[s.name].ravel() for s in stations)]
         )
         times = np.unique(times[np.isfinite(times)])
         running = covering(start, end, times)
@@ -50,6 +53,7 @@ def silence_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
             [covering(waits[s.name][0], waits[s.name][1], times) >= s.batch_min for s in stations],
             axis=0,
         )
+        wanted &= covering(stops[:, 0], stops[:, 1], times) == 0
         spans = np.diff(shift_clock(model, resource, followed.origin, times)).clip(0)
         lost = np.r_[0, (spans * (wanted & (running < slots))[:-1]).cumsum()]
         full = (running >= slots) | (times <= checks.since)

@@ -1,9 +1,12 @@
 """The part of a model that describes stations and their resources."""
 
+import math
+from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ocelgen.logs.times import parse_time
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.part import Count, Name, Part, Positive
 from ocelgen.model.rules import Names, RouteRule, SetupRule, TimeRule, TravelRule
@@ -35,6 +38,36 @@ class Breakdowns(Part):
         return self
 
 
+class Period(Part):
+    """A stretch of calendar time. A time without a zone is in the plant's."""
+
+    since: datetime | None = None
+    """By default, it has always been so."""
+    until: datetime | None = None
+    """By default, it stays so."""
+
+    def seconds(self, origin: datetime) -> tuple[float, float]:
+        """Its two ends in seconds from `origin`, which is in the plant's zone."""
+        begin, end = (
+            (parse_time(time, origin.tzinfo, "period") - origin).total_seconds() if time else side
+            for time, side in ((self.since, -math.inf), (self.until, math.inf))
+        )
+        return begin, end
+
+    @model_validator(mode="after")
+    def _forwards(self) -> Self:
+        if self.since and self.seconds(self.since)[1] <= 0:
+            raise ValueError('"until" must be later than "since"')
+        return self
+
+
+class Pace(Period):
+    """A period in which a resource works faster or slower."""
+
+    time_factor: Positive
+    """Multiplies the processing time of operations that start in the period."""
+
+
 class Resource(Part):
     """One machine or worker."""
 
@@ -45,6 +78,9 @@ class Resource(Part):
     off_shift: Literal["run_on", "pause"] = "run_on"
     """What an operation does at the end of a shift."""
     breakdowns: Breakdowns | None = None
+    stops: list[Period] = []
+    """When it takes no orders. What it has already taken is finished."""
+    pace: list[Pace] = []
 
 
 class Setup(Part):

@@ -205,3 +205,19 @@ def test_the_command_writes_the_checks_and_the_refitted_model(cli, model):
     assert ((checks["indicator"] >= checks["threshold"]) == (checks["status"] == "valid")).all()
     assert load_model("new.json").stations[0].resources == ["mill.1", "mill.2", "mill.3"]
     assert "mill.3" in cli(*command.split())[1]
+
+
+def test_a_stop_and_a_pace_that_the_model_has_raise_nothing():
+    stop, slow = ({"since": f"2026-01-05T0{h}:00", "until": f"2026-01-05T0{h}:30"} for h in (1, 2))
+    planned = {"M": {"stops": [stop], "pace": [slow | {"time_factor": 2}]}}
+    plain, model = (
+        model_of(station("M", 40), releases={"wip_limit": 2}, resources=each)
+        for each in ({}, planned)
+    )
+    log = simulate(model, count=250, replications=1).log()
+    known, unknown = (
+        monitor(each, log, every="5m", window="20m", refit=False).checks for each in (model, plain)
+    )
+    assert (known["status"] == "valid").all()
+    assert unknown["cause"].str.contains("silent").any()
+    assert unknown["cause"].str.contains("from 40 s to 80 s").any()

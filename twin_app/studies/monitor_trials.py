@@ -58,7 +58,7 @@ def run(seed: int) -> Findings:
         f"On unchanged plants, {summary['unchanged_not_valid']} of {summary['unchanged_checks']} "
         f'checks say "not valid". Of {len(_CHANGES)} changes, {summary["changes_named"]} are named '
         f"rightly. Each model is mined from another run, of {_MINED} orders, and checked every "
-        f"{_SCHEDULE['every']} on the last {_SCHEDULE['window']}. The fab empties before it changes."
+        f"{_SCHEDULE['every']} on the last {_SCHEDULE['window']}. The fab empties, then changes."
     )
     figures = [
         curves(

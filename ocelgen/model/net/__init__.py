@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
-from ocelgen.model.calendar import week_phase
 from ocelgen.model.net.availability import add_breakdowns, add_calendars
 from ocelgen.model.net.buffers import add_buffers
+from ocelgen.model.net.periods import add_stops
 from ocelgen.model.net.plant_net import Given, PlantNet
 from ocelgen.model.net.queues import add_queues
 from ocelgen.model.net.releases import add_releases
@@ -14,9 +14,10 @@ from ocelgen.model.plant import Model
 
 def build_net(model: Model, start: datetime | None = None, given: Given | None = None) -> PlantNet:
     """The net of a model, with no orders in it. Time 0 on its clock is `start`."""
-    plant = PlantNet(model, week_phase(start or model.start_time()), given)
+    plant = PlantNet(model, start or model.start_time(), given)
     add_queues(plant)
     add_calendars(plant)
+    add_stops(plant)
     add_breakdowns(plant)
     at_release = add_releases(plant)
     for station in model.stations:

@@ -8,8 +8,9 @@ from petri_sim import Output, Token, colour, draw, lookup, quantile
 
 
 def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
-    """Inhibitor arcs that keep a resource from taking orders while it is off shift or down."""
-    places = (f"off:{plant.model.resource(resource).calendar}", f"down:{resource}")
+    """Inhibitor arcs that keep a resource from taking orders while off shift, down or stopped."""
+    calendar = plant.model.resource(resource).calendar
+    places = (f"off:{calendar}", f"down:{resource}", f"stopped:{resource}")
     return {place: 1 for place in places if place in plant.net.places}
 
 

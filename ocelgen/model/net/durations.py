@@ -7,6 +7,7 @@ from operator import add
 from ocelgen.durations import WEEK
 from ocelgen.model.calendar import windows_of
 from ocelgen.model.net.colours import colour_name, keyed, sample
+from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import PlantNet, Post
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
@@ -26,6 +27,7 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
         value = where(index < lookup(first, colour("order") + 1), lookup(values, index), math.nan)
         u, seconds = (where(value >= 0, value, u), None) if as_ranks else (u, value)
     work = plant.colours.decide(rules, lambda r: _scaled(r, quantile(r.duration.for_net(), u)))
+    work = at_pace(plant, post.resource, work)
     breakdowns = plant.model.resource(post.resource).breakdowns
     if breakdowns and breakdowns.when == "during_operation":
         chance = work / (_INTERRUPTIONS * breakdowns.uptime.mean)

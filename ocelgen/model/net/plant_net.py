@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import datetime
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ocelgen.model.calendar import week_phase
 from ocelgen.model.net.colours import Colours
 from ocelgen.model.plant import Model
 from ocelgen.model.stations import Station
@@ -79,10 +81,10 @@ def total(places: Iterable[str]) -> Expression:
 class PlantNet:
     """A model's net. It starts with the places that several of its parts refer to."""
 
-    def __init__(self, model: Model, phase: float, given: Given | None) -> None:
+    def __init__(self, model: Model, start: datetime, given: Given | None) -> None:
         self.model = model
-        #: Seconds from Monday 00:00 to time 0 on the simulation's clock.
-        self.phase = phase
+        #: Time 0 on the simulation's clock, and the seconds from Monday 00:00 to it.
+        self.start, self.phase = start, week_phase(start)
         self.given = given
         self.colours = Colours(model)
         self.types = self.colours.codes["order_type"]

@@ -152,7 +152,19 @@ def _attach_arrivals(
     last[size - 1] = True
     lasts = np.flatnonzero(last)
     turn = np.repeat(lasts, np.diff(np.r_[-1, lasts])) - np.arange(len(order))
-    ranked = np.argsort((instant << 32) + is_operation - 2 * turn, kind="stable")
+    key = (instant << 32) + is_operation - 2 * turn
+    ranked = np.argsort(key, kind="stable")
+    # Work known only by its end began earlier, so an Arrive at that instant is for what follows,
+    # unless it is the only Arrive that the work can have, and its row comes first.
+    unstarted = np.flatnonzero(operations["start"].isna())
+    if len(unstarted):
+        earlier = ranked[np.searchsorted(instant[ranked], instant[unstarted]) - 1]
+        waited = ~is_operation[earlier] & (order[earlier] == order[unstarted])
+        waited &= instant[earlier] < instant[unstarted]
+        rows = operations["row"].to_numpy()[unstarted]
+        leads = instants[rows - 1] != instants[rows]
+        key[unstarted[waited | leads]] -= 1 << 31
+        ranked = np.argsort(key, kind="stable")
     before, after = ranked[:-1], ranked[1:]
     matched = ~is_operation[before] & is_operation[after] & (order[before] == order[after])
     used = np.full(size, -1)

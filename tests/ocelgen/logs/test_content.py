@@ -89,6 +89,30 @@ def test_lost_rows_make_no_operation_that_never_happened(fab_history, fab_log, k
     assert len(whole) > 0.79 * len(fab_log.operations)  # Both rows stay with chance 0.81 ± 0.004.
 
 
+@pytest.mark.parametrize("tied", [["9 M Route", "9 N Arrive"], ["9 N Arrive", "9 M Route"]])
+def test_work_whose_start_is_lost_keeps_its_own_arrival(tied):
+    log = read_log(rows_of("0 M Arrive", *tied, "12 N Produce", "15 N Route"))
+    assert times(log) == [(0, -1, 9), (9, 12, 15)]
+
+
+@pytest.mark.parametrize("layout", ["events", "operations"])
+def test_a_fab_log_with_lost_and_repeated_rows_keeps_its_cycle_time(
+    fab_history, fab_log, fab_model, layout
+):
+    rows = fab_history.events
+    if layout == "operations":
+        rows = fab_log.operations[["order", "resource", "start", "end"]].astype({"order": str})
+        rows = rows.join(fab_log.orders["order_type"], on="order")
+    rows = rows.sample(frac=0.98, random_state=0)
+    rows = pd.concat([rows, rows.sample(frac=0.01, random_state=1)]).sort_index()
+    orders = fab_history.orders[["order", "order_type", "release"]]
+    clean, dirty = (
+        ocelgen.simulate(model, orders, replications=10).orders["cycle_time_s"].mean()
+        for model in (fab_model, ocelgen.generate(read_log(rows)))
+    )
+    assert dirty == pytest.approx(clean, rel=0.05)
+
+
 def test_work_that_overlaps_pairs_in_turn():
     rows = ["0 M Produce", "1 M Produce", "2 N Produce", "3 M Route", "4 M Route", "5 N Route"]
     assert times(read_log(rows_of(*rows))) == [(-1, 0, 3), (-1, 1, 4), (-1, 2, 5)]

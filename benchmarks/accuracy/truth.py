@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ocelgen import Model, simulate
-from twin_testbeds import Plant, Station
+from twin_testbeds import Plant, Station, run
 
 
 def reference_plant(folder: Path) -> tuple[Plant, dict[str, dict[str, float]]]:
@@ -15,6 +15,13 @@ def reference_plant(folder: Path) -> tuple[Plant, dict[str, dict[str, float]]]:
     keys = {key: value for key, value in truth["plant"].items() if key != "changes"}
     keys["stations"] = [Station(**station) for station in keys["stations"]]
     return Plant(**keys), truth["mean_cycle_time_s"]
+
+
+def true_means(plant: Plant, orders: pd.DataFrame) -> dict[str, float]:
+    """Mean cycle times by type, over more runs where breakdowns make them vary."""
+    runs = 30 if any(station.failure for station in plant.stations) else 10
+    every = pd.concat(run(plant, orders, 20_000 + number).orders for number in range(runs))
+    return every.groupby("order_type")["cycle_time_s"].mean().to_dict()
 
 
 def worst_error(model: Model, orders, truth, replications: int = 20) -> float:

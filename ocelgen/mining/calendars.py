@@ -58,11 +58,19 @@ def find_calendars(runs: pd.DataFrame, clock: Clock) -> Calendars:
             weeks.allows(index, mask) or not refuses(index, mask & ~weeks.masks[index])
         )
 
+    def rests(index: int) -> bool:
+        """Blocking, too, delays starts, and a long spell of it leaves no telling ones."""
+        closed = ~weeks.masks[index]
+        return bool(
+            closed[bins_of(parts[index]["start"].to_numpy(), clock)].mean() < closed.mean() / 2
+        )
+
     def pooled(indexes: list[int]) -> Mask:
         return Weeks([np.concatenate([starts[index] for index in indexes])], clock).masks[0]
 
     bound = sorted(
-        (i for i in refused if refuses(i, ~weeks.masks[i])), key=lambda i: -len(starts[i])
+        (i for i in refused if refuses(i, ~weeks.masks[i]) and rests(i)),
+        key=lambda i: -len(starts[i]),
     )
     while bound:
         mask = pooled(bound)

@@ -41,12 +41,7 @@ def find_dispatch(
 ) -> Dispatching:
     """`visits` needs `expected`, the mean processing time of each."""
     result = Dispatching()
-    ahead = visits["expected"][::-1].groupby(visits["order"]).cumsum()[::-1]
-    whole = ahead.where(visits["finished"] & visits["traced"])
-    by_step = whole.groupby(
-        [visits["order_type"], visits["station"], visits["step"]], observed=True
-    )
-    visits = visits.assign(remaining=by_step.transform("median").fillna(ahead))
+    visits = visits.assign(remaining=_remaining_work(visits))
     for station, rows in visits.dropna(subset="ready").groupby("station", observed=True):
         if not paces[station].prompt:
             continue
@@ -66,6 +61,18 @@ def find_dispatch(
         grounds = f"explains {shares[best]:.1%} of {size} choices; {second} {shares[second]:.1%}"
         result.findings.append(Finding("dispatch", station, best, grounds))
     return result
+
+
+def _remaining_work(visits: pd.DataFrame) -> pd.Series:
+    """What a planner sees ahead of each visit: the rest of its type's route, with no rework."""
+    keys = ["order_type", "step"]
+    by_step = visits[visits["traced"]].groupby(keys, observed=True)["expected"]
+    sizes = by_step.size()
+    # In a job shop few orders get to the later steps. On a route, only sampled steps are passed by.
+    reach = sizes[::-1].groupby("order_type", observed=True).cummax()[::-1]
+    ahead = (by_step.median() * reach)[::-1].groupby("order_type", observed=True).cumsum() / reach
+    own = visits["expected"][::-1].groupby(visits["order"]).cumsum()
+    return visits.join(ahead.rename("ahead"), on=keys)["ahead"].fillna(own)
 
 
 def _explained(

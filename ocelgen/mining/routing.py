@@ -1,5 +1,6 @@
 """Step 6: at each decision point, a tree on order type and production step, kept as rules."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,17 @@ from numpy.typing import NDArray
 
 from ocelgen.errors import listing
 from ocelgen.mining.discovery import Flow
-from ocelgen.mining.trees import grow_leaves
+from ocelgen.mining.trees import Leaf, grow_leaves
 from ocelgen.mining.visits import rounded
 from ocelgen.model.rules import Move, RouteRule
 
 _STATE = ["order_type", "operation", "step"]
 _CHOICE = ["target", "next_operation", "advance"]
 _LEAVE = Move(to=None)
+_RECIPES = 0.9
+_ALL_FEATURES = range(2**31)
+
+Seen = set[tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,11 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
     caution = min(1.0, 5 * (1 - agreement))
     entering = counted[counted["source"].isna()]
     fallback = [RouteRule(next=[Move(to=first_station)])]
-    entry = _rules(entering, caution) if len(entering) else fallback
+    # Where orders follow recipes, no rule may send one to a step at which none was seen.
+    seen = set(_arrivals(counted, counted)) if agreement >= _RECIPES else None
+    entry = _rules(entering, caution, seen) if len(entering) else fallback
     rules = {
-        station: _rules(rows, caution) if len(rows) else [RouteRule(next=[_LEAVE])]
+        station: _rules(rows, caution, seen) if len(rows) else [RouteRule(next=[_LEAVE])]
         for station, rows in counted.groupby("source", observed=False)
     }
     notes = []
@@ -53,7 +60,7 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
             f"No order was seen to get from {listing(dead_ends)} to the end of its route, so "
             "simulated orders may leave there. A longer log would show the rest."
         )
-    if agreement < 0.9:
+    if agreement < _RECIPES:
         notes.append(
             f"Routes are not fixed: two orders of one type at the same step go on the same way "
             f"{agreement:.0%} of the time. Simulated orders follow the frequencies seen."
@@ -70,7 +77,25 @@ def _agreement(counted: pd.DataFrame) -> float:
     return float(same / repeated.sum()) if len(repeated) else 1.0
 
 
-def _rules(rows: pd.DataFrame, caution: float) -> list[RouteRule]:
+def _arrivals(states: pd.DataFrame, ways: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """Where each of the `states` would get by the way in the same row of `ways`."""
+    targets = (ways[name].cat.codes for name in ("target", "next_operation"))
+    steps = states["step"].to_numpy() + ways["advance"].to_numpy()
+    return zip(states["order_type"], *targets, steps, strict=True)
+
+
+def _by_state_if_astray(leaf: Leaf, rows: pd.DataFrame, seen: Seen) -> list[Leaf]:
+    """A leaf for each of its states, if one state's way would take another off its recipe."""
+    own = rows.iloc[leaf.rows]
+    states, ways = own.drop_duplicates(_STATE), own.drop_duplicates(_CHOICE)
+    pairs = np.indices((len(states), len(ways))).reshape(2, -1)
+    if seen.issuperset(_arrivals(states.iloc[pairs[0]], ways.iloc[pairs[1]])):
+        return [leaf]
+    parts = own.groupby(_STATE, observed=True, dropna=False).ngroup().to_numpy()
+    return [Leaf(leaf.rows[parts == part], _ALL_FEATURES) for part in range(len(states))]
+
+
+def _rules(rows: pd.DataFrame, caution: float, seen: Seen | None) -> list[RouteRule]:
     """A rule for each leaf, over the steps seen in it, and then a general one.
 
     Beyond those steps only general rules apply. They follow the stations' overall frequencies,
@@ -86,14 +111,22 @@ def _rules(rows: pd.DataFrame, caution: float) -> list[RouteRule]:
 
     rules = []
     leaves = grow_leaves(features.astype(np.float32), choice, counts, caution)
+    if seen is not None and len(ways) > 1:
+        leaves = [
+            part
+            for leaf in leaves
+            for part in (
+                _by_state_if_astray(leaf, rows, seen) if np.ptp(choice[leaf.rows]) else [leaf]
+            )
+        ]
     for leaf in leaves if len(leaves) > 1 else ():
         conditions: dict[str, Any] = {}
-        for name in {columns[index][0] for index in leaf.tested if index < len(columns)}:
+        for name in {name for index, (name, _) in enumerate(columns) if index in leaf.tested}:
             conditions[f"{name}s"] = (
                 sorted(pd.Series(names[name][leaf.rows]).dropna().unique()) or None
             )
-        if (seen := steps[leaf.rows]).min() > 0:
-            conditions.update(from_step=int(seen.min()), to_step=int(seen.max()))
+        if (own := steps[leaf.rows]).min() > 0:
+            conditions.update(from_step=int(own.min()), to_step=int(own.max()))
         weights = np.bincount(choice[leaf.rows], counts[leaf.rows], len(ways))
         rules.append(RouteRule(**conditions, next=_moves(ways, weights)))
     rules.sort(key=lambda rule: (rule.order_types or [], rule.from_step or 0))

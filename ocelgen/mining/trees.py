@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Leaf(NamedTuple):
     """The rows that fall in a leaf, and the features tested on the way to it."""
 
     rows: NDArray[np.int64]
-    tested: frozenset[int]
+    tested: Collection[int]
 
 
 def grow_leaves(
@@ -57,7 +58,7 @@ def grow_leaves(
         if not stays[node]:
             leaves.append(leaf)
             continue
-        tested = leaf.tested | {int(tree.feature[node])}
+        tested = {*leaf.tested, int(tree.feature[node])}
         goes_left = features[leaf.rows, tree.feature[node]] <= tree.threshold[node]
         pending.append((left[node], Leaf(leaf.rows[goes_left], tested)))
         pending.append((right[node], Leaf(leaf.rows[~goes_left], tested)))

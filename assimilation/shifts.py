@@ -1,13 +1,11 @@
 """A clock that runs only while a resource is on shift."""
 
-import numpy as np
 import pandas as pd
 
 from ocelgen import Model
-from ocelgen.durations import WEEK
 from ocelgen.logs.times import from_seconds, in_zone, to_seconds
 from ocelgen.mining.visits import Floats
-from ocelgen.model.calendar import week_phase, windows_of
+from ocelgen.model.calendar import time_open, week_phase
 
 
 def local_origin(model: Model, origin: pd.Timestamp) -> pd.Timestamp:
@@ -24,6 +22,4 @@ def shift_clock(model: Model, resource: str, origin: pd.Timestamp, seconds: Floa
     if origin.tz is not None:  # Shifts keep to the wall clock.
         local = from_seconds(seconds, origin).dt.tz_localize(None)
         seconds = to_seconds(local, origin.tz_localize(None))
-    edges = np.ravel(windows_of(model.calendars[calendar], week_phase(origin)))
-    readings = np.r_[0, (np.diff(edges) * (np.arange(1, len(edges)) % 2)).cumsum()]
-    return seconds // WEEK * readings[-1] + np.interp(seconds % WEEK, edges, readings)
+    return time_open(model.calendars[calendar], week_phase(origin), seconds)

@@ -10,6 +10,7 @@ from ocelgen.model.loading import load_model
 from ocelgen.model.plant import Model
 from ocelgen.model.results import Results
 from ocelgen.model.running import simulate
+from ocelgen.model.state import PlantState
 
 if TYPE_CHECKING:
     from ocelgen.mining.pipeline import generate
@@ -18,6 +19,7 @@ __all__ = [
     "EventLog",
     "InputError",
     "Model",
+    "PlantState",
     "Results",
     "generate",
     "load_model",

@@ -66,7 +66,10 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None) -> Arriv
             gap = Moments(family="gamma", mean_s=rounded(gaps.mean()), sd_s=rounded(sd))
             fit = Fit(gap, fit.values, np.nan)
     releases = Releases(
-        gap=fit.distribution, calendar=next(iter(calendars), None), wip_limit=loop.limit
+        gap=fit.distribution,
+        observations=len(gaps),
+        calendar=next(iter(calendars), None),
+        wip_limit=loop.limit,
     )
     return Arrivals(releases, calendars, fit, findings, notes)
 

@@ -99,7 +99,9 @@ def _rule(conditions: dict[str, Any], fit: Fit, scale: Scale | None) -> FittedRu
             keys[f"{name}s"] = [value]
         else:
             keys["attributes"][name] = [value]
-    return FittedRule(TimeRule(**keys, duration=fit.distribution, scale=scale), fit)
+    return FittedRule(
+        TimeRule(**keys, duration=fit.distribution, scale=scale, observations=len(fit.values)), fit
+    )
 
 
 def _factor(scale: Scale | None, rows: pd.DataFrame) -> Floats:

@@ -4,8 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from ocelgen.durations import DAY, WEEK
@@ -57,6 +59,13 @@ def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
         else:
             windows.append((start, end))
     return windows
+
+
+def time_open(calendar: Iterable[str], phase: float, seconds: NDArray[np.float64]) -> Any:
+    """How long a calendar is open between `phase` and each of these times after it, or before."""
+    edges = np.ravel(windows_of(calendar, phase))
+    readings = np.r_[0, (np.diff(edges) * (np.arange(1, len(edges)) % 2)).cumsum()]
+    return seconds // WEEK * readings[-1] + np.interp(seconds % WEEK, edges, readings)
 
 
 def calendar_of(periods: Sequence[tuple[float, float]]) -> list[str]:

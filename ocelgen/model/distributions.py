@@ -5,11 +5,15 @@ from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
+from scipy import special
 
 import petri_sim
 from ocelgen.durations import format_duration
 from ocelgen.model.part import NotNegative, Part, Positive
+
+Floats = NDArray[np.float64]
 
 
 class Family(Part):
@@ -25,6 +29,15 @@ class Family(Part):
     @abstractmethod
     def for_net(self) -> petri_sim.Distribution:
         """The same distribution, for the engine."""
+
+    @abstractmethod
+    def quantiles(self, levels: Floats) -> Floats:
+        """The durations that it stays below with these chances."""
+
+    @property
+    def spread(self) -> float:
+        """Half the width of its middle 68%: about the standard deviation, but robust."""
+        return float(np.ptp(self.quantiles(np.array([0.16, 0.84]))) / 2)
 
     def __str__(self) -> str:
         return f"{self.family}, mean {format_duration(self.mean)}"
@@ -48,6 +61,9 @@ class Constant(Family):
     def for_net(self) -> petri_sim.Distribution:
         return petri_sim.Constant(self.value_s)
 
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.full(len(levels), float(self.value_s))
+
 
 class Exponential(Family):
     """Exponential."""
@@ -61,6 +77,9 @@ class Exponential(Family):
 
     def for_net(self) -> petri_sim.Distribution:
         return petri_sim.Exponential(self.mean_s)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return -self.mean_s * np.log1p(-levels)
 
 
 class Moments(Family):
@@ -77,6 +96,15 @@ class Moments(Family):
     def for_net(self) -> petri_sim.Distribution:
         return getattr(petri_sim, self.family.capitalize())(self.mean_s, self.sd_s)
 
+    def quantiles(self, levels: Floats) -> Floats:
+        squared = (self.sd_s / self.mean_s) ** 2
+        if self.family == "gamma":
+            return special.gammaincinv(1 / squared, levels) * self.mean_s * squared
+        scores, variance = special.ndtri(levels), math.log1p(squared)
+        if self.family == "normal":
+            return np.maximum(self.mean_s + self.sd_s * scores, 0)
+        return self.mean_s * np.exp(math.sqrt(variance) * scores - variance / 2)
+
 
 class Weibull(Family):
     """Weibull."""
@@ -92,6 +120,9 @@ class Weibull(Family):
     def for_net(self) -> petri_sim.Distribution:
         return petri_sim.Weibull(self.shape, self.scale_s)
 
+    def quantiles(self, levels: Floats) -> Floats:
+        return self.scale_s * (-np.log1p(-levels)) ** (1 / self.shape)
+
 
 class Uniform(Family):
     """Uniform."""
@@ -106,6 +137,9 @@ class Uniform(Family):
 
     def for_net(self) -> petri_sim.Distribution:
         return petri_sim.Uniform(self.min_s, self.max_s)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self.min_s + (self.max_s - self.min_s) * levels
 
 
 class Triangular(Family):
@@ -123,6 +157,14 @@ class Triangular(Family):
     def for_net(self) -> petri_sim.Distribution:
         return petri_sim.Triangular(self.min_s, self.max_s, self.mode_s)
 
+    def quantiles(self, levels: Floats) -> Floats:
+        width, rise = self.max_s - self.min_s, self.mode_s - self.min_s
+        return np.where(
+            levels * width < rise,
+            self.min_s + np.sqrt(levels * width * rise),
+            self.max_s - np.sqrt((1 - levels) * width * (width - rise)),
+        )
+
 
 class Empirical(Family):
     """Linear between quantiles at evenly spaced probabilities from 0 to 1."""
@@ -136,6 +178,9 @@ class Empirical(Family):
 
     def for_net(self) -> petri_sim.Distribution:
         return petri_sim.Empirical(self.quantiles_s)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.interp(levels, np.linspace(0, 1, len(self.quantiles_s)), self.quantiles_s)
 
 
 Distribution = Annotated[

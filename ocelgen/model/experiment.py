@@ -1,7 +1,7 @@
 """A model's net, loaded with what to release, and its raw runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -12,8 +12,9 @@ from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError
 from ocelgen.logs.times import Time, in_zone, parse_time
 from ocelgen.model.net import build_net
-from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, PlantNet
+from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, Live, PlantNet
 from ocelgen.model.net.releases import REMAINING
+from ocelgen.model.net.resuming import NEXT_RELEASE
 from ocelgen.model.order_tokens import order_colours, require_attributes
 from ocelgen.model.plant import Model
 from petri_sim import Simulation, SimulationError, Totals, Trace, replicate
@@ -46,10 +47,12 @@ class Experiment:
     #: Count an order's release as the start of its first operation.
     from_first_start: bool = False
     given: Given | None = None
+    #: The state to go on from. Its orders are numbered first.
+    live: Live | None = None
 
     @cached_property
     def plant(self) -> PlantNet:
-        return build_net(self.model, self.start, self.given)
+        return build_net(self.model, self.start, self.given, self.live)
 
     @classmethod
     def of_own_releases(
@@ -84,18 +87,40 @@ class Experiment:
             )
         return cls(model, begin, seed, orders.assign(**times))
 
+    def going_on_from(self, live: Live) -> Self:
+        """The same releases, from the state's time on, into a plant that is in that state."""
+        at = live.state.at
+        start, orders = parse_time(at, self.model.start_time().tz or at.tz, "at"), self.orders
+        if orders is not None:
+            times = {
+                key: in_zone(orders[key], start.tz) for key in ("release", "due") if key in orders
+            }
+            orders, under_way = (
+                orders.assign(**times),
+                [each.order for each in live.state.positions],
+            )
+            orders = orders[(orders["release"] > start) & ~orders["order"].isin(under_way)]
+        return replace(self, start=start, orders=orders, live=live)
+
+    @property
+    def under_way(self) -> int:
+        """How many orders are in the plant at the start."""
+        return len(self.live.state.positions) if self.live else 0
+
     def simulation(self, record: list[str]) -> Simulation:
         """The net at the start, with its releases scheduled."""
         require_attributes(self.model, self.orders)
         simulation = Simulation(self.plant.net, seed=self.seed, record=record)
         if self.orders is None:
-            simulation.put(SOURCE, {REMAINING: self.count})
+            source = NEXT_RELEASE if self.live else SOURCE
+            simulation.put(source, {REMAINING: self.count, "order": self.under_way})
             if self.horizon < math.inf:
                 simulation.put(CLOSED, at=self.horizon)
         else:
             colours = order_colours(self.plant, self.orders, self.start)
+            colours["order"] += self.under_way
             simulation.put(RELEASED, colours, at=colours["release"])
-            simulation.put(CLOSED, at=colours["release"][-1])
+            simulation.put(CLOSED, at=colours["release"].max(initial=0))
         return simulation
 
     def run(self, replications: int, workers: int | None) -> list[Run]:

@@ -38,6 +38,8 @@ class Releases(Part):
 
     gap: Distribution | None = None
     """The time from one of the model's own releases to the next."""
+    observations: Count | None = None
+    """How many gaps its mean rests on. Forecasts allow for the error of that mean."""
     calendar: Name | None = None
     """When that time runs."""
     wip_limit: Count | None = None

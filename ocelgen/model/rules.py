@@ -1,6 +1,7 @@
 """Rules that choose a duration or a next station. In a list, the first that applies is used."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -37,6 +38,11 @@ class Rule(Part):
             not self.operations or operation in self.operations
         )
 
+    def applies(self, fields: Mapping[str, object], step: int) -> bool:
+        """Whether it applies to an order with this type, operation and attributes, at a step."""
+        named = all(fields.get(field) in names for field, names in self.allowed().items())
+        return named and (self.from_step or 0) <= step <= (self.to_step or step)
+
     def conditions(self) -> list[str]:
         """Its conditions, in words."""
         words = [listing(names, 6) for names in self.allowed().values()]
@@ -58,6 +64,14 @@ class Rule(Part):
         return self
 
 
+AnyRule = TypeVar("AnyRule", bound=Rule)
+
+
+def first_applying(rules: Iterable[AnyRule], fields: Mapping[str, object], step: int) -> AnyRule:
+    """The rule that is used. There is one, as the last of a list has no conditions."""
+    return next(rule for rule in rules if rule.applies(fields, step))
+
+
 class Scale(Part):
     """Multiplies a duration by ``intercept + slope * attribute``."""
 
@@ -74,6 +88,8 @@ class TimeRule(Rule):
     """For attributes with text values, those it applies to."""
     duration: Distribution
     scale: Scale | None = None
+    observations: Count | None = None
+    """How many operations its mean rests on. Forecasts allow for the error of that mean."""
 
     def allowed(self) -> dict[str, list[str]]:
         return super().allowed() | self.attributes

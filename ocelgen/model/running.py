@@ -8,8 +8,10 @@ from ocelgen.files import PathLike
 from ocelgen.logs.orders import read_orders
 from ocelgen.logs.times import Time
 from ocelgen.model.experiment import Experiment
+from ocelgen.model.net.plant_net import Live
 from ocelgen.model.plant import Model
 from ocelgen.model.results import Results
+from ocelgen.model.state import PlantState
 
 
 def simulate(
@@ -19,17 +21,20 @@ def simulate(
     count: int | None = None,
     duration: Duration | None = None,
     start: Time | None = None,
+    state: PlantState | None = None,
     replications: int = 10,
     seed: int = 0,
     workers: int | None = None,
 ) -> Results:
-    """Run a model from an empty plant until every released order has finished.
+    """Run a model from an empty plant, or from a `state`, until every released order has finished.
 
     It releases the given `orders`, or `count` of its own (by default 1000), or its own for
     `duration`. The results depend on `seed`, and not on `workers`.
     """
     if sum(given is not None for given in (orders, count, duration)) > 1:
         raise InputError("Give only one of --orders, --count and --duration.")
+    if state is not None and start is not None:
+        raise InputError("A state has its own time. Leave out --start.")
     for name, number in (("count", count), ("replications", replications), ("workers", workers)):
         if number is not None and number < 1:
             raise InputError(f"--{name} must be 1 or more, got {number}.")
@@ -39,4 +44,6 @@ def simulate(
         experiment = Experiment.of_orders(
             model, read_orders(orders, model.order_types), start, seed
         )
+    if state is not None:
+        experiment = experiment.going_on_from(Live(state))
     return Results(experiment, experiment.run(replications, workers))

@@ -12,9 +12,11 @@ from ocelgen.model.order_tokens import orders_from
 
 def order_names(experiment: Experiment, numbers: NDArray[np.int64]) -> pd.Index:
     """What the orders with these numbers are called."""
-    if experiment.orders is not None:
-        return pd.Index(experiment.orders["order"])[numbers]
-    return pd.Index([f"O{number + 1:06}" for number in range(numbers.max() + 1)])[numbers]
+    names = [f"O{number + 1:06}" for number in range(numbers.max(initial=0) + 1)]
+    known = [each.order for each in experiment.live.state.positions] if experiment.live else []
+    known += [] if experiment.orders is None else experiment.orders["order"].tolist()
+    names[: len(known)] = (own or made for own, made in zip(known, names, strict=False))
+    return pd.Index(names)[numbers]
 
 
 def simulated_log(experiment: Experiment, replication: int) -> EventLog:
@@ -25,22 +27,26 @@ def simulated_log(experiment: Experiment, replication: int) -> EventLog:
     events = pd.DataFrame(list(plant.events.values()), list(plant.events))
     events = events.reindex(simulation.transitions).astype("category").iloc[trace.transition]
     firings = events.reset_index(drop=True).assign(time=trace.time, **trace.colours)
-    # Every visit has one firing of each of these, so sorting lines them up.
     firings = firings.sort_values(["order", "visit"])
     arrive, start, end = (
         firings[firings["column"] == name].reset_index(drop=True) for name in TIME_COLUMNS
     )
+    # Every visit has one firing of each, so they line up, unless it was in process at the start.
+    if len(start) < len(end):
+        arrive, start = (
+            end[["order", "visit"]].merge(each, how="left") for each in (arrive, start)
+        )
     leave = firings[firings["column"] == "leave"].assign(visit=lambda rows: rows["visit"] - 1)
     left = end[["order", "visit"]].merge(leave, how="left")["time"].fillna(end["time"])
     hidden = (arrive["visit"] == 1) & arrive["release"].isna()
-    names = order_names(experiment, start["order"].to_numpy(int))
+    names = order_names(experiment, end["order"].to_numpy(int))
     operations = pd.DataFrame(
         {
             "order": names,
-            "resource": start["resource"],
-            "queue": start["station"],
+            "resource": end["resource"],
+            "queue": end["station"],
             "operation": pd.Categorical.from_codes(
-                start["operation"].to_numpy(int) - 1,
+                end["operation"].to_numpy(int) - 1,
                 pd.Index(list(plant.colours.codes["operation"]), dtype=str),
             ),
             "arrive": from_seconds(arrive["time"].mask(hidden), experiment.start),
@@ -48,8 +54,8 @@ def simulated_log(experiment: Experiment, replication: int) -> EventLog:
             "end": from_seconds(left, experiment.start),
         }
     )
-    first = start["visit"] == 1
-    orders = orders_from(plant, start[first], experiment.start).set_axis(names[first])
+    first = end["visit"] == 1
+    orders = orders_from(plant, end[first], experiment.start).set_axis(names[first])
     if experiment.orders is not None:
         given = experiment.orders.set_index("order").reindex(orders.index)
         orders = given.fillna(orders).join(orders.drop(columns=list(given), errors="ignore"))

@@ -5,22 +5,32 @@ from datetime import datetime
 from ocelgen.model.net.availability import add_breakdowns, add_calendars
 from ocelgen.model.net.buffers import add_buffers
 from ocelgen.model.net.periods import add_stops
-from ocelgen.model.net.plant_net import Given, PlantNet
+from ocelgen.model.net.plant_net import Given, Live, PlantNet
 from ocelgen.model.net.queues import add_queues
 from ocelgen.model.net.releases import add_releases
+from ocelgen.model.net.resuming import add_halts, add_state
 from ocelgen.model.net.stations import add_station
 from ocelgen.model.plant import Model
 
 
-def build_net(model: Model, start: datetime | None = None, given: Given | None = None) -> PlantNet:
-    """The net of a model, with no orders in it. Time 0 on its clock is `start`."""
-    plant = PlantNet(model, start or model.start_time(), given)
+def build_net(
+    model: Model,
+    start: datetime | None = None,
+    given: Given | None = None,
+    live: Live | None = None,
+) -> PlantNet:
+    """The net of a model, empty unless it is `live`. Time 0 on its clock is `start`."""
+    plant = PlantNet(model, start or model.start_time(), given, live)
     add_queues(plant)
     add_calendars(plant)
     add_stops(plant)
+    if live:
+        add_halts(plant, live.state)
     add_breakdowns(plant)
     at_release = add_releases(plant)
     for station in model.stations:
         add_station(plant, station)
     add_buffers(plant, at_release)
+    if live:
+        add_state(plant, live.state)
     return plant

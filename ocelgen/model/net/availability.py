@@ -10,7 +10,7 @@ from petri_sim import Output, Token, colour, draw, lookup, quantile
 def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
     """Inhibitor arcs that keep a resource from taking orders while off shift, down or stopped."""
     calendar = plant.model.resource(resource).calendar
-    places = (f"off:{calendar}", f"down:{resource}", f"stopped:{resource}")
+    places = (f"off:{calendar}", *(f"{why}:{resource}" for why in ("down", "stopped", "halted")))
     return {place: 1 for place in places if place in plant.net.places}
 
 

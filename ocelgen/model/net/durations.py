@@ -6,7 +6,7 @@ from operator import add
 
 from ocelgen.durations import WEEK
 from ocelgen.model.calendar import windows_of
-from ocelgen.model.net.colours import colour_name, keyed, sample
+from ocelgen.model.net.colours import colour_name, doubted, keyed, sample
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import PlantNet, Post
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
@@ -26,7 +26,15 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
         index = lookup(first, colour("order")) + colour("visit") - 1
         value = where(index < lookup(first, colour("order") + 1), lookup(values, index), math.nan)
         u, seconds = (where(value >= 0, value, u), None) if as_ranks else (u, value)
-    work = plant.colours.decide(rules, lambda r: _scaled(r, quantile(r.duration.for_net(), u)))
+
+    def drawn(rule: TimeRule) -> Expression | float:
+        time = quantile(rule.duration.for_net(), u)
+        if plant.doubt:
+            name = f"{post.station.name} {rule.conditions()}"
+            time = doubted(time, rule.duration, rule.observations, name)
+        return _scaled(rule, time)
+
+    work = plant.colours.decide(rules, drawn)
     work = at_pace(plant, post.resource, work)
     breakdowns = plant.model.resource(post.resource).breakdowns
     if breakdowns and breakdowns.when == "during_operation":

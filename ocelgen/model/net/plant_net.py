@@ -1,7 +1,8 @@
 """A net under construction, and what its places and transitions mean in the plant."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import reduce
 from operator import add
@@ -13,8 +14,9 @@ from numpy.typing import NDArray
 from ocelgen.model.calendar import week_phase
 from ocelgen.model.net.colours import Colours
 from ocelgen.model.plant import Model
+from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Station
-from petri_sim import Expression, Net, count
+from petri_sim import Branch, Expression, Net, Token, count
 
 # At one instant, shifts change, then orders leave, then they arrive, and only then are resources
 # loaded: so a batch takes everyone who arrives together.
@@ -45,6 +47,17 @@ class Given(NamedTuple):
     first: NDArray[np.int64]
     values: NDArray[np.float64]
     as_ranks: bool
+
+
+class Live(NamedTuple):
+    """A start from a plant's state, and not from an empty one."""
+
+    state: PlantState
+    #: Whether each replication draws its own errors of the mined means.
+    doubt: bool = False
+    #: Moves that are laid down. By (station, number of its routing rule), and then by the number
+    #: of the order: a position in the rule's `next`, or -1 to leave the choice to the rule.
+    steering: Mapping[tuple[str | None, int], Mapping[int, Expression | int]] = {}
 
 
 class Post(NamedTuple):
@@ -81,12 +94,18 @@ def total(places: Iterable[str]) -> Expression:
 class PlantNet:
     """A model's net. It starts with the places that several of its parts refer to."""
 
-    def __init__(self, model: Model, start: datetime, given: Given | None) -> None:
+    def __init__(
+        self, model: Model, start: datetime, given: Given | None, live: Live | None
+    ) -> None:
         self.model = model
         #: Time 0 on the simulation's clock, and the seconds from Monday 00:00 to it.
         self.start, self.phase = start, week_phase(start)
         self.given = given
-        self.colours = Colours(model)
+        self.live = live
+        self.doubt = bool(live and live.doubt)
+        self.colours = Colours(model, self.doubt)
+        #: By station: the outputs by which an order that starts there claims room further on.
+        self.claims: dict[str, list[Branch]] = {}
         self.types = self.colours.codes["order_type"]
         self.net = Net(self.colours.names)
         self.events: dict[str, Event] = {}
@@ -108,6 +127,11 @@ class PlantNet:
     def order_place(self, name: str, discipline: str | Expression = "fifo") -> str:
         """Add a place that holds orders: a run is not over while it has any."""
         return self.net.place(name, discipline=discipline, must_empty=True)
+
+    def mark(self, place: str, token: Token) -> None:
+        """Replace the token that a place starts with, if the net has that place."""
+        if place in self.net.places:
+            self.net.places[place] = replace(self.net.places[place], tokens=(token,))
 
     def blocked_places(self, source: str, targets: Iterable[str | None]) -> dict[str, str]:
         """Add a place for each of the targets that can block an order after service."""

@@ -2,7 +2,7 @@
 
 import math
 
-from ocelgen.model.net.colours import colour_name, keyed, known_or, sample
+from ocelgen.model.net.colours import colour_name, doubted, keyed, known_or, sample
 from ocelgen.model.net.durations import in_open_time
 from ocelgen.model.net.plant_net import (
     ARRIVING,
@@ -30,7 +30,7 @@ def add_releases(plant: PlantNet) -> dict[str, str]:
     """
     model, net = plant.model, plant.net
     full = {IN_PLANT: model.releases.wip_limit} if model.releases.wip_limit else {}
-    drawn = _drawn_colours(plant)
+    drawn = drawn_colours(plant)
     if model.releases.gap or full:
         _add_source(plant, full, dict.fromkeys([*drawn, "release"], math.nan))
     routes = Routes(plant, None, model.entry)
@@ -61,7 +61,9 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
     onward = Branch(colour(REMAINING) > 1, [Output(CLOSED, delay=0), following])
     gap = None
     if releases.gap:
-        gap = in_open_time(plant, releases.calendar, sample(releases.gap, "gap"))
+        gap = sample(releases.gap, "gap")
+        gap = doubted(gap, releases.gap, releases.observations, "gap") if plant.doubt else gap
+        gap = in_open_time(plant, releases.calendar, gap)
     # With no gap, an order is made whenever there is room for one.
     inhibitors = {CLOSED: 1} if releases.gap else {CLOSED: 1, RELEASED: 1, **full}
     net.transition(
@@ -70,7 +72,7 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
     net.transition("Stop", SOURCE, reads={CLOSED: 1}, priority=LEAVING)
 
 
-def _drawn_colours(plant: PlantNet) -> dict[str, Expression]:
+def drawn_colours(plant: PlantNet) -> dict[str, Expression]:
     """The release time, due date and attributes of an order that comes without them."""
     kinds = dict(enumerate(plant.model.order_types.values()))
     due = {code: sample(kind.due_in, "due") for code, kind in kinds.items() if kind.due_in}

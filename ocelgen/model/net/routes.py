@@ -20,10 +20,17 @@ class Routes:
         #: Further inputs and outputs of the transition: a token that counts whose turn it is.
         self.inputs: list[str] = []
         self.outputs: list[Output] = []
+        steering = plant.live.steering if plant.live else {}
+        #: For a rule, by its identity: the position of the move laid down for an order, or -1.
+        self._laid_down = {
+            id(rule): switch(colour("order"), steering[source, number], -1)
+            for number, rule in enumerate(rules)
+            if (source, number) in steering
+        }
         self._turn = f"turn:{source or ''}"
         if any(rule.choose == "alternate" for rule in rules):
             self.inputs.append(plant.net.place(self._turn, 1))
-            counts = plant.colours.decide(rules, lambda rule: float(rule.choose == "alternate"))
+            counts = plant.colours.decide(rules, self._takes_a_turn)
             turn = colour("group", of=self._turn) + counts
             self.outputs.append(Output(self._turn, 1, set={"group": turn}))
         self._selector = plant.colours.decide(rules, self._choice)
@@ -63,6 +70,11 @@ class Routes:
         cases = {way: values[name] for way, name in enumerate(names) if name in values}
         return switch(self._selector, cases, default)
 
+    def _takes_a_turn(self, rule: RouteRule) -> Expression | float:
+        if rule.choose == "alternate" and id(rule) in self._laid_down:
+            return self._laid_down[id(rule)] < 0
+        return float(rule.choose == "alternate")
+
     def _choice(self, rule: RouteRule) -> Expression | int:
         ways = [
             self._ways.setdefault((move.to, move.operation, move.advance), len(self._ways))
@@ -70,6 +82,12 @@ class Routes:
         ]
         if len(ways) == 1:
             return ways[0]
+        usual = self._by_policy(rule, ways)
+        if id(rule) in self._laid_down:
+            return switch(self._laid_down[id(rule)], dict(enumerate(ways)), usual)
+        return usual
+
+    def _by_policy(self, rule: RouteRule, ways: list[int]) -> Expression:
         if rule.choose == "shortest_queue":
             loads = [self._load(str(move.to)) for move in rule.next]
             least, choice = reduce(minimum, loads), switch(0, {}, ways[-1])

@@ -29,6 +29,7 @@ from petri_sim import Expression, Input, Output, Token, changed, count, now, sin
 def add_station(plant: PlantNet, station: Station) -> None:
     """Add Produce and Route for each of a station's resources."""
     routes = Routes(plant, station.name, station.routing)
+    plant.claims[station.name] = routes.claims()
     for post in plant.posts[station.name]:
         _add_start(plant, post, routes)
         route = plant.net.transition(

@@ -1,0 +1,1 @@
+"""Synchronisation: from a log to the state of the plant."""

@@ -1,0 +1,127 @@
+"""Finds an order's place in a model's routes from the stations that it was seen at.
+
+Rework and sampled steps hide the step, and so does a log that begins mid-route. So the routes are
+taken as a hidden Markov chain, and the order's visits are filtered through it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from assimilation.state.trails import Trail, Visit
+from ocelgen import Model
+from ocelgen.model.route_graph import RouteGraph
+from ocelgen.model.rules import RouteRule, first_applying
+
+_RECALLED = 8
+
+
+class Place(NamedTuple):
+    """A visit in a route. The release is at no station, and at step 0."""
+
+    station: str | None
+    operation: str | None
+    step: int
+
+
+class Onward(NamedTuple):
+    """The rule that applies after a visit, and where each of its moves leads: None is out."""
+
+    number: int
+    rule: RouteRule
+    places: list[Place | None]
+    chances: list[float]
+
+
+RELEASE = Place(None, None, 0)
+Belief = tuple[tuple[Place, float], ...]
+Sighting = tuple[str | None, str | None, str | None]
+
+
+class Locator:
+    """One model's routes. What is worked out for one order is kept for the next."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.stations = {station.name: station for station in model.stations}
+        self.homes: dict[str | None, list[str]] = defaultdict(list)
+        for station in model.stations:
+            for resource in station.resources:
+                self.homes[resource].append(station.name)
+        self.onward, self._after = cache(self._onward), cache(self._filtered)
+        self._reachable = cache(self._explored)
+
+    def stations_of(self, visit: Visit) -> Sequence[str]:
+        """Where a visit can have been. Nowhere, if the model knows neither resource nor queue."""
+        return self._stations(visit.resource, visit.queue)
+
+    def locate(self, trail: Trail) -> Place | None:
+        """The likeliest place of an order's last visit, if that was at a station of the model."""
+        kind, seen = trail.order_type, [(v.resource, v.queue, v.operation) for v in trail.visits]
+        belief: Belief = () if trail.earlier else ((RELEASE, 1.0),)
+        step = trail.earlier
+        for count, sighting in enumerate(seen, 1):
+            belief = self._after(kind, belief, sighting) or self._recovered(
+                kind, seen[max(0, count - _RECALLED) : count], step + 1
+            )
+            step = belief[0][0].step if belief else step + 1
+        return belief[0][0] if belief else None
+
+    def _stations(self, resource: str | None, queue: str | None) -> Sequence[str]:
+        homes = self.homes.get(resource, ())
+        if queue in self.stations and (queue in homes or not homes):
+            return [queue]
+        return homes or self.homes.get(queue, ())
+
+    def _onward(self, kind: str, place: Place) -> Onward:
+        rules = self.stations[place.station].routing if place.station else self.model.entry
+        rule = first_applying(rules, {"order_type": kind, "operation": place.operation}, place.step)
+        places = [
+            Place(move.to, move.operation, max(place.step + move.advance, 1)) if move.to else None
+            for move in rule.next
+        ]
+        total = sum(move.share for move in rule.next)
+        number = next(number for number, each in enumerate(rules) if each is rule)
+        return Onward(number, rule, places, [move.share / total for move in rule.next])
+
+    def _filtered(self, kind: str, belief: Belief, sighting: Sighting) -> Belief:
+        ahead: dict[Place, float] = defaultdict(float)
+        for place, chance in belief:
+            for following, share in zip(*self.onward(kind, place)[2:], strict=True):
+                if following:
+                    ahead[following] += chance * share
+        return self._matching(ahead, sighting)
+
+    def _matching(self, chances: dict[Place, float], sighting: Sighting) -> Belief:
+        # A resource that the model lacks stands in for whatever station was due.
+        stations = self._stations(*sighting[:2]) or self.stations
+        kept = {place: chance for place, chance in chances.items() if place.station in stations}
+        kept = {p: chance for p, chance in kept.items() if p.operation == sighting[2]} or kept
+        total = sum(kept.values())
+        rounded = ((place, float(f"{chance / total:.2g}")) for place, chance in kept.items())
+        return tuple(sorted(rounded, key=lambda each: -each[1])[:200])
+
+    def _recovered(self, kind: str, seen: Sequence[Sighting], step: int) -> Belief:
+        """Off its route, or not followed from its release: where its latest visits fit best."""
+        if not (stations := self._stations(*seen[-1][:2])):
+            return ()
+        everywhere = dict.fromkeys(self._reachable(kind), 1.0)
+        for first in range(len(seen)):
+            belief = self._matching(everywhere, seen[first])
+            for sighting in seen[first + 1 :]:
+                belief = self._after(kind, belief, sighting)
+            if belief:
+                near = {p: chance / (1 + abs(p.step - step)) ** 2 for p, chance in belief}
+                return self._matching(near, seen[-1])
+        return ((Place(stations[0], seen[-1][2], step), 1.0),)
+
+    def _explored(self, kind: str) -> list[Place]:
+        """The places that an order of this type can get to, up to the last step that matters."""
+        last, found, pending = RouteGraph(self.model).steps, {}, [RELEASE]
+        while pending:
+            for place in filter(None, self.onward(kind, pending.pop()).places):
+                if (place := place._replace(step=min(place.step, last))) not in found:
+                    found[place] = True
+                    pending.append(place)
+        return list(found)

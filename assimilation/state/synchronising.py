@@ -1,0 +1,181 @@
+"""The state of the plant at a given time, from its log (Lugaresi et al. 2023, section 3)."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from assimilation.state.activity import Activity
+from assimilation.state.locating import RELEASE, Locator, Place
+from assimilation.state.outages import find_down
+from assimilation.state.trails import Trail, trails_of
+from assimilation.state.whereabouts import Whereabouts
+from ocelgen import EventLog, InputError, Model
+from ocelgen.errors import listing
+from ocelgen.logs.times import Time, parse_time
+from ocelgen.model.state import PlantState, Position, Way
+
+# An order is lost if it is silent for this many times longer than any other ever was.
+_LOST = 3
+
+
+def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantState:
+    """Where every order is at the time `at`, by default the log's last event.
+
+    Nothing later is read. See ``docs/assimilation.md``.
+    """
+    moment = log.last if at is None else parse_time(at, log.timezone, "--at")
+    if moment < log.first:
+        raise InputError(
+            f"--at ({moment.isoformat()}) is before the first event of {log.reading.source} "
+            f"({log.first.isoformat()}). Give a later time."
+        )
+    known = log if moment >= log.last else log.between(until=moment)
+    return state_from(Locator(model), trails_of(known, moment), moment, 0.0)
+
+
+def state_from(
+    locator: Locator,
+    trails: Collection[Trail],
+    at: pd.Timestamp,
+    now: float,
+    decided: Mapping[str, Sequence[str]] = {},
+) -> PlantState:
+    """`now` is `at` on the trails' clock. `decided` has the stations that orders were sent to."""
+    model, activity = locator.model, Activity(locator, trails)
+    running = Counter(trail.visits[-1].resource for trail in trails if _is_running(activity, trail))
+    free = {
+        station.name
+        for station in model.stations
+        if station.batch_min == 1
+        and any(running[name] < model.resource(name).slots for name in station.resources)
+    }
+    whereabouts = Whereabouts(activity, free, now, decided)
+    positions, done, left_out = [], [], defaultdict[str, list[str]](list)
+    for trail in trails:
+        place = locator.locate(trail) if trail.order_type in model.order_types else None
+        silent = now - trail.visits[-1].times()[-1] > _LOST * activity.longest_silence
+        if trail.order_type not in model.order_types:
+            left_out["are of a type that the model lacks"] += [trail.order] * (not silent)
+        elif place is None and trail.visits[-1].resource:
+            left_out["were last seen on a resource that the model lacks"] += [trail.order] * (
+                not silent
+            )
+        elif (position := _position(whereabouts, trail, place)) is None:
+            done.append(trail.visits[-1].times()[-1])
+        elif silent and all(
+            activity.overtaken(locator.stations[way.station], position.since)
+            for way in position.ways
+        ):
+            left_out["have long been silent while later ones went on"].append(trail.order)
+        else:
+            positions.append(position)
+    positions += _returning(whereabouts, len(positions), done)
+    positions.sort(key=lambda each: (whereabouts.expected_arrival(each), each.release))
+    state = PlantState(
+        at,
+        [_from_now(each, now) for each in _with_blocking(locator, positions)],
+        last_run={
+            name: {**trail.fields, "order_type": trail.order_type, "operation": visit.operation}
+            for name, (trail, visit) in activity.last_run.items()
+        },
+        turns=whereabouts.turns(),
+        last_release=max(trail.release for trail in trails) - now,
+        warnings=[
+            f"{len(orders)} orders {why}, and are left out: {listing(orders)}."
+            for why, orders in left_out.items()
+            if orders
+        ],
+    )
+    return replace(state, down=find_down(state, activity, now))
+
+
+def _is_running(activity: Activity, trail: Trail) -> bool:
+    """If its only slot has been used again since, the row with the end is lost."""
+    visit = trail.visits[-1]
+    if math.isnan(visit.start) or not math.isnan(visit.end) or not visit.resource:
+        return False
+    locator = activity.locator
+    stations = [locator.stations[name] for name in locator.stations_of(visit)]
+    if not stations or locator.model.resource(visit.resource).slots > 1:
+        return True
+    together = stations[0].times[-1].duration.mean / 2 if stations[0].batch_max > 1 else 0
+    later = activity.started_after(visit.resource, visit.start + together)
+    return not later or activity.freed.get(visit.resource, -math.inf) < later[0]
+
+
+def _position(whereabouts: Whereabouts, trail: Trail, place: Place | None) -> Position | None:
+    """None for an order that has left the plant."""
+    visit, activity = trail.visits[-1], whereabouts.activity
+    since, source = visit.times()[-1], None
+    if len(trail.visits) > 1:
+        source = next(iter(activity.locator.stations_of(trail.visits[-2])), None)
+    here = partial(
+        Position,
+        trail.order,
+        trail.order_type,
+        resource=visit.resource,
+        source=source,
+        release=trail.release,
+        fields=trail.fields,
+    )
+    if place is None:  # Released, to no queue by name.
+        place = RELEASE
+    elif _is_running(activity, trail):
+        return here("processing", since, [Way(str(place.station), *place[1:])])
+    elif math.isnan(visit.start) and math.isnan(visit.end):
+        pending = place.station in whereabouts.free
+        return here("waiting", since, [Way(str(place.station), *place[1:], pending=pending)])
+    elif math.isnan(visit.end):
+        since = next(iter(activity.started_after(visit.resource or "", since)), since)
+    ways = whereabouts.ways(trail.order, trail.order_type, place, since)
+    return here("travelling", since, ways, source=place.station) if ways else None
+
+
+def _returning(whereabouts: Whereabouts, seen: int, done: list[float]) -> list[Position]:
+    """The pallets of a closed loop that have left the last station and not started at the first."""
+    model = whereabouts.activity.locator.model
+    releases = model.releases
+    if releases.gap or not releases.wip_limit or not releases.at_first_start:
+        return []
+    # Those of the first round were there all along.
+    times = sorted(done, reverse=True) + [whereabouts.activity.began] * releases.wip_limit
+    given, positions = Counter[str](), []
+    shares = {name: kind.share for name, kind in model.order_types.items() if kind.share}
+    for since in times[: max(0, releases.wip_limit - seen)]:
+        kind = max(shares, key=lambda name: shares[name] / (given[name] + 0.5))
+        given[kind] += 1
+        ways = whereabouts.ways(None, kind, RELEASE, since)
+        positions.append(Position(None, kind, "travelling", since, ways))
+    return positions
+
+
+def _with_blocking(locator: Locator, positions: list[Position]) -> list[Position]:
+    """Before a full buffer, an order that is still on its resource may have finished."""
+    ahead = Counter(each.ways[0].station for each in positions if each.status != "processing")
+    full = {
+        name
+        for name, station in locator.stations.items()
+        if station.blocking == "after_service"
+        and ahead[name] >= (math.inf if station.buffer is None else station.buffer)
+    }
+
+    def marked(position: Position) -> Position:
+        way = position.ways[0]
+        onward = locator.onward(position.order_type, Place(*way[:3])).places
+        blocked = any(place and place.station in full for place in onward)
+        return position._replace(ways=[way._replace(pending=False)]) if blocked else position
+
+    return [marked(each) if full and each.status == "processing" else each for each in positions]
+
+
+def _from_now(position: Position, now: float) -> Position:
+    fields = position.fields
+    if isinstance(due := fields.get("due"), float):
+        fields = {**fields, "due": due - now}
+    return position._replace(
+        since=position.since - now, release=position.release - now, fields=fields
+    )

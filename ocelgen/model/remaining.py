@@ -1,0 +1,29 @@
+"""What is left of a duration, given the time that it has already taken."""
+
+import numpy as np
+from scipy import special
+
+import petri_sim
+from ocelgen.model.distributions import Family
+
+_LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 181))
+_KNOTS = np.linspace(0, 1, 33).clip(0.004, 0.996)
+# The weight of a Pareto tail beside the model's own distribution. It takes over for a duration
+# that has outlasted all the model allows, and then expects half as long again.
+_OVERRUN, _TAIL = 1e-3, 3.0
+_BEYOND = np.geomspace(1, 20, 60)
+
+
+def remaining(duration: Family, spent: float, pending: bool = True) -> petri_sim.Empirical:
+    """If it is not `pending`, it may be over already, and then nothing is left."""
+    values = duration.quantiles(_LEVELS)
+    if not pending:
+        return petri_sim.Empirical((np.interp(_KNOTS, _LEVELS, values) - spent).clip(0).tolist())
+    scale = max(duration.mean, 1e-9)
+    times = np.sort(np.r_[spent, values, values * (1 - 1e-9), max(spent, scale) * _BEYOND])
+    times = times[times >= spent]
+    tail = _OVERRUN * (scale / np.maximum(times, scale)) ** _TAIL
+    survival = np.interp(times, values, 1 - _LEVELS, left=1, right=0) + tail
+    return petri_sim.Empirical(
+        np.interp(_KNOTS, 1 - survival / survival[0], times - spent).tolist()
+    )

@@ -1,0 +1,77 @@
+"""A plant at one moment: where each order is, and what each resource is doing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from ocelgen.logs.times import from_seconds
+
+
+class Way(NamedTuple):
+    """A visit that an order is making, or may be about to make."""
+
+    station: str
+    operation: str | None
+    step: int
+    chance: float = 1.0
+    #: Whether the order is known not to be through with this yet. If not, it may have joined the
+    #: queue unseen, or have finished and be blocked.
+    pending: bool = True
+
+
+class Position(NamedTuple):
+    """One order in progress. Times are seconds from the state's moment, so mostly negative."""
+
+    #: None for a pallet of a closed loop that is on its way back.
+    order: str | None
+    order_type: str
+    #: Waiting is only for a logged arrival. Without those, an order is travelling until it starts.
+    status: Literal["processing", "waiting", "travelling"]
+    since: float
+    #: One, unless the log does not show where the order went.
+    ways: Sequence[Way]
+    #: The resource that it is on, or last was; and for a journey, the station that it left.
+    resource: str | None = None
+    source: str | None = None
+    release: float = math.nan
+    #: `due` and attributes, where known.
+    fields: Mapping[str, Any] = {}
+
+
+@dataclass(frozen=True, repr=False)
+class PlantState:
+    """What a simulation needs to go on from the time `at`."""
+
+    at: pd.Timestamp
+    #: Those of one queue are in the order in which they came.
+    positions: Sequence[Position]
+    #: Since when each resource that is down has been so, in seconds from `at`.
+    down: Mapping[str, float] = field(default_factory=dict)
+    #: What each resource ran last: its order type, operation and attributes.
+    last_run: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: By station, or None for the entry: how many orders it has sent on in turn.
+    turns: Mapping[str | None, int] = field(default_factory=dict)
+    last_release: float = 0.0
+    warnings: Sequence[str] = ()
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """`order`, `order_type`, `status`, `since`, `station`, `step` and `resource`.
+
+        Where the log does not show the station, it is the likeliest.
+        """
+        rows = []
+        for each in self.positions:
+            if each.order is not None:
+                way = max(each.ways, key=lambda way: way.chance)
+                resource = each.resource if each.status == "processing" else None
+                rows.append((*each[:4], way.station, way.step, resource))
+        table = pd.DataFrame(rows, columns=[*Position._fields[:4], "station", "step", "resource"])
+        return table.assign(since=from_seconds(table["since"], self.at))
+
+    def __repr__(self) -> str:
+        count = sum(each.order is not None for each in self.positions)
+        return f"<PlantState: {count} orders in progress at {self.at.isoformat()}>"

@@ -20,6 +20,12 @@ def load_model(path: PathLike) -> Model:
     except json.JSONDecodeError as error:
         place = f"{source}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: not valid JSON ({error.msg}).\n{_REMEDY}") from None
+    except UnicodeDecodeError as error:
+        if not error.object.lstrip().startswith(b"{"):
+            document = None
+        else:
+            line = error.object.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{source}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict) or document.get("format") != FORMAT:

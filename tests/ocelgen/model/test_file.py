@@ -45,3 +45,9 @@ def test_a_broken_file_is_refused_with_its_place(fab_model, tmp_path, old, new, 
     (tmp_path / "model.json").write_text(fab_model.to_json().replace(old, new))
     with pytest.raises(InputError, match=f"model.json.*{message}"):
         load_model(tmp_path / "model.json")
+
+
+def test_a_file_saved_in_a_code_page_is_refused_as_that(fab_model, tmp_path):
+    (tmp_path / "model.json").write_text(fab_model.to_json().replace("P3", "Gehäuse"), "cp1252")
+    with pytest.raises(InputError, match=r"line \d+: not UTF-8"):
+        load_model(tmp_path / "model.json")

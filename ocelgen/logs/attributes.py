@@ -4,6 +4,7 @@ import pandas as pd
 
 from ocelgen.errors import listing
 from ocelgen.logs.cells import BLANKS
+from ocelgen.logs.columns import plain
 from ocelgen.logs.event_log import OPERATION_COLUMNS
 from ocelgen.logs.table import Notes
 
@@ -46,7 +47,9 @@ def add_order_table(orders: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> 
     notes.count(again.sum(), "row", "of the order table left out: the order has an earlier row")
     table = table[~again].set_index(table["order"][~again].astype("str")).drop(columns="order")
     notes.count((~orders.index.isin(table.index)).sum(), "order", "missing from the order table")
+    spellings = {plain(name): name for name in orders if name not in table}
     known = table.reindex(orders.index)
+    known.columns = [spellings.pop(plain(name), name) for name in known]
     for name in known:
         values = known[name]
         if name in orders and values.hasnans:

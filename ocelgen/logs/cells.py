@@ -133,11 +133,11 @@ def as_names(values: pd.Series) -> pd.Series:
 def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
     """A column as numbers, missing where a cell is not one. Whole numbers stay exact if all are.
 
-    `decimal_comma` settles ``1,234`` if no other cell does.
+    `decimal_comma` settles ``1,234`` and ``1.234`` if no other cell does.
     """
     if not is_text(values):
         return values
-    for kind in (pa.int64(), pa.float64()):
+    for kind in [pa.int64()] if decimal_comma else [pa.int64(), pa.float64()]:
         try:
             numbers = arrow(values).cast(kind).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError
-from ocelgen.logs.cells import UNNAMED, as_attribute, as_names
+from ocelgen.logs.cells import UNNAMED, as_attribute, as_names, as_numbers, without_blanks
 from ocelgen.logs.columns import LOG_FIELDS, TIME_FIELDS
 from ocelgen.logs.event_log import OPERATION_COLUMNS, ORDER_COLUMNS
 from ocelgen.logs.table import Notes, ReadOptions, Table
@@ -56,7 +56,7 @@ def _names_and_attributes(table: Table, found: Mapping[str, str]) -> pd.DataFram
         if name in _NAMES:
             fields[name] = as_names(table.rows[column]).array
         elif name not in TIME_FIELDS:
-            fields[name] = as_attribute(table.rows[column], table.decimal_comma).array
+            fields[name] = _attribute(table, column).array
     for column in table.rows:
         if column in found.values() or table.rows[column].isna().all():
             continue
@@ -67,8 +67,23 @@ def _names_and_attributes(table: Table, found: Mapping[str, str]) -> pd.DataFram
         name = column.removeprefix("case:")
         while name in fields or name in _RESERVED:
             name += "_attribute"
-        fields[name] = as_attribute(table.rows[column], table.decimal_comma).array
+        fields[name] = _attribute(table, column).array
     return pd.DataFrame(fields, table.rows.index, copy=False)
+
+
+def _attribute(table: Table, column: str) -> pd.Series:
+    """A column as numbers or names, with a warning if a few cells keep it from being numbers."""
+    values = as_attribute(table.rows[column], table.decimal_comma)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        names = without_blanks(pd.Series(values.cat.categories)).dropna()
+        if as_numbers(names.head(200)).notna().any():
+            odd = values[values.isin(names[as_numbers(names).isna()])]
+            if 0 < len(odd) <= max(1, 0.05 * values.count()):
+                table.notes.warnings.append(
+                    f'"{column}" is read as text, not as numbers: row {odd.index[0]} has '
+                    f'"{odd.iloc[0]}". If it is a quantity, correct or empty such cells.'
+                )
+    return values
 
 
 def _reject(

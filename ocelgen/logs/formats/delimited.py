@@ -19,6 +19,7 @@ from ocelgen.logs.table import ReadOptions, Table
 _FORMATS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV", " ": "aligned text"}
 # A word, a text in quotes, or a date with its time of day.
 _WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|\S+')
+_COMMA_FRACTION = re.compile(rb'(?:;|\n)[ "]*[+-]?[\d.]+,\d+[ "]*(?:[;\r\n]|$)')
 _RULER = re.compile(r"(?=.*[-=]{3})[-=+|: ]+")
 
 
@@ -43,7 +44,8 @@ def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
 
     separator = max(_FORMATS, key=fit)
     at = found[separator][0]
-    table = replace(blank, format=_FORMATS[separator], decimal_comma=separator == ";")
+    commas = separator == ";" and bool(_COMMA_FRACTION.search(content))
+    table = replace(blank, format=_FORMATS[separator], decimal_comma=commas)
     note_title(tops[separator][:at], table)
     if separator == " ":
         rows = _aligned(content.decode().splitlines()[at:])

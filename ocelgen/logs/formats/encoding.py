@@ -101,6 +101,9 @@ def _unusual_lines(content: bytes) -> bytes:
 def _code_page(content: bytes) -> str:
     possible = [name for name in _CODE_PAGES.split() if _decodes(content, name)]
     cells = _unusual_lines(content)
+    for name in possible:
+        if re.search(r"\d[年년] ?\d\d?[月월]", cells.decode(name, "replace")):
+            return name
     # A few accents among Latin letters are too little for statistics, and most often Western.
     western = not re.search(
         rb"[\x80-\xff]{3}|[A-Za-z][\x8c\x8f\x9c\x9f\xa3\xa5\xb3\xb9\xbf]", cells

@@ -78,3 +78,21 @@ def test_a_resource_is_up_where_its_intervals_stop(log):
     states = read_states(rows, log)
     found = list(zip(states["timestamp"].dt.hour, states["state"], strict=True))
     assert found == [(1, "down"), (2, "setup"), (3, "up"), (5, "down")]
+
+
+@pytest.mark.parametrize(("weight", "quantity"), [("1,5", 2000), ("1.5", 2)])
+def test_one_column_shows_what_a_point_means_in_another(saved, weight, quantity):
+    text = f"order;release;weight;qty\na;2026-03-02;{weight};2.000\nb;2026-03-03;1;30\n"
+    assert read_orders(saved(text), ["A"])["qty"].tolist() == [quantity, 30]
+
+
+def test_a_stray_text_among_numbers_is_named(saved):
+    text = "order,release,qty\na,2026-03-02,5\nb,2026-03-03,#VALUE!\nc,2026-03-04,7\n"
+    (warning,) = read_orders(saved(text), ["A"]).attrs["warnings"]
+    assert '"qty" is read as text, not as numbers: row 3 has "#VALUE!"' in warning
+
+
+def test_an_order_table_replaces_an_attribute_spelled_in_another_case():
+    rows = pd.DataFrame({"order": ["a", "b"], "end": "2026-03-02", "qty": [1, 2]})
+    log = read_log(rows, order_table=pd.DataFrame({"ORDER": ["a"], "QTY": [5]}))
+    assert log.orders.filter(regex="(?i)qty").to_dict("list") == {"qty": [5, 2]}

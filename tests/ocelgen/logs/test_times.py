@@ -138,3 +138,9 @@ def test_a_heading_may_give_the_unit():
 def test_dates_written_both_ways_round_are_refused():
     with pytest.raises(InputError, match=r"row 2.*not written as the others"):
         read(["13/01/2026", "01/14/2026"])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "gbk", "cp932", "cp950"])
+def test_a_date_gives_its_code_page_away(saved, encoding):
+    path = saved("order,end\na,2026年3月2日 06:10\n".encode(encoding))
+    assert read_log(path).last == pd.Timestamp("2026-03-02 06:10")

@@ -30,6 +30,7 @@ format: $(READY)
 benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/start_up.py
+	$(BIN)/python benchmarks/reading.py
 
 studies: $(READY)
 	$(BIN)/ocelgen study fab-validation

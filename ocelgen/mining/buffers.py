@@ -11,7 +11,7 @@ from scipy import stats
 
 from ocelgen.mining.evidence import CHANCE, Finding
 from ocelgen.mining.timing import Pace
-from ocelgen.mining.visits import Floats
+from ocelgen.mining.visits import Floats, quantile_of
 
 Blocking = Literal["after_service", "before_service"]
 
@@ -42,7 +42,8 @@ def find_buffers(visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: fl
     result = Buffers()
     visits = visits.assign(taken_before=visits["taken"].shift(1).mask(visits["first"]))
     idled = (visits["taken"] - visits["could"]).shift(1).to_numpy()
-    for station, rows in visits.groupby("station", observed=True):
+    times = ["left", "arrive", "taken_before", "began", "taken", "end", "ready"]
+    for station, rows in visits[times].groupby(visits["station"], observed=True):
         if not paces[station].prompt or rows["left"].count() < 10:
             continue
         slack = max(resolution, 0.002 * paces[station].work)
@@ -77,7 +78,7 @@ def _full_at(
     since = np.where(np.isnan(let_in), rows["began"], let_in)
     taken, end = rows["taken"].to_numpy(), rows["end"].to_numpy()
     # With no buffer at all, it is the end of an operation that makes room.
-    direct = np.nanquantile(taken - rows["ready"], 0.9) <= slack if rows["ready"].count() else False
+    direct = quantile_of(taken - rows["ready"].to_numpy(), 0.9) <= slack
     for until in (taken, end) if direct else (taken,):
         known = ~np.isnan(until)
         entries, exits = np.sort(since[known]), np.sort(until[known])

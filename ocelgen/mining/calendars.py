@@ -38,7 +38,10 @@ class Calendars:
 def find_calendars(runs: pd.DataFrame, clock: Clock) -> Calendars:
     """Resources whose starts fit one calendar share it, which sharpens its edges."""
     calendars = Calendars(clock)
-    rows = {name: part for name, part in runs.groupby("resource", observed=True) if len(part) >= 5}
+    by_resource = runs[["resource", "ready", "freed", "start", "end"]].groupby(
+        "resource", observed=True
+    )
+    rows = {name: part for name, part in by_resource if len(part) >= 5}
     if clock.span < 3 * DAY or not rows:
         return calendars
     names, parts = list(rows), list(rows.values())

@@ -35,11 +35,17 @@ def find_choices(
 ) -> Choices:
     """`stations` holds those whose resources are to be looked at."""
     result = Choices({source: list(rules) for source, rules in routing.items()})
-    for station, rows in runs.groupby("station", observed=True):
+    for station, rows in runs.groupby("station", observed=True).indices.items():
         if len(stations.get(station, ())) > 1:
-            _between_resources(result, station, stations[station], rows)
-    stays = dict(iter(visits.groupby("station", observed=True)))
+            own = runs.iloc[rows]
+            _between_resources(
+                result, station, stations[station], own[own["resource"].isin(stations[station])]
+            )
+    times = visits[["began", "left", "end", "ended", "last"]]
+    stays = dict(iter(times.groupby(visits["station"], observed=True)))
     for source, rules in result.routing.items():
+        if all(len(rule.next) == 1 for rule in rules):
+            continue
         rows = moves[moves["source"].isna() if source is None else moves["source"] == source]
         for number, rule in enumerate(rules):
             applies = _applies(rule, rows)

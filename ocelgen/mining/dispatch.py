@@ -42,7 +42,11 @@ def find_dispatch(
     """`visits` needs `expected`, the mean processing time of each."""
     result = Dispatching()
     visits = visits.assign(remaining=_remaining_work(visits))
-    for station, rows in visits.dropna(subset="ready").groupby("station", observed=True):
+    fields = {name for names in batch_by.values() for name in names} | {"priority", "due"}
+    columns = ["ready", "taken", "last", "expected", "remaining", *(fields & set(visits))]
+    for station, rows in (
+        visits[columns].dropna(subset="ready").groupby(visits["station"], observed=True)
+    ):
         if not paces[station].prompt:
             continue
         explained = _explained(rows, paces[station], batch_by.get(station, []), resolution)

@@ -13,6 +13,7 @@ from ocelgen.mining.calendars import Calendars, find_calendars
 from ocelgen.mining.capacity import Capacities
 from ocelgen.mining.clock import Clock, Hours
 from ocelgen.mining.closed_loop import Loop, find_loop, find_saturation
+from ocelgen.mining.multigraph import Multigraph
 from ocelgen.mining.setups import Setups, find_setups
 from ocelgen.mining.timing import Pace
 from ocelgen.mining.travel import Journeys, find_journeys
@@ -38,27 +39,33 @@ class Lags:
     journeys: Journeys
 
 
+def find_shifts(graph: Multigraph, capacities: Capacities, clock: Clock) -> Calendars:
+    """The calendars, which come first: all else is measured in time on shift."""
+    return find_calendars(_with_ready_and_freed(graph, capacities), clock)
+
+
 def explain_lags(
-    visits: pd.DataFrame,
-    runs: pd.DataFrame,
+    graph: Multigraph,
     stations: Mapping[str, list[str]],
     capacities: Capacities,
-    clock: Clock,
+    changed: Mapping[str, float],
+    calendars: Calendars,
     states: pd.DataFrame | None,
     fields: Sequence[str],
     wanted: Collection[str],
 ) -> Lags:
-    """Each step sees only what the steps before it have left unexplained."""
+    """Each step sees only what the steps before it have left unexplained.
+
+    A resource's lags count only after the time at which its capacity last `changed`.
+    """
+    visits, clock, runs = graph.visits, calendars.clock, _with_ready_and_freed(graph, capacities)
     resolution = timing.time_resolution(visits)
-    runs = timing.with_freed(
-        _when_enough_were_ready(runs, visits, capacities), visits, capacities.slots
-    )
-    calendars = find_calendars(runs, clock) if "calendars" in wanted else Calendars(clock)
+    if changed:
+        since = runs["resource"].astype(object).map(changed).astype(float)
+        runs["freed"] = runs["freed"].mask(runs["freed"] < since)
     runs = timing.with_lags(runs, calendars)
     loop = find_loop(visits, runs, resolution) if "closed-loop" in wanted else Loop()
-    if len(
-        loop.returned
-    ):  # An order's first operation waits for its pallet, as if it came from the exit.
+    if len(loop.returned):  # A first operation waits for its pallet, as if it came from the exit.
         visits, runs = (_with_left(table, loop.returned) for table in (visits, runs))
         runs = timing.with_lags(runs, calendars)
     paces = timing.find_paces(runs, resolution)
@@ -89,7 +96,8 @@ def explain_lags(
         *(name for name, size in capacities.batch.items() if size[1] > 1),
     }
     unlogged = runs[~held & ~runs["resource"].isin(logged)]
-    idle = stops.unexplained_idleness(unlogged, visits, single, calendars, selective, resolution)
+    watched = single if "breakdowns" in wanted else {}
+    idle = stops.unexplained_idleness(unlogged, visits, watched, calendars, selective, resolution)
     episodes = pd.concat([idle, episodes]) if episodes is not None else idle
     if "breakdowns" in wanted:
         stoppages = fit_breakdowns(episodes, runs, stations, calendars, logged)
@@ -115,16 +123,27 @@ def explain_lags(
     )
 
 
+def _with_ready_and_freed(graph: Multigraph, capacities: Capacities) -> pd.DataFrame:
+    runs = _when_enough_were_ready(graph.runs, graph.visits, capacities)
+    return timing.with_freed(runs, graph.visits, capacities.slots)
+
+
 def _when_enough_were_ready(
     runs: pd.DataFrame, visits: pd.DataFrame, capacities: Capacities
 ) -> pd.DataFrame:
     """A batch is ready when its minimum load is. One that is short of that was never ready."""
+    if all(least == 1 for least, _ in capacities.batch.values()):
+        return runs
     least = (
         visits["station"]
         .map({name: size[0] for name, size in capacities.batch.items()})
         .astype(int)
     )
-    members = visits[least > 1].dropna(subset="run").sort_values("ready", kind="stable")
+    members = (
+        visits.loc[least > 1, ["run", "ready"]]
+        .dropna(subset="run")
+        .sort_values("ready", kind="stable")
+    )
     deciding = members[members.groupby("run").cumcount() + 1 == least[members.index]]
     ready = (
         runs["run"]

@@ -1,34 +1,38 @@
 """From a log to a model: the six steps of Tan, Seok and Cai (2023), and how the plant behaves."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from ocelgen.errors import InputError, suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.event_log import EventLog
-from ocelgen.logs.times import zone_name
+from ocelgen.mining.assembly import Parts, assemble
 from ocelgen.mining.batching import Batching, find_batching
-from ocelgen.mining.capacity import Capacities, extract_capacities
+from ocelgen.mining.calendars import Calendars
+from ocelgen.mining.capacity import extract_capacities
+from ocelgen.mining.changes import Change
+from ocelgen.mining.changes.capacity import PresentCapacity, follow_capacity
+from ocelgen.mining.changes.releases import follow_mix
+from ocelgen.mining.changes.routes import follow_routes
+from ocelgen.mining.changes.times import follow_times
 from ocelgen.mining.choice import Choices, find_choices
 from ocelgen.mining.clock import Clock
 from ocelgen.mining.discovery import Flow, discover_flow
 from ocelgen.mining.dispatch import Dispatching, find_dispatch
 from ocelgen.mining.evidence import BEHAVIOURS, Finding
-from ocelgen.mining.lags import Lags, explain_lags
-from ocelgen.mining.multigraph import directly_follows
+from ocelgen.mining.lags import explain_lags, find_shifts
+from ocelgen.mining.multigraph import Multigraph, directly_follows
 from ocelgen.mining.pools import pool_by_operation
-from ocelgen.mining.releases import Arrivals, describe_types, mine_releases
+from ocelgen.mining.releases import Arrivals, mine_releases
 from ocelgen.mining.route_steps import RouteSteps, find_steps
 from ocelgen.mining.routing import learn_routing
 from ocelgen.mining.stations import Stations, find_stations
 from ocelgen.mining.times import Times, fit_times
 from ocelgen.mining.trimming import trim_incomplete
-from ocelgen.mining.visits import order_attributes, require_durations, to_states, to_visits
+from ocelgen.mining.visits import link, order_attributes, require_durations, to_states, to_visits
 from ocelgen.model.plant import Model
-from ocelgen.model.stations import Resource, Station
 
 # The Heuristics Miner's own pre-cleaning threshold. It drops rare skips and rework, which are
 # real, so the default method has none.
@@ -40,6 +44,8 @@ class Mined:
     """A model, and the evidence for it."""
 
     model: Model
+    #: Time 0 of the visits and changes.
+    origin: pd.Timestamp
     visits: pd.DataFrame
     flow: Flow
     times: Times
@@ -47,6 +53,7 @@ class Mined:
     #: The behaviours that were looked for, and what was found.
     behaviours: list[str]
     findings: list[Finding]
+    changes: list[Change]
 
 
 def generate(
@@ -55,13 +62,15 @@ def generate(
     method: str = "default",
     without: Collection[str] = (),
     states: PathLike | pd.DataFrame | None = None,
+    latest: bool = False,
 ) -> Model:
     """Mine a plant model from a log. See ``docs/mining.md``.
 
     ``method="paper"`` uses only what the paper describes. `without` names behaviours not to look
-    for, and `states` is a table of machine states to take breakdowns from.
+    for, and `states` is a table of machine states to take breakdowns from. With `latest`, it is
+    the plant as it is at the end of the log: what has changed is mined from its data since.
     """
-    return mine(log, method=method, without=without, states=states).model
+    return mine(log, method=method, without=without, states=states, latest=latest).model
 
 
 def mine(
@@ -70,13 +79,18 @@ def mine(
     method: str = "default",
     without: Collection[str] = (),
     states: PathLike | pd.DataFrame | None = None,
+    latest: bool = False,
+    since: pd.Timestamp | None = None,
 ) -> Mined:
-    """As `generate`, keeping the evidence."""
+    """As `generate`, keeping the evidence.
+
+    Before `since` the log may hold only some of the orders. Those count for routes alone.
+    """
     wanted, as_paper = _wanted(method, without, states is not None), method == "paper"
-    attributes = order_attributes(log)
-    visits = to_visits(log, attributes)
+    attributes, origin = order_attributes(log), max(log.first, since or log.first)
+    visits = to_visits(log, attributes, origin)
     require_durations(visits, log.reading.source)
-    clock = Clock(log.first, visits["ended"].max())
+    clock = Clock(origin, visits["ended"].max())
     texts = [name for name in attributes if visits[name].dtype == "category"]
     kinds = ["order_type", *["operation"] * bool(visits["operation"].count()), *texts]
 
@@ -87,25 +101,40 @@ def mine(
         find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits["step"])
     )
     graph = directly_follows(trimming.visits.assign(step=steps.steps))
-    heads = graph.visits[graph.visits["first"]]
     flow = discover_flow(graph, _PAPER_NOISE if as_paper else 0.0)
-    capacities = extract_capacities(graph.runs, graph.visits)
+    recent = _recent(graph)
+    capacities = extract_capacities(recent.runs, recent.visits)
+    calendars = (
+        find_shifts(recent, capacities, clock) if "calendars" in wanted else Calendars(clock)
+    )
+    present = PresentCapacity(capacities.slots)
+    if latest:
+        present = follow_capacity(recent.visits, recent.runs, graph.moves, capacities, calendars)
+        stations = _working(stations, recent.runs, present.silent)
     lags = explain_lags(
-        graph.visits,
-        graph.runs,
+        recent,
         stations.resources,
-        capacities,
-        clock,
+        replace(capacities, slots=present.slots),
+        present.since,
+        calendars,
         to_states(states, log),
         kinds,
         wanted,
     )
-    visits = lags.visits
+    visits, runs, moves, changes = lags.visits, lags.runs, graph.moves, present.changes
+    heads = pd.concat([visits[visits["first"]], stations.unplaced.assign(traced=True)])
+    arrivals = mine_releases(heads, lags.loop, clock if "calendars" in wanted else None, latest)
+    if latest:
+        (runs, paces), (moves, ways), (heads, mix) = (
+            follow_times(runs, lags.resolution),
+            follow_routes(moves),
+            follow_mix(heads),
+        )
+        runs = _runs_to_fit(runs, graph.runs, stations)
+        changes = sorted([*changes, *paces, *ways, *mix, *arrivals.changes], key=lambda c: c.since)
     numbers = [name for name in attributes if name not in ("priority", "due")]
-    times = fit_times(lags.runs, numbers if "attributes" in wanted else [], as_paper)
-    routing = learn_routing(graph.moves, flow, heads["station"].mode().iloc[0])
-    every_head = pd.concat([visits[visits["first"]], stations.unplaced.assign(traced=True)])
-    arrivals = mine_releases(every_head, lags.loop, clock if "calendars" in wanted else None)
+    times = fit_times(runs, numbers if "attributes" in wanted else [], as_paper)
+    routing = learn_routing(moves, flow, visits["station"][visits["first"]].mode().iloc[0])
 
     batching, dispatching, choices = Batching(), Dispatching(), Choices(routing.rules)
     if "batch-policy" in wanted:
@@ -115,31 +144,27 @@ def mine(
         dispatching = find_dispatch(expected, lags.paces, batching.batch_by, lags.resolution)
     if "choice" in wanted:
         plain = {} if stations.weights else stations.resources
-        choices = find_choices(visits, lags.runs, graph.moves, routing.rules, plain)
+        choices = find_choices(visits, lags.runs, moves[~(moves["time"] < 0)], routing.rules, plain)
 
-    every: list[object] = [stations, trimming, steps, flow, capacities, batching, times, routing]
-    every += [lags.calendars, lags.loop, lags.setups, lags.buffers, lags.stoppages, lags.journeys]
-    every += [arrivals, dispatching, choices]
-    built = [
-        _station(name, stations, capacities, lags, times, batching, choices, dispatching)
-        for name in stations.resources
-    ]
-    used = {"priority", *(name for each in built for name in each.needs())} & set(attributes) - {
-        "due"
-    }
-    model = Model(
-        start=log.first,
-        timezone=zone_name(log.first),
-        notes=[*log.reading.warnings, *(n for part in every for n in getattr(part, "notes", ()))],
-        order_types=describe_types(every_head, sorted(used)),
-        releases=arrivals.releases,
-        entry=choices.routing[None],
-        calendars=lags.calendars.shifts | arrivals.calendars,
-        resources=_resources(stations, capacities, lags),
-        stations=built,
+    parts = Parts(
+        stations,
+        trimming,
+        steps,
+        flow,
+        capacities,
+        present,
+        batching,
+        times,
+        routing,
+        lags,
+        arrivals,
+        dispatching,
+        choices,
     )
-    findings = [finding for part in every for finding in getattr(part, "findings", ())]
-    return Mined(model, visits, flow, times, arrivals, wanted, findings)
+    told = [f"{change.told(origin)}." for change in changes]
+    model = assemble(parts, log, origin, heads, attributes, told)
+    findings = list(parts.every("findings"))
+    return Mined(model, origin, visits, flow, times, arrivals, wanted, findings, changes)
 
 
 def _wanted(method: str, without: Collection[str], has_states: bool) -> list[str]:
@@ -159,44 +184,31 @@ def _wanted(method: str, without: Collection[str], has_states: bool) -> list[str
     return wanted
 
 
-def _resources(stations: Stations, capacities: Capacities, lags: Lags) -> dict[str, Resource]:
+def _recent(graph: Multigraph) -> Multigraph:
+    """Without the visits that were over by time 0, of which the log holds only some."""
+    visits = graph.visits
+    old = (visits["ended"] < 0) & (visits["finished"] | ~visits["last"])
+    if not old.any():
+        return graph
+    whole = visits["released"] & ~visits["order"].isin(visits["order"][visits["began"] < 0])
+    return directly_follows(link(visits.assign(released=whole)[~old]))
+
+
+def _working(stations: Stations, runs: pd.DataFrame, silent: Collection[str]) -> Stations:
+    """Without the resources that have fallen silent, unless that leaves a station with none."""
+    seen = set(runs["resource"].unique())
     resources = {
-        name: Resource(
-            slots=capacities.slots.get(name, 1),
-            calendar=lags.calendars.names.get(name),
-            off_shift="pause" if name in lags.calendars.pausing else "run_on",
-            breakdowns=lags.stoppages.breakdowns.get(name),
-        )
-        for names in stations.resources.values()
-        for name in names
+        name: [each for each in own if each in seen and each not in silent]
+        or [each for each in own if each in seen]
+        or own
+        for name, own in stations.resources.items()
     }
-    return {name: resource for name, resource in resources.items() if resource != Resource()}
+    return replace(stations, resources=resources)
 
 
-def _station(
-    name: str,
-    stations: Stations,
-    capacities: Capacities,
-    lags: Lags,
-    times: Times,
-    batching: Batching,
-    choices: Choices,
-    dispatching: Dispatching,
-) -> Station:
-    keys: dict[str, Any] = {"resources": stations.resources[name]}
-    if name in stations.weights:
-        keys.update(choice="random", weights=stations.weights[name])
-    keys["batch_min"], keys["batch_max"] = capacities.batch[name]
-    if name in lags.buffers.sizes and keys["batch_min"] <= max(lags.buffers.sizes[name][0], 1):
-        keys["buffer"], keys["blocking"] = lags.buffers.sizes[name]
-    return Station(
-        name=name,
-        **keys | choices.settings.get(name, {}) | dispatching.settings.get(name, {}),
-        batch_by=batching.batch_by.get(name, []),
-        travel=lags.journeys.rules["travel"].get(name, []),
-        delay=lags.journeys.rules["delays"].get(name, []),
-        setup=lags.setups.setups.get(name),
-        handling=lags.setups.handling.get(name),
-        times=[fitted.rule for fitted in times.rules[name]],
-        routing=choices.routing[name],
-    )
+def _runs_to_fit(runs: pd.DataFrame, every: pd.DataFrame, stations: Stations) -> pd.DataFrame:
+    """Those of the stations' present resources. A station with no recent run keeps its old ones."""
+    if len(old := every[~every["station"].isin(runs["station"])]):
+        runs = pd.concat([runs, old.assign(duration=old["end"] - old["start"], blocked=False)])
+    pairs = {(name, each) for name, own in stations.resources.items() for each in own}
+    return runs[pd.MultiIndex.from_frame(runs[["station", "resource"]]).isin(pairs)]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ocelgen.mining.changes import Change
+from ocelgen.mining.changes.releases import follow_rate
 from ocelgen.mining.clock import Clock, Hours
 from ocelgen.mining.closed_loop import Loop
 from ocelgen.mining.evidence import Finding
@@ -30,12 +32,13 @@ class Arrivals:
     fit: Fit | None = None
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
 
 
-def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None) -> Arrivals:
+def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: bool) -> Arrivals:
     """Releases are the first events of the orders that the log holds from their beginning.
 
-    With a `clock`, a calendar is looked for.
+    With a `clock`, a calendar is looked for. With `latest`, only the present rate counts.
     """
     released = heads[heads["traced"] & heads["released"]]
     unlogged = bool(released["arrive"].isna().all())
@@ -56,6 +59,7 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None) -> Arriv
         findings.append(Finding("calendars", "releases", ", ".join(shifts), grounds))
         times = np.sort(hours.elapsed(times))
     gaps = np.diff(times)
+    gaps, changes = follow_rate(np.sort(released["began"]), gaps) if latest else (gaps, [])
     fit = fit_best(gaps)
     if unlogged:
         notes.append(
@@ -71,7 +75,7 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None) -> Arriv
         calendar=next(iter(calendars), None),
         wip_limit=loop.limit,
     )
-    return Arrivals(releases, calendars, fit, findings, notes)
+    return Arrivals(releases, calendars, fit, findings, notes, changes)
 
 
 def describe_types(heads: pd.DataFrame, attributes: Collection[str]) -> dict[str, OrderType]:

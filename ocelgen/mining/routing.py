@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ocelgen.errors import listing
 from ocelgen.mining.discovery import Flow
 from ocelgen.mining.trees import Leaf, grow_leaves
-from ocelgen.mining.visits import rounded
+from ocelgen.mining.visits import codes, rounded
 from ocelgen.model.rules import Move, RouteRule
 
 _STATE = ["order_type", "operation", "step"]
@@ -101,12 +101,13 @@ def _rules(rows: pd.DataFrame, caution: float, seen: Seen | None) -> list[RouteR
     Beyond those steps only general rules apply. They follow the stations' overall frequencies,
     which lead out of the plant, so no order can go round for ever.
     """
-    choice = rows.groupby(_CHOICE, observed=True, dropna=False).ngroup().to_numpy()
-    ways = rows[_CHOICE].astype(object).iloc[np.unique(choice, return_index=True)[1]]
-    ways = list(ways.where(ways.notna(), None).itertuples(index=False, name=None))
+    keys = np.column_stack([*(codes(rows[name]) for name in _CHOICE[:2]), rows["advance"]])
+    keys[:, :2] %= len(keys) + keys[:, :2].max() + 2  # What is missing sorts last.
+    _, firsts, choice = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    ways = list(zip(*(_plain(rows[name])[firsts] for name in _CHOICE), strict=True))
     counts, steps = rows["count"].to_numpy(float), rows["step"].to_numpy()
-    names = {name: rows[name].to_numpy(object) for name in ("order_type", "operation")}
-    columns = [(name, value) for name in names for value in rows[name].dropna().unique()]
+    names = {name: _plain(rows[name]) for name in ("order_type", "operation")}
+    columns = [(name, value) for name in names for value in dict.fromkeys(names[name]) if value]
     features = np.column_stack([*(names[name] == value for name, value in columns), steps])
 
     rules = []
@@ -122,15 +123,19 @@ def _rules(rows: pd.DataFrame, caution: float, seen: Seen | None) -> list[RouteR
     for leaf in leaves if len(leaves) > 1 else ():
         conditions: dict[str, Any] = {}
         for name in {name for index, (name, _) in enumerate(columns) if index in leaf.tested}:
-            conditions[f"{name}s"] = (
-                sorted(pd.Series(names[name][leaf.rows]).dropna().unique()) or None
-            )
+            conditions[f"{name}s"] = sorted(set(names[name][leaf.rows]) - {None}) or None
         if (own := steps[leaf.rows]).min() > 0:
             conditions.update(from_step=int(own.min()), to_step=int(own.max()))
         weights = np.bincount(choice[leaf.rows], counts[leaf.rows], len(ways))
         rules.append(RouteRule(**conditions, next=_moves(ways, weights)))
     rules.sort(key=lambda rule: (rule.order_types or [], rule.from_step or 0))
     return [*rules, RouteRule(next=_moves(ways, np.bincount(choice, counts)))]
+
+
+def _plain(column: pd.Series) -> NDArray[np.object_]:
+    values = column.to_numpy(object, copy=True)
+    values[pd.isna(values)] = None
+    return values
 
 
 def _moves(ways: list[Any], weights: NDArray[Any]) -> list[Move]:

@@ -40,9 +40,11 @@ def find_setups(
     changes = {name: differs_from_last(runs, name) for name in fields}
     lasts = {name: previous(runs, name) for name in fields}
     first = previous(runs, "start").isna()
-    for station, rows in runs.groupby("station", observed=True):
-        if station not in paces or not paces[station].prompt:
+    needed, lagging = runs[[*fields, "ready", "lag", "head_start"]], runs["lag"].to_numpy() > 0
+    for station, own in runs.groupby("station", observed=True).indices.items():
+        if station not in paces or not paces[station].prompt or not lagging[own].any():
             continue
+        rows = needed.iloc[own]
         tests = []
         for name in fields:
             changed = changes[name][rows.index]

@@ -106,6 +106,7 @@ def _sharing_groups(visits: pd.DataFrame, candidates: set[str]) -> list[list[str
     chosen = sizes.index.get_indexer(names)
     similarity = np.triu(_similarity(visits)[np.ix_(chosen, chosen)], 1)
     rows = visits.groupby("resource", observed=True).indices
+    visits = visits[["resource", "arrive", "ready", "start", "end"]]
     groups = {name: [name] for name in names}
     queues: dict[str, _Queueing] = {}
     for one, other in sorted(

@@ -45,16 +45,17 @@ def unexplained_idleness(
     A `selective` station may rightly leave some waiting, so only the order it took counts there.
     """
     stops = []
-    queues = dict(iter(visits.groupby("station", observed=True)))
+    columns = ["station", "ready", "taken", "preparing"]
+    queues = dict(
+        iter(visits[columns].dropna(subset=columns[:3]).groupby("station", observed=False))
+    )
+    runs = runs.loc[runs["freed"] > 0, [*columns, "resource", "freed"]]
     for (station, resource), rows in runs.groupby(["station", "resource"], observed=True):
         pace = paces.get(station)
-        rows = rows[rows["freed"] > 0]
-        if pace is None or not pace.prompt or rows.empty:
+        if pace is None or not pace.prompt:
             continue
         elapsed = calendars.hours(resource).elapsed
-        orders = (rows if station in selective else queues[station]).dropna(
-            subset=["ready", "taken"]
-        )
+        orders = rows.dropna(subset=columns[:3]) if station in selective else queues[station]
         came = orders["ready"].to_numpy() + pace.long_travel
         waits = elapsed(came), elapsed(orders["taken"].to_numpy())
         freed, taken = elapsed(rows["freed"].to_numpy()), elapsed(rows["taken"].to_numpy())

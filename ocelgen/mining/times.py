@@ -73,6 +73,8 @@ def fit_times(runs: pd.DataFrame, attributes: Sequence[str], as_paper: bool) -> 
         parts = split(rows.assign(duration=durations), factors, always=as_paper)
         fit = fit_as_paper if as_paper else fit_best
         rules = result.rules[station] = [_rule(when, fit(values), scale) for when, values in parts]
+        if "stand_in" in rows and rows["stand_in"].any():
+            rules[:] = [FittedRule(_without_stand_ins(rule, rows), fit) for rule, fit in rules]
         uses = [f"scales with {scale.by}"] if scale else []
         uses += [
             f"differs by {name}" for name in texts if any(name in r.attributes for r, _ in rules)
@@ -102,6 +104,13 @@ def _rule(conditions: dict[str, Any], fit: Fit, scale: Scale | None) -> FittedRu
     return FittedRule(
         TimeRule(**keys, duration=fit.distribution, scale=scale, observations=len(fit.values)), fit
     )
+
+
+def _without_stand_ins(rule: TimeRule, rows: pd.DataFrame) -> TimeRule:
+    """A mean that has changed rests only on the operations since."""
+    own = rows["stand_in"][rows["resource"].isin(rule.resources or rows["resource"])]
+    real = min(rule.observations or 1, max(1, int((~own.eq(True)).sum())))
+    return rule.model_copy(update={"observations": real})
 
 
 def _factor(scale: Scale | None, rows: pd.DataFrame) -> Floats:

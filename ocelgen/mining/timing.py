@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ocelgen.mining.calendars import Calendars
 from ocelgen.mining.clock import Hours
-from ocelgen.mining.visits import Floats
+from ocelgen.mining.visits import Floats, known, quantile_of
 
 
 @dataclass(frozen=True)
@@ -94,33 +94,50 @@ def with_lags(runs: pd.DataFrame, calendars: Calendars) -> pd.DataFrame:
 
 def find_paces(runs: pd.DataFrame, resolution: float) -> dict[str, Pace]:
     """Each station's pace, from `with_lags`."""
-    paces = {}
-    for name, rows in runs.groupby("station", observed=False):
-        work = float(rows["duration"].mean()) if rows["duration"].count() else 0.0
-        logged = bool(rows["arrive"].notna().mean() > 0.5)
-        # After an order of the same type there is no setup to confuse with travel.
-        plain = rows[~differs_from_last(rows, "order_type")]
-        plain = plain if (plain["head_start"] == 0).sum() >= 10 else rows
-        waits = plain["lag"][plain["head_start"] == 0].dropna()
-        if waits.empty:
-            waits = (rows["start"] - rows["ready"]).nsmallest(1)
-        if logged:  # What queued orders wait too is handling, not time on the order's side.
-            waits = (waits - plain["lag"][plain["head_start"] > 0].median()).clip(lower=0)
-        low, usual, high, long = waits.quantile([0.25, 0.5, 0.75, 0.9]).fillna(0)
-        long = min(long, high + 2 * (high - low))  # The longest may be stops, or nights.
-        if logged and low <= resolution:
-            usual = high = long = 0.0
-        lags = plain["lag"][plain["head_start"] > long] if long or not logged else plain["lag"]
-        small = work + resolution
-        # Travel is much the same each time. Waits that range over orders of magnitude are not.
-        prompt = not lags.quantile(0.7) > small and (high <= 6 * low or high <= small / 4)
-        # Nor does a delay of each order's own keep a long queue in order: that is the resource's.
-        steps = rows.sort_values("start")["ready"].dropna().diff().dropna()
-        queued = (rows["head_start"] > work).mean() > 0.5
-        if not prompt and queued and len(steps) >= 20 and (steps >= 0).mean() >= 0.95:
-            prompt, usual, long = True, low, low
-        paces[name] = Pace(work, logged, float(usual), float(long), bool(prompt))
-    return paces
+    names = ("duration", "arrive", "ready", "start", "lag", "head_start")
+    columns = [runs[name].to_numpy() for name in names]
+    columns.append(differs_from_last(runs, "order_type").to_numpy())
+    rows = runs.groupby("station", observed=True).indices
+    return {
+        name: _pace(resolution, *(column[rows.get(name, [])] for column in columns))
+        for name in runs["station"].cat.categories
+    }
+
+
+def _pace(
+    resolution: float,
+    duration: Floats,
+    arrive: Floats,
+    ready: Floats,
+    start: Floats,
+    lag: Floats,
+    head_start: Floats,
+    changeover: NDArray[np.bool_],
+) -> Pace:
+    work = float(known(duration).mean()) if len(known(duration)) else 0.0
+    logged = 2 * len(known(arrive)) > len(arrive)
+    # After an order of the same type there is no setup to confuse with travel.
+    plain = ~changeover | (np.count_nonzero(head_start[~changeover] == 0) < 10)
+    if not len(waits := known(lag[plain & (head_start == 0)])):
+        waits = np.sort(known(start - ready))[:1]
+    if logged:  # What queued orders wait too is handling, not time on the order's side.
+        waits = (waits - quantile_of(lag[plain & (head_start > 0)], 0.5)).clip(0)
+    low, usual, high, long = np.nan_to_num(quantile_of(waits, np.array([0.25, 0.5, 0.75, 0.9])))
+    long = min(long, high + 2 * (high - low))  # The longest may be stops, or nights.
+    if logged and low <= resolution:
+        usual = high = long = 0.0
+    lags, small = (
+        lag[plain & (head_start > long) if long or not logged else plain],
+        work + resolution,
+    )
+    # Travel is much the same each time. Waits that range over orders of magnitude are not.
+    prompt = not quantile_of(lags, 0.7) > small and (high <= 6 * low or high <= small / 4)
+    # Nor does a delay of each order's own keep a long queue in order: that is the resource's.
+    steps = np.diff(known(ready[start.argsort()]))
+    queued = 2 * np.count_nonzero(head_start > work) > len(head_start)
+    if not prompt and queued and len(steps) >= 20 and (steps >= 0).mean() >= 0.95:
+        prompt, usual, long = True, low, low
+    return Pace(work, logged, float(usual), float(long), bool(prompt))
 
 
 def previous(rows: pd.DataFrame, field: str) -> pd.Series:

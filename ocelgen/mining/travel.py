@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.durations import format_duration
@@ -49,9 +50,15 @@ def find_journeys(
     )
     in_plant = (visits["ended"][visits["last"]].sum() - visits["began"][visits["first"]].sum()) or 1
     delayed = 0.0
-    for station, rows in visits.groupby("station", observed=True):
+    # Speed: where no order is ever seen to take time, there is nothing to look into.
+    waited = (visits["taken"] - visits["ready"]).mask(visits["queued"])
+    exact = np.fmax(waited, visits["arrive"] - visits["left"]).to_numpy()
+    for station, own in visits.groupby("station", observed=True).indices.items():
         pace = paces[station]
         least = max(resolution / 2, 0.002 * pace.work)
+        if not {"travel", "delays"} & set(wanted) or not (exact[own] > least).any():
+            continue
+        rows = visits.iloc[own]
         parts = {}
         if pace.logged:
             parts["travel"] = (rows["arrive"] - rows["left"]).clip(lower=0), rows["arrived_late"]

@@ -1,6 +1,7 @@
 """The table that every mining step reads: a row for each visit of an order to a station."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ _MOST_TEXTS = 12
 _TAKEN = """order_type release earlier_operations order resource queue operation arrive start end
 began ended first last left ready step released station traced finished run orders freed duration
 could lag head_start preparing taken blocked queued arrived_late advance expected remaining source
-changeover borrowed node taken_before"""
+changeover borrowed node taken_before stand_in"""
 
 
 def order_attributes(log: EventLog) -> list[str]:
@@ -46,8 +47,10 @@ def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataF
     return states.assign(time=to_seconds(states["timestamp"], log.first))
 
 
-def to_visits(log: EventLog, attributes: Sequence[str] = ()) -> pd.DataFrame:
-    """The log's operations, by order and time, with times in seconds from its first event.
+def to_visits(
+    log: EventLog, attributes: Sequence[str] = (), origin: pd.Timestamp | None = None
+) -> pd.DataFrame:
+    """The log's operations, by order and time, in seconds from `origin` or its first event.
 
     Added to the log's columns: `order_type`; `step`, counted from the order's first event ever;
     `first` and `last`, for an order's first and last row; `left`, the end of its previous
@@ -55,7 +58,7 @@ def to_visits(log: EventLog, attributes: Sequence[str] = ()) -> pd.DataFrame:
     known times; `released`, unless the log was cut after the order began.
     `order` is a position in ``log.orders``.
     """
-    operations, origin = log.operations, log.first
+    operations, origin = log.operations, origin or log.first
     order = operations["order"].cat.codes.to_numpy(np.int64)
     visits = operations[["resource", "queue", "operation"]].assign(
         order=order,
@@ -129,6 +132,18 @@ def covered(starts: Floats, ends: Floats, times: Floats) -> Floats:
         return np.zeros(len(times))
     inside = np.diff(edges) * (covering(starts, ends, edges[:-1]) > 0)
     return np.interp(times, edges, np.r_[0, inside.cumsum()])
+
+
+def known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def quantile_of(values: Floats, level: Any) -> Any:
+    """Of the values that are known, and NaN if none is."""
+    ranked = np.sort(known(values))
+    if not len(ranked):
+        return level * np.nan
+    return np.interp(level * (len(ranked) - 1), np.arange(len(ranked)), ranked)
 
 
 def rounded(value: float) -> float:

@@ -75,6 +75,10 @@ def _gains(counts: Floats) -> Floats:
 
 def _best_masks(gains: Floats) -> Mask:
     """The likeliest open bins of each row (Viterbi). Three weeks in a row close the circle."""
+    # Speed: a row can close only where a stretch of it, round the week, loses what two edges cost.
+    sums = np.tile(gains, 2).cumsum(axis=1)
+    if not (np.maximum.accumulate(sums, axis=1) - sums > 2 * _EDGE_COST).any():
+        return np.ones(gains.shape, bool)
     steps = np.tile(gains, 3).T
     # How much better it is to be open than closed, given all bins up to each.
     ahead = np.zeros(steps.shape)

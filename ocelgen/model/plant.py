@@ -56,6 +56,11 @@ class Model(Part):
         """Operations that a station runs at once, a batch counting as one."""
         return sum(self.resource(name).slots for name in station.resources)
 
+    def working_capacity(self, station: Station) -> int:
+        """Its capacity without the resources that have stopped for good."""
+        resources = map(self.resource, station.resources)
+        return sum(each.slots for each in resources if all(stop.until for stop in each.stops))
+
     def operations(self) -> list[str]:
         """The operations that its moves name."""
         rules = [*self.entry, *(rule for station in self.stations for rule in station.routing)]
@@ -93,7 +98,7 @@ class Model(Part):
                 {
                     "name": station.name,
                     "resources": station.resources,
-                    "capacity": self.capacity(station),
+                    "capacity": self.working_capacity(station),
                     "batch_min": station.batch_min,
                     "batch_max": station.batch_max,
                     "dispatch": station.dispatch,

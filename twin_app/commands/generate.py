@@ -23,6 +23,9 @@ def generate(
     states: Annotated[
         Path | None, Option(metavar="FILE", help="A table of machine states, for breakdowns.")
     ] = None,
+    latest: Annotated[
+        bool, Option("--latest", help="The plant as it is at the log's end, after any changes.")
+    ] = False,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
@@ -37,7 +40,7 @@ def generate(
 
         log = read()
         check_outputs(output, report, inputs=[log.reading.source, states])
-        mined = mine(log, method=method, without=without or (), states=states)
+        mined = mine(log, method=method, without=without or (), states=states, latest=latest)
     if report:
         with working("Validating, for the report"):
             from twin_app.report import mining_report

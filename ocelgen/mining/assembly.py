@@ -1,0 +1,109 @@
+"""Puts what the mining steps found together as a model."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from ocelgen.logs.event_log import EventLog
+from ocelgen.logs.times import from_seconds, zone_name
+from ocelgen.mining.batching import Batching
+from ocelgen.mining.capacity import Capacities
+from ocelgen.mining.changes.capacity import PresentCapacity
+from ocelgen.mining.choice import Choices
+from ocelgen.mining.discovery import Flow
+from ocelgen.mining.dispatch import Dispatching
+from ocelgen.mining.lags import Lags
+from ocelgen.mining.releases import Arrivals, describe_types
+from ocelgen.mining.route_steps import RouteSteps
+from ocelgen.mining.routing import Routing
+from ocelgen.mining.stations import Stations
+from ocelgen.mining.times import Times
+from ocelgen.mining.trimming import Trimming
+from ocelgen.model.plant import Model
+from ocelgen.model.stations import Period, Resource, Station
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Each step's result, in the order in which their notes and findings are told."""
+
+    stations: Stations
+    trimming: Trimming
+    steps: RouteSteps
+    flow: Flow
+    capacities: Capacities
+    present: PresentCapacity
+    batching: Batching
+    times: Times
+    routing: Routing
+    lags: Lags
+    arrivals: Arrivals
+    dispatching: Dispatching
+    choices: Choices
+
+    def every(self, what: str) -> Iterator[Any]:
+        """All `notes`, or all `findings`."""
+        for part in (getattr(self, each.name) for each in fields(self)):
+            for each in vars(part).values() if part is self.lags else [part]:
+                yield from () if isinstance(each, pd.DataFrame) else getattr(each, what, ())
+
+
+def assemble(
+    parts: Parts,
+    log: EventLog,
+    origin: pd.Timestamp,
+    heads: pd.DataFrame,
+    attributes: Collection[str],
+    notes: list[str],
+) -> Model:
+    """`heads` has each order's first visit, in seconds from `origin`."""
+    stations = [_station(name, parts) for name in parts.stations.resources]
+    used = {"priority", *(name for each in stations for name in each.needs())} - {"due"}
+    resources = {n: _resource(n, parts, origin) for each in stations for n in each.resources}
+    return Model(
+        start=origin,
+        timezone=zone_name(origin),
+        notes=[*log.reading.warnings, *notes, *parts.every("notes")],
+        order_types=describe_types(heads, sorted(used & set(attributes))),
+        releases=parts.arrivals.releases,
+        entry=parts.choices.routing[None],
+        calendars=parts.lags.calendars.shifts | parts.arrivals.calendars,
+        resources={name: each for name, each in resources.items() if each != Resource()},
+        stations=stations,
+    )
+
+
+def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
+    calendars, silent = parts.lags.calendars, parts.present.silent
+    return Resource(
+        slots=parts.present.slots.get(name, 1),
+        calendar=calendars.names.get(name),
+        off_shift="pause" if name in calendars.pausing else "run_on",
+        breakdowns=parts.lags.stoppages.breakdowns.get(name),
+        stops=[Period(since=from_seconds([silent[name]], origin)[0])] if name in silent else [],
+    )
+
+
+def _station(name: str, parts: Parts) -> Station:
+    stations, lags = parts.stations, parts.lags
+    keys: dict[str, Any] = {"resources": stations.resources[name]}
+    if name in stations.weights:
+        weights = {each: stations.weights[name][each] for each in keys["resources"]}
+        keys.update(choice="random", weights=weights)
+    keys["batch_min"], keys["batch_max"] = parts.capacities.batch[name]
+    if name in lags.buffers.sizes and keys["batch_min"] <= max(lags.buffers.sizes[name][0], 1):
+        keys["buffer"], keys["blocking"] = lags.buffers.sizes[name]
+    keys |= parts.choices.settings.get(name, {}) | parts.dispatching.settings.get(name, {})
+    return Station(
+        name=name,
+        **keys,
+        batch_by=parts.batching.batch_by.get(name, []),
+        travel=lags.journeys.rules["travel"].get(name, []),
+        delay=lags.journeys.rules["delays"].get(name, []),
+        setup=lags.setups.setups.get(name),
+        handling=lags.setups.handling.get(name),
+        times=[fitted.rule for fitted in parts.times.rules[name]],
+        routing=parts.choices.routing[name],
+    )

@@ -1,0 +1,135 @@
+"""Resources that have stopped, come back, been added, or gained or lost parallel slots.
+
+A resource has lost a slot if it leaves it unused, on shift and while work waits, for far longer
+than it otherwise does. It has gained one if such a stretch has come to an end.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.mining.calendars import Calendars
+from ocelgen.mining.capacity import Capacities
+from ocelgen.mining.changes import Change
+from ocelgen.mining.visits import Floats, codes, covering
+
+# An outage lasts this many operations, and this many times the resource's third longest refusal.
+_OPERATIONS, _TIMES_USUAL = 3, 3
+# Others must start so many operations meanwhile, or else it is the whole plant that rests.
+_ELSEWHERE = 8
+# A resource is new if its station had started so many operations for each resource before it.
+_LATE = 15
+
+
+@dataclass(frozen=True)
+class PresentCapacity:
+    """Each resource's `slots` now, and since when those with none have been `silent`.
+
+    Up to its time in `since`, a resource's idleness says nothing of how it works now.
+    """
+
+    slots: dict[str, int]
+    silent: dict[str, float] = field(default_factory=dict)
+    since: dict[str, float] = field(default_factory=dict)
+    changes: list[Change] = field(default_factory=list)
+
+
+def follow_capacity(
+    visits: pd.DataFrame,
+    runs: pd.DataFrame,
+    moves: pd.DataFrame,
+    capacities: Capacities,
+    calendars: Calendars,
+) -> PresentCapacity:
+    """Compare what each resource ran with what waited for it."""
+    result, now = PresentCapacity(dict(capacities.slots)), calendars.clock.span
+    waits, every_start = _waits(visits, moves, now), np.sort(runs["start"])
+    start, end, home = (runs[name].to_numpy() for name in ("start", "end", "station"))
+    names, at_station = codes(runs["resource"]), runs.groupby("station", observed=True).indices
+    for resource, rows in runs.groupby("resource", observed=True).indices.items():
+        stations, lengths = set(home[rows]), (end - start)[rows]
+        if np.isnan(lengths).all():
+            continue
+        # An operation that hangs, or whose end is lost, does not keep a resource busy for ever.
+        busy = start[rows], np.where(np.isnan(lengths), start[rows] + np.nanmax(lengths), end[rows])
+        times = _moments(busy, [waits[s] for s in stations], now)
+        wanted = np.any(
+            [covering(*waits[s], times[:-1]) >= capacities.batch[s][0] for s in stations], axis=0
+        )
+        refusable = wanted * np.diff(calendars.hours(resource).elapsed(times))
+        running = covering(*busy, times[:-1])
+        most = slots = capacities.slots.get(resource, 1)
+        outages = {
+            level: _last_outage(
+                times, refusable, running >= level, every_start, np.nanmean(lengths)
+            )
+            for level in range(1, most + 1)
+        }
+        while slots and outages[slots][1] == np.inf:
+            slots -= 1
+        main = at_station[home[rows[0]]]
+        earlier = main[start[main] < start[rows[0]]]
+        if slots < most:
+            since = outages[slots + 1][0]
+            words = f"runs at most {slots} at once" if slots else "silent"
+        elif (since := outages[most][1]) > start[rows[0]]:
+            words = f"runs {slots} at once" if slots > 1 else "back"
+        elif len(earlier) >= _LATE * max(len(set(names[earlier])), 1):
+            since, words = start[rows[0]], "new"
+        else:
+            continue
+        result.slots[resource], result.since[resource] = max(slots, 1), since
+        result.silent.update({} if slots else {resource: since})
+        result.changes.append(Change(resource, words, since))
+    return result
+
+
+def _moments(busy: tuple[Floats, Floats], waits: list[tuple[Floats, Floats]], now: float) -> Floats:
+    edges = np.concatenate([[0, now], *busy, *(edge for each in waits for edge in each)])
+    return np.unique(edges.clip(0, now))
+
+
+def _last_outage(
+    times: Floats, refusable: Floats, used: np.ndarray, every_start: Floats, operation: float
+) -> tuple[float, float]:
+    """The beginning and end of the last one: infinity if it goes on, and NaN if there is none."""
+    edges = np.flatnonzero(np.diff(np.r_[True, used, True])).reshape(-1, 2)
+    lost = np.diff(np.r_[0, refusable.cumsum()][edges]).ravel()
+    usual = np.sort(np.r_[0, 0, 0, lost])[-3]
+    elsewhere = np.diff(np.searchsorted(every_start, times[edges])).ravel()
+    long = (lost > max(_OPERATIONS * operation, _TIMES_USUAL * usual)) & (elsewhere >= _ELSEWHERE)
+    if not long.any():
+        return np.nan, np.nan
+    first, last = edges[long][-1]
+    return times[first], times[last] if last < len(used) else np.inf
+
+
+def _waits(
+    visits: pd.DataFrame, moves: pd.DataFrame, now: float
+) -> Mapping[str, tuple[Floats, Floats]]:
+    """For each station, from when and until when each order waited there."""
+    rows = visits[["station", "ready", "arrive", "start"]].assign(
+        until=visits["start"].fillna(visits["ended"].mask(visits["last"], now))
+    )
+    if visits["arrive"].isna().all():
+        # An order that waits for a dead resource never shows up there. Its route says where it is.
+        keys = ["order_type", "source", "step"]
+        ways = moves.groupby(keys, observed=True)["target"].agg(way="first", ways="nunique")
+        tails = visits[visits["last"] & ~visits["finished"] & visits["end"].notna()]
+        ahead = tails.rename(columns={"station": "source"}).join(ways, on=keys).query("ways == 1")
+        unseen = {"station": ahead["way"], "ready": ahead["end"], "until": now}
+        rows = pd.concat([rows, pd.DataFrame(unseen)])
+    waits = {}
+    for station, own in rows.groupby("station", observed=False):
+        ready, start, until = (own[name].to_numpy(float) for name in ("ready", "start", "until"))
+        lags = (start - ready)[~np.isnan(start - ready)]
+        # An order that never starts may be lost. It counts until a later one has overtaken it.
+        by_time = np.argsort(ready)
+        overtaken = np.minimum.accumulate(np.nan_to_num(start, nan=now)[by_time][::-1])[::-1]
+        until = np.minimum(until, np.where(np.isnan(start), overtaken[by_time.argsort()], now))
+        travel = 1.5 * np.quantile(lags, 0.1) if len(lags) and own["arrive"].isna().all() else 0
+        known = ~np.isnan(ready)
+        waits[station] = (ready + travel)[known], until[known]
+    return waits

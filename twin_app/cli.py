@@ -5,6 +5,7 @@ import sys
 import typer
 
 from twin_app.commands import (
+    assimilate,
     convert,
     demo,
     generate,
@@ -35,6 +36,7 @@ for command in (
     validate.validate,
     score.score,
     monitor.monitor,
+    assimilate.assimilate,
     study.study,
 ):
     # The last paragraph of a command's docstring is its example.

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,20 @@ class Station:
         return self.mean[order_type] if isinstance(self.mean, Mapping) else self.mean
 
 
+class Change(NamedTuple):
+    """What happens to a plant at the minute `at`.
+
+    A machine can "stop" for good, "slow" down by the factor `value`, or get `value` "more slots".
+    A station can "add" a machine. An order type can take a new "route" from its next release on.
+    And the run can go on with another "seed".
+    """
+
+    at: float
+    what: Literal["stop", "slow", "more slots", "add", "route", "seed"]
+    subject: str = ""
+    value: Any = None
+
+
 @dataclass(frozen=True)
 class Plant:
     """Stations, a route and a weight in the mix for each order type, and gamma release gaps."""
@@ -59,6 +74,7 @@ class Plant:
     #: The hours in which machines take orders, Monday to Friday, and whether work pauses outside.
     shift: tuple[float, float] | None = None
     pauses: bool = False
+    changes: Sequence[Change] = ()
 
     def orders(self, count: int, seed: int, load: float = 1.0) -> pd.DataFrame:
         """An orders file with exactly the plant's mix, at `load` times its release rate."""

@@ -3,14 +3,14 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 import simpy
 
-from twin_testbeds._plant import START, Plant, Station, as_times
+from twin_testbeds._plant import START, Change, Plant, Station, as_times
 
 Process = Generator[simpy.Event, Any, None]
 _DAY = 1440
@@ -54,6 +54,7 @@ class _Job:
     priority: int
     due: float
     step: int = 0
+    route: Sequence[str] = ()
 
 
 class _Shop:
@@ -64,6 +65,28 @@ class _Shop:
         self.events: list[tuple[float, str, str, str]] = []
         self.blockings = Counter[str]()
         self.groups = {station.name: _Group(self, station) for station in plant.stations}
+        self.routes = dict(plant.routes)
+        #: The factor on each machine's times. It is infinite for one that has stopped.
+        self.slowness: dict[str, float] = {}
+        for change in plant.changes:
+            self.env.process(self.make(change))
+
+    def make(self, change: Change) -> Process:
+        yield self.env.timeout(change.at)
+        name = change.subject
+        match change.what:
+            case "stop" | "slow":
+                self.slowness[name] = change.value or math.inf
+            case "more slots":
+                for _ in range(change.value):
+                    self.env.process(self.groups[name.split(".")[0]].machine(name))
+            case "add":
+                group = self.groups[name]
+                self.env.process(group.machine(f"{name}.{group.station.machines + 1}"))
+            case "route":
+                self.routes[name] = change.value
+            case "seed":
+                self.rng.seed(change.value)
 
     def log(self, job: _Job, resource: str, event: str) -> None:
         self.events.append((self.env.now, job.order, resource, event))
@@ -75,11 +98,12 @@ class _Shop:
     def source(self, releases: list[tuple[float, _Job]]) -> Process:
         for time, job in releases:
             yield self.env.timeout(max(0.0, time - self.env.now))
-            self.groups[self.plant.routes[job.kind][0]].arrive(job)
+            job.route = self.routes[job.kind]
+            self.groups[job.route[0]].arrive(job)
 
     def next_step(self, job: _Job) -> int:
         """Where a job goes after its present step. The length of its route means out."""
-        plant, route = self.plant, self.plant.routes[job.kind]
+        plant, route = self.plant, job.route
         chance, back = plant.rework.get(route[job.step], (0.0, 0))
         if chance and self.rng.random() < chance:
             return max(0, job.step - back)
@@ -93,8 +117,7 @@ class _Shop:
         return step
 
     def group_at(self, job: _Job, step: int) -> "_Group | None":
-        route = self.plant.routes[job.kind]
-        return self.groups[route[step]] if step < len(route) else None
+        return self.groups[job.route[step]] if step < len(job.route) else None
 
     def until_open(self, time: float) -> float:
         """The time from `time` to the next moment on shift."""
@@ -164,7 +187,7 @@ class _Group:
             case "edd":
                 return job.due
             case "cr":
-                ahead = self.shop.plant.routes[job.kind][job.step :]
+                ahead = job.route[job.step :]
                 work = sum(self.shop.groups[name].station.mean_for(job.kind) for name in ahead)
                 return (job.due - self.shop.env.now) / work
             case "priority" | "-priority" as rule:
@@ -187,7 +210,7 @@ class _Group:
             fails_at = shop.rng.expovariate(1 / station.failure[0])
 
         free_since = 0.0
-        while True:
+        while (slowness := shop.slowness.get(name, 1.0)) < math.inf:
             if not (load := self.next_load()):
                 self.idle.append(called := env.event())
                 yield called
@@ -223,7 +246,8 @@ class _Group:
             last_kind = load[0].kind
             for job in load:
                 shop.log(job, name, "Produce")
-            yield env.timeout(shop.elapsed(shop.lognormal(station.mean_for(last_kind), station.cv)))
+            mean = slowness * station.mean_for(last_kind)
+            yield env.timeout(shop.elapsed(shop.lognormal(mean, station.cv)))
             for job, step, target in zip(load, steps, targets, strict=True):
                 if target and target.room and not target.station.blocks_before:
                     shop.blockings[target.station.name] += target.room.level == 0

@@ -44,6 +44,7 @@ class Mined:
     """A model, and the evidence for it."""
 
     model: Model
+    log: EventLog
     #: Time 0 of the visits and changes.
     origin: pd.Timestamp
     visits: pd.DataFrame
@@ -164,7 +165,7 @@ def mine(
     told = [f"{change.told(origin)}." for change in changes]
     model = assemble(parts, log, origin, heads, attributes, told)
     findings = list(parts.every("findings"))
-    return Mined(model, origin, visits, flow, times, arrivals, wanted, findings, changes)
+    return Mined(model, log, origin, visits, flow, times, arrivals, wanted, findings, changes)
 
 
 def _wanted(method: str, without: Collection[str], has_states: bool) -> list[str]:

@@ -57,7 +57,7 @@ def find_steps(visits: pd.DataFrame) -> RouteSteps:
                 strict=True,
             )
         )
-        steps = np.concatenate([aligned[key][0] for key in keys])
+        steps = _settled(rows, np.concatenate([aligned[key][0] for key in keys]))
         states = [
             len(np.unique(combined(rows["node"].to_numpy(), each)))
             for each in (steps, rows["step"].to_numpy())
@@ -66,6 +66,18 @@ def find_steps(visits: pd.DataFrame) -> RouteSteps:
             result.steps[rows.index] = steps
             result.findings.append(_finding(kind, rows.assign(step=steps), route))
     return result
+
+
+def _settled(rows: pd.DataFrame, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+    """An open order's last visit may be a jump or an extra step. It is what it was for others."""
+    move = combined(np.where(rows["first"], 0, np.roll(steps, 1)), rows["node"].to_numpy())
+    unsure = (rows["last"] & ~rows["finished"]).to_numpy()
+    usual = (
+        pd.Series(steps[~unsure]).groupby(move[~unsure]).value_counts().sort_values(kind="stable")
+    )
+    by_move = dict(usual.index.tolist())
+    steps[unsure] = [by_move.get(*each) for each in zip(move[unsure], steps[unsure], strict=True)]
+    return steps
 
 
 def _typical(whole: Counter[tuple[int, ...]]) -> tuple[int, ...]:

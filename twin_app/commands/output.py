@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -42,15 +42,15 @@ def warn(notes: Iterable[str]) -> None:
 
 
 @contextmanager
-def working(what: str) -> Iterator[None]:
-    """Show what is going on, if there is a terminal to see it."""
+def working(what: str) -> Iterator[Callable[[str], None]]:
+    """Show what is going on, if there is a terminal to see it. The function yielded updates it."""
     from rich.console import Console
 
     if not sys.stderr.isatty():
-        yield
+        yield lambda _: None
         return
-    with Console(stderr=True).status(what):
-        yield
+    with Console(stderr=True).status(what) as status:
+        yield status.update
 
 
 def check_outputs(*outputs: Path | None, inputs: Iterable[Path | str | None] = ()) -> None:

@@ -12,6 +12,9 @@ from twin_app.commands.output import make_folder, print_json, print_table, worki
 #: Each is a module of `twin_app.studies`, with a function ``run(seed) -> Findings``.
 STUDIES = (
     "fab-validation",
+    "identical-twin",
+    "breakdown-recovery",
+    "plant-changes",
     "mm2-queue",
     "blocking-line",
     "gg1-grid",

@@ -1,6 +1,6 @@
 """Finds what changed in the plant during a log, so that each part is mined from its data since."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ class Change(NamedTuple):
 
     #: A resource, an order type, or "releases".
     subject: str
+    kind: Literal["capacity", "time", "route", "rate", "mix"]
     #: What is the case, as in "silent". It reads on with "since" and a time.
     words: str
     #: In seconds on the visits' clock.

@@ -82,7 +82,7 @@ def follow_capacity(
             continue
         result.slots[resource], result.since[resource] = max(slots, 1), since
         result.silent.update({} if slots else {resource: since})
-        result.changes.append(Change(resource, words, since))
+        result.changes.append(Change(resource, "capacity", words, since))
     return result
 
 

@@ -10,7 +10,7 @@ from ocelgen.mining.visits import Floats
 
 # The normal score that a shift must reach. It is high because every resource is tested, at every
 # possible point, again and again as the log grows.
-_SURE = 4.8
+_SURE = 4.5
 #: A shift in the logarithm below this is not worth forgetting data for.
 _LEAST = 0.05
 _FEWEST_BEFORE, _FEWEST_AFTER = 5, 2
@@ -63,7 +63,7 @@ def _differs(before: Floats, after: Floats, grain: float) -> bool:
     ranks = (np.searchsorted(ranked, after) + np.searchsorted(ranked, after, "right")) / 2
     scores = special.ndtri((ranks + 0.5) / (size + 1))
     distances = (after - before.mean()) / max(before.std(ddof=1), grain / 2, 0.005)
-    far = -special.ndtri(special.stdtr(min(size - 1, 8), -np.abs(distances)).clip(1e-15))
+    far = -special.ndtri(special.stdtr(min(size - 1, 30), -np.abs(distances)).clip(1e-15))
     beyond = (ranks == 0) | (ranks == size)
     scores = np.where(beyond, np.sign(scores) * np.maximum(np.abs(scores), far), scores)
     # One wild value is a slip in the log: none counts for more than the second most extreme.

@@ -17,7 +17,9 @@ def follow_rate(times: Floats, gaps: Floats) -> tuple[Floats, list[Change]]:
     if not edges or len(new := gaps[edges[1] :]) < _FEWEST or not new.any():
         return gaps, []
     before, after = map(format_duration, (gaps[slice(*edges)].mean(), new.mean()))
-    return new, [Change("releases", f"come every {after} instead of {before}", times[edges[1]])]
+    return new, [
+        Change("releases", "rate", f"come every {after} instead of {before}", times[edges[1]])
+    ]
 
 
 def follow_mix(heads: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
@@ -39,7 +41,7 @@ def follow_mix(heads: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
         return heads, []
     since = released["began"].iloc[at]
     heads = heads.assign(released=heads["released"] & (heads["began"] >= since))
-    return heads, [Change("releases", "have another mix", since)]
+    return heads, [Change("releases", "mix", "have another mix", since)]
 
 
 def _repeats(kinds: np.ndarray) -> float:

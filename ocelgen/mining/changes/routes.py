@@ -47,7 +47,7 @@ def follow_routes(moves: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
             old, new = (_shares(moves["target"].iloc[part]) for part in (rows[:at], rows[at:]))
             words = f"goes from {source} to {new} instead of {old}"
             changes[first["order_type"], first["step"]] = Change(
-                first["order_type"], words, first["time"]
+                first["order_type"], "route", words, first["time"]
             )
     if outdated.any():
         # Orders that have all been sent round a loop of late will still come out of it.
@@ -56,7 +56,8 @@ def follow_routes(moves: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
             *(codes(pd.concat([moves[a], moves[b]])) for a, b in _FROM_AND_TO),
             np.r_[moves["step"], steps],
         )
-        if _has_trap(*np.split(onward, 2), moves["target"].isna().to_numpy(), ~outdated):
+        here, there = np.split(onward, 2)
+        if _has_trap(here, there, moves["target"].isna().to_numpy(), ~outdated):
             return moves, []
     return moves[~outdated], list(changes.values())
 

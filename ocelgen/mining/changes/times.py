@@ -32,7 +32,9 @@ def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, l
         expected = _means_like(durations, work, old, new)
         factor = durations[new].sum() / max(expected.sum(), 1e-9)
         before, after = map(format_duration, (expected.mean(), durations[new].mean()))
-        changes.append(Change(resource, f"takes {after} instead of {before}", starts[new[0]]))
+        changes.append(
+            Change(resource, "time", f"takes {after} instead of {before}", starts[new[0]])
+        )
         lacking = _ENOUGH - np.bincount(work[new], minlength=work.max() + 1)
         from_last = pd.Series(work[old]).groupby(work[old]).cumcount(ascending=False).to_numpy()
         kept = old[from_last < lacking[work[old]]]

@@ -1,0 +1,94 @@
+"""How one model differs from another, in words."""
+
+from typing import Any
+
+from assimilation.state.locating import RELEASE, Locator
+from ocelgen import Model
+from ocelgen.durations import format_duration
+from ocelgen.model.stations import Station
+
+#: What matters in a model: by (subject, what), a mean time as a float, or else any other value.
+Digest = dict[tuple[str, str], Any]
+
+# Two estimates of a mean time differ if they are further apart than this share.
+_APART = 0.1
+_LONGEST_ROUTE = 2000
+
+
+def digest(model: Model) -> Digest:
+    facts: Digest = {}
+    for station, summary in zip(model.stations, model.summary()["stations"], strict=True):
+        name = station.name
+        facts[name, "capacity"] = summary["capacity"]
+        facts[name, "batch size"] = f"{station.batch_min}-{station.batch_max}"
+        facts[name, "dispatch rule"] = station.dispatch
+        facts[name, "buffer"] = "unbounded" if station.buffer is None else station.buffer
+        for key in ("setup", "breakdowns", "travel", "delay"):
+            facts[name, key] = "yes" if summary[key] else "no"
+        facts[name, "shifts"] = ", ".join(model.calendars.get(summary["calendar"], ["none"]))
+        for resource in station.resources:
+            facts.setdefault((resource, "mean time"), _mean_time(station, resource))
+    locator = Locator(model)
+    facts.update({(kind, "route"): _usual_route(locator, kind) for kind in model.order_types})
+    if model.releases.gap:
+        facts["releases", "mean gap"] = float(model.releases.gap.mean)
+    facts["releases", "limit"] = model.releases.wip_limit or "none"
+    return facts
+
+
+def differences(old: Digest, new: Digest) -> list[str]:
+    """Such as ``S4 capacity 2 to 1``. A resource that came or went shows in its station's."""
+    words = []
+    for (subject, what), after in new.items():
+        before = old.get((subject, what))
+        if before is None:
+            new_thing = {"capacity": "station", "route": "order type"}.get(what)
+            words += [f"{subject} is a new {new_thing}"] * bool(new_thing)
+        elif isinstance(after, float):
+            if abs(after - before) > _APART * max(after, before):
+                words.append(
+                    f"{subject} {what} {format_duration(before)} to {format_duration(after)}"
+                )
+        elif isinstance(after, tuple) and after != before:
+            words.append(f"{subject} route {_edit(before, after)}")
+        elif after != before:
+            words.append(f"{subject} {what} {before} to {after}")
+    gone = (subject for subject, what in old if what == "capacity" and (subject, what) not in new)
+    return [*words, *(f"{name} is no longer a station" for name in gone)]
+
+
+def _mean_time(station: Station, resource: str) -> float:
+    own = [rule for rule in station.times if resource in (rule.resources or ())]
+    rules = own or [rule for rule in station.times if not rule.resources]
+    weights = [rule.observations or 1 for rule in rules]
+    return float(
+        sum(w * r.duration.mean for w, r in zip(weights, rules, strict=True)) / sum(weights)
+    )
+
+
+def _usual_route(locator: Locator, kind: str) -> tuple[str, ...]:
+    """The stations that orders pass as a rule, up to the first point where they spread out."""
+    route, place = list[str](), RELEASE
+    while len(route) < _LONGEST_ROUTE:
+        onward = locator.onward(kind, place)
+        chance, position = max((chance, -at) for at, chance in enumerate(onward.chances))
+        if chance < 0.8 or (following := onward.places[-position]) is None:
+            break
+        route.append(str(following.station))
+        place = following
+    return tuple(route)
+
+
+def _edit(before: tuple[str, ...], after: tuple[str, ...]) -> str:
+    """The stretch that differs, between what the two routes begin and end with alike."""
+    head = next(
+        (at for at, pair in enumerate(zip(before, after, strict=False)) if len(set(pair)) > 1),
+        min(len(before), len(after)),
+    )
+    old, new = list(before[head:]), list(after[head:])
+    while old and new and old[-1] == new[-1]:
+        old.pop(), new.pop()
+    old_text, new_text = (
+        " ".join(each[:6]) + " ..." * (len(each) > 6) or "nothing" for each in (old, new)
+    )
+    return f"at step {head + 1}: {old_text} to {new_text}"

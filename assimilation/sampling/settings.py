@@ -1,0 +1,59 @@
+"""How an assimilation is set up."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ocelgen import InputError
+from ocelgen.durations import Duration, parse_duration
+from ocelgen.errors import listing
+from twin_validators import SCORES, Score
+
+#: What stands in a checkpoint for a user's function, which cannot be stored.
+OWN_FITNESS = "a function"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`period` and `window` are in seconds."""
+
+    period: float
+    window: float
+    samples: int
+    fitness: str
+    method: str
+    seed: int
+
+    @property
+    def as_paper(self) -> bool:
+        return self.method == "paper"
+
+    @property
+    def history(self) -> float:
+        """How long events are kept."""
+        return self.window * (1 if self.as_paper else 5)
+
+
+def span(seconds: float) -> pd.Timedelta:
+    return pd.Timedelta(round(seconds * 1e6), "us")
+
+
+def checked(
+    period: Duration, window: Duration, samples: int, fitness: str | Score, method: str, seed: int
+) -> tuple[Settings, Score]:
+    if method not in ("default", "paper"):
+        raise InputError(f'--method must be "default" or "paper", got "{method}".')
+    if samples < 1:
+        raise InputError(f"--samples must be 1 or more, got {samples}.")
+    if isinstance(fitness, str) and fitness not in SCORES:
+        raise InputError(f'--fitness must be one of {listing(SCORES)}, got "{fitness}".')
+    seconds = parse_duration(period, "--period"), parse_duration(window, "--window")
+    if seconds[0] > seconds[1]:
+        raise InputError(
+            f"--period ({period}) is longer than --window ({window}), so some events would never "
+            "be looked at. Shorten the period, or lengthen the window."
+        )
+    name, function = (
+        (fitness, SCORES[fitness]) if isinstance(fitness, str) else (OWN_FITNESS, fitness)
+    )
+    return Settings(*seconds, samples, name, method, seed), function

@@ -1,0 +1,184 @@
+"""The sample loop, on a small shop."""
+
+import json
+import zipfile
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from assimilation import Assimilator, assimilate
+from assimilation.differences import differences, digest
+from ocelgen import InputError, load_model, read_log
+from stories import MONDAY, model_of, station
+from twin_testbeds import Change, Plant, Station, run
+
+SHOP = Plant(
+    [Station("saw", 10, 0.3), Station("mill", 30, 0.3, machines=2), Station("pack", 12, 0.3)],
+    routes={"x": ["saw", "mill", "pack"], "y": ["saw", "mill", "saw", "pack"]},
+    mix={"x": 2, "y": 1},
+    gap=25,
+    gap_cv=0.7,
+    changes=[Change(2 * 1440, "stop", "mill.1")],
+)
+SETTINGS = {"period": "6h", "window": "1d", "samples": 3}
+
+
+def day(number):
+    return MONDAY + pd.Timedelta(days=number)
+
+
+@pytest.fixture(scope="module")
+def events():
+    rows = run(SHOP, SHOP.orders(190, seed=4), seed=4).events
+    return rows[rows["timestamp"] < day(3)]
+
+
+@pytest.fixture(scope="module")
+def whole(events):
+    return assimilate(read_log(events), **SETTINGS)
+
+
+def between(events, first, last):
+    return events[events["timestamp"].between(day(first), day(last), "right")]
+
+
+def test_the_best_model_follows_a_breakdown_and_says_so(whole):
+    assert whole.best.stations[0].resources == ["mill.2"]
+    [told] = [each for each in whole.summary()["changes"] if "silent" in each["words"]]
+    assert told["words"].startswith("mill.1 silent since 2026-01-0")
+    assert "mill capacity 2 to 1" in told["words"]
+    best = whole.steps[whole.steps["best"]]
+    gaps = best["time"].diff().shift(-1).set_axis(best["time"])
+    assert gaps[told["time"]] <= pd.Timedelta("90min") < pd.Timedelta("6h") < gaps.max()
+    assert whole.steps.groupby("time")["best"].agg(["sum", "size"]).max().tolist() == [1, 3]
+    assert not best["outdated"].any()
+
+
+def test_the_paper_s_loop_keeps_the_highest_scores_at_a_fixed_period(events):
+    calls = []
+
+    def fitness(real, simulated):
+        calls.append(-abs(real.mean() - simulated.mean()))
+        return calls[-1]
+
+    loop = Assimilator(**SETTINGS, fitness=fitness, method="paper")
+    for number in range(1, 7):
+        calls.clear()
+        step = loop.step(between(events, (number - 1) / 4, number / 4), day(number / 4))
+        assert (step.skipped, len(calls)) == (None, min(number, 4))
+        assert loop.scores()["score"].tolist() == sorted(calls, reverse=True)[:3]
+        assert loop.due() == day((number + 1) / 4)
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_going_on_from_a_checkpoint_is_as_never_stopping(events, whole, method, tmp_path):
+    log, path = read_log(events), tmp_path / "checkpoint.zip"
+    whole = whole if method == "default" else assimilate(log, **SETTINGS, method=method)
+    assimilate(log.between(until=day(2.3)), **SETTINGS, method=method, checkpoint=path)
+    resumed = assimilate(log, **SETTINGS, method=method, checkpoint=path, resume=True)
+    pd.testing.assert_frame_equal(resumed.steps, whole.steps, check_dtype=False)
+    assert resumed.summary() == whole.summary()
+    assert resumed.best == whole.best
+    with pytest.raises(InputError, match="--samples 3, not 4"):
+        assimilate(log, **SETTINGS | {"samples": 4}, method=method, checkpoint=path, resume=True)
+
+
+def test_a_damaged_or_newer_checkpoint_is_refused(tmp_path):
+    Assimilator().save(path := tmp_path / "checkpoint.zip")
+    assert Assimilator.load(path).best is None
+    with zipfile.ZipFile(path, "w") as file:
+        file.writestr("checkpoint.json", json.dumps({"format": "ocelgen-checkpoint", "version": 2}))
+    with pytest.raises(InputError, match="upgrade"):
+        Assimilator.load(path)
+    path.write_bytes(path.read_bytes()[:40])
+    with pytest.raises(InputError, match="damaged"):
+        Assimilator.load(path)
+
+
+def test_a_step_without_enough_is_reported_and_changes_nothing(events):
+    loop = Assimilator(**SETTINGS)
+    assert loop.step(events[:3]).skipped.startswith("too thin to mine")
+    assert loop.step(between(events[3:], 0, 1), day(1)).skipped is None
+    scores, arrival = loop.scores(), between(events, 1, 2).query("event == 'Arrive'")[:1]
+    assert loop.step(events[:0], day(1) + pd.Timedelta("1s")).skipped == "no new events"
+    assert loop.step(events[3:9]).skipped == "no new observations"  # They come a second time.
+    pd.testing.assert_frame_equal(loop.scores(), scores)
+    with pytest.raises(InputError, match="before the last"):
+        loop.step(arrival, day(0.5))
+
+
+def test_supplied_observations_replace_the_log_s(events):
+    seen = pd.DataFrame({"time": [day(0.2), day(0.4)], "cycle_time_s": [5.0, 7.0]})
+    loop = Assimilator(**SETTINGS, fitness=lambda real, simulated: real.sum())
+    loop.step(between(events, 0, 0.5), observations=seen)
+    assert loop.scores()["score"].tolist() == [12]
+    assert loop.step(between(events, 0.5, 1)).skipped == "no new observations"
+
+
+def test_memory_is_bounded_and_a_rare_route_is_remembered():
+    plant = replace(SHOP, changes=())
+    orders = plant.orders(420, seed=5)
+    orders.loc[30:, "order_type"] = "x"
+    events, loop, sizes = (
+        run(plant, orders, seed=5).events,
+        Assimilator(period="1h", window="6h"),
+        [],
+    )
+    for number in range(7):
+        loop.step(between(events, number, number + 1))
+        sizes.append(len(loop._memory.events) + len(loop._populations[0].releases))
+    assert max(sizes[2:]) < 1.5 * len(between(events, 2, 3.25))
+    assert digest(loop.best)["y", "route"] == ("saw", "mill", "saw", "pack")
+
+
+def test_it_stops_on_convergence(events):
+    settings = {"period": "2h", "window": "1d", "method": "paper", "fitness": lambda *_: 1.0}
+    result = assimilate(read_log(events), **settings, until_converged=0.01)
+    assert (result.converged, result.summary()["steps"]) == (True, 10)
+
+
+def test_differences_in_words():
+    old = model_of(station("A", 60, "B"), station("B", 60, "C"), station("C", 60))
+    new = model_of(station("A", 62, "C", dispatch="lifo"), station("C", 90))
+    assert differences(digest(old), digest(new)) == [
+        "A dispatch rule fifo to lifo",
+        "C mean time 60 s to 90 s",
+        "A route at step 2: B to nothing",
+        "B route at step 2: B to nothing",
+        "B is no longer a station",
+    ]
+
+
+@pytest.mark.parametrize("case", ["case1.db", "case2.db"])
+def test_machine_3_is_known_to_be_fast_by_its_third_fast_operation(data, case):
+    log, models = read_log(data / "lego-5" / case), {}
+    rows = log.operations.query("resource == 'Machine 3'")
+    third = rows["end"][rows["end"] - rows["start"] < pd.Timedelta("40s")].nsmallest(3).max()
+    assimilate(
+        log.between(until=third + pd.Timedelta("30s")),
+        period="2m",
+        window="10m",
+        on_step=lambda loop, step: models.update({step.time: loop.best}),
+    )
+    best = models[max(time for time in models if time <= third)]
+    assert digest(best)["Machine 3", "mean time"] == pytest.approx(25, abs=3)
+
+
+def test_the_command(cli, events, tmp_path):
+    between(events, 0, 1).to_csv("log.csv", index=False)
+    pd.DataFrame({"time": ["2026-01-05 09:00"], "seconds": [1]}).to_csv("seen.csv", index=False)
+    status, out, _ = cli("assimilate", "log.csv", "--period", "8h", "-o", "out", "--json")
+    steps = pd.read_csv(tmp_path / "out" / "steps.csv")
+    assert (status, json.loads(out)["steps"]) == (0, steps["best"].sum())
+    assert list(steps)[:5] == ["time", "sample", "age", "score", "best"]
+    assert len(load_model("out/best.json").stations) == 3
+    assert "Samples" in (tmp_path / "out" / "report.html").read_text()
+    for flags, words in (
+        (["--fitness", "r3"], "--fitness"),
+        (["--period", "4d"], "longer than --window"),
+        (["--observations", "seen.csv"], "cycle_time_s"),
+        (["--until", "2026-01-05 00:50"], "gave no model"),
+    ):
+        status, _, error = cli("assimilate", "log.csv", *flags)
+        assert (status, words in error) == (2, True)

@@ -1,0 +1,99 @@
+"""Tan, Seok and Cai (2023), section 5.4: S4.1 stops on day 7, and S4.2 gains slots on day 14."""
+
+import pandas as pd
+from plotly.graph_objects import Figure, Scatter
+
+from assimilation import synchronise
+from ocelgen import simulate
+from twin_app.report import charts
+from twin_app.report.samples import scores_by_age
+from twin_app.studies.findings import Findings
+from twin_app.studies.twin_runs import (
+    FITNESSES,
+    METHODS,
+    Followed,
+    Reality,
+    capacity,
+    day_of,
+    follow,
+    hours,
+    hours_until,
+    next_day_errors,
+    reality,
+)
+from twin_testbeds import Change
+
+DAYS, BREAKDOWN, RECOVERY = 28, 7, 14
+CHANGES = (
+    Change(BREAKDOWN * 1440, "stop", "S4.1"),
+    Change(RECOVERY * 1440, "more slots", "S4.2", 2),
+)
+_COLOURS = {"P1": charts.MODEL, "P2": "#2563eb", "P3": charts.REAL}
+
+
+def run(seed: int) -> Findings:
+    real, rows = reality(DAYS, seed, CHANGES), []
+    figures = [_cycle_times(real.orders, "The plant (figure 11a)")]
+    for method in METHODS:
+        for name, followed in follow(
+            real.log, FITNESSES, method=method, window="7d", seed=seed
+        ).items():
+            rows.append(
+                (
+                    method,
+                    name,
+                    hours_until(followed, lambda m: capacity(m, "S4") == 1, BREAKDOWN, RECOVERY),
+                    hours_until(followed, lambda m: capacity(m, "S4") == 3, RECOVERY, DAYS),
+                    followed.best_scores(BREAKDOWN).median(),
+                    next_day_errors(followed, real, BREAKDOWN + 1).abs().mean(),
+                )
+            )
+            steps, title = followed.steps, f"--method {method} (figure 12)"
+            figures.append(scores_by_age(steps, day_of(steps["time"]), title, "day", name))
+            if (method, name) == ("default", "r2"):
+                figures.insert(1, _if_never_repaired(followed, real))
+    measures = ["breakdown_h", "recovery_h", "best_score", "next_day_error"]
+    data = pd.DataFrame(rows, columns=["method", "fitness", *measures])
+    table = [
+        [
+            "Method",
+            "Fitness",
+            "Knows the breakdown",
+            "Knows the recovery",
+            "Best sample",
+            "Next day's cycle time, error",
+        ]
+    ]
+    table += [
+        [method, name, hours(down), hours(up), f"{score:.3f}", f"{error:.1%}"]
+        for method, name, down, up, score, error in rows
+    ]
+    text = (
+        "A change is known once the best model has S4's true capacity, and keeps it. The score is "
+        f"the median from the breakdown to day {DAYS}, with a window of 7 days. The error is the "
+        "mean over those days; on the day of the recovery no model can be right."
+    )
+    title = "Breakdown and recovery (Tan et al. 2023, section 5.4)"
+    return Findings(title, table, text, {"rows": data.to_dict("records")}, data, figures)
+
+
+def _if_never_repaired(followed: Followed, real: Reality) -> Figure:
+    time = next(time for time in followed.models if day_of(time) >= BREAKDOWN + 3)
+    model, orders = followed.models[time], real.orders[["order", "order_type", "release"]]
+    results = simulate(model, orders, state=synchronise(model, real.log, time), replications=1)
+    return _cycle_times(results.orders, "The best model of day 10, run on from there (figure 11b)")
+
+
+def _cycle_times(orders: pd.DataFrame, title: str) -> Figure:
+    traces = (
+        Scatter(
+            x=day_of(rows["completion"]),
+            y=rows["cycle_time_s"] / 3600,
+            mode="markers",
+            marker={"color": _COLOURS[kind], "size": 4},
+            name=kind,
+        )
+        for kind, rows in orders[day_of(orders["completion"]) <= DAYS].groupby("order_type")
+    )
+    figure = charts.figure(title, "day of completion", "cycle time, h", *traces)
+    return figure.update_layout(showlegend=True, xaxis_range=[0, DAYS])

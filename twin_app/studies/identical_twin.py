@@ -1,0 +1,63 @@
+"""Tan, Seok and Cai (2023), section 5.3: assimilation of a fab that does not change."""
+
+import numpy as np
+import pandas as pd
+
+from twin_app.report.samples import scores_by_age
+from twin_app.studies.findings import Findings
+from twin_app.studies.twin_runs import (
+    DAY,
+    FITNESSES,
+    METHODS,
+    WARM_UP,
+    Reality,
+    day_of,
+    follow,
+    next_day_errors,
+    reality,
+)
+from twin_validators import SCORES
+
+DAYS, WINDOW, SEEDS, RERUNS = 21, 3, 5, 10
+
+
+def run(seed: int) -> Findings:
+    """Each figure is a median over the steps after the first full window, and then over seeds."""
+    rows, figures = [], []
+    for number in range(seed * SEEDS, (seed + 1) * SEEDS):
+        real = reality(DAYS, number)
+        reruns = [reality(DAYS, number, rerun=count + 1) for count in range(RERUNS)]
+        for method in METHODS:
+            for name, followed in follow(real.log, FITNESSES, method=method, seed=number).items():
+                best = followed.best_scores(WARM_UP + WINDOW)
+                errors = next_day_errors(followed, real, WARM_UP + WINDOW)
+                ceiling = np.median(
+                    [_ceiling(real, reruns, name, time) for time in best.index[::4]]
+                )
+                rows.append((method, name, number, best.median(), ceiling, errors.abs().mean()))
+                if number == seed * SEEDS:
+                    steps, title = followed.steps, f"--method {method} (figure 10)"
+                    figures.append(scores_by_age(steps, day_of(steps["time"]), title, "day", name))
+    measures = ["best_score", "ceiling", "next_day_error"]
+    data = pd.DataFrame(rows, columns=["method", "fitness", "seed", *measures])
+    medians = data.groupby(["method", "fitness"], sort=False)[measures].median().reset_index()
+    table = [["Method", "Fitness", "Best sample", "Ceiling", "Next day's cycle time, error"]] + [
+        [method, name, f"{score:.3f}", f"{ceiling:.3f}", f"{error:.1%}"]
+        for method, name, score, ceiling, error in medians.itertuples(index=False)
+    ]
+    text = (
+        f"Medians over {SEEDS} runs of {DAYS} days, of which {WARM_UP} are warm-up, with a period "
+        f"of 2 h, a window of {WINDOW} days and 10 samples. The ceiling is the best of {RERUNS} "
+        "runs of the true plant with the same orders. The error is that of the mean cycle time "
+        "of the orders that finish on the next day, which no sample was selected on."
+    )
+    title = "The identical twin (Tan et al. 2023, section 5.3)"
+    return Findings(title, table, text, {"rows": medians.to_dict("records")}, data, figures)
+
+
+def _ceiling(real: Reality, reruns: list[Reality], fitness: str, time: pd.Timestamp) -> float:
+    def window(each: Reality) -> pd.Series:
+        done = each.orders[each.orders["completion"].between(time - WINDOW * DAY, time, "right")]
+        return done.sort_values("completion")["cycle_time_s"]
+
+    return max(SCORES[fitness](window(real), window(each)) for each in reruns)

@@ -1,0 +1,87 @@
+"""How soon the best model knows of other changes to the fab than the paper's."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from plotly.graph_objects import Scatter
+
+from assimilation.differences import digest
+from ocelgen import Model
+from twin_app.report import charts
+from twin_app.studies.findings import Findings
+from twin_app.studies.twin_runs import (
+    capacity,
+    follow,
+    hours,
+    hours_until,
+    next_day_errors,
+    reality,
+)
+from twin_testbeds import FAB, Change
+
+DAYS, CHANGE, SEEDS = 14, 10, 3
+_AT = CHANGE * 1440
+_P1 = list(FAB.routes["P1"])
+
+
+def _slower(machine: str, minutes: float) -> tuple[Change, Callable[[Model], bool]]:
+    def is_right(model: Model) -> bool:
+        return abs(digest(model)[machine, "mean time"] / (1.3 * 60 * minutes) - 1) < 0.1
+
+    return Change(_AT, "slow", machine, 1.3), is_right
+
+
+def _rerouted(route: list[str]) -> tuple[Change, Callable[[Model], bool]]:
+    return Change(
+        _AT, "route", "P1", route
+    ), lambda model: list(digest(model)["P1", "route"]) == route
+
+
+CASES: dict[str, tuple[Change, Callable[[Model], bool]]] = {
+    "S4.2 fails": (Change(_AT, "stop", "S4.2"), lambda model: capacity(model, "S4") == 1),
+    "S6, a station's only machine, fails": (
+        Change(_AT, "stop", "S6"),
+        lambda model: capacity(model, "S6") == 0,
+    ),
+    "S5 slows by 30%": _slower("S5", 25),
+    "S4.1 slows by 30%": _slower("S4.1", 40),
+    "S8, with 8 operations a day, slows by 30%": _slower("S8", 100),
+    "S4 gets a third machine": (Change(_AT, "add", "S4"), lambda model: capacity(model, "S4") == 3),
+    "P1 takes S11 for S4 at step 6": _rerouted([*_P1[:5], "S11", *_P1[6:]]),
+    "P1 gains a step at S7": _rerouted([*_P1[:3], "S7", *_P1[3:]]),
+    "P1 loses its step at S3": _rerouted([*_P1[:2], *_P1[3:]]),
+}
+
+
+def run(seed: int) -> Findings:
+    rows = []
+    for case, (change, is_right) in CASES.items():
+        for number in range(seed * SEEDS, (seed + 1) * SEEDS):
+            real = reality(DAYS, number, [change])
+            followed = follow(real.log, seed=number)["r2"]
+            error = next_day_errors(followed, real, CHANGE + 1).abs().mean()
+            rows.append((case, number, hours_until(followed, is_right, CHANGE, DAYS), error))
+    data = pd.DataFrame(rows, columns=["case", "seed", "known_after_h", "next_day_error"])
+    table = [["Change", "Known after", "Next day's cycle time, error"]] + [
+        [
+            case,
+            ", ".join(map(hours, own["known_after_h"])),
+            f"{own['next_day_error'].mean():.1%}" if own["next_day_error"].count() else "-",
+        ]
+        for case, own in data.groupby("case", sort=False)
+    ]
+    text = (
+        f"{SEEDS} runs each, with default settings and the change on day {CHANGE}. It is known "
+        "once the best model has the true capacity or route, or the mean time within 10%, and "
+        "keeps it. A new route holds for orders released from then on. With S6 stopped, P1 never "
+        "finishes."
+    )
+    points = Scatter(
+        x=data["known_after_h"], y=data["case"], mode="markers", marker_color=charts.MODEL, name=""
+    )
+    figure = charts.figure("Until the best model knows", "hours", "", points).update_xaxes(
+        rangemode="tozero"
+    )
+    return Findings(
+        "Other changes to the fab", table, text, {"rows": data.to_dict("records")}, data, [figure]
+    )

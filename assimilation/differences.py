@@ -5,6 +5,7 @@ from typing import Any
 from assimilation.state.locating import RELEASE, Locator
 from ocelgen import Model
 from ocelgen.durations import format_duration
+from ocelgen.model.rules import TimeRule
 from ocelgen.model.stations import Station
 
 #: What matters in a model: by (subject, what), a mean time as a float, or else any other value.
@@ -57,9 +58,14 @@ def differences(old: Digest, new: Digest) -> list[str]:
     return [*words, *(f"{name} is no longer a station" for name in gone)]
 
 
-def _mean_time(station: Station, resource: str) -> float:
+def time_rules_of(station: Station, resource: str) -> list[TimeRule]:
+    """The rules that time most of a resource's work: its own, or else the station's."""
     own = [rule for rule in station.times if resource in (rule.resources or ())]
-    rules = own or [rule for rule in station.times if not rule.resources]
+    return own or [rule for rule in station.times if not rule.resources]
+
+
+def _mean_time(station: Station, resource: str) -> float:
+    rules = time_rules_of(station, resource)
     weights = [rule.observations or 1 for rule in rules]
     return float(
         sum(w * r.duration.mean for w, r in zip(weights, rules, strict=True)) / sum(weights)

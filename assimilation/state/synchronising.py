@@ -27,14 +27,19 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
 
     Nothing later is read. See ``docs/assimilation.md``.
     """
+    known, moment = known_at(log, at)
+    return state_from(Locator(model), trails_of(known, moment), moment, 0.0)
+
+
+def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
+    """The log up to a time, by default its last event, and that time in its zone."""
     moment = log.last if at is None else parse_time(at, log.timezone, "--at")
     if moment < log.first:
         raise InputError(
             f"--at ({moment.isoformat()}) is before the first event of {log.reading.source} "
             f"({log.first.isoformat()}). Give a later time."
         )
-    known = log if moment >= log.last else log.between(until=moment)
-    return state_from(Locator(model), trails_of(known, moment), moment, 0.0)
+    return log if moment >= log.last else log.between(until=moment), moment
 
 
 def state_from(

@@ -24,6 +24,8 @@ CLOCK, LEAVING, ARRIVING, FAILING, STARTING, LAST = range(5, -1, -1)
 
 SOURCE, RELEASED, CLOSED = "source", "released", "closed"
 IN_PLANT, FINISHED, EXIT = "in plant", "finished", "Exit"
+#: In a net that is steered: a place whose count may select the moves, so that forks can differ.
+TRIAL = "trial"
 
 
 class Event(NamedTuple):
@@ -114,6 +116,8 @@ class PlantNet:
         self.posts_of: dict[str, list[Post]] = defaultdict(list)
         for name in (RELEASED, IN_PLANT, FINISHED, CLOSED):
             self.net.place(name, must_empty=name == RELEASED)
+        if live and live.steering:
+            self.net.place(TRIAL)
         homes = defaultdict(list)
         for station in model.stations:
             self.order_place(inbound(station.name))

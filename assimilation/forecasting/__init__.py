@@ -1,0 +1,1 @@
+"""When the orders in progress will finish."""

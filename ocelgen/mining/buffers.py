@@ -39,12 +39,37 @@ class _Full(NamedTuple):
 
 def find_buffers(visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: float) -> Buffers:
     """An order is let in as it leaves the last station, as it arrives, or as it starts there."""
+    result = _find(visits, paces, resolution, set())
+    # Round a closed loop, a full buffer leaves a fixed number of orders for the next, which then
+    # looks full too. The longest queue is the one before the bottleneck.
+    while _all_wait_for_each_other(visits, result, resolution):
+        smallest = min(result.sizes, key=lambda name: result.sizes[name][0])
+        result = _find(visits, paces, resolution, set(paces) - set(result.sizes) | {smallest})
+    return result
+
+
+def _all_wait_for_each_other(visits: pd.DataFrame, found: Buffers, resolution: float) -> bool:
+    """Whether most blocked orders seem to be freed only by others that were blocked."""
+    late = visits.index.isin(found.ended_late)
+    blocked, free = (np.sort(visits["end"][rows].dropna()) for rows in (late, ~late))
+
+    def near(ends: Floats) -> NDArray[np.int64]:
+        low, high = blocked - resolution, blocked + resolution
+        return np.searchsorted(ends, high, "right") - np.searchsorted(ends, low)
+
+    circular = (near(blocked) > 1) & (near(free) == 0)
+    return len(found.sizes) > 1 and circular.sum() > 0.8 * len(blocked)
+
+
+def _find(
+    visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: float, unbounded: set[str]
+) -> Buffers:
     result = Buffers()
     visits = visits.assign(taken_before=visits["taken"].shift(1).mask(visits["first"]))
     idled = (visits["taken"] - visits["could"]).shift(1).to_numpy()
     times = ["left", "arrive", "taken_before", "began", "taken", "end", "ready"]
     for station, rows in visits[times].groupby(visits["station"], observed=True):
-        if not paces[station].prompt or rows["left"].count() < 10:
+        if station in unbounded or not paces[station].prompt or rows["left"].count() < 10:
             continue
         slack = max(resolution, 0.002 * paces[station].work)
         for moment, late, offset in (
@@ -96,7 +121,8 @@ def _full_at(
         size = int(np.bincount(level[meets]).argmax())
         blocked, at_limit = meets & (level == size), np.count_nonzero(level == size)
         # How often orders meet an exit when there is room shows what coarse or regular times do.
-        lower = (level > 0) & (level < size)
+        # Those still waiting at the end are not counted in the level, and only seem to find room.
+        lower = (level > 0) & (level < size) & known
         by_chance = max(
             2 * slack / max(np.median(np.diff(exits)), slack),
             meets[lower].mean() if lower.any() else 0,

@@ -9,6 +9,7 @@ import pytest
 from ocelgen import InputError, generate, read_log, simulate
 from stories import MONDAY, constant, model_of, routes_in, station, without_arrivals
 from twin_testbeds import Plant, Station, random_plant, run
+from twin_testbeds.closed_line import run_closed_line
 
 LINE = Plant(
     [Station("A", 20, 0.3), Station("B", {"x": 35, "y": 55}, 0.3), Station("C", 30, 0.3)],
@@ -136,6 +137,13 @@ def test_rework_sampling_and_scrap_keep_an_order_s_place_in_its_route():
     assert lengths[1].mean() == pytest.approx(lengths[0].mean(), abs=4 * 2**0.5 * lengths[0].sem())
     for route in routes_in(simulated, model)["x"]:
         assert "".join(route).replace("AC", "") in ("A", "ABA", "ABB", "AB")
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_in_a_loop_that_is_always_blocked_one_station_sets_the_pace(seed):
+    first, second = generate(read_log(run_closed_line(900, seed))).stations
+    assert (first.buffer, second.buffer) == (8, None)
+    assert first.times[0].duration.mean == pytest.approx(16 / 3, rel=0.05)
 
 
 def test_constant_work_in_progress():

@@ -8,10 +8,13 @@ from assimilation.sampling.assimilator import Assimilator, Step
 from assimilation.sampling.replaying import Assimilation, assimilate
 from assimilation.state.synchronising import synchronise
 from assimilation.validation import Validation, validate
+from assimilation.whatif.comparing import Comparison, what_if
+from assimilation.whatif.editing import edit_model
 
 __all__ = [
     "Assimilation",
     "Assimilator",
+    "Comparison",
     "ControlledPlant",
     "Controller",
     "Decision",
@@ -19,9 +22,11 @@ __all__ = [
     "Step",
     "Validation",
     "assimilate",
+    "edit_model",
     "monitor",
     "predict",
     "route",
     "synchronise",
     "validate",
+    "what_if",
 ]

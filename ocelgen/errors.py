@@ -8,11 +8,11 @@ class InputError(ValueError):
     """A file or an argument cannot be used. The message says where, what, and what to do."""
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     names = [str(each) for each in known]
     close = get_close_matches(str(name), names, n=1, cutoff=0.7)
-    return f'Did you mean "{close[0]}"?' if close else f"There are: {listing(names)}."
+    return f'Did you mean "{close[0]}"?' if close else f"There are: {listing(names, most)}."
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

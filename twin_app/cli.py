@@ -16,6 +16,7 @@ from twin_app.commands import (
     simulate,
     study,
     validate,
+    whatif,
 )
 
 app = typer.Typer(
@@ -37,6 +38,7 @@ for command in (
     score.score,
     monitor.monitor,
     assimilate.assimilate,
+    whatif.whatif,
     study.study,
 ):
     # The last paragraph of a command's docstring is its example.

@@ -1,8 +1,8 @@
 """The true parameters of a plant, in minutes, and the orders it receives."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,11 @@ class Plant:
     shift: tuple[float, float] | None = None
     pauses: bool = False
     changes: Sequence[Change] = ()
+
+    def with_station(self, name: str, **settings: Any) -> Self:
+        """The same plant, but for these settings of one station."""
+        stations = [replace(s, **settings) if s.name == name else s for s in self.stations]
+        return replace(self, stations=stations)
 
     def orders(self, count: int, seed: int, load: float = 1.0) -> pd.DataFrame:
         """An orders file with exactly the plant's mix, at `load` times its release rate."""

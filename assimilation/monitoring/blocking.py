@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assimilation.edits import station_in
 from assimilation.following import Followed
-from assimilation.monitoring.signals import Change, station_in
+from assimilation.monitoring.signals import Change
 from assimilation.work import clock_tick, entering
 
 _FEWEST, _MOSTLY = 3, 0.6

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assimilation.edits import add_resource, station_in
 from assimilation.following import Followed
-from assimilation.monitoring.signals import Change, Checks, Signal, latest, station_in, totals
+from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
 from assimilation.work import clock_tick
 from ocelgen.mining.visits import Floats, covering
 
@@ -72,12 +73,10 @@ def _new_resource(
     followed: Followed, resource: str, name: str, _: int, slots: int, since: float
 ) -> Change:
     def refit(model: dict[str, Any]) -> bool:
-        """It works like the station's first resource. A new station comes with new routes."""
+        """A new station comes with new routes."""
         if not any(each["name"] == name for each in model["stations"]):
             return False
-        resources = station_in(model, name)["resources"]
-        model["resources"][resource] = model["resources"].get(resources[0], {}) | {"slots": slots}
-        resources.append(resource)
+        add_resource(model, station_in(model, name), resource, slots)
         return True
 
     return Change(f"{resource}: not in the model, {_capacity(followed, name, slots)}", since, refit)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from assimilation.edits import station_in
 from assimilation.following import OUTSIDE, Followed
-from assimilation.monitoring.signals import Change, Checks, Signal, latest, station_in, totals
+from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
 from ocelgen import InputError, generate
 from ocelgen.logs.event_log import assemble
 from ocelgen.logs.times import from_seconds

@@ -65,7 +65,3 @@ def latest(times: Floats, checks: Checks) -> tuple[Positions, Positions]:
 def totals(values: NDArray[Any], first: Positions, stop: Positions) -> Floats:
     running = np.r_[0, values.cumsum()]
     return running[stop] - running[first]
-
-
-def station_in(model: dict[str, Any], name: str) -> dict[str, Any]:
-    return next(station for station in model["stations"] if station["name"] == name)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from assimilation.edits import remove_resource
 from assimilation.following import Followed, likeliest
 from assimilation.monitoring.signals import Change, Checks, Signal
 from assimilation.shifts import local_origin, shift_clock
@@ -149,12 +150,6 @@ def _refit(resource: str, slots: int, model: dict[str, Any]) -> bool:
     stations = [each for each in model["stations"] if resource in each["resources"]]
     if any(len(each["resources"]) == 1 for each in stations):
         return False
-    model["resources"].pop(resource, None)
     for station in stations:
-        station["resources"].remove(resource)
-        station["weights"].pop(resource, None)
-        station["times"] = [rule for rule in station["times"] if rule["resources"] != [resource]]
-        for rule in station["times"]:
-            if resource in (rule["resources"] or ()):
-                rule["resources"].remove(resource)
+        remove_resource(model, station, resource)
     return True

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from assimilation.edits import set_times, station_in
 from assimilation.following import Followed
 from assimilation.monitoring.blocking import new_blocking
-from assimilation.monitoring.signals import Change, Checks, Signal, latest, station_in, totals
+from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
 from assimilation.work import can_be_blocked, clock_tick, worked_until
 from ocelgen.durations import format_duration
 from ocelgen.mining.families import cumulative, fit_best
@@ -164,8 +165,5 @@ def _refit(followed: Followed, rows: pd.DataFrame, model: dict[str, Any]) -> boo
                 sd = mean * max(variation, _spread(duration) / duration.mean)
                 duration = Moments(family="gamma", mean_s=rounded(mean), sd_s=rounded(sd))
             own.append(rule.model_copy(update={"duration": duration}).model_dump())
-        if len(station["resources"]) > 1:
-            others = [rule for rule in station["times"] if rule["resources"] != [resource]]
-            own = [*(rule | {"resources": [resource]} for rule in own), *others]
-        station["times"] = own
+        set_times(station, resource, own)
     return True

@@ -43,11 +43,11 @@ def load_model(path: PathLike) -> Model:
     try:
         return Model.model_validate(document)
     except ValidationError as error:
-        faults = [f"{source}{_describe(fault, document)}" for fault in error.errors()[:5]]
+        faults = [f"{source}{describe_fault(fault, document)}" for fault in error.errors()[:5]]
         raise InputError("\n".join([*faults, _REMEDY])) from None
 
 
-def _describe(fault: Any, document: Any) -> str:
+def describe_fault(fault: Any, document: Any) -> str:
     """The place of a fault, with stations called by their names, and what is wrong there."""
     place, node = "", document
     for key in fault["loc"]:

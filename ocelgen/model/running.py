@@ -31,19 +31,36 @@ def simulate(
     It releases the given `orders`, or `count` of its own (by default 1000), or its own for
     `duration`. The results depend on `seed`, and not on `workers`.
     """
+    _require_positive(replications=replications, workers=workers)
+    experiment = plan(model, orders, count, duration, start, seed, state)
+    return Results(experiment, experiment.run(replications, workers))
+
+
+def plan(
+    model: Model,
+    orders: PathLike | pd.DataFrame | None,
+    count: int | None,
+    duration: Duration | None,
+    start: Time | None,
+    seed: int,
+    state: PlantState | None = None,
+) -> Experiment:
+    """What `simulate` runs."""
     if sum(given is not None for given in (orders, count, duration)) > 1:
         raise InputError("Give only one of --orders, --count and --duration.")
     if state is not None and start is not None:
         raise InputError("A state has its own time. Leave out --start.")
-    for name, number in (("count", count), ("replications", replications), ("workers", workers)):
-        if number is not None and number < 1:
-            raise InputError(f"--{name} must be 1 or more, got {number}.")
+    _require_positive(count=count)
     if orders is None:
         experiment = Experiment.of_own_releases(model, count, duration, start, seed)
     else:
         experiment = Experiment.of_orders(
             model, read_orders(orders, model.order_types), start, seed
         )
-    if state is not None:
-        experiment = experiment.going_on_from(Live(state))
-    return Results(experiment, experiment.run(replications, workers))
+    return experiment if state is None else experiment.going_on_from(Live(state))
+
+
+def _require_positive(**numbers: int | None) -> None:
+    for name, number in numbers.items():
+        if number is not None and number < 1:
+            raise InputError(f"--{name} must be 1 or more, got {number}.")

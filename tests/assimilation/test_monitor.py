@@ -31,11 +31,6 @@ SHOP = Plant(
 )
 
 
-def changed(name, **settings):
-    stations = [replace(each, **settings) if each.name == name else each for each in SHOP.stations]
-    return replace(SHOP, stations=stations)
-
-
 @pytest.fixture(autouse=True)
 def few_replications(monkeypatch):
     monkeypatch.setattr(calibration, "_REPLICATIONS", (3, 5))
@@ -62,10 +57,13 @@ def test_an_unchanged_plant_is_never_not_valid(model, form):
 @pytest.mark.parametrize(
     ("after", "cause"),
     [
-        (changed("saw", mean=8), r"saw: processing time from [56].*min to [78].*min"),
-        (changed("pack", cv=0.8), "pack: "),
-        (changed("mill", machines=1), "mill.2: silent .* capacity of mill from 2 to 1"),
-        (changed("mill", machines=3), "mill.3: not in the model, capacity of mill from 2 to 3"),
+        (SHOP.with_station("saw", mean=8), r"saw: processing time from [56].*min to [78].*min"),
+        (SHOP.with_station("pack", cv=0.8), "pack: "),
+        (SHOP.with_station("mill", machines=1), "mill.2: silent .* capacity of mill from 2 to 1"),
+        (
+            SHOP.with_station("mill", machines=3),
+            "mill.3: not in the model, capacity of mill from 2 to 3",
+        ),
         (
             replace(SHOP, routes={**SHOP.routes, "B": ["saw", "pack"]}),
             "saw: routing.* to pack from 0% to",
@@ -83,7 +81,7 @@ def test_a_change_is_named_and_refitted(model, after, cause, form):
 
 
 def test_the_refitted_model_has_the_plant_s_new_time(model):
-    refitted = watch(model, changed("saw", mean=3))[0].model
+    refitted = watch(model, SHOP.with_station("saw", mean=3))[0].model
     means = {each.name: each.times[-1].duration.mean / 60 for each in refitted.stations}
     assert means == pytest.approx({"saw": 3, "mill": 12, "oven": 15, "pack": 5}, rel=0.15)
 
@@ -92,7 +90,9 @@ def test_the_third_failed_check_in_a_row_is_not_valid_and_any_function_can_score
     def too_long(real, simulated):
         return float(real.max() < 1.5 * simulated.max())
 
-    result, _ = watch(model, changed("saw", mean=12), threshold=0.5, score=too_long, refit=False)
+    result, _ = watch(
+        model, SHOP.with_station("saw", mean=12), threshold=0.5, score=too_long, refit=False
+    )
     checks = result.checks
     assert checks["indicator"].equals(checks["score"].fillna(1))
     in_a_row = (checks["indicator"] < 0.5).rolling(3, min_periods=1).sum()
@@ -104,7 +104,7 @@ def test_the_third_failed_check_in_a_row_is_not_valid_and_any_function_can_score
 
 
 def test_what_comes_later_changes_no_earlier_status(model):
-    events, moment = run_changing(SHOP, changed("saw", mean=8), (100, 100), seed=1)
+    events, moment = run_changing(SHOP, SHOP.with_station("saw", mean=8), (100, 100), seed=1)
     whole, cut = (
         monitor(model, read_log(events).between(until=until), every="30m", window="10h").checks
         for until in (None, moment + pd.Timedelta("8h"))
@@ -196,7 +196,9 @@ def test_mistakes_are_refused(model, settings, message):
 
 def test_the_command_writes_the_checks_and_the_refitted_model(cli, model):
     model.save("model.json")
-    run_changing(SHOP, changed("mill", machines=3), (50, 50), 1)[0].to_csv("log.csv", index=False)
+    run_changing(SHOP, SHOP.with_station("mill", machines=3), (50, 50), 1)[0].to_csv(
+        "log.csv", index=False
+    )
     command = "monitor model.json log.csv --every 1h --window 10h -o s.csv --save-model new.json"
     summary = json.loads(cli(*command.split(), "--json")[1])
     checks = pd.read_csv("s.csv")

@@ -46,7 +46,7 @@ def folded(title: str, *body: Html, shown: bool = False) -> Html:
 
 
 def text(words: str, style: str = "") -> Html:
-    """A paragraph, which may be styled `good`, `bad` or `faint`."""
+    """A paragraph, which may be styled `good`, `bad`, `open` or `faint`."""
     return Html(f'<p class="{style}">{escape(words)}</p>')
 
 

@@ -20,16 +20,11 @@ _MINED, _WATCHED, _AROUND_CHANGE = 1000, 700, (100, 150)
 _SCHEDULE: dict[str, Any] = {"every": "2h", "window": "3d"}
 
 
-def _fab_with(name: str, **settings: Any) -> Plant:
-    stations = [replace(each, **settings) if each.name == name else each for each in FAB.stations]
-    return replace(FAB, stations=stations)
-
-
 #: The fab after each change, and what a right cause begins with.
 _CHANGES = {
-    "S5 is 30% slower": (_fab_with("S5", mean=25 * 1.3), "S5: processing time"),
-    "S4.2 stops": (_fab_with("S4", machines=1), "S4.2: silent"),
-    "S4.3 is added": (_fab_with("S4", machines=3), "S4.3: not in the model"),
+    "S5 is 30% slower": (FAB.with_station("S5", mean=25 * 1.3), "S5: processing time"),
+    "S4.2 stops": (FAB.with_station("S4", machines=1), "S4.2: silent"),
+    "S4.3 is added": (FAB.with_station("S4", machines=3), "S4.3: not in the model"),
     "P2 skips S3": (
         replace(FAB, routes={**FAB.routes, "P2": [s for s in FAB.routes["P2"] if s != "S3"]}),
         "S4: routing",

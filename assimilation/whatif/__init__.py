@@ -1,0 +1,1 @@
+"""Scenarios: edits to a model, run side by side and ranked."""

@@ -1,0 +1,167 @@
+"""Runs scenarios on common random numbers, and ranks them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from assimilation.whatif.editing import edited
+from assimilation.whatif.measures import KPIS, keeps_growing, measure
+from assimilation.whatif.ranking import rank
+from assimilation.whatif.reading import dotted, read_scenarios
+from assimilation.whatif.scenarios import Scenario
+from ocelgen import InputError, Model, Results
+from ocelgen.durations import Duration
+from ocelgen.errors import suggest
+from ocelgen.files import PathLike
+from ocelgen.logs.times import Time
+from ocelgen.model.experiment import Experiment
+from ocelgen.model.running import plan
+
+#: The scenario that changes nothing. It is always run.
+AS_IS = "as is"
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Scenarios side by side."""
+
+    #: A row for each scenario, the best first: `rank`, the mean of each KPI, and for the one in
+    #: `rank_by` the `difference` from "as is", its interval `low` to `high`, and `tied_with`.
+    ranking: pd.DataFrame
+    rank_by: str
+    #: The KPIs of each `scenario` and `replication`.
+    replications: pd.DataFrame
+    #: By scenario: its changes, the model with them, and its simulation.
+    changes: dict[str, dict[str, Any]]
+    models: dict[str, Model]
+    results: dict[str, Results]
+    start: pd.Timestamp
+    #: The period over which orders were released and `finished` counted, if there was one.
+    duration_s: float | None
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """The ranking as plain data."""
+        return {
+            "rank_by": self.rank_by,
+            "best": self.ranking.index[0],
+            "start": self.start.isoformat(),
+            "duration_s": self.duration_s,
+            "replications": self.replications["replication"].nunique(),
+            "scenarios": self.ranking.reset_index().to_dict("records"),
+            "warnings": self.warnings,
+        }
+
+    def __repr__(self) -> str:
+        best = self.ranking.iloc[0]
+        tie = f", tied with {len(best['tied_with'])}" * bool(best["tied_with"])
+        return f'<Comparison: "{best.name}" is first of {len(self.ranking)} by {self.rank_by}{tie}>'
+
+
+def what_if(
+    model: Model,
+    scenarios: PathLike | Mapping[str, Mapping[str, Any]],
+    *,
+    orders: PathLike | pd.DataFrame | None = None,
+    count: int | None = None,
+    duration: Duration | None = None,
+    start: Time | None = None,
+    rank_by: str | None = None,
+    replications: int = 50,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Comparison:
+    """Simulate a model as it is and under each scenario, and rank them.
+
+    `scenarios` is a TOML file, or each scenario's changes by its name. Releases are as for
+    `ocelgen.simulate`. What is given here goes before what the file says.
+    """
+    file, source = read_scenarios(scenarios)
+    if replications < 2:
+        raise InputError(f"--replications must be 2 or more to compare, got {replications}.")
+    if orders is None and count is None and duration is None:
+        count, duration = file.count, file.duration
+    base = plan(model, orders, count, duration, start, seed)
+    rank_by = _criterion(rank_by or file.rank_by, base)
+    plans = {AS_IS: Scenario()} | file.scenarios
+    places = {name: source + dotted("scenarios", name) for name in plans}
+    if plans[AS_IS] != Scenario():
+        raise InputError(f"{places[AS_IS]}: that name is for the unchanged model. Choose another.")
+    # Every scenario is checked before any is run.
+    experiments = {name: _variant(base, plans[name], places[name]) for name in plans}
+    runs = {}
+    for name, experiment in experiments.items():
+        try:
+            runs[name] = experiment.run(replications, workers)
+        except InputError as error:
+            raise InputError(f"{places[name]}: {error}" if name != AS_IS else error) from None
+
+    period = base.horizon if base.horizon < math.inf else None
+    table = pd.concat({name: measure(own, bool(period)) for name, own in runs.items()})
+    table = table.dropna(axis=1, how="all").rename_axis(["scenario", "replication"])
+    return Comparison(
+        ranking=_ranking(table, rank_by),
+        rank_by=rank_by,
+        replications=table.reset_index(),
+        changes={n: each.model_dump(exclude_unset=True) for n, each in plans.items()},
+        models={name: each.model for name, each in experiments.items()},
+        results={name: Results(experiments[name], own) for name, own in runs.items()},
+        start=base.start,
+        duration_s=period,
+        warnings=[
+            f'In "{name}" later orders take ever longer: the plant may be overloaded, and cycle '
+            "times then depend on the length of the run."
+            for name, own in runs.items()
+            if keeps_growing(own)
+        ]
+        + _waiting_outside(experiments, rank_by),
+    )
+
+
+def _criterion(name: str | None, base: Experiment) -> str:
+    """By default cycle time; in a closed loop, whose orders are limited anyway, output."""
+    usable = [each for each in KPIS if each != ("makespan", "finished")[base.horizon == math.inf]]
+    if name is None:
+        closed = base.orders is None and base.model.releases.gap is None
+        return usable[1] if closed else usable[0]
+    if name in usable:
+        return name
+    if name in KPIS:
+        needs = "a duration" if name == "finished" else "a count or an orders file"
+        raise InputError(f'Ranking by "{name}" needs {needs}. Give one, or rank by {usable[1]}.')
+    raise InputError(f'Scenarios cannot be ranked by "{name}". {suggest(name, usable)}')
+
+
+def _variant(base: Experiment, scenario: Scenario, place: str) -> Experiment:
+    model = edited(base.model, scenario, base.start, place)
+    if base.orders is not None and scenario.releases.model_fields_set - {"wip_limit"}:
+        raise InputError(
+            f"{place}.releases: the orders file decides what is released and when. Leave out "
+            "--orders, or this change."
+        )
+    if base.orders is None and not (model.releases.gap or model.releases.wip_limit):
+        raise InputError(f'{place}.releases: without a "wip_limit", set a "mean_gap".')
+    return replace(base, model=model)
+
+
+def _ranking(table: pd.DataFrame, rank_by: str) -> pd.DataFrame:
+    kpi, names = KPIS[rank_by], table.index.unique("scenario")
+    if kpi.column not in table:
+        lack = "has a due date" if rank_by == "on_time" else "finishes"
+        raise InputError(f'No order {lack}, so "{rank_by}" is unknown. Rank by something else.')
+    ranking = rank(table[kpi.column].unstack("scenario")[names], AS_IS, kpi.more_is_better)
+    means = table.groupby("scenario").mean()
+    return ranking[["rank"]].join(means).join(ranking.drop(columns=["rank", "mean"]))
+
+
+def _waiting_outside(experiments: Mapping[str, Experiment], rank_by: str) -> list[str]:
+    limits = {each.model.releases.wip_limit for each in experiments.values()}
+    if experiments[AS_IS].orders is not None or limits == {None} or rank_by != "cycle_time":
+        return []
+    return [
+        "Under a wip_limit, cycle time leaves out the wait to enter the plant, so a tight limit "
+        "looks good. Compare throughput too."
+    ]

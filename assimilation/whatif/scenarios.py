@@ -1,0 +1,144 @@
+"""What a scenario can change. These classes are the scenario file; see ``docs/whatif.md``."""
+
+from datetime import date, datetime, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from ocelgen.durations import parse_duration
+from ocelgen.errors import suggest
+from ocelgen.model.calendar import Calendar
+from ocelgen.model.distributions import Distribution
+from ocelgen.model.part import Count, Name, NotNegative, Part, Positive
+from ocelgen.model.rules import Names
+from ocelgen.model.stations import Dispatch
+
+#: As the name of a station: all of them.
+EVERY = "*"
+
+
+def _seconds(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float | timedelta):
+        raise ValueError('write a duration as "90s", "10m", "2h" or "3d"')
+    return parse_duration(value, "the duration")
+
+
+def _moment(value: Any) -> datetime | timedelta:
+    """A time, or how long after the start."""
+    try:
+        return timedelta(seconds=0 if value in (0, "0s", timedelta(0)) else _seconds(value))
+    except (ValueError, OverflowError):
+        pass
+    try:
+        return datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)
+    except (ValueError, TypeError):
+        raise ValueError(
+            'write a time as 2026-03-02T06:00:00, or how long after the start as "2h"'
+        ) from None
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _shifts(value: Any) -> Any:
+    return ["Mon-Sun 00:00-24:00"] if value == "always" else _listed(value)
+
+
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+Moment = Annotated[datetime | timedelta, PlainValidator(_moment)]
+Shifts = Annotated[Calendar, BeforeValidator(_shifts)]
+Resources = (
+    Annotated[int, Field(ge=1, le=1000, strict=True)] | Annotated[Names, BeforeValidator(_listed)]
+)
+
+
+class _Keys(Part):
+    @model_validator(mode="before")
+    @classmethod
+    def _known(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                hint = suggest(key, cls.model_fields, most=len(cls.model_fields))
+                raise ValueError(f'there is no key "{key}". {hint}')
+        return given
+
+    def _at_most_one(self, *keys: str) -> Self:
+        if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
+            raise ValueError(f"give only one of {' and '.join(given)}")
+        return self
+
+
+class Stop(_Keys):
+    since: Moment = timedelta(0)
+    until: Moment
+
+
+class PaceChange(_Keys):
+    since: Moment = timedelta(0)
+    until: Moment | None = None
+    time_factor: Positive
+
+
+class ResourceChanges(_Keys):
+    """What can be set for one resource, or for all of a station's."""
+
+    time_factor: Positive | None = None
+    mean_time: Seconds | None = None
+    distribution: Distribution | None = None
+    shifts: Shifts | None = None
+    off_shift: Literal["run_on", "pause"] | None = None
+    slots: Count | None = None
+    uptime_factor: Positive | None = None
+    stop: Annotated[list[Stop], BeforeValidator(_listed)] = []
+    pace: Annotated[list[PaceChange], BeforeValidator(_listed)] = []
+    repair: Stop | None = None
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        return self._at_most_one("time_factor", "mean_time", "distribution")
+
+
+class StationChanges(ResourceChanges):
+    add_resources: Resources | None = None
+    remove_resources: Resources | None = None
+    dispatch: Dispatch | None = None
+    priority_first: Literal["low", "high"] | None = None
+    choice: Literal["longest_idle", "first", "random"] | None = None
+    choose: Literal["share", "alternate", "shortest_queue"] | None = None
+    batch_min: Count | None = None
+    batch_max: Count | None = None
+    buffer: Annotated[int, Field(ge=0, strict=True)] | Literal["unbounded"] | None = None
+    blocking: Literal["after_service", "before_service"] | None = None
+    setup_factor: NotNegative | None = None
+    travel_factor: NotNegative | None = None
+
+
+class ReleaseChanges(_Keys):
+    rate_factor: Positive | None = None
+    mean_gap: Seconds | None = None
+    mix: dict[Name, NotNegative] | None = None
+    wip_limit: Count | Literal["unbounded"] | None = None
+    shifts: Shifts | None = None
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        return self._at_most_one("rate_factor", "mean_gap")
+
+
+class Scenario(_Keys):
+    stations: dict[Name, StationChanges] = {}
+    resources: dict[Name, ResourceChanges] = {}
+    releases: ReleaseChanges = ReleaseChanges()
+
+
+class ScenarioFile(_Keys):
+    version: Literal[1] = 1
+    duration: Seconds | None = None
+    count: Annotated[int, Field(ge=1)] | None = None
+    rank_by: str | None = None
+    scenarios: Annotated[dict[Name, Scenario], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _one_length(self) -> Self:
+        return self._at_most_one("duration", "count")

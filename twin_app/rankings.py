@@ -1,0 +1,73 @@
+"""Ranked scenarios in words and rows: the same in a terminal and in a report."""
+
+import math
+
+import pandas as pd
+
+from assimilation import Comparison
+from assimilation.whatif.comparing import AS_IS
+from assimilation.whatif.measures import KPIS
+from ocelgen.durations import unit_for
+from twin_app.tables import Rows
+
+
+def unit_of(comparison: Comparison, column: str) -> tuple[str, float]:
+    """One unit for all of a KPI's values, and its size."""
+    if column.endswith("_s"):
+        return unit_for(comparison.ranking[column].min())
+    return ("%", 0.01) if column == "on_time" else ("", 1.0)
+
+
+def _number(value: float, unit: tuple[str, float]) -> str:
+    return "n/a" if math.isnan(value) else f"{value / unit[1]:.2f} {unit[0]}".strip()
+
+
+def _change(comparison: Comparison, name: str) -> str:
+    """As in ``-1.20 ± 0.05 h (-4.9%)``."""
+    column, row = KPIS[comparison.rank_by].column, comparison.ranking.loc[name]
+    (unit, size), base = unit_of(comparison, column), comparison.ranking.loc[AS_IS, column]
+    if math.isnan(row["difference"]):
+        return "n/a"
+    margin = (row["high"] - row["difference"]) / size
+    digits = min(max(2, -math.floor(math.log10(margin))), 4) if margin > 1e-9 else 2
+    words = f"{row['difference'] / size:+.{digits}f} ± {margin:.{digits}f}"
+    if unit == "%":
+        return f"{words} points"
+    share = f" ({row['difference'] / base:+.1%})" if base else ""
+    return f"{words} {unit}".strip() + share
+
+
+def table(comparison: Comparison) -> Rows:
+    ranking, first = comparison.ranking, KPIS[comparison.rank_by]
+    # Output is shown once: as a count over a period, and otherwise as a rate.
+    hidden = {"throughput_per_day" if "finished" in ranking else "makespan_s", first.column}
+    others = [kpi for kpi in KPIS.values() if kpi.column in set(ranking) - hidden]
+    header = ["Rank", "Scenario", first.label, f'Against "{AS_IS}"', *(k.label for k in others)]
+    rows = [[*header, "Cannot be told from"]]
+    for name, row in ranking.iterrows():
+        own, *rest = (
+            _number(row[k.column], unit_of(comparison, k.column)) for k in [first, *others]
+        )
+        change = "" if name == AS_IS else _change(comparison, name)
+        rows.append([str(row["rank"]), name, own, change, *rest, "; ".join(row["tied_with"])])
+    return rows if ranking["tied_with"].map(bool).any() else [row[:-1] for row in rows]
+
+
+def is_clear(comparison: Comparison) -> bool:
+    return not comparison.ranking["tied_with"].iloc[0]
+
+
+def verdict(comparison: Comparison) -> str:
+    """Which scenario is best, or which cannot be told apart."""
+    best: pd.Series = comparison.ranking.iloc[0]
+    label = KPIS[comparison.rank_by].label.lower()
+    if not is_clear(comparison):
+        *names, last = (f'"{name}"' for name in [best.name, *best["tied_with"]])
+        count = comparison.summary()["replications"]
+        return (
+            f"By {label}, {', '.join(names)} and {last} come first, and cannot be told apart in "
+            f"{count} replications."
+        )
+    if best.name == AS_IS:
+        return f"By {label}, every scenario is worse than the plant as it is."
+    return f'By {label}, "{best.name}" is best: {_change(comparison, best.name)}.'

@@ -1,0 +1,127 @@
+"""The report on a comparison of scenarios."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from html import escape
+from typing import Any
+
+import pandas as pd
+from plotly.graph_objects import Box, Figure, Scatter
+
+from assimilation import Comparison
+from assimilation.whatif.comparing import AS_IS
+from assimilation.whatif.measures import KPIS
+from assimilation.whatif.reading import dotted
+from ocelgen.durations import format_duration
+from twin_app import rankings
+from twin_app.report import charts, html
+from twin_app.tables import Rows
+
+_LONGEST_LABEL = 28
+
+
+def whatif_report(comparison: Comparison) -> str:
+    count, period = comparison.summary()["replications"], comparison.duration_s
+    basis = (
+        f"{count} replications of each scenario on the same random numbers, from "
+        f"{comparison.start.isoformat(timespec='seconds')}"
+        + (f" for {format_duration(period)}" if period else "")
+        + ". The intervals hold together with 95% confidence. They cover chance in the "
+        "simulation, and not errors in the model."
+    )
+    style = "good" if rankings.is_clear(comparison) else "open"
+    return html.page(
+        "What if",
+        [
+            html.text(rankings.verdict(comparison), style),
+            *(html.text(warning, "bad") for warning in comparison.warnings),
+            html.table(rankings.table(comparison)),
+            html.text(basis, "faint"),
+            html.figures([differences(comparison), _spread(comparison)]),
+            html.section("What each scenario changes", html.table(_changes(comparison))),
+            html.section("Utilisation", html.table(_utilisation(comparison))),
+        ],
+    )
+
+
+def differences(comparison: Comparison) -> Figure:
+    """Each scenario's difference from the unchanged plant, with its interval."""
+    kpi, ranking = KPIS[comparison.rank_by], comparison.ranking
+    unit, size = rankings.unit_of(comparison, kpi.column)
+    bars = {"type": "data", "array": (ranking["high"] - ranking["difference"]) / size}
+    points = Scatter(
+        x=ranking["difference"] / size,
+        y=list(range(len(ranking))),
+        error_x=bars,
+        mode="markers",
+        marker_color=charts.MODEL,
+        name="",
+    )
+    better = "More" if kpi.more_is_better else "Less"
+    figure = charts.figure(f'{kpi.label} against "{AS_IS}"\n{better} is better', unit, "", points)
+    return _by_scenario(figure.add_vline(0, line={"color": charts.FAINT, "dash": "dash"}), ranking)
+
+
+def _spread(comparison: Comparison) -> Figure:
+    kpi, ranking, runs = KPIS[comparison.rank_by], comparison.ranking, comparison.replications
+    unit, size = rankings.unit_of(comparison, kpi.column)
+    rows = ranking.index.get_indexer(runs["scenario"])
+    boxes = Box(x=runs[kpi.column] / size, y=rows, orientation="h", line_color=charts.REAL, name="")
+    return _by_scenario(charts.figure(f"{kpi.label} in single runs", unit, "", boxes), ranking)
+
+
+def _by_scenario(figure: Figure, ranking: pd.DataFrame) -> Figure:
+    labels = [
+        escape(name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…", False)
+        for name in ranking.index
+    ]
+    rows = len(ranking)
+    return figure.update_yaxes(
+        tickvals=list(range(rows)), ticktext=labels, range=[rows - 0.5, -0.5]
+    )
+
+
+def _changes(comparison: Comparison) -> Rows:
+    return [["Scenario", "Changes"]] + [
+        [name, "; ".join(_settings(comparison.changes[name], ())) or "None"]
+        for name in comparison.ranking.index
+    ]
+
+
+def _settings(value: Any, keys: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _settings(item, (*keys, key))
+    elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        for item in value:
+            yield from _settings(item, keys)
+    else:
+        yield f"{dotted(*keys)} = {_in_words(keys[-1], value)}"
+
+
+def _in_words(key: str, value: Any) -> str:
+    if isinstance(value, timedelta):
+        return f"{format_duration(value.total_seconds())} after the start"
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if key in ("mean_time", "mean_gap"):
+        return format_duration(value)
+    if isinstance(value, list):
+        return ", ".join(_in_words(key, item) for item in value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _utilisation(comparison: Comparison) -> Rows:
+    """The station that is busiest in any scenario comes first."""
+    loads = pd.DataFrame(
+        {
+            name: comparison.results[name]
+            .kpis.query("kpi == 'utilisation'")
+            .set_index("of")["mean"]
+            for name in comparison.ranking.index
+        }
+    )
+    loads = loads.loc[loads.max(axis=1).sort_values(ascending=False, kind="stable").index]
+    return [["Station", *loads]] + [
+        [name, *(f"{load:.0%}" for load in row)] for name, row in loads.iterrows()
+    ]

@@ -71,7 +71,9 @@ def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Expe
     experiment = Experiment.of_orders(followed.model, released.reset_index(drop=True), None, seed)
     # Without an Arrive at release, the log's cycle times run from the first start.
     arrivals = followed.visits["arrive"][followed.visits["first"]]
-    return replace(experiment, from_first_start=bool(arrivals.isna().all()))
+    if arrivals.isna().all():
+        return replace(experiment, from_first_start=True)
+    return replace(experiment, from_entry=bool(limit))  # A log does not show the wait outside.
 
 
 def whole_orders(followed: Followed) -> tuple[pd.DataFrame, list[str]]:

@@ -18,6 +18,9 @@ from twin_validators import dtw, ks_p, r2, spectral
 # replications are. Successive cycle times are correlated, which makes a KS test reject true models.
 _GOOD_ENOUGH = 0.9
 _FALSE_ALARMS = 0.025
+# Where times hardly vary, as in a closed loop, R² falls for errors that no mined model can avoid.
+# Quantiles that are off by this share of the mean, as a root mean square, are always close enough.
+_CLOSE_ENOUGH = 0.03
 _MEASURES = ("cycle-time", "inter-departure")
 # Routes, travel and breakdowns stay random in a correlated run, so there are several.
 _CORRELATED_RUNS = 5
@@ -166,7 +169,8 @@ def _score(series: _Series) -> dict[str, Any]:
         own = ((one, np.concatenate(runs[:at] + runs[at + 1 :])) for at, one in enumerate(runs))
         distances = [(1 - r2(one, rest)) * one.var() for one, rest in own]
         usual = np.quantile(distances, 1 - _FALSE_ALARMS, method="higher")
-        threshold = min(threshold, 1 - usual / observed.var())
+        allowed = max(usual, (_CLOSE_ENOUGH * observed.mean()) ** 2)
+        threshold = min(threshold, 1 - allowed / observed.var())
     scores = _compare(series.real, runs, series.quasi)
     return scores | {
         "valid": bool(scores["r2"] >= threshold),

@@ -44,6 +44,8 @@ class Experiment:
     orders: pd.DataFrame | None = None
     count: float = math.inf
     horizon: float = math.inf
+    #: Count an order's release as when the limit on work in progress lets it in.
+    from_entry: bool = False
     #: Count an order's release as the start of its first operation.
     from_first_start: bool = False
     given: Given | None = None
@@ -119,7 +121,8 @@ class Experiment:
         else:
             colours = order_colours(self.plant, self.orders, self.start)
             colours["order"] += self.under_way
-            simulation.put(RELEASED, colours, at=colours["release"])
+            unknown = {"release": math.nan} if self.from_entry else {}
+            simulation.put(RELEASED, colours | unknown, at=colours["release"])
             simulation.put(CLOSED, at=colours["release"].max(initial=0))
         return simulation
 

@@ -111,3 +111,13 @@ def test_the_shift_clock_stands_still_off_shift_and_follows_a_clock_change():
     assert (shift_clock(model, "M", MONDAY, hours * 3600.0) / 3600).tolist() == [0, 1, 8, 40, 42]
     before_summer = pd.Timestamp("2026-03-23", tz="Europe/Rome")
     assert shift_clock(model, "M", before_summer, hours * 3600.0)[-1] / 3600 == 43
+
+
+@pytest.mark.parametrize(("seconds", "valid"), [(16 / 3, True), (6, False)])
+def test_in_a_closed_loop_cycle_time_runs_from_entry(seconds, valid):
+    times = [{"duration": {"family": "normal", "mean_s": seconds, "sd_s": 1}}]
+    stations = station("Station 1", 0, "Station 2", times=times), station("Station 2", 3)
+    model = model_of(*stations, order_types={"default": {}}, releases={"wip_limit": 12})
+    result = validate(model, read_log(run_closed_line(3000, 0)), replications=10)
+    assert result.simulated_mean_s == pytest.approx(12 * seconds, rel=0.02)  # Little's law.
+    assert result.valid == valid

@@ -28,7 +28,7 @@ def cycle_times(validation: Validation) -> Html:
         html.table(scores.table(validation), most=8),
         html.text(
             "Both sides are sorted: a perfect model lies on the dashed line. The R² needed is 0.9, "
-            "or less where the model's own replications differ by more than that.",
+            "or less where the model's own replications differ by more, or the times hardly vary.",
             "faint",
         ),
         html.figures(figures),

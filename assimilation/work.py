@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from assimilation.following import Followed
 from assimilation.shifts import local_origin, shift_clock
+from ocelgen import Model
 from ocelgen.mining.families import cumulative
 from ocelgen.mining.visits import Floats, covering
 
@@ -63,8 +64,15 @@ def operations_worked(followed: Followed) -> pd.DataFrame:
 
 def can_be_blocked(followed: Followed) -> set[str]:
     """The stations that send orders to a finite buffer."""
-    finite = {each.name for each in followed.model.stations if each.buffer is not None}
+    model = followed.model
+    finite: set[str | None] = {each.name for each in model.stations if each.buffer is not None}
+    if _is_a_loop(model) and any(move.to in finite for rule in model.entry for move in rule.next):
+        finite.add(None)  # A pallet that leaves the last station goes on to the first.
     return {name for name, _, rule in followed.route_rules if finite & {m.to for m in rule.next}}
+
+
+def _is_a_loop(model: Model) -> bool:
+    return bool(model.releases.wip_limit and not model.releases.gap)
 
 
 def _was_blocked(followed: Followed) -> NDArray[np.bool_]:
@@ -79,9 +87,13 @@ def _was_blocked(followed: Followed) -> NDArray[np.bool_]:
         if station.buffer is None or station.blocking != "after_service":
             continue
         rows = visits[visits["station"] == station.name]
-        found = entering(rows, "start" if station.buffer else "end", tick)[~rows["first"]]
-        full = found["ahead"] >= (station.buffer or model.capacity(station))
-        blocked[found.index[full & found["just_freed"]] - 1] = True
+        found = entering(rows, "start" if station.buffer else "end", tick)
+        held = found["just_freed"] & (found["ahead"] >= (station.buffer or model.capacity(station)))
+        blocked[rows.index[held & ~rows["first"]] - 1] = True
+        if _is_a_loop(model):  # An order's pallet comes from the one that finishes just then.
+            began = rows["began"][held & rows["first"]].to_numpy()
+            handed = covering(began - tick, began + tick, visits["ended"].to_numpy()) > 0
+            blocked |= handed & (visits["last"] & visits["finished"]).to_numpy()
     return blocked
 
 

@@ -7,18 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from assimilation.whatif.editing import edited
+from assimilation.state.synchronising import synchronise
+from assimilation.whatif.editing import edited, repairs
 from assimilation.whatif.measures import KPIS, keeps_growing, measure
+from assimilation.whatif.present import at_present_pace
 from assimilation.whatif.ranking import rank
 from assimilation.whatif.reading import dotted, read_scenarios
 from assimilation.whatif.scenarios import Scenario
-from ocelgen import InputError, Model, Results
+from ocelgen import EventLog, InputError, Model, Results
 from ocelgen.durations import Duration
 from ocelgen.errors import suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time
-from ocelgen.model.experiment import Experiment
+from ocelgen.model.experiment import Experiment, Run
 from ocelgen.model.running import plan
+from ocelgen.model.stations import Period, Resource
 
 #: The scenario that changes nothing. It is always run.
 AS_IS = "as is"
@@ -41,6 +44,8 @@ class Comparison:
     start: pd.Timestamp
     #: The period over which orders were released and `finished` counted, if there was one.
     duration_s: float | None
+    #: The orders in the plant at the start.
+    under_way: int
     warnings: list[str]
 
     def summary(self) -> dict[str, Any]:
@@ -50,6 +55,7 @@ class Comparison:
             "best": self.ranking.index[0],
             "start": self.start.isoformat(),
             "duration_s": self.duration_s,
+            "under_way": self.under_way,
             "replications": self.replications["replication"].nunique(),
             "scenarios": self.ranking.reset_index().to_dict("records"),
             "warnings": self.warnings,
@@ -65,6 +71,8 @@ def what_if(
     model: Model,
     scenarios: PathLike | Mapping[str, Mapping[str, Any]],
     *,
+    log: EventLog | None = None,
+    at: Time | None = None,
     orders: PathLike | pd.DataFrame | None = None,
     count: int | None = None,
     duration: Duration | None = None,
@@ -76,7 +84,8 @@ def what_if(
 ) -> Comparison:
     """Simulate a model as it is and under each scenario, and rank them.
 
-    `scenarios` is a TOML file, or each scenario's changes by its name. Releases are as for
+    `scenarios` is a TOML file, or each scenario's changes by its name. Runs start from an empty
+    plant, or from the state in `log` at the time `at`, by default its end. Releases are as for
     `ocelgen.simulate`. What is given here goes before what the file says.
     """
     file, source = read_scenarios(scenarios)
@@ -84,7 +93,14 @@ def what_if(
         raise InputError(f"--replications must be 2 or more to compare, got {replications}.")
     if orders is None and count is None and duration is None:
         count, duration = file.count, file.duration
-    base = plan(model, orders, count, duration, start, seed)
+    state, warnings = None, []
+    if log is not None:
+        state = synchronise(model, log, at)
+        model, found = at_present_pace(model, log.between(until=state.at), state.at)
+        warnings += [*state.warnings, *found]
+    elif at is not None:
+        raise InputError("--at is a time in a log. Give the log with --from, or use --start.")
+    base = plan(model, orders, count, duration, start, seed, state)
     rank_by = _criterion(rank_by or file.rank_by, base)
     plans = {AS_IS: Scenario()} | file.scenarios
     places = {name: source + dotted("scenarios", name) for name in plans}
@@ -111,13 +127,8 @@ def what_if(
         results={name: Results(experiments[name], own) for name, own in runs.items()},
         start=base.start,
         duration_s=period,
-        warnings=[
-            f'In "{name}" later orders take ever longer: the plant may be overloaded, and cycle '
-            "times then depend on the length of the run."
-            for name, own in runs.items()
-            if keeps_growing(own)
-        ]
-        + _waiting_outside(experiments, rank_by),
+        under_way=base.under_way,
+        warnings=[*warnings, *_overloaded(runs), *_waiting_outside(experiments, rank_by)],
     )
 
 
@@ -136,7 +147,14 @@ def _criterion(name: str | None, base: Experiment) -> str:
 
 
 def _variant(base: Experiment, scenario: Scenario, place: str) -> Experiment:
-    model = edited(base.model, scenario, base.start, place)
+    model, live = base.model, base.live
+    if live and (mended := [name for name in live.state.down if repairs(scenario, model, name)]):
+        # How long it stays down is no longer a guess: the repair ends it.
+        stopped = {name: _down_for_good(model.resource(name)) for name in mended}
+        model = model.model_copy(update={"resources": model.resources | stopped})
+        down = {name: since for name, since in live.state.down.items() if name not in mended}
+        live = live._replace(state=replace(live.state, down=down))
+    model = edited(model, scenario, base.start, place)
     if base.orders is not None and scenario.releases.model_fields_set - {"wip_limit"}:
         raise InputError(
             f"{place}.releases: the orders file decides what is released and when. Leave out "
@@ -144,7 +162,11 @@ def _variant(base: Experiment, scenario: Scenario, place: str) -> Experiment:
         )
     if base.orders is None and not (model.releases.gap or model.releases.wip_limit):
         raise InputError(f'{place}.releases: without a "wip_limit", set a "mean_gap".')
-    return replace(base, model=model)
+    return replace(base, model=model, live=live)
+
+
+def _down_for_good(resource: Resource) -> Resource:
+    return resource.model_copy(update={"stops": [*resource.stops, Period()]})
 
 
 def _ranking(table: pd.DataFrame, rank_by: str) -> pd.DataFrame:
@@ -155,6 +177,15 @@ def _ranking(table: pd.DataFrame, rank_by: str) -> pd.DataFrame:
     ranking = rank(table[kpi.column].unstack("scenario")[names], AS_IS, kpi.more_is_better)
     means = table.groupby("scenario").mean()
     return ranking[["rank"]].join(means).join(ranking.drop(columns=["rank", "mean"]))
+
+
+def _overloaded(runs: Mapping[str, list[Run]]) -> list[str]:
+    return [
+        f'In "{name}" later orders take ever longer: the plant may be overloaded, and cycle times '
+        "then depend on the length of the run."
+        for name, own in runs.items()
+        if keeps_growing(own)
+    ]
 
 
 def _waiting_outside(experiments: Mapping[str, Experiment], rank_by: str) -> list[str]:

@@ -31,6 +31,13 @@ _DISTRIBUTION: TypeAdapter[Distribution] = TypeAdapter(Distribution)
 # These are set in the model as they are given.
 _OF_STATION = {"dispatch", "priority_first", "choice", "batch_min", "batch_max", "blocking"}
 _OF_RESOURCE = {"slots", "off_shift"}
+# These change something that a model may not have.
+_NEEDS = {
+    "setup_factor": "setups",
+    "travel_factor": "travel",
+    "uptime_factor": "breakdowns",
+    "choose": "choice between next stations",
+}
 
 
 def edit_model(model: Model, changes: Mapping[str, Any], *, start: Time | None = None) -> Model:
@@ -49,9 +56,9 @@ def edited(model: Model, scenario: Scenario, start: pd.Timestamp, place: str = "
     for name, changes in sorted(scenario.stations.items(), key=lambda item: item[0] != EVERY):
         with _at(place, "stations", name):
             names = [station.name for station in model.stations]
-            _require("station", name, [*names, EVERY] if name == EVERY else names, data)
-            every = name not in names
-            stations = data["stations"] if every else [station_in(data, name)]
+            if name != EVERY:
+                _require("station", name, names, data)
+            stations = [station_in(data, name)] if name in names else data["stations"]
             found = [_change_station(data, station, changes) for station in stations]
             resources = dict.fromkeys(each for own in stations for each in own["resources"])
             _change_resources(data, resources, changes, start, set().union(*found))
@@ -72,6 +79,13 @@ def edited(model: Model, scenario: Scenario, start: pd.Timestamp, place: str = "
         raise InputError(
             f"{place or 'The scenario'} gives a model that cannot run{fault}"
         ) from None
+
+
+def repairs(scenario: Scenario, model: Model, resource: str) -> bool:
+    """Whether a scenario has a repair for a resource, of its own or with its station."""
+    homes = [station.name for station in model.stations if resource in station.resources]
+    found = [scenario.resources.get(resource), *map(scenario.stations.get, [EVERY, *homes])]
+    return any(changes and changes.repair for changes in found)
 
 
 @contextmanager
@@ -169,6 +183,8 @@ def _change_resources(
             resource["breakdowns"] = failing | {"uptime": uptime}
             found.add("uptime_factor")
         stops, pace = resource.get("stops", []), resource.get("pace", [])
+        if changes.mean_time or changes.distribution:  # These say all about its time.
+            pace = [each for each in pace if each["until"]]
         if changes.repair:
             repair = _period(changes.repair, start)
             stops, pace = (_ended(each, repair["until"]) for each in (stops, pace))
@@ -182,14 +198,6 @@ def _change_resources(
     for key, needed in _NEEDS.items():
         if getattr(changes, key, None) is not None and key not in found:
             raise InputError(f'the model has no {needed} here. Leave "{key}" out.')
-
-
-_NEEDS = {
-    "setup_factor": "setups",
-    "travel_factor": "travel",
-    "uptime_factor": "breakdowns",
-    "choose": "choice between next stations",
-}
 
 
 def _period(given: Stop | PaceChange, start: pd.Timestamp) -> Data:

@@ -1,6 +1,7 @@
 """Scenarios: the exact effect of each edit, and rankings against theory."""
 
 import json
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,8 @@ from scipy import stats
 
 from assimilation import edit_model, what_if
 from assimilation.whatif.ranking import paired, rank
-from ocelgen import InputError, simulate
-from stories import constant, model_of, orders_at, station, story
+from ocelgen import InputError, read_log, simulate, write_log
+from stories import MONDAY, constant, log_of, model_of, orders_at, station, story
 
 HOUR = 3600
 
@@ -158,6 +159,51 @@ def test_an_overloaded_plant_is_pointed_out():
     assert [warning[:9] for warning in result.warnings] == ['In "rush"']
 
 
+def backlog(*rows):
+    """A log in which five orders arrive at S at time 0, and then these events happen there."""
+    events = [(0, f"o{number}", "Arrive") for number in range(5)] + list(rows)
+    table = pd.DataFrame(events, columns=["timestamp", "order", "event"])
+    times = MONDAY + pd.to_timedelta(table["timestamp"], unit="s")
+    return read_log(table.assign(timestamp=times, resource="S", order_type="A"))
+
+
+def from_state(log, scenarios, seconds):
+    """The makespan of the backlog alone."""
+    model, at = model_of(station("S", 100)), MONDAY + pd.Timedelta(seconds=seconds)
+    result = what_if(model, scenarios, log=log, at=at, orders=orders_at(0), rank_by="makespan")
+    return result.ranking["makespan_s"].to_dict()
+
+
+def test_from_a_state_the_orders_under_way_go_on_and_nothing_later_is_read():
+    log = backlog((0, "o0", "Produce"), (100, "o0", "Route"), (100, "o1", "Produce"))
+    makespans = from_state(log, {"two": {"stations": {"S": {"add_resources": 1}}}}, 30)
+    assert makespans == pytest.approx({"two": 270, "as is": 470}, abs=1)
+
+
+def test_a_repair_says_when_a_resource_that_is_down_comes_back():
+    log = backlog((0, "o0", "Produce"), (100, "o0", "Route"))
+    makespans = from_state(log, {"mend": {"stations": {"S": {"repair": {"until": "1m"}}}}}, 9000)
+    assert makespans["mend"] == 460
+    assert makespans["as is"] > 5000
+
+
+def test_a_pace_that_the_log_shows_lasts_unless_a_scenario_ends_it(cli):
+    model = model_of(station("S", 10), order_types={"default": {}}, releases={"wip_limit": 1})
+    model.save("model.json")
+    ends = np.cumsum([10] * 20 + [30] * 5).tolist()
+    write_log(
+        log_of((f"o{end}", "S", start, end) for start, end in pairwise([0, *ends])), "log.csv"
+    )
+    Path("s.toml").write_text(
+        "duration = '605s'\n[scenarios]\nrepair.resources.S.repair.until = '100s'\n"
+        "half.resources.S.time_factor = 0.5\nset.resources.S.mean_time = '20s'"
+    )
+    _, out, notes = cli("whatif", "model.json", "s.toml", "--from", "log.csv", "--json")
+    finished = {row["scenario"]: row["finished"] for row in json.loads(out)["scenarios"]}
+    assert finished == {"repair": 50, "half": 40, "set": 30, "as is": 20}
+    assert "S: processing time from 10 s to 30 s (5 operations)" in notes
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -202,6 +248,7 @@ def test_a_slip_is_named_with_its_place(cli, line, message):
         ({"rank_by": "cycletime"}, 'Did you mean "cycle_time"'),
         ({"rank_by": "finished"}, "needs a duration"),
         ({"rank_by": "on_time", "count": 5}, "has a due date"),
+        ({"at": MONDAY}, "--from"),
         ({"replications": 1}, "2 or more"),
         ({"orders": orders_at(0)}, "the orders file decides"),
     ],

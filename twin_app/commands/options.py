@@ -24,6 +24,10 @@ Workers = Annotated[int | None, Option(min=1, metavar="W", help="Threads. Defaul
 
 #: Reads the log that the command was given. See `reads_log`.
 LogReader = Callable[[], "EventLog"]
+_FromLog = Annotated[
+    list[Path] | None,
+    Option("--from", metavar="LOG", help="Start from the plant's state in this log. Repeatable."),
+]
 #: The parameters under which commands take the files that they write.
 _OUTPUTS = ("output", "report")
 
@@ -94,17 +98,22 @@ def _read_log(
 
 
 def reads_log(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's parameter `read` by the LOG argument and the flags for reading it."""
+    """Replace a command's parameter `read` by the LOG argument and the flags for reading it.
+
+    If `read` defaults to None, the log is optional, and is given with ``--from``.
+    """
     reading = inspect.signature(_read_log).parameters
     argument, *flags = reading.values()
     own = inspect.signature(command).parameters.values()
+    if any(each.name == "read" and each.default is None for each in own):
+        argument = argument.replace(annotation=_FromLog, default=None)
     parameters = [*(argument if each.name == "read" else each for each in own), *flags]
 
     @functools.wraps(command)
     def with_log(**given: Any) -> None:
         settings = {name: given.pop(name) for name in reading}
-        _keep_apart([*settings["log"], settings["order_table"]], given)
-        command(read=lambda: _read_log(**settings), **given)
+        _keep_apart([*(settings["log"] or ()), settings["order_table"]], given)
+        command(read=(lambda: _read_log(**settings)) if settings["log"] else None, **given)
 
     keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
     with_log.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]

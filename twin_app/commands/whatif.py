@@ -5,13 +5,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from twin_app.commands.options import AsJson, ModelFile, Report, Seed, Workers
+from twin_app.commands.options import AsJson, LogReader, ModelFile, Report, Seed, Workers, reads_log
 from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
 
 
+@reads_log
 def whatif(
     model_file: ModelFile,
     scenarios: Annotated[Path, Argument(metavar="SCENARIOS.toml", help="The changes to compare.")],
+    read: LogReader | None = None,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="Of that state. Default: the log's last event.")
+    ] = None,
     orders: Annotated[Path | None, Option(metavar="FILE", help="Release these orders.")] = None,
     count: Annotated[
         int | None, Option(metavar="N", help="Release this many of the model's own. Default: 1000.")
@@ -62,9 +67,12 @@ def whatif(
         check_outputs(output, report, inputs=[model_file, scenarios, orders])
         if output:
             check_format(output)
+        model, log = load_model(model_file), read() if read else None
         result = assimilation.what_if(
-            load_model(model_file),
+            model,
             scenarios,
+            log=log,
+            at=at,
             orders=orders,
             count=count,
             duration=duration,
@@ -81,7 +89,7 @@ def whatif(
             from twin_app.report.whatif import whatif_report
 
             write_text(report, whatif_report(result))
-    warn(result.warnings)
+    warn([*(log.reading.warnings if log else ()), *result.warnings])
     if as_json:
         return print_json(result.summary())
     print_table(rankings.table(result))

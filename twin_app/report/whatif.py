@@ -26,6 +26,7 @@ def whatif_report(comparison: Comparison) -> str:
         f"{count} replications of each scenario on the same random numbers, from "
         f"{comparison.start.isoformat(timespec='seconds')}"
         + (f" for {format_duration(period)}" if period else "")
+        + f", with {comparison.under_way or 'no'} orders in the plant at the start"
         + ". The intervals hold together with 95% confidence. They cover chance in the "
         "simulation, and not errors in the model."
     )
@@ -34,7 +35,7 @@ def whatif_report(comparison: Comparison) -> str:
         "What if",
         [
             html.text(rankings.verdict(comparison), style),
-            *(html.text(warning, "bad") for warning in comparison.warnings),
+            html.bullets(comparison.warnings),
             html.table(rankings.table(comparison)),
             html.text(basis, "faint"),
             html.figures([differences(comparison), _spread(comparison)]),

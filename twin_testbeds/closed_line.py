@@ -15,11 +15,16 @@ PALLETS, BUFFER = 12, 8
 #: The minimum, maximum and mode of triangular processing times.
 FIRST, SECOND, DEGRADED = (3, 8, 5), (2, 5, 3), (9, 14, 11)
 
+Period = tuple[float, float]
+NEVER = (math.inf, math.inf)
+
 
 def run_closed_line(
-    seconds: float, seed: int, degraded: tuple[float, float] = (math.inf, math.inf)
+    seconds: float, seed: int, degraded: Period = NEVER, stopped: Period = NEVER
 ) -> pd.DataFrame:
     """Its log, in the events layout. Station 2 is slow over the period `degraded`.
+
+    Over the period `stopped`, neither station starts an order.
 
     A pallet takes a new order as it leaves station 2, so a cycle time is a whole lap. Route is
     logged when the pallet leaves a station, which a full buffer delays: blocking after service.
@@ -35,6 +40,8 @@ def run_closed_line(
     def station(index: int) -> Generator[simpy.Event, Any, None]:
         while True:
             order = yield buffers[index].get()
+            if stopped[0] <= env.now < stopped[1]:
+                yield env.timeout(stopped[1] - env.now)
             log(order, index, "Produce")
             slow = degraded[0] <= env.now < degraded[1]
             yield env.timeout(rng.triangular(*(FIRST, DEGRADED if slow else SECOND)[index]))

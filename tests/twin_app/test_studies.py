@@ -6,9 +6,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from assimilation.monitoring import calibration
 from petri_sim import Uniform
-from twin_app.studies import blocking_line, fab_validation, gg1_grid, mm2_queue, score_comparison
+from twin_app.studies import (
+    blocking_line,
+    closed_line,
+    fab_validation,
+    gg1_grid,
+    mm2_queue,
+    repair,
+    score_comparison,
+    whatif_trials,
+)
 from twin_app.studies.queue_net import QueueNet
+from twin_testbeds import random_plant
 from twin_testbeds.queues import departures
 
 
@@ -63,3 +74,23 @@ def test_gg1_grid_nears_1_only_for_the_true_parameters(study):
 def test_score_comparison_shows_the_gain_from_correlated_runs(study):
     found = study(score_comparison, _UNCHANGED=60, _CHANGED=10, _WINDOWS=(25,))
     assert found["best"]["run"] == "quasi trace-driven"
+
+
+def test_closed_line_is_quiet_until_station_2_degrades(study, monkeypatch):
+    monkeypatch.setattr(closed_line, "_METHODS", {"calibrated": None})
+    monkeypatch.setattr(calibration, "_REPLICATIONS", (10, 10))
+    found = study(closed_line, _RUNS=1, _ENDS=2400)["calibrated"]
+    assert (found["early"], found["named"], found["delay_min"]) == (0, 1, 3)
+    assert found["refitted_s"] == pytest.approx(34 / 3, rel=0.05)
+
+
+def test_repair_predicts_the_output_of_each_choice(study):
+    for each in study(repair, _RUNS=1, _REPAIRS_MIN=(5, 45))["finished"].values():
+        assert each["predicted"] == pytest.approx(each["true"], rel=0.05)
+
+
+def test_what_if_predicts_a_change_to_the_plant(monkeypatch):
+    monkeypatch.setattr(whatif_trials, "_RERUNS", 4)
+    monkeypatch.setattr(whatif_trials, "_RELEASED", 400)
+    found = whatif_trials.trial(random_plant(0, ["travel"]), seed=0)
+    assert found["predicted_s"].tolist() == pytest.approx(found["true_s"].tolist(), rel=0.05)

@@ -21,6 +21,7 @@ STUDIES = (
     "closed-line",
     "score-comparison",
     "monitor-trials",
+    "repair",
     "whatif-trials",
 )
 

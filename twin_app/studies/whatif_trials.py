@@ -1,9 +1,9 @@
 """What-if predictions from mined models, against making the same change in the plant."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure, Scatter
 
@@ -16,78 +16,93 @@ from twin_app.studies.findings import Findings
 from twin_testbeds import BEHAVIOURS, FAB, Plant, Station, random_plant
 
 _MINED, _RELEASED, _RERUNS = 2000, 600, 20
-_SLOWER, _GOAL = 1.1, 0.05
+_SLOWER, _GOAL = 1.15, 0.05
 _CHANGES = ("one more machine", "a slower machine", "another rule")
+_ALL = "all"
 
 
 def run(seed: int) -> Findings:
     plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
-    data = pd.DataFrame(
-        {"plant": name, **row} for name, plant in plants.items() for row in trial(plant, seed)
-    )
-    data["error"] = data["predicted_s"] / data["true_s"] - 1
+    data = pd.concat([trial(plant, seed).assign(plant=name) for name, plant in plants.items()])
+    data = data.reset_index(drop=True).assign(error=lambda d: d["predicted_s"] / d["true_s"] - 1)
     for side in ("true", "predicted"):
-        base = data.groupby("plant")[f"{side}_s"].transform("first")
+        base = data.groupby(["plant", "orders"])[f"{side}_s"].transform("first")
         data[f"{side}_effect"] = data[f"{side}_s"] / base - 1
-    table = [["Plant", AS_IS, *_CHANGES]] + [
-        [name, *(_cell(row) for row in rows.itertuples())]
-        for name, rows in data.groupby("plant", sort=False)
-    ]
     changed = data[data["scenario"] != AS_IS]
-    errors = changed["error"].abs()
+    table = [["Plant", *_CHANGES, "the rule, for the type it moves most"]]
+    for name, rows in changed.groupby("plant", sort=False):
+        ruled = rows[(rows["scenario"] == _CHANGES[-1]) & (rows["orders"] != _ALL)]
+        shown = [*rows.index[rows["orders"] == _ALL], ruled["true_effect"].abs().idxmax()]
+        cells = (f"{r.error:+.1%} ({r.true_effect:+.0%})" for r in rows.loc[shown].itertuples())
+        table.append([name, *cells])
     summary = {
-        "predictions": len(changed),
+        "all_orders": _tally(changed[changed["orders"] == _ALL]),
+        "by_order_type": _tally(changed[changed["orders"] != _ALL]),
+    }
+    tallies = [
+        "{within_5_percent} of {predictions} are within 5%, with a mean error of {mean_error:.1%} "
+        "and at most {largest_error:.1%}".format(**each)
+        for each in summary.values()
+    ]
+    text = (
+        "The error in predicted mean cycle time, and in brackets the change's true effect. Over "
+        f"all orders, {tallies[0]}. By order type, {tallies[1]}. Each model is mined from {_MINED} "
+        f"orders. The changed plant runs {_RELEASED} others {_RERUNS} times, which leaves its "
+        f"means a standard error of up to {summary['all_orders']['largest_noise']:.1%}."
+    )
+    title = "What-if against the changed plant"
+    return Findings(title, table, text, summary, data, [_figure(changed)])
+
+
+def trial(plant: Plant, seed: int) -> pd.DataFrame:
+    """Mean cycle times of a plant and of its mined model, as it is and with each change.
+
+    The busiest station gains a machine, or gets slower. The rule changes at every station.
+    """
+    history = twin_testbeds.run(plant, plant.orders(_MINED, 2 * seed), 2 * seed)
+    model, orders = generate(read_log(history.events)), plant.orders(_RELEASED, 2 * seed + 1)
+    busiest = max(plant.stations, key=lambda each: _load(plant, each))
+    name, slower = busiest.name, {kind: _SLOWER * busiest.mean_for(kind) for kind in plant.mix}
+    # Where all orders take alike at a station, as on the fab, spt would change nothing.
+    rule = "spt" if isinstance(busiest.mean, Mapping) else "cr"
+    edits = (
+        {name: {"add_resources": 1}},
+        {name: {"time_factor": _SLOWER}},
+        {"*": {"dispatch": rule}},
+    )
+    plants = (
+        plant.with_station(name, machines=busiest.machines + 1),
+        plant.with_station(name, mean=slower),
+        replace(plant, stations=[replace(each, rule=rule) for each in plant.stations]),
+    )
+    scenarios = {change: {"stations": edit} for change, edit in zip(_CHANGES, edits, strict=True)}
+    results, frames = what_if(model, scenarios, orders=orders, seed=seed).results, []
+    for change, changed in zip([AS_IS, *_CHANGES], [plant, *plants], strict=True):
+        seeds = range(1000 * (seed + 1), 1000 * (seed + 1) + _RERUNS)
+        true = pd.DataFrame([_means(twin_testbeds.run(changed, orders, s).orders) for s in seeds])
+        sides = {"true_s": true.mean(), "true_se_s": true.sem()}
+        frames.append(
+            pd.DataFrame(
+                {"scenario": change, "predicted_s": _means(results[change].orders), **sides}
+            )
+        )
+    return pd.concat(frames).reset_index(names="orders")
+
+
+def _means(orders: pd.DataFrame) -> pd.Series:
+    by_type = orders.groupby("order_type")["cycle_time_s"].mean()
+    return pd.Series({_ALL: orders["cycle_time_s"].mean(), **by_type})
+
+
+def _tally(rows: pd.DataFrame) -> dict[str, Any]:
+    errors = rows["error"].abs()
+    return {
+        "predictions": len(rows),
         "within_5_percent": int((errors <= _GOAL).sum()),
         "mean_error": errors.mean(),
         "largest_error": errors.max(),
-        "cases": data.to_dict("records"),
+        "largest_noise": (rows["true_se_s"] / rows["true_s"]).max(),
     }
-    text = (
-        f"The error in mean cycle time, and in brackets the change's true effect on it. "
-        f"{summary['within_5_percent']} of {len(changed)} predictions are within {_GOAL:.0%}; the "
-        f"mean error is {errors.mean():.1%} and the largest {errors.max():.1%}. Models are mined "
-        f"from {_MINED} orders. The change is made at the busiest station, in the model and in the "
-        f"plant, which runs {_RELEASED} other orders {_RERUNS} times; its means have a standard "
-        f"error of up to {(data['true_se_s'] / data['true_s']).max():.1%}."
-    )
-    return Findings(
-        "What-if against the changed plant", table, text, summary, data, [_figure(changed)]
-    )
-
-
-def trial(plant: Plant, seed: int) -> Iterator[dict[str, Any]]:
-    """The mean cycle time of the plant and of its mined model, as it is and with each change."""
-    history = twin_testbeds.run(plant, plant.orders(_MINED, 2 * seed), 2 * seed)
-    model, orders = generate(read_log(history.events)), plant.orders(_RELEASED, 2 * seed + 1)
-    station = max(plant.stations, key=lambda each: _load(plant, each))
-    # On the fab, where all orders take alike at a station, spt would change nothing.
-    rule = "spt" if station.rule != "spt" and not isinstance(station.mean, int | float) else "edd"
-    slower = {kind: _SLOWER * station.mean_for(kind) for kind in plant.mix}
-    changes: list[tuple[dict[str, Any], dict[str, Any]]] = [
-        ({"add_resources": 1}, {"machines": station.machines + 1}),
-        ({"time_factor": _SLOWER}, {"mean": slower}),
-        ({"dispatch": rule}, {"rule": rule}),
-    ]
-    edits, settings = (
-        dict(zip(_CHANGES, side, strict=True)) for side in zip(*changes, strict=True)
-    )
-    scenarios = {name: {"stations": {station.name: edit}} for name, edit in edits.items()}
-    predicted = what_if(model, scenarios, orders=orders, seed=seed).ranking["cycle_time_s"]
-    for name, own in {AS_IS: {}, **settings}.items():
-        changed = plant.with_station(station.name, **own)
-        means = [
-            twin_testbeds.run(changed, orders, 1000 * (seed + 1) + number)
-            .orders["cycle_time_s"]
-            .mean()
-            for number in range(_RERUNS)
-        ]
-        yield {
-            "scenario": name,
-            "station": station.name,
-            "predicted_s": predicted[name],
-            "true_s": np.mean(means),
-            "true_se_s": np.std(means, ddof=1) / np.sqrt(_RERUNS),
-        }
 
 
 def _load(plant: Plant, station: Station) -> float:
@@ -98,17 +113,13 @@ def _load(plant: Plant, station: Station) -> float:
     return work / station.machines / station.batch[1]
 
 
-def _cell(row: Any) -> str:
-    return f"{row.error:+.1%}" + f" ({row.true_effect:+.0%})" * (row.scenario != AS_IS)
-
-
 def _figure(changed: pd.DataFrame) -> Figure:
     ends = 100 * changed["true_effect"].agg(["min", "max"])
     points = (
         Scatter(
             x=100 * rows["true_effect"],
             y=100 * rows["predicted_effect"],
-            text=rows["plant"],
+            text=rows["plant"] + ", " + rows["orders"],
             mode="markers",
             name=name,
         )
@@ -118,6 +129,10 @@ def _figure(changed: pd.DataFrame) -> Figure:
         x=ends, y=ends, mode="lines", line={"color": charts.FAINT, "dash": "dash"}, name="equal"
     )
     figure = charts.figure(
-        "The effect on mean cycle time", "true, %", "predicted, %", equal, *points
+        "The effect on mean cycle time, of all orders and of each type",
+        "true, %",
+        "predicted, %",
+        equal,
+        *points,
     )
     return figure.update_layout(showlegend=True)

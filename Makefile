@@ -31,9 +31,12 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/dtw.py
 
 studies: $(READY)
-	$(BIN)/ocelgen study fab-validation
+	for name in $$($(BIN)/python -c "from twin_app.commands.study import STUDIES; print(*STUDIES)"); do \
+		$(BIN)/ocelgen study $$name -o studies || exit; \
+	done
 
 schema: $(READY)
 	$(BIN)/python -c "import json, ocelgen; print(json.dumps(ocelgen.Model.model_json_schema(), indent=1))" > docs/model.schema.json

@@ -1,7 +1,7 @@
 """Follows each order of a log through a model: which station, step and rules each visit had."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -49,11 +49,6 @@ def follow(model: Model, log: EventLog) -> Followed:
 
 def likeliest(moves: Sequence[Move]) -> Move:
     return max(moves, key=lambda move: move.share)
-
-
-def _applies(rule: Rule, fields: Mapping[str, object], step: int) -> bool:
-    named = all(fields.get(field) in names for field, names in rule.allowed().items())
-    return named and (not step or (rule.from_step or 0) <= step <= (rule.to_step or step))
 
 
 class _Guide:
@@ -140,7 +135,7 @@ class _Guide:
         fields = dict(zip(("order_type", *self.fields), kind, strict=True), operation=operation)
         rules: Sequence[tuple[str, int, Rule]] = self.times if timing else self.routes
         for position, (name, _, rule) in enumerate(rules):
-            if name != station or not _applies(rule, fields, step):
+            if name != station or not rule.applies(fields, step or rule.from_step or 0):
                 continue
             if isinstance(rule, TimeRule) and rule.resources and resource not in rule.resources:
                 continue

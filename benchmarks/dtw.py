@@ -1,6 +1,6 @@
 """The DTW index beside dtaidistance's C code, on two series of 10,000 points.
 
-dtaidistance runs with and without its pruning, and the faster time counts.
+dtaidistance runs with and without its pruning, and the smaller CPU time counts.
 """
 
 import statistics
@@ -16,9 +16,9 @@ POINTS, ROUNDS = 10_000, 7
 
 
 def seconds(run: Callable[[], float]) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     run()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def compare(name: str, one: np.ndarray, other: np.ndarray, band: int | None) -> None:

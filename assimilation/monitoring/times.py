@@ -84,10 +84,8 @@ def overrun_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
 
 
 def _spread(duration: Distribution) -> float:
-    """Half the width of the middle 68%, which every family has."""
-    grid = np.geomspace(1e-2, 10, 2000) * duration.mean
-    low, high = np.interp([0.16, 0.84], cumulative(duration, grid), grid)
-    return max((high - low) / 2, 0.01 * duration.mean, 1e-3)
+    """Never 0, since times are measured in it."""
+    return max(duration.spread, 0.01 * duration.mean, 1e-3)
 
 
 def _surprises(followed: Followed, rows: pd.DataFrame, work: Floats) -> tuple[Floats, Floats]:

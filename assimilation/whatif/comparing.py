@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from assimilation.state.synchronising import synchronise
-from assimilation.whatif.editing import edited, repairs
+from assimilation.state.synchronising import known_at, synchronise
+from assimilation.whatif.editing import edited, repaired
 from assimilation.whatif.measures import KPIS, keeps_growing, measure
-from assimilation.whatif.present import at_present_pace
+from assimilation.whatif.present import as_it_is, worn
 from assimilation.whatif.ranking import rank
 from assimilation.whatif.reading import dotted, read_scenarios
 from assimilation.whatif.scenarios import Scenario
@@ -73,6 +73,7 @@ def what_if(
     *,
     log: EventLog | None = None,
     at: Time | None = None,
+    update: bool = True,
     orders: PathLike | pd.DataFrame | None = None,
     count: int | None = None,
     duration: Duration | None = None,
@@ -85,7 +86,8 @@ def what_if(
     """Simulate a model as it is and under each scenario, and rank them.
 
     `scenarios` is a TOML file, or each scenario's changes by its name. Runs start from an empty
-    plant, or from the state in `log` at the time `at`, by default its end. Releases are as for
+    plant, or from the state in `log` at the time `at`, by default its end. The model is then
+    brought up to date from the log, unless `update` is false. Releases are as for
     `ocelgen.simulate`. What is given here goes before what the file says.
     """
     file, source = read_scenarios(scenarios)
@@ -93,21 +95,23 @@ def what_if(
         raise InputError(f"--replications must be 2 or more to compare, got {replications}.")
     if orders is None and count is None and duration is None:
         count, duration = file.count, file.duration
-    state, warnings = None, []
+    current, state, warnings = model, None, []
     if log is not None:
-        state = synchronise(model, log, at)
-        model, found = at_present_pace(model, log.between(until=state.at), state.at)
-        warnings += [*state.warnings, *found]
+        known, moment = known_at(log, at)
+        current, found = as_it_is(model, known) if update else (model, [])
+        state = synchronise(current, known, moment)
+        warnings += [f"Taken from the log into every scenario: {each}." for each in found]
+        warnings += state.warnings
     elif at is not None:
         raise InputError("--at is a time in a log. Give the log with --from, or use --start.")
-    base = plan(model, orders, count, duration, start, seed, state)
+    base = plan(current, orders, count, duration, start, seed, state)
     rank_by = _criterion(rank_by or file.rank_by, base)
     plans = {AS_IS: Scenario()} | file.scenarios
     places = {name: source + dotted("scenarios", name) for name in plans}
     if plans[AS_IS] != Scenario():
         raise InputError(f"{places[AS_IS]}: that name is for the unchanged model. Choose another.")
     # Every scenario is checked before any is run.
-    experiments = {name: _variant(base, plans[name], places[name]) for name in plans}
+    experiments = {name: _variant(base, model, plans[name], places[name]) for name in plans}
     runs = {}
     for name, experiment in experiments.items():
         try:
@@ -146,11 +150,12 @@ def _criterion(name: str | None, base: Experiment) -> str:
     raise InputError(f'Scenarios cannot be ranked by "{name}". {suggest(name, usable)}')
 
 
-def _variant(base: Experiment, scenario: Scenario, place: str) -> Experiment:
+def _variant(base: Experiment, given: Model, scenario: Scenario, place: str) -> Experiment:
     model, live = base.model, base.live
-    if live and (mended := [name for name in live.state.down if repairs(scenario, model, name)]):
+    if live and (mended := repaired(scenario, model)):
+        model = worn(model, given, mended)
         # How long it stays down is no longer a guess: the repair ends it.
-        stopped = {name: _down_for_good(model.resource(name)) for name in mended}
+        stopped = {n: _down_for_good(model.resource(n)) for n in mended if n in live.state.down}
         model = model.model_copy(update={"resources": model.resources | stopped})
         down = {name: since for name, since in live.state.down.items() if name not in mended}
         live = live._replace(state=replace(live.state, down=down))

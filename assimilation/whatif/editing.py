@@ -81,11 +81,18 @@ def edited(model: Model, scenario: Scenario, start: pd.Timestamp, place: str = "
         ) from None
 
 
-def repairs(scenario: Scenario, model: Model, resource: str) -> bool:
-    """Whether a scenario has a repair for a resource, of its own or with its station."""
-    homes = [station.name for station in model.stations if resource in station.resources]
-    found = [scenario.resources.get(resource), *map(scenario.stations.get, [EVERY, *homes])]
-    return any(changes and changes.repair for changes in found)
+def repaired(scenario: Scenario, model: Model) -> set[str]:
+    """The resources that a scenario has a repair for, of their own or with their station."""
+    return {
+        name
+        for station in model.stations
+        for name in station.resources
+        for own in (
+            scenario.resources.get(name),
+            *map(scenario.stations.get, [EVERY, station.name]),
+        )
+        if own and own.repair
+    }
 
 
 @contextmanager

@@ -1,43 +1,43 @@
-"""Resources that have lately left the model's pace, so that "as is" means the plant as it is."""
+"""The plant as its log shows it now, and what a repair goes back to."""
 
-import math
+from collections.abc import Collection
 
-import numpy as np
-import pandas as pd
-
-from assimilation.following import follow
-from assimilation.monitoring.signals import Checks
-from assimilation.monitoring.times import time_signals
-from assimilation.work import operations_worked
+from assimilation.differences import digest
+from assimilation.edits import Data, add_resource, set_times, station_in
+from assimilation.forecasting.updating import present_model
 from ocelgen import EventLog, Model
-
-# The evidence needed, as a normal score; the operations; and the least change that counts.
-_CLEAR, _FEWEST, _LEAST = 4.0, 3, 0.05
+from ocelgen.model.stations import Station
 
 
-def at_present_pace(model: Model, log: EventLog, now: pd.Timestamp) -> tuple[Model, list[str]]:
-    """The model with a `pace` from `now` on for each such resource, and what was found.
+def as_it_is(model: Model, log: EventLog) -> tuple[Model, list[str]]:
+    """The present model and what has changed. Silent resources stay, stopped, to be repaired."""
+    current, changes = present_model(log, model)
+    data = current.model_dump()
+    working = {name for station in current.stations for name in station.resources}
+    for station in model.stations:
+        for name in (name for name in station.resources if name not in working):
+            add_resource(data, station_in(data, station.name), name)
+            _restore_times(data, station, name)
+            data["resources"][name] = model.resource(name).model_dump() | {"stops": [{}]}
+    return Model.model_validate(data), changes
 
-    The model's own times stay as they are, so that a repair can go back to them.
+
+def worn(current: Model, given: Model, resources: Collection[str]) -> Model:
+    """Those of the resources that have become slower get their given times, at a slower pace.
+
+    A repair ends that pace.
     """
-    followed = follow(model, log)
-    worked, span = operations_worked(followed), (log.last - log.first).total_seconds()
-    means = np.array([rule.duration.mean for *_, rule in followed.time_rules])
-    data, notes = model.model_dump(), []
-    known = {name for station in model.stations for name in station.resources}
-    for signal in time_signals(followed, worked, Checks(np.array([span + 1]), math.inf)):
-        if signal.readings[0] < _CLEAR or signal.subject not in known:
-            continue
-        change = signal.explain(0)
-        rows = worked[(worked["resource"] == signal.subject) & (worked["start"] >= change.since)]
-        actual, usual = rows["work"].sum(), means[rows["timed_by"]].sum()
-        if change.secondary:  # It only looks slower, because a buffer that the model lacks is full.
-            change.refit(data)
-        elif len(rows) >= _FEWEST and actual and usual and abs(actual / usual - 1) > _LEAST:
-            pace = {"since": now.to_pydatetime(warn=False), "time_factor": actual / usual}
-            resource = data["resources"].setdefault(signal.subject, {})
-            resource["pace"] = [*resource.get("pace", []), pace]
-        else:
-            continue
-        notes.append(f"Taken from the log into every scenario: {change.words}.")
-    return Model.model_validate(data), notes
+    data, now, before = current.model_dump(), digest(current), digest(given)
+    for name in resources:
+        slow, usual = (each.get((name, "mean time")) for each in (now, before))
+        if usual and slow and slow > usual:
+            for station in (each for each in given.stations if name in each.resources):
+                _restore_times(data, station, name)
+            own = data["resources"].setdefault(name, {})
+            own["pace"] = [*own.get("pace", []), {"time_factor": slow / usual}]
+    return Model.model_validate(data)
+
+
+def _restore_times(data: Data, given: Station, resource: str) -> None:
+    rules = [rule for rule in given.times if resource in (rule.resources or [resource])]
+    set_times(station_in(data, given.name), resource, [rule.model_dump() for rule in rules])

@@ -201,7 +201,21 @@ def test_a_pace_that_the_log_shows_lasts_unless_a_scenario_ends_it(cli):
     _, out, notes = cli("whatif", "model.json", "s.toml", "--from", "log.csv", "--json")
     finished = {row["scenario"]: row["finished"] for row in json.loads(out)["scenarios"]}
     assert finished == {"repair": 50, "half": 40, "set": 30, "as is": 20}
-    assert "S: processing time from 10 s to 30 s (5 operations)" in notes
+    assert "S mean time 10 s to 30 s" in notes
+    out = cli("whatif", "model.json", "s.toml", "--from", "log.csv", "--no-update", "--json")[1]
+    assert {row["scenario"]: row["finished"] for row in json.loads(out)["scenarios"]}["as is"] == 60
+
+
+def test_a_resource_that_has_fallen_silent_can_be_repaired():
+    pair = station("S", 10, resources=["X", "Y"])
+    model = model_of(pair, order_types={"default": {}}, releases={"wip_limit": 4})
+    dies = edit_model(model, {"resources": {"Y": {"stop": {"since": "400s", "until": "1d"}}}})
+    log = (
+        simulate(dies, count=150, replications=1).log().between(until=MONDAY + pd.Timedelta("15m"))
+    )
+    scenarios = {"mend": {"resources": {"Y": {"repair": {"until": "500s"}}}}}
+    result = what_if(model, scenarios, log=log, duration="1005s", replications=2)
+    assert result.ranking["finished"].to_dict() == {"mend": 150, "as is": 100}
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,9 @@ def whatif(
     at: Annotated[
         str | None, Option(metavar="TIME", help="Of that state. Default: the log's last event.")
     ] = None,
+    update: Annotated[
+        bool, Option(help="With --from, take what the log shows to have changed into the model.")
+    ] = True,
     orders: Annotated[Path | None, Option(metavar="FILE", help="Release these orders.")] = None,
     count: Annotated[
         int | None, Option(metavar="N", help="Release this many of the model's own. Default: 1000.")
@@ -73,6 +76,7 @@ def whatif(
             scenarios,
             log=log,
             at=at,
+            update=update,
             orders=orders,
             count=count,
             duration=duration,

@@ -6,6 +6,9 @@ from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.reading import read_log
 from ocelgen.logs.writing import write_log
+from ocelgen.model.exports.exporting import export
+from ocelgen.model.exports.pnml_reading import read_pnml
+from ocelgen.model.exports.snakes_net import to_snakes
 from ocelgen.model.loading import load_model
 from ocelgen.model.plant import Model
 from ocelgen.model.results import Results
@@ -21,10 +24,13 @@ __all__ = [
     "Model",
     "PlantState",
     "Results",
+    "export",
     "generate",
     "load_model",
     "read_log",
+    "read_pnml",
     "simulate",
+    "to_snakes",
     "write_log",
 ]
 

@@ -31,7 +31,7 @@ from petri_sim._expressions import (
     where,
     working_time,
 )
-from petri_sim._net import Branch, Input, Net, Output, Token
+from petri_sim._net import Branch, Input, Net, Output, Token, Transition
 from petri_sim._replication import replicate
 from petri_sim._simulation import Firing, Simulation, Totals, Trace
 
@@ -55,6 +55,7 @@ __all__ = [
     "Token",
     "Totals",
     "Trace",
+    "Transition",
     "Triangular",
     "Uniform",
     "Weibull",

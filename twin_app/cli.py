@@ -8,6 +8,7 @@ from twin_app.commands import (
     assimilate,
     convert,
     demo,
+    export,
     generate,
     inspect,
     monitor,
@@ -39,6 +40,7 @@ for command in (
     monitor.monitor,
     assimilate.assimilate,
     whatif.whatif,
+    export.export,
     study.study,
 ):
     # The last paragraph of a command's docstring is its example.

@@ -1,7 +1,9 @@
 """Lays a model out as JSON for people: defaults left out, and each small part on one line."""
 
 import json
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -13,32 +15,34 @@ _ALWAYS = {"format", "version", "family", "start", "batch_min", "batch_max", "di
 
 def dump_json(model: BaseModel) -> str:
     """The text of a model file."""
-    return _lay_out(_plain(model), "") + "\n"
+    return lay_out(plain(model), partial(json.dumps, ensure_ascii=False)) + "\n"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A part of a model as dictionaries and lists."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         return {
-            name: _plain(item)
+            name: plain(item)
             for name, item in value
             if name in _ALWAYS or item != fields[name].default
         }
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.isoformat() if isinstance(value, datetime) else value
 
 
-def _lay_out(value: Any, indent: str) -> str:
-    line = json.dumps(value, ensure_ascii=False)
+def lay_out(value: Any, spell: Callable[[Any], str], indent: str = "") -> str:
+    """Plain data over several lines. `spell` writes a value on one."""
+    line = spell(value)
     numbers = isinstance(value, list) and all(isinstance(item, int | float) for item in value)
     if len(indent + line) <= _WIDTH or numbers or not isinstance(value, dict | list):
         return line
     inner = indent + "  "
     if isinstance(value, list):
-        items = [_lay_out(item, inner) for item in value]
+        items = [lay_out(item, spell, inner) for item in value]
     else:
-        items = [f"{_lay_out(key, '')}: {_lay_out(item, inner)}" for key, item in value.items()]
+        items = [f"{spell(key)}: {lay_out(item, spell, inner)}" for key, item in value.items()]
     return f"{line[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{line[-1]}"

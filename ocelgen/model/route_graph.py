@@ -70,6 +70,17 @@ class RouteGraph:
         stations = np.array([station for station, _ in self.nodes])
         return {name: total[stations == name].mean(axis=0) for name in set(stations[1:])}
 
+    def visits(self, order_type: str) -> list[tuple[str | None, str | None, int, float]]:
+        """How often an order is at each station, operation and step. Its release is step 0."""
+        links = self._links(order_type)
+        reached = np.sort(breadth_first_order(links, 0, return_predecessors=False))[:-1]
+        onward = eye_array(len(reached)) - links[reached][:, reached]
+        counts = spsolve(onward.T.tocsc(), (reached == 0).astype(float))
+        return [
+            (*self.nodes[state // self.steps], state and state % self.steps + 1, count)
+            for state, count in zip(reached.tolist(), counts.tolist(), strict=True)
+        ]
+
     def _links(self, order_type: str) -> csr_array:
         parts = []
         for index, (station, operation) in enumerate(self.nodes):

@@ -2,7 +2,7 @@
 
 from ocelgen.mining.evidence import BEHAVIOURS
 from ocelgen.mining.pipeline import Mined
-from ocelgen.model.pictures import as_svg, flow_graph
+from ocelgen.model.pictures import as_svg, captions_of, flow_graph
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
@@ -12,13 +12,6 @@ _CHARTS_SHOWN, _MOST_CHARTS = 15, 60
 
 def flow(mined: Mined, bottleneck: str | None) -> Html:
     model, edges = mined.model, mined.flow.edges[mined.flow.edges["kept"]]
-    captions = {
-        station.name: ", ".join(
-            [f"capacity {model.capacity(station)}"] * (model.capacity(station) > 1)
-            + [f"batch {station.batch_min}-{station.batch_max}"] * (station.batch_max > 1)
-        )
-        for station in model.stations
-    }
     shown = edges.nlargest(_MOST_EDGES, "orders")
     words = (
         f"Replay fitness is {mined.flow.fitness:.3f}, with {len(mined.flow.decision_points)} "
@@ -29,7 +22,7 @@ def flow(mined: Mined, bottleneck: str | None) -> Html:
         words += (
             f" Shown are the {len(shown)} busiest of {len(edges)} edges: {share:.0%} of all moves."
         )
-    picture = html.picture(as_svg(flow_graph(shown, captions, bottleneck)))
+    picture = html.picture(as_svg(flow_graph(shown, captions_of(model), bottleneck)))
     return html.section("Flow between stations", html.text(words), picture)
 
 

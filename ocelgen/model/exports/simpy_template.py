@@ -1,0 +1,661 @@
+"""A plant as a SimPy model, exported by ocelgen. It needs only Python 3.11 and SimPy 4.
+
+    python plant.py [orders.csv] [-o cycle_times.csv]
+
+An orders file has the columns order, order_type and release (ISO 8601), and may add due and other
+attributes. Without one, the plant releases ORDERS orders of its own.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import itertools
+import math
+import random
+import statistics
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import simpy
+
+ORDERS = 1000
+REPLICATIONS = 5
+SEED = 0
+
+# ---- The plant ----
+# The keys are those of the model file, and durations are in seconds. Of a list of rules, the first
+# whose conditions an order meets is used. An order's first operation is step 1.
+
+START: Any = "2000-01-03T00:00:00"
+TIMEZONE: Any = None
+
+ORDER_TYPES: Any = {}
+
+RELEASES: Any = {}
+
+# Where a released order goes first.
+ENTRY: Any = []
+
+CALENDARS: Any = {}
+
+# A resource that is not here runs one operation at a time, and never stops.
+RESOURCES: Any = {}
+
+STATIONS: Any = []
+
+# For the critical ratio: the mean work still to do, by order type, station and step.
+REMAINING_WORK: Any = {}
+
+# Parts of the model that this script does not simulate.
+LEFT_OUT: Any = []
+
+# ---- The simulation ----
+
+Settings = dict[str, Any]
+Process = Generator[simpy.Event, None, None]
+
+DAY, WEEK = 86_400.0, 604_800.0
+DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+# A plant in which no order has moved for this long is stuck.
+PATIENCE = 520 * WEEK
+
+
+def draw(duration: Settings, rng: random.Random) -> float:
+    """One value of a distribution."""
+    mean, sd = duration.get("mean_s", 0.0), duration.get("sd_s", 0.0)
+    match duration["family"]:
+        case "constant":
+            return duration["value_s"]
+        case "exponential":
+            return rng.expovariate(1 / mean)
+        case "normal":
+            return max(rng.gauss(mean, sd), 0.0)
+        case "lognormal":
+            variance = math.log1p((sd / mean) ** 2)
+            return rng.lognormvariate(math.log(mean) - variance / 2, math.sqrt(variance))
+        case "gamma":
+            return rng.gammavariate((mean / sd) ** 2, sd**2 / mean)
+        case "weibull":
+            return rng.weibullvariate(duration["scale_s"], duration["shape"])
+        case "uniform":
+            return rng.uniform(duration["min_s"], duration["max_s"])
+        case "triangular":
+            return rng.triangular(duration["min_s"], duration["max_s"], duration["mode_s"])
+        case "empirical":
+            low, high = rng.choice(list(itertools.pairwise(duration["quantiles_s"])))
+            return rng.uniform(low, high)
+    raise ValueError(f"There is no family {duration['family']!r}.")
+
+
+def mean_of(duration: Settings) -> float:
+    match duration["family"]:
+        case "weibull":
+            return duration["scale_s"] * math.gamma(1 + 1 / duration["shape"])
+        case "empirical":
+            return statistics.fmean(map(sum, itertools.pairwise(duration["quantiles_s"]))) / 2
+        case "constant" | "uniform" | "triangular":
+            return statistics.fmean(value for key, value in duration.items() if key != "family")
+    return duration["mean_s"]
+
+
+def moment(text: str) -> datetime:
+    """A time in the plant's zone."""
+    time = datetime.fromisoformat(text)
+    if TIMEZONE is None:
+        return time if time.tzinfo else time.replace(tzinfo=UTC)
+    zone = datetime.strptime(TIMEZONE, "%z").tzinfo if TIMEZONE[0] in "+-" else ZoneInfo(TIMEZONE)
+    return time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
+
+
+class Calendar:
+    """Weekly shifts such as "Mon-Fri 07:00-18:00", on a clock that starts at `start`."""
+
+    def __init__(self, shifts: list[str], start: datetime) -> None:
+        midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
+        phase = start.weekday() * DAY + (start - midnight).total_seconds()
+        pieces = []
+        for shift in shifts:
+            days, hours = (part.split("-") for part in shift.title().split())
+            first, last = DAYS.index(days[0]), DAYS.index(days[-1])
+            opens, closes = (3600 * int(each[:-3]) + 60 * int(each[-2:]) for each in hours)
+            for day in range(first, first + (last - first) % 7 + 1):
+                begin = (day * DAY + opens - phase) % WEEK
+                end = begin + ((closes - opens) % DAY or DAY)
+                pieces += [(begin, min(end, WEEK)), (0.0, end - WEEK)]
+        self.week: list[tuple[float, float]] = []
+        for begin, end in sorted(piece for piece in pieces if piece[0] < piece[1]):
+            if self.week and begin <= self.week[-1][1]:
+                begin, end = self.week[-1][0], max(end, self.week.pop()[1])
+            self.week.append((begin, end))
+
+    def periods(self, now: float) -> Iterator[tuple[float, float]]:
+        """The open periods from `now` on."""
+        for week in itertools.count(int(now // WEEK)):
+            for begin, end in self.week:
+                if week * WEEK + end > now:
+                    yield max(week * WEEK + begin, now), week * WEEK + end
+
+    def stretch(self, now: float, work: float) -> float:
+        """How long `work` takes, if it advances only while the calendar is open."""
+        periods, begin = self.periods(now), now
+        while work > 0:
+            begin, end = next(periods)
+            if work <= end - begin:
+                break
+            work -= end - begin
+        return begin + work - now
+
+
+@dataclass(eq=False)
+class Order:
+    """Its `fields` are order_type, step, operation, due and any attributes."""
+
+    name: str
+    fields: Settings
+    release: float | None = None
+    completion: float = math.nan
+    since: float = 0.0  # When it joined its queue.
+    luck: float = 0.0  # Its place in a queue that is served at random.
+    move: Settings | None = None  # Where it goes next, if that is already known.
+
+    def rule(self, rules: list[Settings], key: str = "", name: str | None = None) -> Settings:
+        """The first rule that applies, of those that have `name` under `key` or lack that key."""
+        fields = self.fields
+        return next(
+            rule
+            for rule in rules
+            if rule.get("from_step", 0) <= fields["step"] <= rule.get("to_step", math.inf)
+            and fields["order_type"] in rule.get("order_types", [fields["order_type"]])
+            and fields["operation"] in rule.get("operations", [fields["operation"]])
+            and name in rule.get(key, [name])
+            and all(fields[by] in texts for by, texts in rule.get("attributes", {}).items())
+        )
+
+    def scale(self, rule: Settings) -> float:
+        if (scale := rule.get("scale")) is None:
+            return 1.0
+        amount = float(self.fields[scale["by"]])
+        return max(scale.get("intercept", 0.0) + scale.get("slope", 1.0) * amount, 0.0)
+
+
+@dataclass(eq=False)
+class Resource:
+    name: str
+    settings: Settings
+    stations: list[Station] = field(default_factory=list)
+    slots: int = 1
+    in_use: int = 0  # Operations under way, and finished orders that cannot leave.
+    stoppages: int = 0  # Reasons not to start: off shift, down, stopped.
+    idle_since: float = 0.0
+    last_run: Settings | None = None
+
+
+@dataclass(eq=False)
+class Station:
+    name: str
+    settings: Settings
+    resources: list[Resource]
+    queue: list[Order] = field(default_factory=list)
+    travelling: int = 0  # Orders on their way here.
+    claimed: int = 0  # Room that orders have claimed by starting the operation before.
+    held: int = 0  # Orders on its resources.
+
+    def blocks(self, when: str) -> bool:
+        return "buffer" in self.settings and self.settings.get("blocking", "after_service") == when
+
+    def capacity(self) -> int:
+        return sum(resource.slots for resource in self.resources)
+
+    def has_room(self) -> bool:
+        coming = self.claimed if self.blocks("before_service") else self.travelling
+        if self.settings["buffer"]:
+            return coming + len(self.queue) < self.settings["buffer"]
+        return coming + len(self.queue) + self.held < self.capacity()
+
+
+@dataclass(eq=False)
+class Leaver:
+    """An order on its way to `target`. It has no `source` or `resource` if it was just released."""
+
+    order: Order
+    target: Station
+    source: Station | None
+    resource: Resource | None
+
+
+class Plant:
+    """Processes let time pass. When an instant has no more events, `decide` makes the next move."""
+
+    def __init__(self, start: datetime, seed: int) -> None:
+        self.env, self.start, self.rng = simpy.Environment(), start, random.Random(seed)
+        self.calendars = {name: Calendar(shifts, start) for name, shifts in CALENDARS.items()}
+        self.resources: dict[str, Resource] = {}
+        self.stations: dict[str, Station] = {}
+        for settings in STATIONS:
+            self.add_station(settings)
+        self.outside: list[Order] = []  # Released, but over the limit on work in progress.
+        self.blocked: list[Leaver] = []
+        self.failing: dict[Resource, simpy.Event] = {}
+        self.finished: list[Order] = []
+        self.in_plant, self.all_released, self.last_move = 0, False, 0.0
+        self.turns: dict[Station | None, int] = {}
+        # Only these stations can have something to start. A dict keeps runs repeatable.
+        self.changed: dict[Station, None] = {}
+        self.claims = any(each.blocks("before_service") for each in self.stations.values())
+        for resource in self.resources.values():
+            if "calendar" in resource.settings:
+                self.env.process(self.follow_shifts(resource))
+            for period in resource.settings.get("stops", []):
+                self.env.process(self.stop(resource, *self.span(period)))
+            breakdowns = resource.settings.get("breakdowns")
+            if breakdowns and breakdowns.get("when") != "during_operation":
+                self.env.process(self.break_down(resource, breakdowns))
+
+    def add_station(self, settings: Settings) -> None:
+        station = self.stations[settings["name"]] = Station(settings["name"], settings, [])
+        for name in settings["resources"]:
+            own = RESOURCES.get(name, {})
+            resource = self.resources.setdefault(name, Resource(name, own, [], own.get("slots", 1)))
+            resource.stations.append(station)
+            station.resources.append(resource)
+
+    def seconds(self, text: str) -> float:
+        return (moment(text).astimezone(UTC) - self.start).total_seconds()
+
+    def span(self, period: Settings) -> tuple[float, float]:
+        begin = self.seconds(period["since"]) if "since" in period else -math.inf
+        return begin, self.seconds(period["until"]) if "until" in period else math.inf
+
+    def wait(self, time: float, calendar: str | None = None) -> simpy.Timeout:
+        """Let time pass; with a calendar, only while that is open."""
+        if calendar is not None:
+            time = self.calendars[calendar].stretch(self.env.now, time)
+        return self.env.timeout(time)
+
+    def until(self, time: float) -> simpy.Timeout:
+        return self.env.timeout(max(time - self.env.now, 0.0))
+
+    def run(self, orders: list[Order] | None, count: int) -> list[Order]:
+        env = self.env
+        env.process(self.release_own(count) if orders is None else self.release(orders))
+        while not self.all_released or self.in_plant or self.outside:
+            if env.peek() > env.now and self.decide():
+                continue
+            if env.peek() > self.last_move + PATIENCE:
+                waiting = [each.name for each in self.stations.values() if each.queue]
+                raise RuntimeError(f"The plant is stuck, with orders waiting at {waiting}.")
+            env.step()
+        return self.finished
+
+    # Releases
+
+    def release(self, orders: list[Order]) -> Process:
+        for order in orders:
+            yield self.until(order.release or 0.0)
+            self.outside.append(order)
+        self.all_released = True
+
+    def release_own(self, count: int) -> Process:
+        if "gap" not in RELEASES and "wip_limit" not in RELEASES:
+            raise ValueError("RELEASES has no gap or wip_limit. Give an orders file.")
+        shares = [kind.get("share", 1.0) for kind in ORDER_TYPES.values()]
+        for number in range(count):
+            if number and "gap" in RELEASES:
+                yield self.wait(draw(RELEASES["gap"], self.rng), RELEASES.get("calendar"))
+            kind = self.rng.choices(list(ORDER_TYPES), shares)[0]
+            self.outside.append(Order(str(number + 1), {"order_type": kind}))
+        self.all_released = True
+
+    def admit(self, order: Order) -> None:
+        """An order enters the plant, and draws what it came without."""
+        self.in_plant += 1
+        fields, kind = order.fields, ORDER_TYPES[order.fields["order_type"]]
+        fields.update(step=0, operation=None)
+        if order.release is None and not RELEASES.get("at_first_start"):
+            order.release = self.env.now
+        if "due_in" in kind:
+            fields.setdefault("due", self.env.now + draw(kind["due_in"], self.rng))
+        for name, attribute in kind.get("attributes", {}).items():
+            value = self.rng.choices(attribute["values"], attribute.get("shares"))[0]
+            fields[name] = type(value)(fields.get(name, value))
+        order.move = self.choose_move(order, None)
+        self.claim_room(order)
+        self.route(order, None, None)
+
+    # An order's way
+
+    def choose_move(self, order: Order, station: Station | None) -> Settings:
+        rule = order.rule(station.settings["routing"] if station else ENTRY)
+        moves = rule["next"]
+        if rule.get("choose") == "alternate":
+            turn = self.turns[station] = self.turns.get(station, -1) + 1
+            return moves[turn % len(moves)]
+        if rule.get("choose") == "shortest_queue":
+            targets = [self.stations[move["to"]] for move in moves]
+            loads = [each.travelling + len(each.queue) + each.held for each in targets]
+            return moves[loads.index(min(loads))]
+        return self.rng.choices(moves, [move.get("share", 1.0) for move in moves])[0]
+
+    def needs_room_at(self, order: Order) -> Station | None:
+        """The next station, if the order may not start here until that has room."""
+        target = self.stations.get(order.move["to"]) if order.move else None
+        return target if target and target.blocks("before_service") else None
+
+    def claim_room(self, order: Order) -> None:
+        if target := self.needs_room_at(order):
+            target.claimed += 1
+
+    def route(self, order: Order, source: Station | None, resource: Resource | None) -> None:
+        move, order.move = order.move or self.choose_move(order, source), None
+        self.last_move = self.env.now
+        if move["to"] is None:
+            order.completion = self.env.now
+            self.finished.append(order)
+            self.in_plant -= 1
+            return
+        order.fields["operation"] = move.get("operation")
+        order.fields["step"] = max(order.fields["step"] + move.get("advance", 1), 1)
+        leaver = Leaver(order, self.stations[move["to"]], source, resource)
+        if not leaver.target.blocks("after_service"):
+            return self.set_out(leaver)
+        self.blocked.append(leaver)
+        if source and resource:
+            source.held += 1
+            resource.in_use += 1
+
+    def unblock(self, leaver: Leaver) -> None:
+        self.blocked.remove(leaver)
+        if leaver.source and leaver.resource:
+            leaver.source.held -= 1
+            leaver.resource.in_use -= 1
+            self.look_at(leaver.resource)
+        self.set_out(leaver)
+
+    def set_out(self, leaver: Leaver) -> None:
+        leaver.target.travelling += 1
+        self.env.process(self.travel(leaver.order, leaver.source, leaver.target))
+
+    def travel(self, order: Order, source: Station | None, station: Station) -> Process:
+        time = 0.0
+        for key in ("travel", "delay"):
+            if key in station.settings:
+                rule = order.rule(station.settings[key], "sources", source.name if source else None)
+                part = draw(rule["duration"], self.rng)
+                calendar = station.resources[0].settings.get("calendar")
+                if key == "delay" and calendar:
+                    part = self.calendars[calendar].stretch(self.env.now, part)
+                time += part
+        yield self.wait(time)
+        station.travelling -= 1
+        station.claimed -= station.blocks("before_service")
+        order.since, order.luck = self.env.now, self.rng.random()
+        if "choose" not in order.rule(station.settings["routing"]):
+            order.move = self.choose_move(order, station)
+        station.queue.append(order)
+        self.changed[station] = None
+
+    def operate(self, station: Station, resource: Resource, batch: list[Order]) -> Process:
+        """A batch takes the time of its first order."""
+        settings, first = resource.settings, batch[0]
+        calendar = settings.get("calendar") if settings.get("off_shift") == "pause" else None
+        if "setup" in station.settings or "handling" in station.settings:
+            yield self.wait(self.preparation(station, resource, first), calendar)
+        for order in batch:
+            order.release = self.env.now if order.release is None else order.release
+        yield self.wait(self.work(station, resource, first), calendar)
+        resource.in_use -= 1
+        resource.idle_since = self.env.now
+        station.held -= len(batch)
+        self.look_at(resource)
+        for order in batch:
+            self.route(order, station, resource)
+
+    def preparation(self, station: Station, resource: Resource, order: Order) -> float:
+        handling = station.settings.get("handling")
+        time = draw(handling, self.rng) if handling else 0.0
+        if setup := station.settings.get("setup"):
+            by = setup.get("by", "order_type")
+            last, resource.last_run = resource.last_run, dict(order.fields)
+            if last and (old := last[by]) != (new := order.fields[by]):
+                rule = next(
+                    rule
+                    for rule in setup["times"]
+                    if old in rule.get("after", [old]) and new in rule.get("before", [new])
+                )
+                time += draw(rule["duration"], self.rng)
+        return time
+
+    def work(self, station: Station, resource: Resource, order: Order) -> float:
+        rule = order.rule(station.settings["times"], "resources", resource.name)
+        time = order.scale(rule) * draw(rule["duration"], self.rng)
+        for pace in resource.settings.get("pace", []):
+            begin, end = self.span(pace)
+            time *= pace["time_factor"] if begin <= self.env.now < end else 1.0
+        breakdowns = resource.settings.get("breakdowns", {})
+        if breakdowns.get("when") == "during_operation":
+            # Each quarter of an operation can be interrupted once.
+            chance = time / 4 / mean_of(breakdowns["uptime"])
+            failures = sum(self.rng.random() < chance for _ in range(4))
+            time += sum(draw(breakdowns["repair"], self.rng) for _ in range(failures))
+        return time
+
+    # When resources do not work
+
+    def look_at(self, resource: Resource) -> None:
+        self.changed.update(dict.fromkeys(resource.stations))
+
+    def stand_still(self, resource: Resource, end: simpy.Event) -> Process:
+        resource.stoppages += 1
+        yield end
+        resource.stoppages -= 1
+        self.look_at(resource)
+
+    def follow_shifts(self, resource: Resource) -> Process:
+        for opens, closes in self.calendars[resource.settings["calendar"]].periods(0.0):
+            yield from self.stand_still(resource, self.until(opens))
+            yield self.until(closes)
+
+    def stop(self, resource: Resource, begin: float, end: float) -> Process:
+        yield self.until(begin)
+        yield from self.stand_still(resource, self.until(end))
+
+    def break_down(self, resource: Resource, breakdowns: Settings) -> Process:
+        def lasting(key: str) -> simpy.Timeout:
+            shifts = (
+                None if breakdowns.get(f"{key}_off_shift") else resource.settings.get("calendar")
+            )
+            return self.wait(draw(breakdowns[key], self.rng), shifts)
+
+        while True:
+            yield lasting("uptime")
+            self.failing[resource] = self.env.event()
+            yield self.failing[resource]
+            yield from self.stand_still(resource, lasting("repair"))
+
+    def can_fail(self, resource: Resource) -> bool:
+        if resource.stoppages or (resource.slots == 1 and resource.in_use):
+            return False
+        return resource.settings["breakdowns"].get("when") != "before_operation" or any(
+            len(each.queue) >= each.settings["batch_min"] for each in resource.stations
+        )
+
+    # Decisions
+
+    def decide(self) -> bool:
+        """Make the most urgent move, if there is one: orders enter, resources fail, work starts."""
+        if self.outside and self.in_plant < RELEASES.get("wip_limit", math.inf):
+            self.admit(self.outside.pop(0))
+            return True
+        for leaver in self.blocked:
+            target = leaver.target
+            if target.has_room() and len(target.queue) < max(target.settings["buffer"], 1):
+                self.unblock(leaver)
+                return True
+        for resource in self.failing:
+            if self.can_fail(resource):
+                self.failing.pop(resource).succeed()
+                return True
+        return self.start_full_batch() or self.start_short_batch() or self.swap()
+
+    def start_full_batch(self) -> bool:
+        stations = self.stations.values() if self.claims else self.changed
+        offers = [offer for each in stations for offer in self.offers(each, short=False)]
+        self.changed = dict.fromkeys(station for _, station, _, _ in offers)
+        return self.start_best(offers)
+
+    def start_short_batch(self) -> bool:
+        """A batch runs below its minimum once nothing more can come."""
+        batching = [each for each in self.stations.values() if each.settings["batch_min"] > 1]
+        stuck = sum(len(each.queue) for each in batching) == self.in_plant and (
+            self.all_released or self.in_plant >= RELEASES.get("wip_limit", math.inf)
+        )
+        for station in batching:
+            full = len(station.queue) >= station.settings.get("buffer", math.inf)
+            if (stuck or full) and self.start_best(list(self.offers(station, short=True))):
+                return True
+        return False
+
+    def offers(
+        self, station: Station, short: bool
+    ) -> Iterator[tuple[float, Station, Resource, list[Order]]]:
+        """What each free resource could start, with a rank: the lowest goes first."""
+        if not station.queue:
+            return
+        free = [
+            each for each in station.resources if each.in_use < each.slots and not each.stoppages
+        ]
+        if not (free and (batch := self.next_batch(station, short))):
+            return
+        shared = any(len(each.stations) > 1 for each in station.resources)
+        choice = station.settings.get("choice", "longest_idle")
+        for resource in free[:1] if choice == "first" and not shared else free:
+            idle = resource.idle_since if choice == "longest_idle" else 0.0
+            yield batch[0].since if shared else idle, station, resource, batch
+
+    def next_batch(self, station: Station, short: bool) -> list[Order]:
+        settings = station.settings
+        groups: dict[tuple[Any, ...], list[Order]] = {}
+        for order in self.in_turn(station):
+            if not (
+                self.claims and (target := self.needs_room_at(order)) and not target.has_room()
+            ):
+                kind = tuple(order.fields[name] for name in settings.get("batch_by", []))
+                groups.setdefault(kind, []).append(order)
+        enough = (each for each in groups.values() if short or len(each) >= settings["batch_min"])
+        return next(enough, [])[: settings["batch_max"]]
+
+    def in_turn(self, station: Station) -> list[Order]:
+        """The queue, in the order of its dispatch rule. Ties go first in, first out."""
+
+        def rank(order: Order) -> float:
+            fields = order.fields
+            match station.settings["dispatch"]:
+                case "spt":
+                    rule = order.rule(station.settings["times"], "resources", first)
+                    return order.scale(rule) * mean_of(rule["duration"])
+                case "edd":
+                    return fields["due"]
+                case "cr":
+                    work = REMAINING_WORK[fields["order_type"]][station.name]
+                    remaining = work[min(fields["step"], len(work)) - 1]
+                    return (fields["due"] - self.env.now) / max(remaining, 1e-9)
+                case "priority":
+                    high = station.settings.get("priority_first") == "high"
+                    return float(fields["priority"]) * (-1 if high else 1)
+            return order.luck
+
+        first = station.resources[0].name
+        if station.settings["dispatch"] == "fifo":
+            return station.queue
+        if station.settings["dispatch"] == "lifo":
+            return station.queue[::-1]
+        return sorted(station.queue, key=rank)
+
+    def start_best(self, offers: list[tuple[float, Station, Resource, list[Order]]]) -> bool:
+        if not offers:
+            return False
+        best = [offer for offer in offers if offer[0] == min(each[0] for each in offers)]
+        weights = [each.settings.get("weights", {}).get(by.name, 1.0) for _, each, by, _ in best]
+        _, station, resource, batch = self.rng.choices(best, weights)[0]
+        for order in batch:
+            station.queue.remove(order)
+            self.claim_room(order)
+        station.held += len(batch)
+        resource.in_use += 1
+        resource.idle_since = self.env.now
+        self.changed[station] = None
+        self.env.process(self.operate(station, resource, batch))
+        return True
+
+    def swap(self) -> bool:
+        """Where full stations block each other in a ring, one order moves on without room."""
+        waits: dict[Station, list[Leaver]] = {}
+        for leaver in self.blocked:
+            if leaver.source:
+                waits.setdefault(leaver.source, []).append(leaver)
+        stuck = {
+            each: leavers for each, leavers in waits.items() if len(leavers) >= each.capacity()
+        }
+        for station in sorted(stuck, key=lambda each: each.name):
+            for leaver in stuck[station]:
+                reached = [leaver.target]
+                for each in reached:  # The list grows as it is read.
+                    targets = dict.fromkeys(other.target for other in stuck.get(each, []))
+                    reached += [target for target in targets if target not in reached]
+                if station in reached:
+                    self.unblock(leaver)
+                    return True
+        return False
+
+
+def simulate(seed: int, rows: list[dict[str, str]] | None = None) -> list[Order]:
+    """Run an empty plant until its orders have finished: `rows` of an orders file, or its own."""
+    if rows is None:
+        return Plant(moment(START), seed).run(None, ORDERS)
+    plant, orders = Plant(min(moment(row["release"]) for row in rows), seed), []
+    for row in rows:
+        fields: Settings = {name: text for name, text in row.items() if text}
+        if fields["order_type"] not in ORDER_TYPES:
+            raise ValueError(f"Order {row['order']!r}: its type is not one of {[*ORDER_TYPES]}.")
+        if "due" in fields:
+            fields["due"] = plant.seconds(fields["due"])
+        orders.append(Order(row["order"], fields, plant.seconds(row["release"])))
+    return plant.run(sorted(orders, key=lambda order: (order.release, order.name)), len(orders))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Simulate the plant, and print its cycle times.")
+    parser.add_argument("orders", nargs="?", help="a CSV file of the orders to release")
+    parser.add_argument("-o", "--output", help="a CSV file to write every order's cycle time to")
+    arguments, rows, results = parser.parse_args(), None, []
+    try:
+        if arguments.orders:
+            with open(arguments.orders, newline="", encoding="utf-8-sig") as file:
+                rows = list(csv.DictReader(file))
+        for replication in range(REPLICATIONS):
+            for order in simulate(SEED * 1_000_003 + replication, rows):
+                cycle_time = order.completion - (order.release or 0.0)
+                results.append(
+                    (replication + 1, order.name, order.fields["order_type"], cycle_time)
+                )
+        if arguments.output:
+            with open(arguments.output, "w", newline="", encoding="utf-8") as file:
+                heading = ("replication", "order", "order_type", "cycle_time_s")
+                csv.writer(file).writerows([heading, *results])
+    except KeyError as error:
+        parser.error(f"the orders have no {error}. Give an orders file with that column.")
+    except (OSError, ValueError, RuntimeError) as error:
+        parser.error(str(error))
+    for kind in ORDER_TYPES:
+        if times := [time for _, _, name, time in results if name == kind]:
+            print(
+                f"{kind}: mean cycle time {statistics.fmean(times):.0f} s, of {len(times)} orders"
+            )
+
+
+if __name__ == "__main__":
+    main()

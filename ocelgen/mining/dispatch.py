@@ -43,7 +43,9 @@ def find_dispatch(
     result = Dispatching()
     visits = visits.assign(remaining=_remaining_work(visits))
     fields = {name for names in batch_by.values() for name in names} | {"priority", "due"}
-    columns = ["ready", "taken", "last", "expected", "remaining", *(fields & set(visits))]
+    visits["waiting"] = visits["last"] & visits["end"].isna()
+    columns = ["ready", "freed", "taken", "waiting", "expected", "remaining"]
+    columns += fields & set(visits)
     for station, rows in (
         visits[columns].dropna(subset="ready").groupby(visits["station"], observed=True)
     ):
@@ -90,12 +92,18 @@ def _explained(
     # An order competes in the decisions from when it was surely there until it was surely taken.
     first = np.searchsorted(taken[decisions], came + pace.long_travel + resolution / 2)
     last = np.searchsorted(taken[decisions], taken - resolution / 2)
-    sizes = np.where(np.isnan(taken) & ~rows["last"], 0, np.maximum(last - first, 0))
+    sizes = np.where(np.isnan(taken) & ~rows["waiting"], 0, np.maximum(last - first, 0))
     other = np.repeat(np.arange(len(rows)), sizes)
     chosen = decisions[np.repeat(first - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum())]
     if batch_by:
         group = combined(*(pd.factorize(rows[name])[0] for name in batch_by))
         other, chosen = (each[group[other] == group[chosen]] for each in (other, chosen))
+    # No rule leaves a resource idle. An order that seems to wait beside one has lost a row.
+    at_once = (rows["freed"].to_numpy() < came - resolution) & (
+        taken <= came + pace.long_travel + resolution
+    )
+    there = ~np.isin(other, other[at_once[chosen]])
+    other, chosen = other[there], chosen[there]
     doubt = resolution / 2 + 2 * (pace.long_travel - pace.usual_travel)
     earlier, later = came[other] < came[chosen] - doubt, came[other] > came[chosen] + doubt
 

@@ -81,7 +81,7 @@ def explain_lags(
     runs = runs.assign(
         preparing=preparing, taken=(runs["start"] - preparing).mask(whole, runs["could"])
     )
-    visits = visits.join(runs.set_index("run")[["could", "taken", "preparing"]], on="run")
+    visits = visits.join(runs.set_index("run")[["freed", "could", "taken", "preparing"]], on="run")
 
     buffers = find_buffers(visits, paces, resolution) if "buffers" in wanted else Buffers()
     runs["blocked"] = runs["run"].isin(visits["run"][buffers.ended_late])

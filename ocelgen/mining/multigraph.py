@@ -30,6 +30,7 @@ class Multigraph:
 
 def directly_follows(visits: pd.DataFrame) -> Multigraph:
     """Compose the directly-follows graphs of all order types."""
+    visits = _with_batch_times(visits)
     moves, started = _moves(visits), _in_runs(visits)
     edges = moves.groupby(["order_type", "source", "target"], observed=True, dropna=False)
     return Multigraph(
@@ -69,13 +70,36 @@ def _moves(visits: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([entries, between[shown]], ignore_index=True)
 
 
+def _slack(rows: pd.DataFrame) -> pd.Series:
+    lengths = (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True)
+    return _TOGETHER * lengths.transform("median").fillna(0)
+
+
+def _with_batch_times(visits: pd.DataFrame) -> pd.DataFrame:
+    """Where an order's start or end is lost, that of an order which shares the other time.
+
+    Left alone it would be a batch of one, and waiting for a minimum load would look like a stop.
+    """
+    for lost, kept in (("start", "end"), ("end", "start")):
+        gaps = visits[lost].isna() & visits[kept].notna() & visits["resource"].notna()
+        if lost == "end":  # The work may still be under way.
+            gaps &= ~visits["last"]
+        if not gaps.any():
+            continue
+        rows = visits[["resource", "start", "end", "arrive"]].assign(slack=_slack(visits))
+        whole = rows[["resource", "start", "end"]].dropna().assign(at=rows[kept]).sort_values(kept)
+        own = rows[gaps].drop(columns=lost).sort_values(kept)
+        mates = pd.merge_asof(own, whole, on=kept, by="resource", direction="nearest")
+        mates = mates.set_axis(own.index)
+        together = (mates["at"] - own[kept]).abs() <= own["slack"]
+        possible = ~(mates["start"] < own["arrive"]) & (mates["start"] < mates["end"])
+        visits = visits.assign(**{lost: visits[lost].fillna(mates[lost][together & possible])})
+    return visits
+
+
 def _in_runs(visits: pd.DataFrame) -> pd.DataFrame:
     rows = visits.dropna(subset=["resource", "start"]).sort_values(["resource", "start", "end"])
-    usual = (
-        (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True).transform("median")
-    )
-    slack = _TOGETHER * usual.fillna(0)
-    end = rows["end"].fillna(-1.0)
+    slack, end = _slack(rows), rows["end"].fillna(-1.0)
     joins = (
         (np.diff(codes(rows["resource"]), prepend=-1) == 0)
         & (rows["start"].diff() <= slack)

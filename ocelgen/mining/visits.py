@@ -20,7 +20,7 @@ _MOST_TEXTS = 12
 _TAKEN = """order_type release earlier_operations order resource queue operation arrive start end
 began ended first last left ready step released station traced finished run orders freed duration
 could lag head_start preparing taken blocked queued arrived_late advance expected remaining source
-changeover borrowed node taken_before stand_in"""
+changeover borrowed node taken_before stand_in waiting"""
 
 
 def order_attributes(log: EventLog) -> list[str]:

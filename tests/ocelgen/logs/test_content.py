@@ -95,22 +95,25 @@ def test_work_whose_start_is_lost_keeps_its_own_arrival(tied):
     assert times(log) == [(0, -1, 9), (9, 12, 15)]
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("layout", ["events", "operations"])
 def test_a_fab_log_with_lost_and_repeated_rows_keeps_its_cycle_time(
-    fab_history, fab_log, fab_model, layout
+    fab_history, fab_log, layout, seed
 ):
-    rows = fab_history.events
+    rows, rng = fab_history.events, np.random.default_rng(seed)
     if layout == "operations":
         rows = fab_log.operations[["order", "resource", "start", "end"]].astype({"order": str})
         rows = rows.join(fab_log.orders["order_type"], on="order")
-    rows = rows.sample(frac=0.98, random_state=0)
-    rows = pd.concat([rows, rows.sample(frac=0.01, random_state=1)]).sort_index()
-    orders = fab_history.orders[["order", "order_type", "release"]]
-    clean, dirty = (
-        ocelgen.simulate(model, orders, replications=10).orders["cycle_time_s"].mean()
-        for model in (fab_model, ocelgen.generate(read_log(rows)))
-    )
-    assert dirty == pytest.approx(clean, rel=0.05)
+    rows = rows.sample(frac=0.98, random_state=rng)
+    rows = pd.concat([rows, rows.sample(frac=0.01, random_state=rng)]).sort_index()
+    model, orders = ocelgen.generate(read_log(rows)), fab_history.orders
+    simulated = ocelgen.simulate(model, orders[["order", "order_type", "release"]], replications=10)
+    mean = simulated.orders["cycle_time_s"].mean()
+    assert mean == pytest.approx(orders["cycle_time_s"].mean(), rel=0.05)
+    assert {each.name: each.batch_min for each in model.stations[:2]} == {"S1": 2, "S2": 2}
+    assert {each.dispatch for each in model.stations} == {"fifo"}
+    if layout == "events":  # Waiting for a minimum load is no stop.
+        assert not (model.resource("S1").breakdowns or model.resource("S2").breakdowns)
 
 
 def test_work_that_overlaps_pairs_in_turn():

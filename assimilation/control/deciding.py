@@ -112,7 +112,9 @@ def decide(
     options = paths.from_place(position.order_type, Place(*position.ways[0][:3]))
     steering: dict[RuleKey, dict[int, Any]] = defaultdict(dict)
     for other, each in enumerate(state.positions):
-        for key, move in chosen[each.order].moves.items() if each.order in chosen else ():
+        for key, move in (
+            chosen[each.order].moves.items() if each.order and each.order in chosen else ()
+        ):
             steering[key][other] = move
     # The number of tokens in `TRIAL` says which path is tried. With none it is the default.
     for key in {key for path in options for key in path.moves}:

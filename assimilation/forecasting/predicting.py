@@ -74,7 +74,7 @@ def forecast(
         np.where(np.isinf(each), np.nan, each).round(3)
         for each in np.quantile(exits, [0.1, 0.5, 0.9], axis=0, method="inverted_cdf")
     )
-    dues = [state.positions[number].fields.get("due") for number in numbers]
+    dues = [each.fields.get("due") for each in state.positions if each.order is not None]
     due = np.array([each if isinstance(each, float) else np.nan for each in dues])
     found = state.orders
     table = pd.DataFrame(

@@ -129,5 +129,6 @@ def _restored(
 def _state(keys: dict[str, Any], at: pd.Timestamp) -> PlantState:
     for each in keys["positions"]:
         each["ways"] = [Way(**way) for way in each["ways"]]
-    keys.update(at=at, positions=[Position(**each) for each in keys["positions"]])
-    return PlantState(**keys | {"turns": dict(keys["turns"])})
+    positions = [Position(**each) for each in keys["positions"]]
+    keys.update(at=at, positions=positions, turns=dict(keys["turns"]))
+    return PlantState(**keys)

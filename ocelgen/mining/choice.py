@@ -131,13 +131,17 @@ def _between_stations(
     )
     shares = np.bincount(chosen, minlength=len(ways)) / max(len(chosen), 1)
 
-    follows = pd.crosstab(chosen[:-1], chosen[1:]).reindex(
+    # An order that left in between, and is yet to be seen again, had a turn of its own.
+    gone = stays[source]["end"][stays[source]["last"]].dropna() if source else []
+    adjacent = np.diff(np.searchsorted(np.sort(gone), times)) == 0
+    one, other = chosen[:-1][adjacent], chosen[1:][adjacent]
+    follows = pd.crosstab(one, other).reindex(
         index=range(len(ways)), columns=range(len(ways)), fill_value=0
     )
     successor, cycle = follows.to_numpy().argmax(axis=1), [int(chosen[0]) if len(chosen) else 0]
     while (following := int(successor[cycle[-1]])) not in cycle:
         cycle.append(following)
-    in_turn = (chosen[1:] == successor[chosen[:-1]]) & (len(cycle) == len(ways))
+    in_turn = (other == successor[one]) & (len(cycle) == len(ways))
 
     just_before = np.nextafter(times, -np.inf)
     loads = np.column_stack([_load(stays[name], just_before) for name in targets])
@@ -145,7 +149,7 @@ def _between_stations(
     unequal = ~fewest.all(axis=1)
     shortest = fewest[np.arange(len(chosen)), chosen][unequal]
 
-    if _beats_chance(in_turn, shares[successor[chosen[:-1]]], 0.9):
+    if _beats_chance(in_turn, shares[successor[one]], 0.9):
         choose, order, hits = "alternate", cycle, in_turn
     elif _beats_chance(shortest, (fewest @ shares)[unequal], 0.8):
         # Ties go to the first in the list.

@@ -1,7 +1,8 @@
 """Which resources share a queue. Every later step works on the stations found here.
 
 An Arrive event names its queue. Without one, two resources share a queue if they do the same
-work, and neither takes a newcomer at once while an order waits for the other.
+work, neither takes a newcomer at once while an order waits for the other, and orders overtake
+each other across the two no more than they do at each.
 """
 
 import os
@@ -125,7 +126,8 @@ def _sharing_groups(visits: pd.DataFrame, candidates: set[str]) -> list[list[str
         alike = alike and not _take_turns(
             visits.iloc[np.r_[rows[pair[0]], rows[pair[1]]]], first, second
         )
-        if seen <= 0.3 * expected if expected >= 4 else alike and seen < 2:
+        shared = seen <= 0.3 * expected if expected >= 4 else alike and seen < 2
+        if shared and not _keep_own_order(first, second):
             merged = groups[pair[0]] + groups[pair[1]]
             groups.update(dict.fromkeys(merged, merged))
     found = {id(group): sorted(group, key=natural) for group in groups.values() if len(group) > 1}
@@ -159,6 +161,9 @@ class _Queueing(NamedTuple):
     waiting: tuple[Floats, Floats]
     prompt: Floats
     logged: bool
+    #: When each order was ready, and how long it may take from then to reach the queue.
+    ready: Floats
+    journey: float
 
 
 def _queueing(rows: pd.DataFrame) -> _Queueing:
@@ -172,7 +177,7 @@ def _queueing(rows: pd.DataFrame) -> _Queueing:
     queued = ready + long < freed
     prompt = start[found_idle & (start - ready <= usual)]
     waiting = (ready[queued] + long, freed[queued])
-    return _Queueing((start, end), waiting, prompt, bool(rows["arrive"].notna().any()))
+    return _Queueing((start, end), waiting, prompt, bool(rows["arrive"].notna().any()), ready, long)
 
 
 def _passed_over(one: _Queueing, other: _Queueing) -> tuple[float, float]:
@@ -188,11 +193,29 @@ def _passed_over(one: _Queueing, other: _Queueing) -> tuple[float, float]:
     return int(np.count_nonzero(covering(*one.waiting, moments))), float(share * len(moments))
 
 
+def _keep_own_order(one: _Queueing, other: _Queueing) -> bool:
+    """Whether each serves its own orders as they came, while they overtake those of the other."""
+    own = _overtaken(one, one) + _overtaken(other, other)
+    across = _overtaken(one, other) + _overtaken(other, one)
+    return across >= 2 and across > 10 * own
+
+
+def _overtaken(one: _Queueing, other: _Queueing) -> int:
+    """How many orders of `one` saw an order start on `other` that was ready clearly later."""
+    newest = np.r_[-np.inf, np.fmax.accumulate(other.ready)]
+    # An order that is on its way for longer is overtaken in any queue.
+    slack = max(one.journey, other.journey)
+    before = np.searchsorted(other.busy[0], one.busy[0] - slack)
+    return int(np.count_nonzero(newest[before] > one.ready + slack))
+
+
 def _take_turns(rows: pd.DataFrame, one: _Queueing, other: _Queueing) -> bool:
     """Whether two backed-up resources get orders strictly in turn, as one queue would not."""
-    turns = codes(rows.dropna(subset="ready").sort_values("ready")["resource"])
+    # Beyond the last order that the slower has taken, its turns are still to be seen.
+    seen = rows["ready"].groupby(codes(rows["resource"])).max().min()
+    turns = codes(rows[rows["ready"] <= seen].sort_values("ready")["resource"])
     backed_up = len(one.waiting[0]) + len(other.waiting[0]) > len(turns) / 2
-    return len(turns) >= 10 and backed_up and bool((np.diff(turns) != 0).all())
+    return len(turns) >= 10 and backed_up and bool((np.diff(turns) != 0).mean() >= 0.95)
 
 
 def _name_for(group: list[str], taken: set[str]) -> str:

@@ -131,4 +131,26 @@ def _chance_of_silence(
     went_on = visits["end"].where(gaps.notna()).groupby(state)
     latest, size = went_on.transform("max")[last], went_on.transform("count")[last]
     in_line = (size >= 5) & (latest <= visits["end"][last])
-    return np.where(in_line, 1.0, chance)
+    return np.where(in_line | _may_wait_aside(visits, gaps.notna(), station, state), 1.0, chance)
+
+
+def _may_wait_aside(
+    visits: pd.DataFrame, went_on: pd.Series, station: NDArray[np.int64], state: NDArray[np.int64]
+) -> Flags:
+    """For each order, whether one of its usual ways on is still busy with orders ahead of it."""
+    moves = pd.DataFrame(
+        {
+            "state": state,
+            "to": np.roll(station, -1),
+            "left": visits["end"],
+            "served": visits["ended"].shift(-1),
+        }
+    )[went_on]
+    ways = moves.groupby(["state", "to"]).agg(
+        size=("left", "size"), left=("left", "max"), served=("served", "max")
+    )
+    usual = ways["size"] >= np.maximum(5, 0.1 * ways["size"].groupby("state").transform("sum"))
+    last = visits["last"].to_numpy()
+    silent = pd.DataFrame({"state": state[last], "end": visits["end"].to_numpy()[last]})
+    pairs = silent.reset_index().merge(ways[usual].reset_index(), on="state")
+    return silent.index.isin(pairs["index"][pairs["end"].between(pairs["left"], pairs["served"])])

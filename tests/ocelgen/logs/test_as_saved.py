@@ -189,7 +189,7 @@ HEAD = "order,resource,start,end\na,M,2026-01-02,2026-01-03\n"
         ("resource,start,end\nM,2026-01-01,2026-01-02\n", "--column order=NAME"),
         ("timestamp,order,resource,event\n2026-01-01,a,M,Hop\n", "Hop.*\n.*--event"),
         (HEAD + 'b,"M,2026-01-02,2026-01-03\nc,M,,\n', "row 3: a quotation mark"),
-        (gzip.compress(HEAD.encode())[:-9], "cut short"),
+        (gzip.compress(HEAD.encode(), mtime=0)[:-9], "cut short"),
         (b"PAR1 and no more", "damaged"),
         (b"SQLite format 3\0 and no more" * 9, "SQLite"),
         (bytes(range(256)), "not text"),

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from assimilation.edits import station_in
@@ -24,36 +25,58 @@ _FLOOR = 4.0
 _FOR_SHARES, _FOR_ROUTES = 10, 5
 
 
+class _Way(NamedTuple):
+    """A next station, and where and when the orders under one rule went."""
+
+    #: A position in `route_rules`.
+    rule: int
+    target: str
+    went: NDArray[np.object_]
+    when: Floats
+    #: Set if these are only the orders of one of the rule's types.
+    order_type: str | None = None
+
+
 def routing_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
     """For each routing rule and next station: more of the latest orders go there than modelled."""
+    for way in _ways(followed, checks.since):
+        source, _, rule = followed.route_rules[way.rule]
+        if (allowed := _FACTOR * _share(rule, way.target) + _STRAYS) >= 1:
+            continue
+        first, stop = latest(way.when, checks)
+        readings = _excess(totals(way.went == way.target, first, stop), stop - first, allowed)
+        explain = partial(_explain, followed, way, allowed, checks)
+        yield Signal("routing", f"from {source}", readings.max(axis=1), _FLOOR, explain)
+
+
+def _ways(followed: Followed, since: float) -> Iterator[_Way]:
     visits = followed.visits
     gone = visits[visits["last"] & visits["finished"]]
     rules = np.r_[visits["came_by"], gone["goes_by"]]
     targets = np.r_[visits["station"].to_numpy(object), np.full(len(gone), OUTSIDE, object)]
     times = np.r_[visits["began"], gone["end"]]
-    known = np.flatnonzero((rules >= 0) & (times >= checks.since))
+    types = np.r_[visits["order_type"].to_numpy(object), gone["order_type"].to_numpy(object)]
+    known = np.flatnonzero((rules >= 0) & (times >= since))
     known = known[times[known].argsort(kind="stable")]
     for position, rows in pd.Series(known).groupby(rules[known]).indices.items():
-        source, _, rule = followed.route_rules[position]
-        went, when = targets[known[rows]], times[known[rows]]
+        went, when, kinds = (each[known[rows]] for each in (targets, times, types))
         for target in dict.fromkeys(went):
-            if (allowed := _FACTOR * _share(rule, target) + _STRAYS) >= 1:
+            yield _Way(position, target, went, when)
+            if _share(followed.route_rules[position][2], target):
                 continue
-            first, stop = latest(when, checks)
-            readings = _excess(totals(went == target, first, stop), stop - first, allowed)
+            # Types that went alike share a rule, and the others would hide one's new route.
+            for kind in dict.fromkeys(kinds[went == target]):
+                if not (own := kinds == kind).all():
+                    yield _Way(position, target, went[own], when[own], kind)
 
-            def explain(
-                check: int, at: Any = (position, target, went, when, allowed, first, stop)
-            ) -> Change:
-                position, target, went, when, allowed, first, stop = at
-                window = np.arange(first[check, -1], stop[check, 0])
-                hits = (went[window] == target)[::-1].cumsum()
-                run = window[-1 - _excess(hits, np.arange(len(hits)) + 1, allowed).argmax() :]
-                return _changed(
-                    followed, position, target, went[run], when[run[0]], checks.times[check]
-                )
 
-            yield Signal("routing", f"from {source}", readings.max(axis=1), _FLOOR, explain)
+def _explain(followed: Followed, way: _Way, allowed: float, checks: Checks, check: int) -> Change:
+    """The change may be older than the window, and a refit needs every order since."""
+    stop = np.searchsorted(way.when, checks.times[check], "right")
+    hits = (way.went[:stop] == way.target)[::-1].cumsum()
+    run = slice(stop - 1 - _excess(hits, np.arange(stop) + 1, allowed).argmax(), stop)
+    recent = way._replace(went=way.went[run], when=way.when[run])
+    return _changed(followed, recent, checks.times[check])
 
 
 def _share(rule: RouteRule, target: str) -> float:
@@ -72,11 +95,11 @@ def _excess(hits: Floats, moves: Any, allowed: float) -> Floats:
     return np.sqrt(2 * moves * deviance.clip(0))
 
 
-def _changed(
-    followed: Followed, position: int, target: str, went: Any, since: float, now: float
-) -> Change:
-    source, index, rule = followed.route_rules[position]
-    which = f" ({', '.join(rule.conditions())})" if rule.conditions() else ""
+def _changed(followed: Followed, way: _Way, now: float) -> Change:
+    source, index, rule = followed.route_rules[way.rule]
+    target, went, since = way.target, way.went, way.when[0]
+    told = rule.model_copy(update={"order_types": [way.order_type]}) if way.order_type else rule
+    which = f" ({', '.join(told.conditions())})" if told.conditions() else ""
     words = (
         f"{source or 'Release'}: routing{which} to {target or 'the exit'} from "
         f"{_share(rule, target):.0%} to {np.mean(went == target):.0%} ({len(went)} orders)"

@@ -150,6 +150,24 @@ def test_new_shares_at_a_branch_are_named_and_refitted():
     assert result.model.stations[0].routing[0].next[0].share == pytest.approx(0.8, abs=0.15)
 
 
+def test_a_new_route_of_one_type_shows_in_a_rule_that_all_types_share():
+    def plant(*own):
+        ways = [*own, {"next": [{"to": "X"}]}]
+        return model_of(
+            station("M", 9, routing=ways),
+            station("X", 9, "Y"),
+            station("Y", 9),
+            order_types={"A": {"share": 9}, "B": {}},
+            releases={"gap": {"family": "constant", "value_s": 100}},
+        )
+
+    skipping = plant({"order_types": ["B"], "next": [{"to": "Y"}]})
+    log = simulate(skipping, count=200, replications=1).log()
+    result = monitor(plant(), log, every=500, window=6000)
+    assert result.summary()["alarms"][0]["cause"].startswith("M: routing (B) to Y from 0% to 100%")
+    assert result.checks["refitted"].any() and result.checks["status"].iloc[-1] == "valid"
+
+
 def test_a_station_that_is_newly_blocked_is_not_taken_for_slower():
     log = read_log(run_closed_line(1500, seed=0, degraded=(900, 1500)))
     # Station 2 is blocked at first, and so keeps station 1's pace.

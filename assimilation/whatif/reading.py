@@ -1,5 +1,6 @@
 """Reads scenarios from a TOML file or from plain data, and says where a slip is."""
 
+import codecs
 import json
 import re
 import tomllib
@@ -30,10 +31,14 @@ def read_scenarios(scenarios: PathLike | Mapping[str, Any]) -> tuple[ScenarioFil
     if isinstance(scenarios, Mapping):
         return checked(ScenarioFile, {"scenarios": dict(scenarios)}), ""
     source = require_file(scenarios)
+    content = source.read_bytes()
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        document = tomllib.loads(source.read_bytes().decode("utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError(f"{source} is not text in UTF-8. Save it as that.") from None
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        document = tomllib.loads(re.sub("\r\n?", "\n", text))
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}, line {line}: this is not UTF-8. Save it as that.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{source} is not valid TOML: {error}.\nPut durations and other texts in quotes, and "

@@ -41,6 +41,12 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _names(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().isdigit():
+        raise ValueError(f'write {value} without quotes for a number, or ["{value}"] for a name')
+    return _listed(value)
+
+
 def _shifts(value: Any) -> Any:
     return ["Mon-Sun 00:00-24:00"] if value == "always" else _listed(value)
 
@@ -49,7 +55,7 @@ Seconds = Annotated[float, BeforeValidator(_seconds)]
 Moment = Annotated[datetime | timedelta, PlainValidator(_moment)]
 Shifts = Annotated[Calendar, BeforeValidator(_shifts)]
 Resources = (
-    Annotated[int, Field(ge=1, le=1000, strict=True)] | Annotated[Names, BeforeValidator(_listed)]
+    Annotated[int, Field(ge=1, le=1000, strict=True)] | Annotated[Names, BeforeValidator(_names)]
 )
 
 

@@ -235,6 +235,7 @@ def test_a_resource_that_has_fallen_silent_can_be_repaired():
         ("stations.mill.mean_time = 'soon'", "mill.mean_time: the duration"),
         ("stations.mill = {mean_time = 5, time_factor = 2}", "only one of"),
         ("stations.mill.remove_resources = 1", "no resource"),
+        ("stations.mill.add_resources = '2'", "write 2 without quotes"),
         ("stations.mill.batch_min = 4", "batch_min (4) is above"),
         ("stations.mill.dispatch = 'edd'", 'scenarios.a: Station "mill" uses "due"'),
         ("stations.mill.setup_factor = 2", "no setups"),
@@ -254,6 +255,16 @@ def test_a_slip_is_named_with_its_place(cli, line, message):
     assert (status, out) == (2, "")
     assert "s.toml" in error and message in error
     assert not Path("r.html").exists()
+
+
+def test_a_file_may_be_in_a_marked_encoding_but_in_no_code_page(tmp_path):
+    path, text = tmp_path / "s.toml", "count = 9\r\n[scenarios.'größer']\r\n"
+    for encoding in ("utf-8-sig", "utf-16"):
+        path.write_bytes(text.encode(encoding))
+        assert "größer" in what_if(QUEUE, path, replications=2).ranking.index
+    path.write_bytes(text.encode("cp1252"))
+    with pytest.raises(InputError, match="line 2: this is not UTF-8"):
+        what_if(QUEUE, path)
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,14 @@ from twin_app.demo import run_demo
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SCENARIOS = re.compile(r"^```toml\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 def test_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("demo").mkdir()
     run_demo(Path("demo"))
+    Path("scenarios.toml").write_text(SCENARIOS.findall((ROOT / "docs/whatif.md").read_text())[0])
     examples = 0
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
         names = {}

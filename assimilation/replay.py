@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from assimilation.following import Followed, follow
+from assimilation.moves import in_the_same_turn
 from ocelgen import EventLog, InputError, Model, Results
 from ocelgen.errors import listing
 from ocelgen.logs.times import in_zone, to_seconds
@@ -68,7 +69,8 @@ def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Expe
         # Once a closed loop is full, release times are a result: an order enters if there is room.
         full = released["release"].iloc[:limit].max()
         released = released.assign(release=released["release"].clip(upper=full))
-    experiment = Experiment.of_orders(followed.model, released.reset_index(drop=True), None, seed)
+    model = in_the_same_turn(followed, orders)
+    experiment = Experiment.of_orders(model, released.reset_index(drop=True), None, seed)
     # Without an Arrive at release, the log's cycle times run from the first start.
     arrivals = followed.visits["arrive"][followed.visits["first"]]
     if arrivals.isna().all():

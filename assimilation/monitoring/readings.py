@@ -18,6 +18,9 @@ from ocelgen.mining.visits import Floats, covering
 from twin_validators import Score
 
 _FEWEST_ORDERS = 5
+# A closed loop that is started in mid-log fills in one lap, takes a burst of orders in the next,
+# and works that off in the third.
+_LAPS = 3
 
 
 class Readings(NamedTuple):
@@ -57,7 +60,9 @@ def _cycle_times(
 ) -> tuple[Floats, Floats, Floats]:
     """Real and quasi trace-driven cycle times, in order of release, and the real completions."""
     visits, (orders, _) = followed.visits, whole_orders(followed)
-    orders = orders[~orders["finished"] | (orders["completion_s"] >= checks.since)]
+    # Orders that overtook one still in the plant are run too, or later ones would be out of turn.
+    recent = orders["finished"] & (orders["completion_s"] >= checks.since)
+    orders = orders[~orders["finished"] | recent.cummax()]
     if orders.empty:
         return np.empty(0), np.empty(0), np.empty(0)
     ranked = rolling_ranks(worked[worked["start"] >= checks.since], checks.window)
@@ -70,6 +75,8 @@ def _cycle_times(
         # Nor does a refitted model have the old one's backlog: wait until both hold as many.
         real, own = _in_plant(orders), _in_plant(simulated)
         scored = np.maximum.accumulate(scored & (np.abs(real - own) <= 1 + 0.1 * real))
+        if not followed.model.releases.gap:
+            scored[: _LAPS * (followed.model.releases.wip_limit or 0)] = False
     scored &= orders["finished"].to_numpy()
     return (
         orders["cycle_time_s"].to_numpy()[scored],

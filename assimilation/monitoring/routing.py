@@ -1,7 +1,8 @@
 """Evidence from where orders go next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import special
 from assimilation.edits import station_in
 from assimilation.following import OUTSIDE, Followed
 from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
+from assimilation.moves import moves
 from ocelgen import InputError, generate
 from ocelgen.logs.event_log import assemble
 from ocelgen.logs.times import from_seconds
@@ -20,6 +22,8 @@ from ocelgen.model.rules import RouteRule
 
 # A mined share is an estimate: up to this multiple of it, plus this much, counts as unchanged.
 _FACTOR, _STRAYS = 1.1, 0.03
+# Mining takes a rule for alternating with up to a tenth of its moves out of turn.
+_OUT_OF_TURN = 0.15
 _FLOOR = 4.0
 #: Moves needed to refit a rule's shares, and finished orders of each type to mine new routes.
 _FOR_SHARES, _FOR_ROUTES = 10, 5
@@ -38,45 +42,76 @@ class _Way(NamedTuple):
 
 
 def routing_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
-    """For each routing rule and next station: more of the latest orders go there than modelled."""
-    for way in _ways(followed, checks.since):
-        source, _, rule = followed.route_rules[way.rule]
-        if (allowed := _FACTOR * _share(rule, way.target) + _STRAYS) >= 1:
+    """For each rule: more of the latest orders go one way, or out of turn, than modelled."""
+    for position, own in moves(followed).sort_values("known", kind="stable").groupby("rule"):
+        source, _, rule = followed.route_rules[position]
+        for way in _ways(position, rule, own[own["known"].between(checks.since, np.inf, "left")]):
+            if (allowed := _FACTOR * _share(rule, way.target) + _STRAYS) < 1:
+                explain = partial(_explain, followed, way, allowed, checks)
+                yield _signal(source, way.went == way.target, way.when, allowed, checks, explain)
+        if rule.choose == "alternate":
+            yield _out_of_turn(followed, position, own, checks)
+
+
+def _signal(
+    source: str,
+    hits: NDArray[np.bool_],
+    when: Floats,
+    allowed: float,
+    checks: Checks,
+    explain: Callable[[int], Change],
+) -> Signal:
+    first, stop = latest(when, checks)
+    readings = _excess(totals(hits, first, stop), stop - first, allowed)
+    return Signal("routing", f"from {source}", readings.max(axis=1), _FLOOR, explain)
+
+
+def _ways(position: int, rule: RouteRule, own: pd.DataFrame) -> Iterator[_Way]:
+    went, when, kinds = (own[name].to_numpy() for name in ("went", "known", "order_type"))
+    for target in dict.fromkeys(went):
+        yield _Way(position, target, went, when)
+        if _share(rule, target):
             continue
-        first, stop = latest(way.when, checks)
-        readings = _excess(totals(way.went == way.target, first, stop), stop - first, allowed)
-        explain = partial(_explain, followed, way, allowed, checks)
-        yield Signal("routing", f"from {source}", readings.max(axis=1), _FLOOR, explain)
+        # Types that went alike share a rule, and the others would hide one's new route.
+        for kind in dict.fromkeys(kinds[went == target]):
+            if not (alike := kinds == kind).all():
+                yield _Way(position, target, went[alike], when[alike], kind)
 
 
-def _ways(followed: Followed, since: float) -> Iterator[_Way]:
-    visits = followed.visits
-    gone = visits[visits["last"] & visits["finished"]]
-    rules = np.r_[visits["came_by"], gone["goes_by"]]
-    targets = np.r_[visits["station"].to_numpy(object), np.full(len(gone), OUTSIDE, object)]
-    times = np.r_[visits["began"], gone["end"]]
-    types = np.r_[visits["order_type"].to_numpy(object), gone["order_type"].to_numpy(object)]
-    known = np.flatnonzero((rules >= 0) & (times >= since))
-    known = known[times[known].argsort(kind="stable")]
-    for position, rows in pd.Series(known).groupby(rules[known]).indices.items():
-        went, when, kinds = (each[known[rows]] for each in (targets, times, types))
-        for target in dict.fromkeys(went):
-            yield _Way(position, target, went, when)
-            if _share(followed.route_rules[position][2], target):
-                continue
-            # Types that went alike share a rule, and the others would hide one's new route.
-            for kind in dict.fromkeys(kinds[went == target]):
-                if not (own := kinds == kind).all():
-                    yield _Way(position, target, went[own], when[own], kind)
+def _out_of_turn(followed: Followed, position: int, own: pd.DataFrame, checks: Checks) -> Signal:
+    """Taking turns leaves nothing to chance, so pairs of successive moves say more than shares."""
+    source, _, rule = followed.route_rules[position]
+    targets = [move.to or OUTSIDE for move in rule.next]
+    in_turn = set(pairwise([*targets, targets[0]]))
+    ordered = own.sort_values("left", kind="stable")
+    hits = np.array([pair not in in_turn for pair in pairwise(ordered["went"])], bool)
+    known = ordered["known"].to_numpy()
+    when = np.maximum(known[:-1], known[1:])
+    recent = when.argsort(kind="stable")[np.sort(when) >= checks.since]
+    hits, when = hits[recent], when[recent]
+
+    def explain(check: int) -> Change:
+        now = checks.times[check]
+        since = when[_clearest(hits, when, _OUT_OF_TURN, now).start]
+        run = own[own["known"].between(since, now)]
+        way = _Way(position, run["went"].mode()[0], run["went"].to_numpy(), run["known"].to_numpy())
+        change = _changed(followed, way, now)
+        return change._replace(words=f"{change.words}, no longer in turn")
+
+    return _signal(source, hits, when, _OUT_OF_TURN, checks, explain)
 
 
 def _explain(followed: Followed, way: _Way, allowed: float, checks: Checks, check: int) -> Change:
-    """The change may be older than the window, and a refit needs every order since."""
-    stop = np.searchsorted(way.when, checks.times[check], "right")
-    hits = (way.went[:stop] == way.target)[::-1].cumsum()
-    run = slice(stop - 1 - _excess(hits, np.arange(stop) + 1, allowed).argmax(), stop)
-    recent = way._replace(went=way.went[run], when=way.when[run])
-    return _changed(followed, recent, checks.times[check])
+    now = checks.times[check]
+    run = _clearest(way.went == way.target, way.when, allowed, now)
+    return _changed(followed, way._replace(went=way.went[run], when=way.when[run]), now)
+
+
+def _clearest(hits: NDArray[np.bool_], when: Floats, allowed: float, now: float) -> slice:
+    """The moves since the change. It may be older than the window, and a refit needs them all."""
+    stop = np.searchsorted(when, now, "right")
+    excess = _excess(hits[:stop][::-1].cumsum(), np.arange(stop) + 1, allowed)
+    return slice(stop - 1 - excess.argmax(), stop)
 
 
 def _share(rule: RouteRule, target: str) -> float:
@@ -88,11 +123,11 @@ def _share(rule: RouteRule, target: str) -> float:
     return float(own > 0) if rule.choose == "shortest_queue" else own / sum(weights)
 
 
-def _excess(hits: Floats, moves: Any, allowed: float) -> Floats:
+def _excess(hits: Floats, count: Any, allowed: float) -> Floats:
     """The root of the binomial deviance, which is about a normal score, where hits are too many."""
-    share = np.maximum(hits / np.maximum(moves, 1), allowed)
+    share = np.maximum(hits / np.maximum(count, 1), allowed)
     deviance = special.rel_entr(share, allowed) + special.rel_entr(1 - share, 1 - allowed)
-    return np.sqrt(2 * moves * deviance.clip(0))
+    return np.sqrt(2 * count * deviance.clip(0))
 
 
 def _changed(followed: Followed, way: _Way, now: float) -> Change:

@@ -97,9 +97,8 @@ def _waits(followed: Followed) -> dict[str, Floats]:
     """For each station, from when and until when each order waited there."""
     visits = followed.visits
     # Without Arrive events, an order that waits for a dead resource never shows up there.
-    ahead = np.array([likeliest(rule.next).to for *_, rule in followed.route_rules] + [None])
     tails = visits[visits["last"] & visits["end"].notna() & (not followed.log.has_arrivals)]
-    unseen = pd.DataFrame({"station": ahead[tails["goes_by"]], "ready": tails["end"]})
+    unseen = pd.DataFrame({"station": _heading(followed, tails), "ready": tails["end"]})
     rows = pd.concat([visits[["station", "ready", "arrive", "start", "end"]], unseen])
     rows = rows[rows["ready"].notna()].sort_values("ready", kind="stable")
     by_station, waits = rows.groupby("station").indices, {}
@@ -117,6 +116,22 @@ def _waits(followed: Followed) -> dict[str, Floats]:
             [ready + on_its_way, np.where(np.isnan(start), overtaken, start)]
         )
     return waits
+
+
+def _heading(followed: Followed, tails: pd.DataFrame) -> list[str | None]:
+    """For orders not heard of again: the likeliest way on which no later one has passed them."""
+    in_order = [each.name for each in followed.model.stations if each.dispatch == "fifo"]
+    served = followed.visits[followed.visits["station"].isin(in_order)]
+    reached = served.groupby("station")["ready"].max().to_dict()
+
+    def heading(rule: int, left: float) -> str | None:
+        ways = followed.route_rules[rule][2].next
+        return likeliest([way for way in ways if not reached.get(way.to, left) > left] or ways).to
+
+    return [
+        heading(rule, left) if rule >= 0 else None
+        for rule, left in zip(tails["goes_by"], tails["end"], strict=True)
+    ]
 
 
 def _ample(rules: list[Any]) -> float:

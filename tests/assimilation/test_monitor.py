@@ -150,6 +150,29 @@ def test_new_shares_at_a_branch_are_named_and_refitted():
     assert result.model.stations[0].routing[0].next[0].share == pytest.approx(0.8, abs=0.15)
 
 
+def branching(first, second, choose="alternate"):
+    """X is quick, and Y cannot keep up with its half."""
+    ways = [{"next": [{"to": first}, {"to": second}], "choose": choose}]
+    stations = station("M", 9, routing=ways), station("X", 9), station("Y", 250)
+    return model_of(*stations, releases={"gap": {"family": "constant", "value_s": 100}})
+
+
+@pytest.mark.parametrize("form", [lambda log: log, without_arrivals])
+def test_a_branch_that_takes_turns_may_begin_with_either(form):
+    log = simulate(branching("Y", "X"), count=200, replications=1).log()
+    log = form(log).between(until=log.first + pd.Timedelta("19950s"))  # Many still wait for Y.
+    checks = monitor(branching("X", "Y"), log, every=500, window=2000).checks
+    assert checks["score"].min() == pytest.approx(1)
+    assert (checks["status"] == "valid").all()
+
+
+def test_a_branch_that_stops_taking_turns_is_named_although_its_shares_stay():
+    log = simulate(branching("X", "Y", "share"), count=80, replications=1).log()
+    result = monitor(branching("X", "Y"), log, every=500, window=5000)
+    assert result.checks["cause"].str.match("M: routing .*, no longer in turn").any()
+    assert result.model.stations[0].routing[0].choose == "share"
+
+
 def test_a_new_route_of_one_type_shows_in_a_rule_that_all_types_share():
     def plant(*own):
         ways = [*own, {"next": [{"to": "X"}]}]
@@ -194,6 +217,7 @@ def test_the_lego_line_s_change_is_found_within_three_minutes(data, case):
     alarm = checks[checks["status"] == "not valid"].iloc[0]
     assert since[alarm.name] <= 180
     assert alarm["cause"].startswith("Machine 3: processing time")
+    assert checks["cause"].str.contains("no longer in turn").any() == (case == "case2.db")
 
 
 @pytest.mark.parametrize(

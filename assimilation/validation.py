@@ -12,7 +12,8 @@ from assimilation.replay import Replay, replay_followed, whole_orders, within_th
 from assimilation.work import operations_worked
 from ocelgen import EventLog, InputError, Model
 from ocelgen.mining.visits import Floats
-from twin_validators import dtw, ks_p, r2, spectral
+from ocelgen.notebook import as_html
+from twin_validators import Score, dtw, ks_p, r2, spectral
 
 # A model is valid if it reaches this R², or if the log is no further from it than its own
 # replications are. Successive cycle times are correlated, which makes a KS test reject true models.
@@ -58,6 +59,12 @@ class Validation:
     processing_times: pd.DataFrame
     replay: Replay
 
+    def score(self, fitness: Score) -> float:
+        """A function of your own on the log's series and each replication's, as their mean."""
+        (real,) = _series(self.replay.real.assign(replication=0), self.measure)
+        runs = _series(self.replay.simulated, self.measure)
+        return float(np.mean([fitness(real, run) for run in runs]))
+
     def summary(self) -> dict[str, Any]:
         """The scores as plain data."""
         names = (*_FIELDS, "measure", "logic", "inputs", "fault")
@@ -67,6 +74,10 @@ class Validation:
             "processing_times": self.processing_times.to_dict("index"),
             "warnings": self.replay.warnings,
         }
+
+    def _repr_html_(self) -> str:
+        whole = pd.DataFrame([{name: getattr(self, name) for name in _FIELDS}], ["All"])
+        return as_html(self, pd.concat([whole, self.by_order_type]), notes=self.replay.warnings)
 
     def __repr__(self) -> str:
         verdict = "valid" if self.valid else f"not valid ({self.fault})"

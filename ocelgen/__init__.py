@@ -6,6 +6,8 @@ from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.reading import read_log
 from ocelgen.logs.writing import write_log
+from ocelgen.model.embedding.dispatching import Waiting
+from ocelgen.model.embedding.simulation import PlantSimulation
 from ocelgen.model.exports.exporting import export
 from ocelgen.model.exports.pnml_reading import read_pnml
 from ocelgen.model.exports.snakes_net import to_snakes
@@ -22,8 +24,10 @@ __all__ = [
     "EventLog",
     "InputError",
     "Model",
+    "PlantSimulation",
     "PlantState",
     "Results",
+    "Waiting",
     "export",
     "generate",
     "load_model",

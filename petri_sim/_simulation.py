@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from petri_sim._errors import NetError, SimulationError
 from petri_sim._kernel import layout
 from petri_sim._kernel.layout import NONE, Array, State
 from petri_sim._kernel.loop import advance
+from petri_sim._kernel.marking import BITS
 from petri_sim._net import Net, Token, as_tokens, require_known
 
 # Firings between returns to Python, where Ctrl-C is noticed.
@@ -112,9 +113,9 @@ class Simulation:
             self._state.clock["now"] = until
         return self
 
-    def step(self) -> Firing | None:
-        """Make the next firing, whenever it is. None if `run()` would make no more."""
-        if self._advance(math.inf, 1) != layout.PAUSED:
+    def step(self, until: float = math.inf) -> Firing | None:
+        """Make the next firing. None if `run(until)` would make no more."""
+        if self._advance(until, 1) != layout.PAUSED:
             return None
         return Firing(self.now, self.transitions[self._state.clock["last"][0]])
 
@@ -130,7 +131,7 @@ class Simulation:
 
         It enters at the time `at` (by default now), and can be taken from `ready` (at once).
         """
-        require_known("place", place, self.places)
+        number = self._number(place)
         at = self.now if at is None else at
         columns = {layout.FEED_TIME: at, layout.FEED_READY: at if ready is None else ready}
         for name, values in (colours or {}).items():
@@ -140,7 +141,7 @@ class Simulation:
         state = self._state
         rows = np.zeros((len(arrays[0]), state.feed.shape[1]))
         rows[:, list(columns)] = np.column_stack(arrays)
-        rows[:, layout.FEED_PLACE] = self.places.index(place)
+        rows[:, layout.FEED_PLACE] = number
         if not (
             np.isfinite(rows[:, : layout.FEED_COLOURS]).all() and (arrays[0] >= self.now).all()
         ):
@@ -150,28 +151,50 @@ class Simulation:
         self._state = state._replace(feed=feed[feed[:, layout.FEED_TIME].argsort(kind="stable")])
         self._advance(self.now, 0)
 
+    def postpone(self, place: str, delay: float) -> None:
+        """Make the tokens of a place that are not ready yet wait `delay` longer."""
+        if not 0 <= delay < math.inf:
+            raise NetError(f"delay must be finite and not negative, got {delay}.")
+        state = self._state
+        heap = state.heap[: state.clock["heap_size"][0]]
+        own = state.tokens["place"][heap["token"]] == self._number(place)
+        heap["time"][own] += delay
+        state.tokens["ready"][heap["token"][own]] += delay
+        heap[:] = heap[np.lexsort((heap["serial"], heap["time"]))]  # A sorted array is a heap.
+
+    def sort(self, place: str, key: Callable[[Token], Any]) -> None:
+        """Put a place's ready tokens in the order of `key`, lowest first.
+
+        This replaces the place's discipline: from now on, new tokens join at the back.
+        """
+        state, row = self._state, self._state.places[self._number(place)]
+        queue = sorted(self._queue(row["head"]), key=lambda token: key(self._token(token)))
+        links = [NONE, *queue, NONE]
+        state.tokens["previous"][queue], state.tokens["next"][queue] = links[:-2], links[2:]
+        row["head"], row["tail"], row["discipline"] = links[1], links[-2], layout.FIFO
+        # A guard may look at the first token of another input, which is now a different one.
+        for word, mask in state.wakes[["word", "mask"]][row["on_ready"] : row["on_leave"]].tolist():
+            state.awake[word] |= mask
+            state.awake_words[word >> 6] |= BITS[word & 63]
+
     def count(self, place: str) -> int:
         """The tokens in a place, ready or not."""
-        require_known("place", place, self.places)
-        return int(self._state.places["token_count"][self.places.index(place)])
+        return int(self._state.places["token_count"][self._number(place)])
+
+    def counts(self) -> NDArray[np.int64]:
+        """The `count` of each of `places`."""
+        return self._state.places["token_count"].astype(np.int64)
 
     def marking(self) -> dict[str, list[Token]]:
         """The tokens of every place that has any: the ready ones in queue order, then the rest."""
         state = self._state
-        order = []
-        for token in state.places["head"]:
-            while token != NONE:
-                order.append(token)
-                token = state.tokens["next"][token]
+        order = [token for head in state.places["head"] for token in self._queue(head)]
         waiting = state.heap[: state.clock["heap_size"][0]]
         order += waiting["token"][np.lexsort((waiting["serial"], waiting["time"]))].tolist()
         marking: dict[str, list[Token]] = {}
         for token in order:
-            colours = dict(zip(self.colours, state.colours[token].tolist(), strict=True))
             place = self.places[state.tokens["place"][token]]
-            marking.setdefault(place, []).append(
-                Token(colours, float(state.tokens["ready"][token]))
-            )
+            marking.setdefault(place, []).append(self._token(token))
         return marking
 
     def totals(self) -> Totals:
@@ -215,6 +238,21 @@ class Simulation:
             self.replication if replication is None else replication,
         )
         return twin
+
+    def _number(self, place: str) -> int:
+        require_known("place", place, self.places)
+        return self.places.index(place)
+
+    def _queue(self, head: int) -> list[int]:
+        tokens, following = [], self._state.tokens["next"]
+        while head != NONE:
+            tokens.append(head)
+            head = following[head]
+        return tokens
+
+    def _token(self, token: int) -> Token:
+        colours = dict(zip(self.colours, self._state.colours[token].tolist(), strict=True))
+        return Token(colours, float(self._state.tokens["ready"][token]))
 
     def _reseed(self, seed: int, replication: int) -> None:
         self.seed, self.replication = seed, replication

@@ -8,7 +8,7 @@ from assimilation import Comparison
 from assimilation.whatif.comparing import AS_IS
 from assimilation.whatif.measures import KPIS
 from ocelgen.durations import unit_for
-from twin_app.tables import Rows
+from ocelgen.model.tables import Rows
 
 
 def unit_of(comparison: Comparison, column: str) -> tuple[str, float]:

@@ -2,7 +2,7 @@
 
 from assimilation import Monitoring, Validation
 from ocelgen.durations import format_duration
-from twin_app.tables import Rows
+from ocelgen.model.tables import Rows
 
 # With fewer orders than this, passing validation says little.
 _FEW = 10

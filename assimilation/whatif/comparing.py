@@ -22,6 +22,7 @@ from ocelgen.logs.times import Time
 from ocelgen.model.experiment import Experiment, Run
 from ocelgen.model.running import plan
 from ocelgen.model.stations import Period, Resource
+from ocelgen.notebook import as_html
 
 #: The scenario that changes nothing. It is always run.
 AS_IS = "as is"
@@ -60,6 +61,9 @@ class Comparison:
             "scenarios": self.ranking.reset_index().to_dict("records"),
             "warnings": self.warnings,
         }
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self.ranking, notes=self.warnings)
 
     def __repr__(self) -> str:
         best = self.ranking.iloc[0]

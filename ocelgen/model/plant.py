@@ -13,6 +13,7 @@ from ocelgen.model.layout import dump_json
 from ocelgen.model.orders import OrderType, Releases
 from ocelgen.model.part import Name, Part
 from ocelgen.model.stations import Resource, RouteRules, Station
+from ocelgen.notebook import as_html
 
 if TYPE_CHECKING:
     from petri_sim import Net
@@ -136,6 +137,13 @@ class Model(Part):
         return f"<Model: {len(self.stations)} stations, {len(self.order_types)} order types>"
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from ocelgen.model.exports.drawings import flow_picture
+        from ocelgen.model.pictures import as_svg
+        from ocelgen.model.tables import stations
+
+        return as_html(self, stations(self), svg=as_svg(flow_picture(self)[0]), notes=self.notes)
 
 
 _DEFAULT_RESOURCE = Resource()

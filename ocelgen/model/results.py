@@ -13,6 +13,8 @@ from ocelgen.logs.times import from_seconds
 from ocelgen.model.experiment import Experiment, Run
 from ocelgen.model.kpis import estimate_kpis
 from ocelgen.model.simulated_log import order_names, simulated_log
+from ocelgen.model.tables import plant_kpis, station_kpis
+from ocelgen.notebook import as_html
 
 
 class Results:
@@ -79,6 +81,9 @@ class Results:
         stations = summary["stations"]
         summary["bottleneck"] = max(stations, key=lambda s: stations[s]["utilisation"]["mean"] or 0)
         return summary
+
+    def _repr_html_(self) -> str:
+        return as_html(self, plant_kpis(self.kpis), station_kpis(self.kpis))
 
     def __repr__(self) -> str:
         summary = self.summary()

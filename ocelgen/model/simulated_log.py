@@ -10,9 +10,14 @@ from ocelgen.model.experiment import Experiment
 from ocelgen.model.order_tokens import orders_from
 
 
+def own_order_name(number: int) -> str:
+    """What an order is called that the model has released itself."""
+    return f"O{number + 1:06}"
+
+
 def order_names(experiment: Experiment, numbers: NDArray[np.int64]) -> pd.Index:
     """What the orders with these numbers are called."""
-    names = [f"O{number + 1:06}" for number in range(numbers.max(initial=0) + 1)]
+    names = [own_order_name(number) for number in range(numbers.max(initial=0) + 1)]
     known = [each.order for each in experiment.live.state.positions] if experiment.live else []
     known += [] if experiment.orders is None else experiment.orders["order"].tolist()
     names[: len(known)] = (own or made for own, made in zip(known, names, strict=False))

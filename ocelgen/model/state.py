@@ -7,7 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from ocelgen.logs.times import from_seconds
+from ocelgen.logs.times import Time, from_seconds
+from ocelgen.notebook import as_html
 
 
 class Way(NamedTuple):
@@ -57,9 +58,21 @@ class PlantState:
     last_release: float = 0.0
     warnings: Sequence[str] = ()
 
+    @staticmethod
+    def from_orders(
+        orders: pd.DataFrame, at: Time, *, down: Mapping[str, Time] | None = None
+    ) -> "PlantState":
+        """The state at the time `at`, from a table like `orders`. See ``docs/embedding.md``.
+
+        `down` says since when each resource that is down has been so.
+        """
+        from ocelgen.model.state_table import state_of
+
+        return state_of(orders, at, down or {})
+
     @property
     def orders(self) -> pd.DataFrame:
-        """`order`, `order_type`, `status`, `since`, `station`, `step` and `resource`.
+        """`order`, `order_type`, `status`, `since`, `station`, `step`, `resource` and `release`.
 
         Where the log does not show the station, it is the likeliest.
         """
@@ -68,9 +81,13 @@ class PlantState:
             if each.order is not None:
                 way = max(each.ways, key=lambda way: way.chance)
                 resource = each.resource if each.status == "processing" else None
-                rows.append((*each[:4], way.station, way.step, resource))
-        table = pd.DataFrame(rows, columns=[*Position._fields[:4], "station", "step", "resource"])
-        return table.assign(since=from_seconds(table["since"], self.at))
+                rows.append((*each[:4], way.station, way.step, resource, each.release))
+        columns = [*Position._fields[:4], "station", "step", "resource", "release"]
+        table = pd.DataFrame(rows, columns=columns)
+        return table.assign(**{k: from_seconds(table[k], self.at) for k in ("since", "release")})
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self.orders, notes=self.warnings)
 
     def __repr__(self) -> str:
         count = sum(each.order is not None for each in self.positions)

@@ -15,6 +15,7 @@ from petri_sim import (
     Net,
     Output,
     Simulation,
+    Token,
     colour,
     draw,
     quantile,
@@ -106,3 +107,18 @@ def test_the_uncompiled_kernel_makes_the_same_run():
     )
     compiled = history(Simulation(shop(), record=True).run(40))
     assert np.array(json.loads(done.stdout)) == pytest.approx(np.array(compiled))
+
+
+def test_a_queue_is_sorted_and_tokens_are_postponed_from_outside():
+    net = Net(["size"])
+    net.place("queue", [Token({"size": size}) for size in (2, 3, 1)], discipline="lifo")
+    net.place("busy")
+    net.transition("start", "queue", "busy", inhibitors={"busy": 2}, delay=colour("size"))
+    net.transition("end", "busy")
+    run = Simulation(net, record="end")
+    run.sort("queue", lambda token: token.colours["size"])
+    assert [run.step(0), run.step(0), run.step(0)] == [(0, "start"), (0, "start"), None]
+    assert run.counts().tolist() == [1, 2]
+    run.postpone("busy", 10)
+    ends = run.run().trace()
+    assert (ends.time.tolist(), ends.colours["size"].tolist()) == ([11, 12, 14], [1, 2, 3])

@@ -23,7 +23,8 @@ def demo(
     Example: ocelgen demo -o demo
     """
     with working("Running the fab, mining it, and validating the model"):
-        from twin_app import scores, tables
+        from ocelgen.model import tables
+        from twin_app import scores
         from twin_app.demo import run_demo
 
         make_folder(output)
@@ -34,7 +35,7 @@ def demo(
     print("The model, mined from a log of 500 lots:")
     print_table(tables.stations(done.model))
     print("Simulated with 500 new lots:")
-    print_table(tables.plant_kpis(done.results))
+    print_table(tables.plant_kpis(done.results.kpis))
     print("Against what the fab really did with those lots:")
     print_table(scores.table(done.validation))
     print(scores.verdict(done.validation))

@@ -36,7 +36,7 @@ def generate(
     with working("Mining"):
         from ocelgen.files import write_text
         from ocelgen.mining.pipeline import mine
-        from twin_app import tables
+        from ocelgen.model import tables
 
         log = read()
         check_outputs(output, report, inputs=[log.reading.source, states])

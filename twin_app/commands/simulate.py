@@ -61,10 +61,10 @@ def simulate(
     summary = results.summary()
     if as_json:
         return print_json(summary)
-    from twin_app import tables
+    from ocelgen.model import tables
 
-    print_table(tables.plant_kpis(results))
-    print_table(tables.station_kpis(results))
+    print_table(tables.plant_kpis(results.kpis))
+    print_table(tables.station_kpis(results.kpis))
     print(
         "{replications} replications: {orders} orders, {operations} operations.".format(**summary)
     )

@@ -2,7 +2,8 @@
 
 from assimilation import Validation
 from ocelgen import Results
-from twin_app import scores, tables
+from ocelgen.model import tables
+from twin_app import scores
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
@@ -46,7 +47,7 @@ def cycle_times(validation: Validation) -> Html:
 
 
 def bottleneck(results: Results) -> Html:
-    stations = tables.station_kpis(results)
+    stations = tables.station_kpis(results.kpis)
     name, utilisation, queue_time = stations[1]
     return html.section(
         f"The bottleneck is {name}",
@@ -55,5 +56,5 @@ def bottleneck(results: Results) -> Html:
             f"order waits {queue_time} there at each visit. A batch station's capacity is that "
             "of full batches."
         ),
-        html.columns(html.table(stations), html.table(tables.plant_kpis(results))),
+        html.columns(html.table(stations), html.table(tables.plant_kpis(results.kpis))),
     )

@@ -13,9 +13,9 @@ from assimilation.whatif.comparing import AS_IS
 from assimilation.whatif.measures import KPIS
 from assimilation.whatif.reading import dotted
 from ocelgen.durations import format_duration
+from ocelgen.model.tables import Rows
 from twin_app import rankings
 from twin_app.report import charts, html
-from twin_app.tables import Rows
 
 _LONGEST_LABEL = 28
 

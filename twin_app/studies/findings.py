@@ -9,8 +9,8 @@ from plotly.graph_objects import Figure
 
 from ocelgen.files import write_text
 from ocelgen.logs.writing import write_table
+from ocelgen.model.tables import Rows
 from twin_app.report import html
-from twin_app.tables import Rows
 
 
 @dataclass(frozen=True)

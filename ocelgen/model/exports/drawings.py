@@ -3,6 +3,7 @@
 from typing import Literal
 
 import pandas as pd
+import pygraphviz
 
 from ocelgen.errors import InputError
 from ocelgen.model.exports.traffic import Traffic
@@ -29,17 +30,7 @@ def to_picture(model: Model, view: View, kind: str) -> tuple[bytes, list[str]]:
         graph = plant_graph(plant)
         notes = ["The picture shows places, transitions and arcs, not times, guards or rules."]
     else:
-        moves = Traffic(model).moves
-        rows = [(a, b, 100 * n) for a, onward in moves.items() for b, n in onward.items()]
-        edges = pd.DataFrame(rows, columns=["source", "target", "orders"])
-        shown = edges.nlargest(_MOST_MOVES, "orders").sort_index()
-        graph = flow_graph(shown, captions_of(model))
-        notes = ["The picture shows the moves of 100 orders, not their types, times or rules."]
-        if len(shown) < len(edges):
-            share = shown["orders"].sum() / edges["orders"].sum()
-            notes.append(
-                f"Left out: the {len(edges) - len(shown)} rarest moves, {1 - share:.1%} of all."
-            )
+        graph, notes = flow_picture(model)
     # No title: pygraphviz 2.0 crashes in freeing the label of a whole graph.
     graph.graph_attr.update(bgcolor="white", pad=0.2)
     if kind == "dot":
@@ -47,3 +38,19 @@ def to_picture(model: Model, view: View, kind: str) -> tuple[bytes, list[str]]:
     if kind == "png":
         graph.graph_attr.update(dpi=_DPI, size=_MOST_INCHES)
     return graph.draw(format=kind, prog="dot"), notes
+
+
+def flow_picture(model: Model) -> tuple[pygraphviz.AGraph, list[str]]:
+    """The busiest moves between stations, and notes on what that lacks."""
+    moves = Traffic(model).moves
+    rows = [(a, b, 100 * n) for a, onward in moves.items() for b, n in onward.items()]
+    edges = pd.DataFrame(rows, columns=["source", "target", "orders"])
+    shown = edges.nlargest(_MOST_MOVES, "orders").sort_index()
+    graph = flow_graph(shown, captions_of(model))
+    notes = ["The picture shows the moves of 100 orders, not their types, times or rules."]
+    if len(shown) < len(edges):
+        share = shown["orders"].sum() / edges["orders"].sum()
+        notes.append(
+            f"Left out: the {len(edges) - len(shown)} rarest moves, {1 - share:.1%} of all."
+        )
+    return graph, notes

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from ocelgen.model.net.availability import add_breakdowns, add_calendars
+from ocelgen.model.net.availability import add_breakdowns, add_calendars, halting_place
 from ocelgen.model.net.buffers import add_buffers
 from ocelgen.model.net.periods import add_stops
 from ocelgen.model.net.plant_net import Given, Live, PlantNet
@@ -18,12 +18,18 @@ def build_net(
     start: datetime | None = None,
     given: Given | None = None,
     live: Live | None = None,
+    haltable: bool = False,
 ) -> PlantNet:
-    """The net of a model, empty unless it is `live`. Time 0 on its clock is `start`."""
+    """The net of a model, empty unless it is `live`. Time 0 on its clock is `start`.
+
+    If it is `haltable`, every resource has a place by which it can be stopped from outside.
+    """
     plant = PlantNet(model, start or model.start_time(), given, live)
     add_queues(plant)
     add_calendars(plant)
     add_stops(plant)
+    for name in plant.posts_of if haltable else ():
+        halting_place(plant, name)
     if live:
         add_halts(plant, live.state)
     add_breakdowns(plant)

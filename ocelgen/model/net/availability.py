@@ -14,6 +14,14 @@ def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
     return {place: 1 for place in places if place in plant.net.places}
 
 
+def halting_place(plant: PlantNet, resource: str) -> str:
+    """The place in which a token stops a resource until it is ready. It is added if need be."""
+    place = f"halted:{resource}"
+    if place not in plant.net.places:
+        plant.net.transition(f"Restart:{resource}", plant.net.place(place), priority=CLOCK)
+    return place
+
+
 def add_calendars(plant: PlantNet) -> None:
     """The token's `step` numbers the window that it is in, or waits for."""
     net = plant.net

@@ -13,6 +13,7 @@ import numpy as np
 
 from ocelgen.errors import InputError, suggest
 from ocelgen.model.calendar import time_open
+from ocelgen.model.net.availability import halting_place
 from ocelgen.model.net.colours import colour_name, keyed, known_or, sample
 from ocelgen.model.net.durations import in_open_time, on_shift
 from ocelgen.model.net.periods import at_pace
@@ -52,9 +53,8 @@ def add_halts(plant: PlantNet, state: PlantState) -> None:
             # With no repair on record, it is as likely as not to last as long again.
             mean = max(-since, 1.0) * math.sqrt(2)
             delay = quantile(Lognormal(mean, mean), draw(f"halt {name}"))
-        found, halted = plant.net.place(f"found:halt {name}", 1), plant.net.place(f"halted:{name}")
+        found, halted = plant.net.place(f"found:halt {name}", 1), halting_place(plant, name)
         plant.net.transition(f"Halt:{name}", found, halted, delay=delay, priority=CLOCK)
-        plant.net.transition(f"Restart:{name}", halted, priority=CLOCK)
 
 
 def add_state(plant: PlantNet, state: PlantState) -> None:

@@ -1,0 +1,1 @@
+"""A simulation that another program drives."""

@@ -1,0 +1,69 @@
+"""A plant's state from a table of its orders, as another system holds them."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from ocelgen.errors import InputError, listing
+from ocelgen.logs.times import Time, parse_time
+from ocelgen.model.state import PlantState, Position, Way
+
+_REQUIRED = ("order", "order_type", "status", "station", "step")
+_STATUSES = ("waiting", "processing", "travelling")
+
+
+def state_of(orders: pd.DataFrame, at: Time, down: Mapping[str, Time]) -> PlantState:
+    moment = parse_time(at, getattr(pd.to_datetime(at, errors="coerce"), "tz", None), "at")
+    positions = [_position(row, moment) for row in orders.to_dict("records")]
+    names = pd.Index([each.order for each in positions])
+    if not names.is_unique:
+        again = names[names.duplicated()][0]
+        raise InputError(f'Order "{again}" is listed twice. Give each order one row.')
+    releases = [each.release for each in positions]
+    return PlantState(
+        moment,
+        sorted(positions, key=lambda each: each.since),
+        {name: _past(since, moment, f'down["{name}"]') for name, since in down.items()},
+        last_release=max(releases, default=0.0),
+    )
+
+
+def _position(row: dict[str, Any], at: pd.Timestamp) -> Position:
+    cells = {name: value for name, value in row.items() if not pd.isna(value)}
+    place = f'Order "{cells["order"]}"' if "order" in cells else "A row"
+    needed = [*_REQUIRED, *["resource"] * (cells.get("status") == "processing")]
+    if lacking := [name for name in needed if name not in cells]:
+        raise InputError(f"{place} has no {listing(lacking)}. It needs {listing(needed)}.")
+    order, order_type, status, station, step = map(cells.pop, _REQUIRED)
+    if status not in _STATUSES:
+        raise InputError(f'{place}: status must be one of {listing(_STATUSES)}, got "{status}".')
+    if not isinstance(step, Real) or not (float(step).is_integer() and float(step) >= 1):
+        raise InputError(f"{place}: step must be a whole number from 1, got {step!r}.")
+    since = cells.pop("since", at)
+    release = cells.pop("release", since)
+    operation, resource, source = (
+        str(cells.pop(name)) if name in cells else None
+        for name in ("operation", "resource", "source")
+    )
+    if "due" in cells:
+        cells["due"] = (parse_time(cells["due"], at.tz, f"{place}, due") - at).total_seconds()
+    return Position(
+        str(order),
+        str(order_type),
+        status,
+        _past(since, at, f"{place}, since"),
+        [Way(str(station), operation, int(float(step)))],
+        resource,
+        source,
+        _past(release, at, f"{place}, release"),
+        cells,
+    )
+
+
+def _past(time: Time, at: pd.Timestamp, what: str) -> float:
+    seconds = (parse_time(time, at.tz, what) - at).total_seconds()
+    if seconds > 0:
+        raise InputError(f"{what}: {time} is after the state's time, {at.isoformat()}.")
+    return seconds

@@ -27,7 +27,7 @@ _WRITERS = {
 }
 
 
-def write_log(log: EventLog, path: PathLike, layout: str = "events") -> None:
+def write_log(log: EventLog, path: PathLike, *, layout: str = "events") -> None:
     """Write a log in the format that the file's extension names, gzipped if ``.gz`` follows.
 
     ``.csv``, ``.tsv`` and ``.parquet`` are tables in either layout. ``.json``, ``.xml`` and

@@ -29,7 +29,7 @@ def convert(
 
     check_outputs(output)
     log = read()
-    write_log(log, output, layout)
+    write_log(log, output, layout=layout)
     warn(log.reading.warnings)
     if layout == "operations" and log.has_arrivals:
         lost = log.operations["arrive"].count()

@@ -55,7 +55,7 @@ def simulate(
             workers=workers,
         )
         if log:
-            ocelgen.write_log(results.log(), log, layout)
+            ocelgen.write_log(results.log(), log, layout=layout)
         if output:
             write_table(results.orders, output)
     summary = results.summary()

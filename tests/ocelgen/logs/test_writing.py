@@ -69,7 +69,7 @@ def test_a_cut_fab_log_survives_every_writer(fab_log, tmp_path, assert_same, suf
 
 def test_the_operations_layout_survives(tmp_path):
     log = random_log(1)
-    write_log(log, tmp_path / "log.csv", "operations")
+    write_log(log, tmp_path / "log.csv", layout="operations")
     assert operations_of(read_log(tmp_path / "log.csv")) == operations_of(log)
 
 

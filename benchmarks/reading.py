@@ -1,6 +1,7 @@
 """Reading a log, beside pandas and pm4py, and at ten times the size.
 
 Every figure comes from a process of its own, after its imports, and is the best of three.
+Times are CPU time, summed over threads.
 With ``--large``, ten million rows too. It needs Linux.
 """
 
@@ -25,9 +26,9 @@ def mebibytes(name):
     return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 path = sys.argv[1]
 Path("/proc/self/clear_refs").write_text("5")
-before, start = mebibytes("VmRSS"), time.perf_counter()
+before, start = mebibytes("VmRSS"), time.process_time()
 {work}
-print(time.perf_counter() - start, mebibytes("VmHWM") - before)
+print(time.process_time() - start, mebibytes("VmHWM") - before)
 """
 READERS = {
     "ocelgen": ("import ocelgen", "ocelgen.read_log(path)"),

@@ -1,5 +1,7 @@
 """Which attributes belong to an order, and one spelling for each name."""
 
+from collections.abc import Collection
+
 import pandas as pd
 
 from ocelgen.errors import listing
@@ -10,6 +12,8 @@ from ocelgen.logs.table import Notes
 
 _OF_ORDER = ("order_type", "priority", "due")
 _OF_ROW = (*OPERATION_COLUMNS, "timestamp", "event", "instance", "row")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_SLIPS = "case, spaces or a final point"
 
 
 def order_attributes(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -42,7 +46,9 @@ def order_attributes(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 def add_order_table(orders: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """`orders`, with what a cross-reference table says of them taking precedence."""
-    table = table.dropna(subset="order").drop_duplicates()
+    table = unify_spellings(table.dropna(subset="order"), notes).drop_duplicates()
+    if "order_type" not in table and "order_type" not in orders:
+        notes.warnings.append("Neither the log nor the order table has a column of order types.")
     again = table["order"].duplicated()
     notes.count(again.sum(), "row", "of the order table left out: the order has an earlier row")
     table = table[~again].set_index(table["order"][~again].astype("str")).drop(columns="order")
@@ -69,22 +75,38 @@ def plain_types(frame: pd.DataFrame, names: pd.Index, text: str) -> pd.DataFrame
     return frame
 
 
+def spelling(names: pd.Index) -> pd.Index:
+    """What names share that differ only in case, spaces, a final point or full-width letters."""
+    keys = names.astype("str")
+    if not keys.str.isascii().all():
+        keys = keys.str.translate(_FULL_WIDTH).str.normalize("NFC").str.casefold()
+    return keys.str.lower().str.replace(r"\s+", " ", regex=True).str.removesuffix(".")
+
+
+def respelt(names: pd.Series, known: Collection[str]) -> pd.Series:
+    """Each name as it is among the `known` ones, where it is one of them in another spelling."""
+    usual = dict(zip(spelling(pd.Index(list(known))), known, strict=True))
+    own = pd.Index(names.dropna().unique()).difference(list(known))
+    found = {name: usual[key] for name, key in zip(own, spelling(own), strict=True) if key in usual}
+    return names.replace(found)
+
+
 def unify_spellings(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Join names that differ only in case or spaces, under the commonest. Orders stay apart."""
+    """Join names that differ only as `spelling` allows, under the commonest. Orders stay apart."""
     for name in rows.columns.intersection(["order", "resource", "order_type", "operation"]):
         names = rows[name].cat.categories
-        keys = names.str.lower().str.replace(r"\s+", " ", regex=True)
+        keys = spelling(names)
         if len(blank := names[keys.isin(BLANKS)]):
             notes.guesses.append(f'The {name} "{blank[0]}" is a name, not an empty cell.')
         if keys.is_unique:
             continue
         alike = listing(f'"{each}"' for each in names[keys == keys[keys.duplicated()][0]])
         if name == "order":
-            what = f"named like another but for case or spaces ({alike}), kept apart"
+            what = f"named like another but for {_SLIPS} ({alike}), kept apart"
             notes.count(keys.duplicated().sum(), "order", what)
             continue
         tally = rows[name].value_counts(sort=False).set_axis(names)
         usual = pd.Categorical(tally.groupby(keys).transform("idxmax").astype("str"))
         rows[name] = usual.take(rows[name].cat.codes.to_numpy(), allow_fill=True)
-        notes.guesses.append(f"Names that differ only in case or spaces are one {name}: {alike}.")
+        notes.guesses.append(f"Names that differ only in {_SLIPS} are one {name}: {alike}.")
     return rows

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from ocelgen.errors import InputError, suggest
-from ocelgen.logs.attributes import plain_types
+from ocelgen.logs.attributes import plain_types, respelt
 from ocelgen.logs.choosing import Chooser
 from ocelgen.logs.columns import plain
 from ocelgen.logs.event_log import EventLog, Reading
@@ -68,9 +68,8 @@ def _share_among(values: pd.Series, names: Collection[str]) -> tuple[float]:
 
 
 def _known_types(table: Table, names: pd.Series, known: Collection[str]) -> pd.Series:
-    spellings = {name.casefold(): name for name in known}
-    types = names.where(names.isin(list(known)), names.str.casefold().map(spellings))
-    if len(unknown := names[types.isna()]):
+    types = respelt(names, known)
+    if len(unknown := names[~types.isin(list(known))]):
         name = unknown.iloc[0]
         raise InputError(
             f'{table.at(unknown.index[0])}: the model has no order type "{name}". '

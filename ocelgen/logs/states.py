@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from ocelgen.errors import InputError
+from ocelgen.errors import InputError, listing
+from ocelgen.logs.attributes import respelt
 from ocelgen.logs.choosing import Chooser
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.fields import require_values, typed_fields, with_notes
@@ -39,10 +40,11 @@ def read_states(source: Source, log: EventLog) -> pd.DataFrame:
         require_values(table, rows, _COLUMNS)
     table.leave_out(rows.index[incomplete], "no time, resource or state")
     rows = rows[~incomplete]
-    spellings = {name.casefold(): name for name in log.operations["resource"].cat.categories}
-    known = rows["resource"].isin(log.operations["resource"].cat.categories)
-    respelled = rows["resource"].str.casefold().map(spellings).fillna(rows["resource"])
-    rows["resource"] = rows["resource"].where(known, respelled)
+    resources = log.operations["resource"].cat.categories
+    rows["resource"] = respelt(rows["resource"], resources)
+    if len(others := rows["resource"][~rows["resource"].isin(resources)]):
+        what = f"of a resource that the log lacks ({listing(others.unique(), 5)})"
+        table.notes.count(len(others), "row", what)
     if "end" in rows:
         if len(wrong := rows.index[rows["end"] < rows["timestamp"]]):
             raise InputError(f'{table.at(wrong[0])}: "end" is before "start". Correct the row.')

@@ -96,3 +96,18 @@ def test_an_order_table_replaces_an_attribute_spelled_in_another_case():
     rows = pd.DataFrame({"order": ["a", "b"], "end": "2026-03-02", "qty": [1, 2]})
     log = read_log(rows, order_table=pd.DataFrame({"ORDER": ["a"], "QTY": [5]}))
     assert log.orders.filter(regex="(?i)qty").to_dict("list") == {"qty": [5, 2]}
+
+
+@pytest.mark.parametrize("slip", ["saw", "Saw.", "\uff33aw"])
+def test_a_slip_in_a_name_makes_no_new_resource_or_type(slip):
+    names, orders = ["Saw", slip, "Saw"], ["a", "b", "c"]
+    day = pd.date_range("2026-03-02", periods=3)
+    rows = pd.DataFrame({"order": orders, "resource": names, "start": day, "end": day})
+    types = pd.DataFrame({"order": orders, "order_type": names})
+    log = read_log(rows, order_table=types)
+    assert {*log.operations["resource"], *log.orders["order_type"]} == {"Saw"}
+    assert set(read_orders(types.assign(release=day), ["Saw", "Drill"])["order_type"]) == {"Saw"}
+    states = pd.DataFrame({"time": day, "resource": ["Saw", slip, "Drill"], "state": "down"})
+    states = read_states(states, log)
+    assert states["resource"].tolist() == ["Saw", "Saw", "Drill"]
+    assert "1 row of a resource that the log lacks (Drill)" in states.attrs["warnings"][0]

@@ -45,6 +45,8 @@ def run(seed: int) -> Findings:
     lines = means.drop(AS_IS).set_index("repair_min")[["predicted", "true"]].add_prefix("repair, ")
     lines = lines.assign(**means.loc[AS_IS, ["predicted", "true"]].add_prefix("do nothing, "))
     figure = curves(lines, "Output by the end of the shift", "repair, min", "orders", log=False)
+    # As lines, the plant's would hide the predictions.
+    figure.update_traces(mode="markers", marker_size=9, selector=lambda line: "true" in line.name)
     summary = {"finished": means[["predicted", "true", "right"]].to_dict("index")}
     title = "Do nothing, or repair (Lugaresi et al. 2022, section 6.3)"
     return Findings(title, table, text, summary, data, [figure])

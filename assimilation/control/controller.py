@@ -1,6 +1,7 @@
 """Routing control in closed loop."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
@@ -26,7 +27,9 @@ _KEPT, _LATEST = 500, 30
 _FIRST_MINING, _BETWEEN_MININGS = 20, 400
 # Finished orders needed for a model of its own.
 _FEWEST = 10
-_BEYOND = 1.15
+# An operation surprises if it is this far beyond the model's range. One is not yet a change, and
+# widens the range, so the resource's next few count as surprises too.
+_BEYOND, _WATCHED = 1.15, 2
 
 Event = Mapping[str, Any]
 
@@ -66,6 +69,7 @@ class Controller:
         self._chosen: dict[str, Path] = {}
         self._operations, self._mining_at, self._has_steered = 0, _FIRST_MINING, False
         self._planned = self._calm_until = self._surprises = 0
+        self._watched: Counter[str | None] = Counter()
         self._adopt(model)
 
     @property
@@ -135,6 +139,9 @@ class Controller:
             low, high = self._usual.get(visit.resource, (0.0, math.inf))
             self._operations += 1
             if not low <= seconds <= high:
+                self._watched[visit.resource] = 1 + _WATCHED
+            if self._watched[visit.resource]:
+                self._watched[visit.resource] -= 1
                 # Where surprises are common, mining at each would take all the time.
                 self._mining_at = min(self._mining_at, max(self._operations, self._calm_until))
 

@@ -28,8 +28,12 @@ class Activity:
         self.served: dict[str, dict[str | None, float]] = defaultdict(dict)
         #: By station: when each order left it, and the station that it was next seen at.
         self.departures: dict[str | None, list[tuple[float, str, str | None]]] = defaultdict(list)
+        #: By order: its next station, where the log says.
+        self.bound_for: dict[str | None, str] = {}
         for trail in trails:
             self._read(trail)
+            if trail.bound_for:
+                self.bound_for[trail.order] = trail.bound_for
         for starts in self.starts.values():
             starts.sort()
         for departures in self.departures.values():
@@ -57,7 +61,7 @@ class Activity:
                 self.freed[name] = visit.end
             source, left = station, visit.end
         if not math.isnan(left):
-            self.departures[source].append((left, trail.order, None))
+            self.departures[source].append((left, trail.order, trail.bound_for))
 
     def started_after(self, resource: str, time: float) -> list[float]:
         starts = self.starts.get(resource, [])

@@ -11,6 +11,7 @@ import pandas as pd
 from assimilation.state.activity import Activity
 from assimilation.state.locating import RELEASE, Locator, Place
 from assimilation.state.outages import find_down
+from assimilation.state.signposts import signposted
 from assimilation.state.trails import Trail, trails_of
 from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
@@ -28,7 +29,11 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     Nothing later is read. See ``docs/assimilation.md``.
     """
     known, moment = known_at(log, at)
-    return state_from(Locator(model), trails_of(known, moment), moment, 0.0)
+    locator, trails = Locator(model), trails_of(known, moment)
+    bound_for = signposted(known, locator)
+    for trail in trails:
+        trail.bound_for = bound_for.get(trail.order)
+    return state_from(locator, trails, moment, 0.0)
 
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:

@@ -36,6 +36,8 @@ class Trail:
     fields: dict[str, Any] = field(default_factory=dict)
     earlier: int = 0
     visits: list[Visit] = field(default_factory=list)
+    #: The station after its last visit, if the log says.
+    bound_for: str | None = None
 
 
 def trails_of(log: EventLog, origin: pd.Timestamp) -> list[Trail]:

@@ -47,7 +47,8 @@ class Whereabouts:
             * (self._unseen(place.station, each.station, since) if each and each.station else 1)
             for each, chance in zip(places, chances, strict=True)
         ]
-        sent = self._decided.get(order or "", ())
+        bound_for = self.activity.bound_for.get(order)
+        sent = [bound_for] if bound_for else self._decided.get(order or "", ())
         if (
             rule.choose == "alternate"
             and not sent

@@ -15,6 +15,8 @@ UNTYPED = "default"
 TIME_COLUMNS = ["arrive", "start", "end"]
 OPERATION_COLUMNS = ["order", "resource", "queue", "operation", *TIME_COLUMNS]
 ORDER_COLUMNS = ["order_type", "release", "earlier_operations"]
+#: Ends the name of an attribute that is not known until its operation has ended.
+AT_END = "_at_end"
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class EventLog:
             limit = parse_time(until, self.timezone, "until")
             for column in TIME_COLUMNS:
                 operations[column] = operations[column].where(operations[column] <= limit)
+            for column in operations.columns[operations.columns.str.endswith(AT_END)]:
+                operations[column] = operations[column].where(operations["end"].notna())
             waiting = operations["start"].isna() & operations["end"].isna()
             operations["resource"] = operations["resource"].mask(waiting)
             operations = operations[~waiting | operations["arrive"].notna()]

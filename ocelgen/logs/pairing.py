@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.logs.columns import ARRIVE, OTHER, PRODUCE, ROUTE
-from ocelgen.logs.event_log import first_events
+from ocelgen.logs.event_log import AT_END, OPERATION_COLUMNS, first_events
 from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.table import Notes
 
@@ -127,14 +127,26 @@ def _first_in_first_out(rows: Rows, visit: Rows, closing: Flags, opens: Rows) ->
 
 
 def _operations(events: pd.DataFrame, starts: Rows, ends: Rows) -> pd.DataFrame:
-    """Each attribute is the Produce's, or else the Route's."""
+    """Each attribute is the Produce's, or else the Route's. Some are kept from both."""
     columns = {}
     for name in events.columns.drop(["timestamp", "event", "instance"], errors="ignore"):
         at_start = (starts >= 0) & (events[name].notna().to_numpy()[starts] | (ends < 0))
         columns[name] = events[name].array.take(np.where(at_start, starts, ends))
+        if name not in OPERATION_COLUMNS and _changes_with_work(events[name], starts, ends):
+            columns[name + AT_END] = events[name].array.take(ends, allow_fill=True)
     for name, rows in (("start", starts), ("end", ends), ("arrive", np.full(len(ends), -1))):
         columns[name] = events["timestamp"].array.take(rows, allow_fill=True)
     return pd.DataFrame(columns, copy=False)
+
+
+def _changes_with_work(values: pd.Series, starts: Rows, ends: Rows) -> bool:
+    """Whether it is a label, such as a location, that mostly differs between start and end."""
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return False
+    whole, codes = (starts >= 0) & (ends >= 0), values.cat.codes.to_numpy()
+    before, after = codes[starts[whole]], codes[ends[whole]]
+    changed = np.count_nonzero((before != after) & (before >= 0) & (after >= 0))
+    return changed > max(whole.sum() / 2, 2 * len(values.cat.categories))
 
 
 def _attach_arrivals(

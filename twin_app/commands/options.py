@@ -21,6 +21,12 @@ Method = Annotated[
 Replications = Annotated[int, Option(min=1, metavar="R", help="Independent runs.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same results.")]
 Workers = Annotated[int | None, Option(min=1, metavar="W", help="Threads. Default: one a core.")]
+GivenModel = Annotated[
+    Path | None, Option(metavar="MODEL", help="A model file. Default: mined from the log so far.")
+]
+Update = Annotated[
+    bool, Option("--update/--no-update", help="Whether --model takes on what the log shows anew.")
+]
 
 #: Reads the log that the command was given. See `reads_log`.
 LogReader = Callable[[], "EventLog"]

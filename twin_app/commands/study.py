@@ -21,6 +21,8 @@ STUDIES = (
     "closed-line",
     "score-comparison",
     "monitor-trials",
+    "fab-forecast",
+    "five-machines",
     "repair",
     "whatif-trials",
 )

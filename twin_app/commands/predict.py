@@ -1,0 +1,72 @@
+"""``ocelgen predict``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from twin_app.commands.options import (
+    AsJson,
+    GivenModel,
+    LogReader,
+    Replications,
+    Seed,
+    Update,
+    reads_log,
+)
+from twin_app.commands.output import check_outputs, print_json, print_table, records, warn, working
+
+_SHOWN = 20
+
+
+@reads_log
+def predict(
+    read: LogReader,
+    model: GivenModel = None,
+    at: Annotated[
+        list[str] | None,
+        Option(metavar="TIME", help="Forecast from this time. Repeatable. Default: the log's end."),
+    ] = None,
+    orders: Annotated[
+        Path | None, Option(metavar="FILE", help="The releases that are still to come.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE", help="Write every forecast.")
+    ] = None,
+    update: Update = True,
+    replications: Replications = 200,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Forecast when each order in progress will finish, and whether it will be late.
+
+    Example: ocelgen predict log.csv --at 2026-03-02T06:00 -o rct.csv
+    """
+    with working("Forecasting"):
+        import assimilation
+        from ocelgen import load_model
+        from ocelgen.logs.writing import write_table
+        from twin_app.tables import forecasts
+
+        check_outputs(output, inputs=[model, orders])
+        given = load_model(model) if model else None
+        table = assimilation.predict(
+            read(), given, at=at, orders=orders, update=update, replications=replications, seed=seed
+        )
+        if output:
+            write_table(table, output)
+    warn(notes := table.attrs["notes"])
+    if as_json:
+        return print_json({"predictions": records(table), "notes": notes})
+    if table.empty:
+        print("No order is in progress.")
+    else:
+        last = table[table["at"] == table["at"].max()]
+        print(f"{len(last)} orders are in progress at {last['at'].iloc[0]:%Y-%m-%d %H:%M:%S}.\n")
+        print_table(
+            forecasts(last.sort_values("late_chance", ascending=False, kind="stable")[:_SHOWN])
+        )
+        if len(table) > min(len(last), _SHOWN) and not output:
+            print(f"To get all {len(table)} forecasts, pass -o rct.csv.")
+    if output:
+        print(f"Wrote {output}.")

@@ -15,6 +15,7 @@ from twin_app.commands import (
     predict,
     route,
     score,
+    serve,
     show,
     simulate,
     study,
@@ -45,6 +46,7 @@ for command in (
     route.route,
     whatif.whatif,
     export.export,
+    serve.serve,
     study.study,
 ):
     # The last paragraph of a command's docstring is its example.

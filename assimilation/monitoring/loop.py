@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -107,6 +107,55 @@ def monitor(
     if table["score"].isna().all():
         warnings.append("No window holds enough finished orders to score. Try a longer --window.")
     return Monitoring(table, upkeep.model, warnings)
+
+
+class Check(NamedTuple):
+    """One row of `Monitoring.checks`, with the `refitted` model if the check called for one."""
+
+    indicator: float
+    threshold: float
+    status: str
+    cause: str
+    score: float
+    #: Failed checks in a row, this one included.
+    failures: int
+    refitted: Model | None
+
+
+def limits_for(model: Model, log: EventLog, every: float, window: float) -> Limits:
+    """What `check_latest` holds a model to. They take far longer than a check, and serve many."""
+    followed, span = follow(model, log), (log.last - log.first).total_seconds()
+    checks = Checks(np.arange(span, 0, -every)[::-1], min(window, span + 1))
+    return calibrate(followed, whole_orders(followed)[0], checks, SCORES["dtw"], 0.01, 0)
+
+
+def check_latest(
+    model: Model,
+    log: EventLog,
+    limits: Limits,
+    window: float,
+    since: pd.Timestamp,
+    failures: int,
+    steered: bool = False,
+) -> Check:
+    """One check of `monitor`, at the log's end, of a model that should have held `since` then.
+
+    No model holds a controller, so where one has `steered`, cycle times are no evidence.
+    """
+    followed = follow(model, log)
+    now, start = ((time - followed.origin).total_seconds() for time in (log.last, since))
+    checks = Checks(np.array([now]), window, start if start > 0 else -math.inf)
+    readings = read(followed, checks, SCORES["dtw"], 0)
+    strengths = np.array([limits.strength(signal)[0] for signal in readings.signals])
+    cycle_times, upkeep = readings.cycle_times.iloc[0], Upkeep(model)
+    score = float(cycle_times["score"])
+    indicator = float(_indicator(math.nan if steered else score, limits, strengths.max()))
+    if indicator >= limits.threshold:
+        return Check(indicator, limits.threshold, _STATUSES[0], "", score, 0, None)
+    changes, failures = _changes(readings, strengths, 0), failures + 1
+    status, cause = _STATUSES[1 + (failures >= _WARNINGS)], _cause(changes, cycle_times)
+    refitted = upkeep.model if failures >= _WARNINGS and upkeep.refit(changes) else None
+    return Check(indicator, limits.threshold, status, cause, score, failures, refitted)
 
 
 def _schedule(log: EventLog, every: Duration, window: Duration) -> Checks:

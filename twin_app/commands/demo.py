@@ -1,5 +1,6 @@
 """``ocelgen demo``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,16 @@ from typer import Option
 
 from twin_app.commands.options import AsJson
 from twin_app.commands.output import make_folder, print_json, print_table, working
+from twin_app.commands.serve import require_extra
 
 
 def demo(
     output: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="The folder to write.")
     ] = Path("demo"),
+    live: Annotated[
+        bool, Option("--live", help="Watch the live twin take control of a five-machine line.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Do the whole job on a built-in wafer fab.
@@ -22,6 +27,8 @@ def demo(
 
     Example: ocelgen demo -o demo
     """
+    if live:
+        return _live(output, as_json)
     with working("Running the fab, mining it, and validating the model"):
         from ocelgen.model import tables
         from twin_app import scores
@@ -41,3 +48,26 @@ def demo(
     print(scores.verdict(done.validation))
     print(f"Wrote {', '.join(path.name for path in done.files)} in {output}.")
     print(f"Open {output / 'report.html'} in a browser.")
+
+
+def _live(output: Path, as_json: bool) -> None:
+    require_extra()
+    from twin_app.live.demo import SETTINGS, STORY, Line, emptied
+    from twin_app.live.service import serving, take_over_process, wait_for
+
+    make_folder(output)
+    line, store = Line(), emptied(output / "live-demo.db")
+    with take_over_process() as interrupted, serving(store, SETTINGS, control=line) as service:
+        print(f"Open {service.url} in a browser.\n{STORY}", file=sys.stderr)
+        if not line.run(service.twin, lambda seconds: wait_for(interrupted, seconds)):
+            return
+        summary = line.summary(service.twin)
+        if as_json:
+            return print_json({"store": store, **summary})
+        print(
+            "Parts an hour: {before:.0f} before the change, and {after:.0f} after it. Without the "
+            "twin: {after_without_control:.0f}.".format(**summary["parts_per_hour"])
+        )
+        if sys.stdin.isatty():
+            print(f"The dashboard stays at {service.url} until Ctrl-C.")
+            wait_for(interrupted)

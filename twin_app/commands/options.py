@@ -27,6 +27,23 @@ GivenModel = Annotated[
 Update = Annotated[
     bool, Option("--update/--no-update", help="Whether --model takes on what the log shows anew.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(metavar="FIELD=NAME", help="The column that holds a field. Repeatable."),
+]
+EventWords = Annotated[
+    list[str] | None,
+    Option(metavar="WORD=CLASS", help="A word for Arrive, Produce, Route or Other. Repeatable."),
+]
+TimeUnit = Annotated[
+    str | None,
+    Option(metavar="UNIT", help="Of times that are numbers: ms, s, m, h, d, excel ..."),
+]
+Zone = Annotated[str | None, Option(metavar="ZONE", help="The plant's zone, such as Europe/Rome.")]
+DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2026.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Of text that is not Unicode, such as cp1250.")
+]
 
 #: Reads the log that the command was given. See `reads_log`.
 LogReader = Callable[[], "EventLog"]
@@ -42,16 +59,8 @@ def _read_log(
     log: Annotated[
         list[Path], Argument(metavar="LOG...", help="An event log, in one or more files.")
     ],
-    column: Annotated[
-        list[str] | None,
-        Option(metavar="FIELD=NAME", help="The column that holds a field. Repeatable."),
-    ] = None,
-    event: Annotated[
-        list[str] | None,
-        Option(
-            metavar="WORD=CLASS", help="A word for Arrive, Produce, Route or Other. Repeatable."
-        ),
-    ] = None,
+    column: Columns = None,
+    event: EventWords = None,
     table: Annotated[
         str | None, Option(metavar="NAME", help="The table or sheet that holds the log.")
     ] = None,
@@ -61,19 +70,10 @@ def _read_log(
     order_object: Annotated[
         str | None, Option(metavar="TYPE", help="The OCEL object type of the orders.")
     ] = None,
-    time_unit: Annotated[
-        str | None,
-        Option(metavar="UNIT", help="Of times that are numbers: ms, s, m, h, d, excel ..."),
-    ] = None,
-    timezone: Annotated[
-        str | None, Option(metavar="ZONE", help="The plant's zone, such as Europe/Rome.")
-    ] = None,
-    dayfirst: Annotated[
-        bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2026.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Of text that is not Unicode, such as cp1250.")
-    ] = None,
+    time_unit: TimeUnit = None,
+    timezone: Zone = None,
+    dayfirst: DayFirst = None,
+    encoding: Encoding = None,
     skip_bad_rows: Annotated[
         bool, Option("--skip-bad-rows", help="Count unreadable rows instead of stopping.")
     ] = False,
@@ -87,8 +87,8 @@ def _read_log(
 
     return read_log(
         log,
-        columns=_pairs(column, "--column"),
-        events=_pairs(event, "--event"),
+        columns=pairs(column, "--column"),
+        events=pairs(event, "--event"),
         table=table,
         order_table=order_table,
         order_object=order_object,
@@ -139,7 +139,7 @@ def _keep_apart(inputs: list[Path | None], given: dict[str, Any]) -> None:
             )
 
 
-def _pairs(items: list[str] | None, flag: str) -> dict[str, str]:
+def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
     for item in items or ():
         if "=" not in item:
             raise typer.BadParameter(f'"{item}" has no "=" in it.', param_hint=flag)

@@ -1,5 +1,6 @@
 """A model's net, or its flow between stations, as a picture."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import pandas as pd
@@ -40,13 +41,15 @@ def to_picture(model: Model, view: View, kind: str) -> tuple[bytes, list[str]]:
     return graph.draw(format=kind, prog="dot"), notes
 
 
-def flow_picture(model: Model) -> tuple[pygraphviz.AGraph, list[str]]:
+def flow_picture(
+    model: Model, captions: Mapping[str, str] | None = None, highlight: str | None = None
+) -> tuple[pygraphviz.AGraph, list[str]]:
     """The busiest moves between stations, and notes on what that lacks."""
     moves = Traffic(model).moves
     rows = [(a, b, 100 * n) for a, onward in moves.items() for b, n in onward.items()]
     edges = pd.DataFrame(rows, columns=["source", "target", "orders"])
     shown = edges.nlargest(_MOST_MOVES, "orders").sort_index()
-    graph = flow_graph(shown, captions_of(model))
+    graph = flow_graph(shown, captions or captions_of(model), highlight)
     notes = ["The picture shows the moves of 100 orders, not their types, times or rules."]
     if len(shown) < len(edges):
         share = shown["orders"].sum() / edges["orders"].sum()

@@ -1,0 +1,36 @@
+"""What is not working at the moment."""
+
+import logging
+
+from ocelgen import InputError
+from twin_app.live.store.database import StoreError
+
+_STARTING = "It has not yet started."
+
+_log = logging.getLogger(__name__)
+
+
+class Faults:
+    """A message for each part that is failing. Each is logged as it begins and as it ends."""
+
+    def __init__(self) -> None:
+        self._messages: dict[str, str] = {}
+
+    def expect(self, part: str) -> None:
+        """Count a part as failing until it is first cleared, which is no news."""
+        self._messages[part] = _STARTING
+
+    def report(self, part: str, fault: Exception | str) -> None:
+        foreseen = isinstance(fault, str | InputError | StoreError | OSError)
+        message = str(fault) if foreseen else f"A fault in ocelgen: {fault!r}"
+        if self._messages.get(part) != message:
+            self._messages[part] = message
+            trace = fault if isinstance(fault, Exception) and not foreseen else None
+            _log.warning("Fault in %s. %s", part, message, exc_info=trace)
+
+    def clear(self, part: str) -> None:
+        if self._messages.pop(part, _STARTING) != _STARTING:
+            _log.info("The fault in %s is over.", part)
+
+    def present(self) -> dict[str, str]:
+        return dict(self._messages)

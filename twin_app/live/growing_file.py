@@ -1,0 +1,217 @@
+"""Rows from a file that another program appends to: delimited text, or a JSON row on each line."""
+
+import codecs
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from ocelgen import InputError
+from ocelgen.logs.formats.grid import TOP_ROWS, filled, heading_row
+from ocelgen.logs.table import ReadOptions
+from twin_app.live.intake import Unreadable, rows_in
+from twin_app.live.store.database import set_properties
+from twin_app.live.twin import Twin
+
+_PART = "file"
+_PIECE, _TOP, _MARK_BYTES, _POLL = 2**20, 2**16, 256, 0.2
+_WIDE = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_STRAY = re.compile("[\udc80-\udcff]")
+# A quoted cell may run over so many lines. Beyond them, its quotation mark is taken as a slip.
+_MOST_LINES = 10
+
+
+class _Form(NamedTuple):
+    """How a file is written. JSON has no `headings`."""
+
+    encoding: str
+    separator: str
+    headings: list[str]
+    #: Where the rows begin, in bytes.
+    start: int
+
+
+class GrowingFile:
+    """Only whole lines are read. A file that is replaced or rewritten is read from its start.
+
+    Reading a row twice changes nothing, so the place in the file is saved only to save time.
+    """
+
+    def __init__(self, twin: Twin, path: Path, options: ReadOptions) -> None:
+        if path.is_dir():
+            raise InputError(f"--follow: {path} is a folder. Give the name of a file.")
+        try:
+            "".encode(options.encoding or "utf-8")
+        except LookupError:
+            raise InputError(
+                f'--encoding: there is no "{options.encoding}". Give a name such as cp1252.'
+            ) from None
+        self._twin, self._path, self._options = twin, path, options
+        self._file: BinaryIO | None = None
+        self._form: _Form | None = None
+        self._offset, self._mark = json.loads(twin.store.property("followed") or '[0, ""]')
+        self._turn = threading.Lock()
+        self._thread = threading.Thread(None, self._follow, _PART, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Call it once the twin is `closing`."""
+        if self._thread.ident:
+            self._thread.join()
+        if self._file:
+            self._file.close()
+
+    def catch_up(self) -> bool:
+        """Store all whole lines that the file has now, and say whether that could be done."""
+        with self._turn:
+            try:
+                while self._read_piece() or self._reopen():
+                    pass
+            except FileNotFoundError:
+                self._twin.faults.report(_PART, f"{self._path} does not exist. Waiting for it.")
+            except Exception as error:
+                self._twin.faults.report(_PART, error)
+            else:
+                self._twin.faults.clear(_PART)
+                return True
+        return False
+
+    def _follow(self) -> None:
+        while not self._twin.closing.is_set():
+            self.catch_up()
+            self._twin.closing.wait(_POLL)
+
+    def _reopen(self) -> bool:
+        """A file that was moved away has been read to its end by now. Say if there is a new one."""
+        if self._file and os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
+            return False
+        new = self._path.open("rb", buffering=0)
+        if self._file:
+            self._file.close()
+        self._file, self._form = new, None
+        return True
+
+    def _read_piece(self) -> bool:
+        """Say whether there was anything new."""
+        if self._file is None:
+            return False
+        if self._mark_at(self._offset) != self._mark:
+            self._offset, self._mark, self._form = 0, self._mark_at(0), None
+        form = self._form = self._form or _form_of(self._bytes(0, _TOP), self._path, self._options)
+        if form is None:
+            return False
+        start = max(self._offset, form.start)
+        content = self._bytes(start, _PIECE)
+        lines = _whole_lines(content, form.encoding)
+        if not lines and len(content) == _PIECE:
+            raise InputError(f"{self._path} has a line of over 1 MiB. Put one row on each line.")
+        records = list(_records(lines, form))
+        rows = [row for record in records for row in _rows(record, form)]
+        if not records or (rows and not self._twin.receive_patiently(rows, self._path.name)):
+            return False
+        self._offset = start + _size("".join(records), form.encoding)
+        self._mark = self._mark_at(self._offset)
+        with self._twin.store.writing() as db:
+            set_properties(db, followed=json.dumps([self._offset, self._mark]))
+        return True
+
+    def _bytes(self, start: int, count: int) -> bytes:
+        assert self._file
+        self._file.seek(start)
+        return self._file.read(count)
+
+    def _mark_at(self, offset: int) -> str:
+        """It stays the same while the file is only added to, and is read in the same way."""
+        size = min(offset, _MARK_BYTES)
+        content = self._bytes(0, size) + self._bytes(offset - size, size)
+        return hashlib.sha256(content + repr(self._options).encode()).hexdigest()
+
+
+def _errors(encoding: str) -> str:
+    """The handler with which any bytes decode, and encode to the same again."""
+    return "surrogatepass" if encoding in _WIDE.values() else "surrogateescape"
+
+
+def _size(text: str, encoding: str) -> int:
+    return len(text.encode(encoding, _errors(encoding)))
+
+
+def _whole_lines(content: bytes, encoding: str) -> list[str]:
+    text = codecs.getincrementaldecoder(encoding)(_errors(encoding)).decode(content)
+    return [line for line in io.StringIO(text, newline="") if line.endswith(("\n", "\r"))]
+
+
+def _form_of(top: bytes, path: Path, options: ReadOptions) -> _Form | None:
+    """None while too little has been written to tell."""
+    given = codecs.lookup(options.encoding or "utf-8").name.removesuffix("-sig")
+    encoding = next((name for mark, name in _WIDE.items() if top.startswith(mark)), given)
+    lines = _whole_lines(top, encoding)[:TOP_ROWS]
+    texts = [line.lstrip("\ufeff") for line in lines]
+    if not (opening := "".join(texts).lstrip()):
+        return None
+    if opening.startswith(("{", "[")):
+        return _Form(encoding, "", [], 0)
+    tops = {each: [_cells(text, each) for text in texts] for each in ",;\t|"}
+    found = {each: heading_row(rows, options) for each, rows in tops.items()}
+    separator = max(found, key=lambda each: found[each][1])
+    at, named = found[separator]
+    if not named:
+        raise InputError(
+            f"{path} has no headings such as timestamp, order, resource and event. It must be CSV, "
+            "TSV or JSON lines; name other headings with --column FIELD=NAME."
+        )
+    return _Form(
+        encoding, separator, tops[separator][at], _size("".join(lines[: at + 1]), encoding)
+    )
+
+
+def _cells(record: str, separator: str) -> list[str]:
+    try:
+        cells = next(csv.reader([record], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [record]
+    return [cell.strip() for cell in cells]
+
+
+def _records(lines: list[str], form: _Form) -> Iterator[str]:
+    """Lines, joined where a quoted cell runs on. One that may yet be closed is left for later."""
+    separator = re.escape(form.separator)
+    cell = rf' *"(?:[^"]|"")*+"[^{separator}\r\n]*|(?! *")[^{separator}\r\n]*'
+    closed = form.headings and re.compile(rf"(?:{cell})(?:{separator}(?:{cell}))*+\r?\n?")
+    at = 0
+    while at < len(lines):
+        length = 1
+        if closed and '"' in lines[at]:
+            lengths = range(1, min(_MOST_LINES, len(lines) - at) + 1)
+            length = next((n for n in lengths if closed.fullmatch("".join(lines[at : at + n]))), 0)
+            if not length and len(lengths) < _MOST_LINES:
+                return
+        yield "".join(lines[at : (at := at + (length or 1))])
+
+
+def _rows(record: str, form: _Form) -> list[Any]:
+    if not (text := record.strip("\ufeff\r\n\0\x1a")).strip():
+        return []
+    if _STRAY.search(text):
+        return [Unreadable(text, f"It is not {form.encoding} text. Pass the right --encoding.")]
+    if not form.headings:
+        return rows_in(text)
+    cells, width = _cells(text, form.separator), len(form.headings)
+    if not filled(cells) or cells == form.headings:
+        return []
+    if filled(cells[width:]):
+        return [Unreadable(text, f"It has more cells than the {width} headings.")]
+    return [dict(zip(form.headings, cells + [""] * width, strict=False))]

@@ -1,0 +1,181 @@
+"""The one way into the store, for rows from any source."""
+
+import hashlib
+import json
+import logging
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any, NamedTuple
+
+from ocelgen import InputError
+from ocelgen.durations import DAY
+from ocelgen.logs.times import zone_name, zone_named
+from twin_app.live.rows import Row, RowReader
+from twin_app.live.store.database import Store, insert_new, micros, set_properties
+from twin_app.live.store.events import head_of
+
+#: The largest body or message that is read.
+MOST_BYTES = 2**23
+_LONGEST_KEPT = 2**16
+_EPOCH, _UTC_EPOCH = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+_log = logging.getLogger(__name__)
+
+
+class Unreadable(NamedTuple):
+    """Stands among rows for something that could not even be taken apart."""
+
+    content: str
+    reason: str
+
+
+class Receipt(NamedTuple):
+    """What became of some rows."""
+
+    stored: int
+    repeated: int
+    #: The reason for each, by its position among the rows.
+    rejected: dict[int, str]
+
+
+def rows_in(message: bytes | str) -> list[Any]:
+    """The rows of a JSON array, or one row alone."""
+    try:
+        if len(message) > MOST_BYTES:
+            reason = f"It is larger than {MOST_BYTES >> 20} MiB. Send fewer rows at a time."
+        else:
+            found = json.loads(message)
+            return found if isinstance(found, list) else [found]
+    except (ValueError, RecursionError) as error:
+        reason = f"It is not JSON: {error}."
+    text = message[:_LONGEST_KEPT]
+    return [Unreadable(text if isinstance(text, str) else text.decode(errors="replace"), reason)]
+
+
+class Intake:
+    """`on_events` is called whenever new ones are on disk."""
+
+    def __init__(
+        self,
+        store: Store,
+        reader: RowReader,
+        zone: str | None,
+        window: float,
+        on_events: Callable[[], None],
+    ) -> None:
+        self._store, self._reader, self._window, self._on_events = store, reader, window, on_events
+        self._turn = threading.Lock()
+        #: The rows stored.
+        self.count: int = store.value("SELECT coalesce(sum(ends_row), 0) FROM events")
+        if zone_named(zone) is not None and zone != (before := store.property("zone")):
+            if before == "":
+                raise InputError(
+                    f"The times in {store.path} have no zone. Leave out --timezone, or choose "
+                    "another --store."
+                )
+            with store.writing() as db:
+                set_properties(db, zone=zone)
+
+    def receive(self, rows: Sequence[Any], source: str) -> Receipt:
+        """Store the good rows and set the others aside, or else raise StoreError and do neither."""
+        with self._turn:
+            timeline = _Timeline(self._store, self._window)
+            events, rejected = list[tuple[Any, ...]](), dict[int, str]()
+            for at, row in enumerate(rows):
+                try:
+                    if isinstance(row, Unreadable):
+                        raise InputError(row.reason)
+                    events += timeline.events_of(self._reader.read(row))
+                except InputError as error:
+                    rejected[at] = str(error).encode(errors="replace").decode()
+                except RecursionError:
+                    rejected[at] = "It is nested too deeply."
+            stored = self._write(events, _set_aside(rows, rejected, source), timeline.new_zone)
+            self.count += stored
+        if events:
+            self._on_events()
+        if rejected:
+            first = next(iter(rejected.values()))
+            _log.warning(
+                "Rejected %d of %d rows from %s. %s", len(rejected), len(rows), source, first
+            )
+        return Receipt(stored, len(rows) - stored - len(rejected), rejected)
+
+    def _write(self, events: list[Any], rejected: Iterable[Any], zone: str | None) -> int:
+        with self._store.writing() as db:
+            if zone is not None and events:
+                set_properties(db, zone=zone)
+            last = db.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()
+            columns = 'time, "order", resource, event, operation, attributes, ends_row'
+            insert_new(db, "events", columns, events)
+            if rows := list(rejected):
+                insert_new(db, "rejected", "received, source, reason, content, digest", rows)
+            return db.execute(
+                "SELECT coalesce(sum(ends_row), 0) FROM events WHERE id > ?", last
+            ).fetchone()[0]
+
+
+def _set_aside(rows: Sequence[Any], reasons: dict[int, str], source: str) -> Iterable[Any]:
+    received = datetime.now().astimezone().isoformat(timespec="seconds")
+    for at, reason in reasons.items():
+        try:
+            text = row.content if isinstance(row := rows[at], Unreadable) else json.dumps(row)
+        except RecursionError:
+            text = ""
+        content = text[:_LONGEST_KEPT].replace("\0", "\\0").encode(errors="replace")
+        yield received, source, reason, content.decode(), hashlib.sha256(content).hexdigest()
+
+
+class _Timeline:
+    """Puts the rows of one transaction on the store's time axis."""
+
+    def __init__(self, store: Store, window: float) -> None:
+        self._store, self._window = store, window
+        self._zone: tzinfo | None = store.zone()
+        self._settled = store.property("zone") is not None
+        #: The name of the zone, or "" for none, if one of these rows is the first to tell.
+        self.new_zone: str | None = None
+        self._tomorrow = (datetime.now(UTC) - _UTC_EPOCH) // _MICROSECOND + micros(DAY)
+        self._latest: int | None = None
+
+    def events_of(self, row: Row) -> list[tuple[Any, ...]]:
+        if not self._settled:
+            self.new_zone, self._settled = zone_name(row.events[0][0]) or "", True
+            self._zone = zone_named(self.new_zone or None)
+        times = [self._stored(time) for time, _ in row.events]
+        if times != sorted(times):
+            raise InputError(
+                "Its times run backwards. If work runs past midnight, send the end date too."
+            )
+        self._require_no_leap(times[-1])
+        attributes = row.attributes | ({"due": str(self._stored(row.due))} if row.due else {})
+        text = json.dumps(attributes) if attributes else None
+        return [
+            (time, row.order, row.resource, name, row.operation, text, at == len(times))
+            for at, (time, (_, name)) in enumerate(zip(times, row.events, strict=True), 1)
+        ]
+
+    def _stored(self, time: datetime) -> int:
+        if self._zone is not None:
+            return (time.replace(tzinfo=time.tzinfo or self._zone) - _UTC_EPOCH) // _MICROSECOND
+        if time.tzinfo is not None:
+            raise InputError(
+                f"{time.isoformat()} has a zone, and the store's times have none. Send the plant's "
+                "clock reading, or start a new store with --timezone."
+            )
+        return (time - _EPOCH) // _MICROSECOND
+
+    def _require_no_leap(self, time: int) -> None:
+        """A simulated plant may run into the future, but it does not jump there."""
+        if time > self._tomorrow:
+            if self._latest is None and (head := head_of(self._store, self._window)):
+                self._latest = head.time
+            if self._latest is not None and time > self._latest + micros(self._window):
+                raise InputError(
+                    "It is in the future, and over a window later than all other events. Check "
+                    "the sender's clock."
+                )
+        if self._latest is not None or time > self._tomorrow:
+            self._latest = max(time, self._latest or time)

@@ -1,0 +1,94 @@
+"""Assimilation: the samples follow the plant, and the best becomes the model when it differs."""
+
+import json
+import logging
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from assimilation import Assimilator, Step
+from ocelgen import InputError, Model
+from twin_app.live.jobs.job import Job, has_passed
+from twin_app.live.store.database import insert_new, set_properties
+from twin_app.live.store.events import Head, new_events, recent_events
+from twin_app.live.store.history import records
+from twin_app.live.store.models import Adopted, adopt, changes_between, current_model, parsed
+
+# As far back as an Assimilator remembers.
+_WINDOWS = 5
+
+_log = logging.getLogger(__name__)
+
+
+class Assimilating(Job):
+    name = "assimilation"
+    _assimilator: Assimilator | None = None
+
+    def run_if_due(self, head: Head) -> None:
+        store, settings = self.store, self.settings
+        last = json.loads(store.property("assimilated") or "{}")
+        on_time = has_passed(settings.assimilate_every, last.get("time"), head.time)
+        # Twice the events are worth a step of their own, for a first model or a history sent late.
+        if not on_time and head.id < 2 * last["id"]:
+            return
+        span, shape = _WINDOWS * settings.window, [settings.assimilate_every, settings.window]
+        # Until this step is on disk, the one in the store is the one to go on from.
+        loop, self._assimilator = self._assimilator, None
+        goes_on = on_time and last.get("settings") == shape and head.time > last["time"]
+        if loop := (loop or self._restored()) if goes_on else None:
+            events = new_events(store, last["id"], head, span)
+        else:
+            loop = Assimilator(period=settings.assimilate_every, window=settings.window)
+            events = recent_events(store, head, span)
+        step = loop.step(events, store.time(head.time))
+        self._record(loop, step, head, {"id": head.id, "time": head.time, "settings": shape})
+        self._assimilator = loop
+
+    def _record(self, loop: Assimilator, step: Step, head: Head, progress: dict[str, Any]) -> None:
+        store, best = self.store, None if step.skipped else loop.best
+        current = current_model(store)
+        reason = best and self._reason(current, best, step, head)
+        scores = loop.scores()[["sample", "age", "score", "best"]]
+        checkpoint = loop.best and _as_bytes(loop)
+        with store.writing() as db:
+            set_properties(
+                db, assimilated=json.dumps(progress), checkpoint=checkpoint, skipped=step.skipped
+            )
+            if best:
+                rows = [[head.time, *row.values()] for row in records(scores)]
+                insert_new(db, "samples", "time, sample, age, score, best", rows)
+            if best and reason and adopt(store, db, current, best, head.time, reason):
+                set_properties(db, best_sample=best.to_json())
+
+    def _reason(self, current: Adopted | None, best: Model, step: Step, head: Head) -> str | None:
+        """Why the best sample should become the model, if it should."""
+        if current is None:
+            return "The first model"
+        if best.to_json() == current.model.to_json():
+            return None
+        check = self.store.row("SELECT * FROM checks ORDER BY id DESC LIMIT 1")
+        if check and check["model"] == current.id and check["status"] == "not valid":
+            return f"The best sample, after an alarm: {check['cause']}"
+        # A sample that has not yet caught up with a refit must not undo it.
+        before = parsed(self.store.property("best_sample"))
+        if not (changes_between(current.model, best) and changes_between(before, best)):
+            return None
+        news = [words for words in step.told if " since " in words]
+        return f"The plant has changed: {'; '.join(news)}" if news else "Another sample fits best"
+
+    def _restored(self) -> Assimilator | None:
+        if not (checkpoint := self.store.property("checkpoint")):
+            return None
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "checkpoint")).write_bytes(checkpoint)
+            try:
+                return Assimilator.load(path)
+            except InputError:
+                _log.warning("The stored samples cannot be read, and are mined again.")
+                return None
+
+
+def _as_bytes(loop: Assimilator) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        loop.save(path := Path(folder, "checkpoint"))
+        return path.read_bytes()

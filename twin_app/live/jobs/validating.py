@@ -1,0 +1,83 @@
+"""Validation: whether the current model still matches the plant, and a refit if it does not."""
+
+import logging
+from typing import NamedTuple
+
+from assimilation.monitoring.calibration import Limits
+from assimilation.monitoring.loop import check_latest, limits_for
+from ocelgen import EventLog
+from twin_app.live.jobs.job import Job, has_passed
+from twin_app.live.store.database import insert, micros
+from twin_app.live.store.events import Head, recent_log
+from twin_app.live.store.history import open_orders
+from twin_app.live.store.models import Adopted, adopt, current_model
+
+# A check's simulation starts from an empty plant, so it needs a run-up before its window.
+_WINDOWS = 2
+# Limits are set from a log of at least so many orders, and again when it has grown by this factor.
+_FEWEST_ORDERS, _GROWTH = 20, 3
+# After a change of model, the limits of an earlier one serve until they are so many windows old.
+_LIFE = 5
+
+_log = logging.getLogger(__name__)
+
+
+class _Calibration(NamedTuple):
+    limits: Limits
+    basis: Adopted
+    time: int
+    orders: int
+
+
+class Validating(Job):
+    name = "validation"
+    _calibration: _Calibration | None = None
+    _tried: int | None = None
+
+    def run_if_due(self, head: Head) -> None:
+        store, settings = self.store, self.settings
+        last = store.row("SELECT * FROM checks ORDER BY id DESC LIMIT 1")
+        tried = self._tried if self._tried is not None or last is None else last["time"]
+        if not has_passed(settings.validate_every, tried, head.time):
+            return
+        if (current := current_model(store)) is None:
+            return
+        log = recent_log(store, head, _WINDOWS * settings.window, open_orders(store))
+        if len(log.orders) >= _FEWEST_ORDERS and log.first < log.last:
+            failures = last["failures"] if last and last["model"] == current.id else 0
+            self._check(current, log, head.time, failures)
+        self._tried = head.time
+
+    def _check(self, current: Adopted, log: EventLog, now: int, failures: int) -> None:
+        store, limits = self.store, self._limits(current, log, now)
+        window, since = self.settings.window, store.time(current.time)
+        sent = store.value(
+            "SELECT time FROM decisions WHERE outcome = 'published' ORDER BY id DESC"
+        )
+        steered = sent is not None and now - sent < micros(window)
+        check = check_latest(current.model, log, limits, window, since, failures, steered)
+        row = {name: value for name, value in check._asdict().items() if name != "refitted"}
+        with store.writing() as db:
+            insert(db, "checks", {"time": now, "model": current.id, **row})
+            if check.failures:
+                time = f"{store.time(now):%F %T}"
+                _log.info("%s  Model %d, %s. %s.", time, current.id, check.status, check.cause)
+            if check.refitted:
+                reason = f"Refitted after an alarm: {check.cause}"
+                adopt(store, db, current, check.refitted, now, reason)
+
+    def _limits(self, current: Adopted, log: EventLog, now: int) -> Limits:
+        old, settings = self._calibration, self.settings
+        if (
+            old is None
+            or len(log.orders) >= _GROWTH * old.orders
+            or _station_names(current) != _station_names(old.basis)
+            or (current.id != old.basis.id and now - old.time > micros(_LIFE * settings.window))
+        ):
+            limits = limits_for(current.model, log, settings.validate_every, settings.window)
+            old = self._calibration = _Calibration(limits, current, now, len(log.orders))
+        return old.limits
+
+
+def _station_names(adopted: Adopted) -> set[str]:
+    return {station.name for station in adopted.model.stations}

@@ -1,0 +1,109 @@
+"""Stored events, as the library takes them."""
+
+import json
+from collections import Counter
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ocelgen import EventLog, read_log
+from twin_app.live.store.database import Reader, micros
+
+_LAYOUT = ["timestamp", "order", "resource", "event"]
+_FIELDS = [*_LAYOUT, "operation", "order_type", "priority", "due", "instance"]
+_MOST_ATTRIBUTES = 50
+# The clock is read from so many of the latest events. It passes over a group of at most `_STRAYS`
+# that are far ahead: by this share of the window, and by so many of the usual gaps.
+_LATEST, _STRAYS, _FAR_SHARE, _FAR_GAPS = 200, 4, 1 / 24, 50
+
+
+class Head(NamedTuple):
+    """How far the store has got: the id of the last event to arrive, and the twin's clock."""
+
+    id: int
+    time: int
+
+
+def head_of(store: Reader, window: float) -> Head | None:
+    """The clock is the latest event's time, unless that looks like a slip in a date."""
+    found = store.row(
+        "SELECT (SELECT max(id) FROM events) AS id, json_group_array(time) AS times "
+        "FROM (SELECT time FROM events ORDER BY time DESC LIMIT ?)",
+        _LATEST,
+    )
+    if not found or found["id"] is None:
+        return None
+    times = np.sort(json.loads(found["times"]))[::-1]
+    gaps = -np.diff(times)
+    usual = np.median(gaps[gaps > 0]) if gaps.any() else 0
+    far = max(micros(window * _FAR_SHARE), _FAR_GAPS * usual)
+    groups = np.split(times, np.flatnonzero(gaps > far) + 1)
+    return Head(found["id"], int(next((g for g in groups if len(g) > _STRAYS), times)[0]))
+
+
+def recent_events(
+    store: Reader, head: Head, span: float, also: Collection[str] = ()
+) -> pd.DataFrame:
+    """All events of the orders heard of within `span` seconds, and of those `also` named."""
+    return _events(
+        store,
+        'id <= ? AND "order" IN (SELECT "order" FROM events INDEXED BY events_by_time '
+        "WHERE time > ? UNION SELECT value FROM json_each(?))",
+        head.id,
+        head.time - micros(span),
+        json.dumps(list(also)),
+    )
+
+
+def new_events(store: Reader, after: int, head: Head, span: float) -> pd.DataFrame:
+    """Those of the `recent_events` that arrived after the one with the id `after`."""
+    return _events(
+        store,
+        "id > ?1 AND id <= ?2 AND (time > ?3 OR EXISTS "
+        '(SELECT 1 FROM events AS other WHERE other."order" = events."order" AND other.time > ?3))',
+        after,
+        head.id,
+        head.time - micros(span),
+    )
+
+
+def next_events(store: Reader, after: int, head: Head) -> pd.DataFrame:
+    """The events that arrived after that id, except those overtaken by one of the same order."""
+    return _events(
+        store,
+        'id > ?1 AND id <= ?2 AND NOT EXISTS (SELECT 1 FROM events AS other WHERE other."order" = '
+        'events."order" AND other.time > events.time AND other.time <= ?3 AND other.id <= ?1)',
+        after,
+        head.id,
+        head.time,
+    )
+
+
+def recent_log(store: Reader, head: Head, span: float, also: Collection[str] = ()) -> EventLog:
+    """The last `span` seconds up to the clock, with the history of the orders then under way."""
+    rows = recent_events(store, head, span, also)
+    rows = rows[rows["timestamp"] <= store.time(head.time)]
+    named = {name: name for name in _FIELDS if name in rows and rows[name].count()}
+    return read_log(rows, columns=named).between(since=store.time(head.time - micros(span)))
+
+
+def _events(store: Reader, condition: str, *parameters: object) -> pd.DataFrame:
+    """In the events layout, by time. All attributes but `due` are text."""
+    rows = store.table(
+        'time, "order", resource, event, operation, attributes',
+        f"events WHERE {condition} ORDER BY time, id",
+        *parameters,
+    ).rename(columns={"time": "timestamp"})
+    codes, texts = pd.factorize(rows.pop("attributes").fillna("{}"))
+    kinds = [json.loads(text) for text in texts]
+    common = Counter(name for kind in kinds for name in kind).most_common()
+    names = sorted((name for name, _ in common), key=lambda name: name not in _FIELDS)
+    attributes = pd.DataFrame(kinds, range(len(kinds)), sorted(names[:_MOST_ATTRIBUTES]), "str")
+    if "due" in attributes:
+        attributes["due"] = store.times(attributes["due"])
+    for name in ("resource", "operation"):
+        rows[name] = rows[name].astype("str").mask(rows[name] == "")
+    rows = rows if rows["operation"].count() else rows.drop(columns="operation")
+    return rows.join(attributes.take(codes).reset_index(drop=True))

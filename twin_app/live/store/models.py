@@ -1,0 +1,49 @@
+"""The model store: every model that the twin has used, and why it took it up."""
+
+import json
+import logging
+import sqlite3
+from functools import lru_cache
+from typing import NamedTuple
+
+from assimilation.differences import differences, digest
+from ocelgen import Model
+from twin_app.live.store.database import Reader, insert
+
+_log = logging.getLogger(__name__)
+
+
+class Adopted(NamedTuple):
+    """A model of the store, and the time from which it was used."""
+
+    id: int
+    time: int
+    model: Model
+
+
+def current_model(store: Reader) -> Adopted | None:
+    row = store.row("SELECT id, time, document FROM models ORDER BY id DESC LIMIT 1")
+    return None if row is None else Adopted(row["id"], row["time"], parsed(row["document"]))
+
+
+@lru_cache(maxsize=4)
+def parsed(document: str) -> Model:
+    return Model.model_validate_json(document)
+
+
+def changes_between(old: Model, new: Model) -> list[str]:
+    return differences(digest(old), digest(new))
+
+
+def adopt(
+    store: Reader, db: sqlite3.Connection, old: Adopted | None, new: Model, time: int, reason: str
+) -> bool:
+    """Replace `old` by `new`, unless another job has replaced it in the meantime."""
+    if db.execute("SELECT max(id) FROM models").fetchone()[0] != (old and old.id):
+        return False
+    changes = changes_between(old.model, new) if old else []
+    row = {"time": time, "reason": reason, "changes": json.dumps(changes)}
+    number = insert(db, "models", row | {"document": new.to_json()})
+    words = ". ".join(filter(None, [reason, "; ".join(changes)]))
+    _log.info("%s  Model %d. %s.", f"{store.time(time):%F %T}", number, words)
+    return True

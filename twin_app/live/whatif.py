@@ -1,0 +1,98 @@
+"""What-if from the twin's present state.
+
+A few keys can ask for years of computing, and a thread cannot be stopped. So each question is
+answered by a child process, which runs this module and has limited time and memory.
+"""
+
+import faulthandler
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from assimilation import what_if
+from ocelgen import InputError
+from twin_app.commands.output import print_json
+from twin_app.live.store.database import Reader
+from twin_app.live.store.events import head_of, recent_log
+from twin_app.live.store.history import open_orders
+from twin_app.live.store.models import current_model
+
+SECONDS, _BYTES = 60.0, 2**32
+_REFUSED = 2
+_TOO_COSTLY = "Ask for a shorter duration, or fewer replications or scenarios."
+
+
+class Question(BaseModel):
+    """The keys of a scenario file. By default the plant runs on for one window."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={
+            "examples": [{"scenarios": {"faster": {"resources": {"M4": {"time_factor": 0.5}}}}}]
+        },
+    )
+
+    scenarios: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=10)]
+    duration: str | None = None
+    rank_by: str | None = None
+    replications: Annotated[int, Field(ge=2, le=200)] = 30
+
+
+def answer(question: Question, store: Path, window: float) -> dict[str, Any]:
+    """As ``ocelgen whatif --json`` gives it, with the `model` that was used."""
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-m", __name__, str(store), str(window)],
+            input=json.dumps(question.model_dump()).encode(),
+            capture_output=True,
+            timeout=SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(f"It takes longer than {SECONDS:.0f} s. {_TOO_COSTLY}") from None
+    if child.returncode == _REFUSED:
+        raise InputError(json.loads(child.stdout))
+    if child.returncode:
+        raise RuntimeError(child.stderr.decode(errors="replace"))
+    return json.loads(child.stdout)
+
+
+def _compare(question: Question, store: Reader, window: float) -> dict[str, Any]:
+    current, head = current_model(store), head_of(store, window)
+    assert current and head
+    comparison = what_if(
+        current.model,
+        question.scenarios,
+        log=recent_log(store, head, window, open_orders(store)),
+        update=False,
+        duration=question.duration or window,
+        rank_by=question.rank_by,
+        replications=question.replications,
+        workers=1,
+    )
+    return {"model": current.id, **comparison.summary()}
+
+
+def _main() -> None:
+    faulthandler.dump_traceback_later(2 * SECONDS, exit=True)  # In case the twin has been killed.
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(
+            resource.RLIMIT_DATA, (_BYTES, resource.getrlimit(resource.RLIMIT_DATA)[1])
+        )
+    question = Question.model_validate(json.load(sys.stdin))
+    try:
+        return print_json(_compare(question, Reader(Path(sys.argv[1])), float(sys.argv[2])))
+    except InputError as error:
+        print(json.dumps(str(error)))
+    except (MemoryError, OverflowError):
+        print(json.dumps(f"It is too large. {_TOO_COSTLY}"))
+    sys.exit(_REFUSED)
+
+
+if __name__ == "__main__":
+    _main()

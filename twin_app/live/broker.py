@@ -174,7 +174,7 @@ class Broker:
         while not self._twin.closing.is_set():
             batch = self._next_batch()
             events = [message for _, message in batch if message.topic == self._events]
-            rows = [row for message in events for row in rows_in(message.payload)]
+            rows = [row for message in events for row in rows_in(bytes(message.payload))]
             if rows and not self._twin.receive_patiently(rows, self._events):
                 return
             for connection, message in batch:

@@ -186,17 +186,23 @@ def _cells(record: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _records(lines: list[str], form: _Form) -> Iterator[str]:
-    """Lines, joined where a quoted cell runs on. One that may yet be closed is left for later."""
+def _is_closed(record: str, form: _Form) -> bool:
+    """Whether every cell that begins with a quotation mark has its closing one."""
+    if '"' not in record:
+        return True
     separator = re.escape(form.separator)
     cell = rf' *"(?:[^"]|"")*+"[^{separator}\r\n]*|(?! *")[^{separator}\r\n]*'
-    closed = form.headings and re.compile(rf"(?:{cell})(?:{separator}(?:{cell}))*+\r?\n?")
+    return bool(re.fullmatch(rf"(?:{cell})(?:{separator}(?:{cell}))*+\r?\n?", record))
+
+
+def _records(lines: list[str], form: _Form) -> Iterator[str]:
+    """Lines, joined where a quoted cell runs on. One that may yet be closed is left for later."""
     at = 0
     while at < len(lines):
         length = 1
-        if closed and '"' in lines[at]:
+        if form.headings and not _is_closed(lines[at], form):
             lengths = range(1, min(_MOST_LINES, len(lines) - at) + 1)
-            length = next((n for n in lengths if closed.fullmatch("".join(lines[at : at + n]))), 0)
+            length = next((n for n in lengths if _is_closed("".join(lines[at : at + n]), form)), 0)
             if not length and len(lengths) < _MOST_LINES:
                 return
         yield "".join(lines[at : (at := at + (length or 1))])
@@ -209,6 +215,8 @@ def _rows(record: str, form: _Form) -> list[Any]:
         return [Unreadable(text, f"It is not {form.encoding} text. Pass the right --encoding.")]
     if not form.headings:
         return rows_in(text)
+    if not _is_closed(text, form):
+        return [Unreadable(text, "A quotation mark is never closed.")]
     cells, width = _cells(text, form.separator), len(form.headings)
     if not filled(cells) or cells == form.headings:
         return []

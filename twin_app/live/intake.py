@@ -138,19 +138,20 @@ class _Timeline:
         #: The name of the zone, or "" for none, if one of these rows is the first to tell.
         self.new_zone: str | None = None
         self._tomorrow = (datetime.now(UTC) - _UTC_EPOCH) // _MICROSECOND + micros(DAY)
-        self._latest: int | None = None
+        self._latest, self._knows_clock = 0, False
 
     def events_of(self, row: Row) -> list[tuple[Any, ...]]:
         if not self._settled:
-            self.new_zone, self._settled = zone_name(row.events[0][0]) or "", True
+            self.new_zone = zone_name(row.events[0][0]) or ""
             self._zone = zone_named(self.new_zone or None)
         times = [self._stored(time) for time, _ in row.events]
         if times != sorted(times):
             raise InputError(
                 "Its times run backwards. If work runs past midnight, send the end date too."
             )
-        self._require_no_leap(times[-1])
         attributes = row.attributes | ({"due": str(self._stored(row.due))} if row.due else {})
+        self._require_no_leap(times[-1])
+        self._settled = True
         text = json.dumps(attributes) if attributes else None
         return [
             (time, row.order, row.resource, name, row.operation, text, at == len(times))
@@ -169,13 +170,13 @@ class _Timeline:
 
     def _require_no_leap(self, time: int) -> None:
         """A simulated plant may run into the future, but it does not jump there."""
-        if time > self._tomorrow:
-            if self._latest is None and (head := head_of(self._store, self._window)):
-                self._latest = head.time
-            if self._latest is not None and time > self._latest + micros(self._window):
-                raise InputError(
-                    "It is in the future, and over a window later than all other events. Check "
-                    "the sender's clock."
-                )
-        if self._latest is not None or time > self._tomorrow:
-            self._latest = max(time, self._latest or time)
+        if time > self._tomorrow and not self._knows_clock:
+            if head := head_of(self._store, self._window):
+                self._latest = max(self._latest, head.time)
+            self._knows_clock = True
+        if time > self._tomorrow and 0 < self._latest < time - micros(self._window):
+            raise InputError(
+                "It is in the future, and over a window later than all other events. Check the "
+                "sender's clock."
+            )
+        self._latest = max(self._latest, time)

@@ -77,9 +77,10 @@ def serving(
             twin.start(_Publisher(broker, file) if control and broker else None)
         else:
             twin.start(control)
-        for part in filter(None, (broker, file, server)):
-            part.start()
-            stack.callback(part.stop)
+        for part in (broker, file, server):
+            if part:
+                part.start()
+                stack.callback(part.stop)
         stack.callback(twin.closing.set)
         yield Service(twin, server.url)
 

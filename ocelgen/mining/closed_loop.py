@@ -47,8 +47,9 @@ def find_loop(visits: pd.DataFrame, runs: pd.DataFrame, resolution: float) -> Lo
         return Loop()
     found = f"{limit} orders go round" if saturated else f"at most {limit} orders in the plant"
     grounds = f"{matches} of {seen} releases closely follow a completion"
-    # The pallets of the first round were there all along.
-    returned = np.r_[np.nan, np.full(limit - 1, -done[-1]), done, np.full(len(since), np.nan)]
+    # The pallets of the first round were there all along, unless the log shows them arrive.
+    there = np.full(limit - 1, np.nan if logged else -done[-1])
+    returned = np.r_[np.nan, there, done, np.full(len(since), np.nan)]
     returned = pd.Series(returned[: len(since)], since.index)[saturated & (releases >= 0)].dropna()
     return Loop(limit, saturated, returned, [Finding("closed-loop", "plant", found, grounds)])
 

@@ -10,6 +10,7 @@ from ocelgen import InputError, generate, read_log, simulate
 from stories import MONDAY, constant, model_of, routes_in, station, without_arrivals
 from twin_testbeds import Plant, Station, random_plant, run
 from twin_testbeds.closed_line import run_closed_line
+from twin_testbeds.five_machines import FiveMachineLine
 
 LINE = Plant(
     [Station("A", 20, 0.3), Station("B", {"x": 35, "y": 55}, 0.3), Station("C", 30, 0.3)],
@@ -185,3 +186,8 @@ def test_the_five_machine_line_has_its_pallets_and_its_round_robin(data):
     model = generate(log.between(until=log.first + pd.Timedelta(900, "s")))
     assert model.releases.wip_limit == 12
     assert model.stations[1].routing[-1].choose == "alternate"
+
+
+def test_pallets_that_are_seen_to_arrive_at_the_start_have_not_travelled():
+    model = generate(read_log(pd.DataFrame(FiveMachineLine(540, seed=1).run().events)))
+    assert (model.releases.wip_limit, model.stations[0].travel) == (12, [])

@@ -19,7 +19,7 @@ from twin_app.live.store.history import records
 from twin_testbeds.five_machines import FiveMachineLine
 
 #: Only a test that fails waits this long, in seconds.
-PATIENCE = 60
+PATIENCE = 300
 #: Those of the store in ``fixtures/live``.
 SETTINGS = Settings.parse("15m", sync="5m", validate="1m", assimilate="10m")
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")

@@ -60,8 +60,12 @@ class Controlling(Job):
             steered_by = self._outlet and store.property("steered_by")
             controller = Controller(parsed(steered_by) if steered_by else None, lead=every or None)
             events = recent_events(store, head, settings.window)
-        now = store.time(head.time)
-        decisions = controller.step(_in_sequence(events[events["timestamp"] <= now]), now)
+        now, decisions = store.time(head.time), []
+        rows = _in_sequence(events[events["timestamp"] <= now])
+        if controller.model is None:  # It must know the branching points to notice a start at one.
+            past = sum(row["timestamp"] < now for row in rows)
+            decisions, rows = controller.step(rows[:past]), rows[past:]
+        decisions += controller.step(rows, now)
         self._controller, self._fed = controller, head
         decisions = [each for each in decisions if not self._is_decided(each)]
         is_current = (

@@ -20,7 +20,7 @@ from twin_testbeds.five_machines import FiveMachineLine
 
 #: Only a test that fails waits this long, in seconds.
 PATIENCE = 300
-#: Those of the store in ``fixtures/live``.
+#: Those of ``fixtures/stored/twin-1.db``.
 SETTINGS = Settings.parse("15m", sync="5m", validate="1m", assimilate="10m")
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 

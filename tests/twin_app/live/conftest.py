@@ -38,5 +38,5 @@ def twin(open_twin):
 @pytest.fixture
 def old_store(tmp_path):
     """A copy of a store of version 1: the five-machine line, left alone for 1100 s."""
-    stored = Path(__file__).parents[3] / "fixtures" / "live" / "version-1.db"
+    stored = Path(__file__).parents[3] / "fixtures" / "stored" / "twin-1.db"
     return Path(shutil.copy(stored, tmp_path / "twin.db"))

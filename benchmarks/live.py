@@ -78,7 +78,8 @@ def speed(folder: Path) -> None:
         f"{count:,} events in batches of {BATCH}: {count / (times[-1] - times[0]):,.0f} a second, "
         f"{count / used:,.0f} a CPU second of the whole twin. A batch takes "
         f"{np.median(np.diff(times)):.3f} s, at worst {np.diff(times).max():.2f} s.\n"
-        f"Meanwhile: {dict(work)}. The store takes {store.path.stat().st_size / count:.0f} bytes an event."
+        f"Meanwhile: {dict(work)}. "
+        f"The store takes {store.path.stat().st_size / count:.0f} bytes an event."
     )
 
 
@@ -184,7 +185,8 @@ def crashes(folder: Path) -> None:
     print(
         f"{KILLS} kills, {KILLS // 4} broker restarts, {KILLS // 4} full disks ({plant.refusals} "
         f"answers of 503): {len(plant.sent)} events sent, {count} counted, {lost.total()} lost, "
-        f"{extra.total()} stored twice.\n{len(client.decisions)} decisions received, {twice} twice; "
+        f"{extra.total()} stored twice.\n"
+        f"{len(client.decisions)} decisions received, {twice} twice; "
         f"in the store {dict(outcomes)}, {len(models)} models, {dict(work_done(store))}."
     )
     assert not (lost or extra or twice) and count == len(plant.sent)

@@ -85,13 +85,16 @@ def _time(seconds: float) -> str:
     return "never" if math.isnan(seconds) else format_duration(seconds)
 
 
+_WHERE = {"processing": "in process at", "waiting": "waiting at", "travelling": "bound for"}
+
+
 def forecasts(table: pd.DataFrame) -> Rows:
     """The chance of being late is left out where no order has a due date."""
     rows = [["Order", "Now", "Remaining", "80% interval", "Completion", "Chance of being late"]]
     rows += [
         [
             row.order,
-            f"{row.status}, {row.station}",
+            f"{_WHERE[row.status]} {row.station}",
             _time(row.remaining_s),
             f"{_time(row.p10_s)} to {_time(row.p90_s)}",
             "" if pd.isna(row.completion) else f"{row.completion:%Y-%m-%d %H:%M:%S}",

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ocelgen.errors import listing
+from ocelgen.mining.changes.points import lapse
 from ocelgen.mining.evidence import CHANCE, Finding
 from ocelgen.mining.visits import covering, rounded
 from ocelgen.model.rules import RouteRule
@@ -32,8 +33,12 @@ def find_choices(
     moves: pd.DataFrame,
     routing: Mapping[str | None, list[RouteRule]],
     stations: Mapping[str, list[str]],
+    latest: bool,
 ) -> Choices:
-    """`stations` holds those whose resources are to be looked at."""
+    """`stations` holds those whose resources are to be looked at.
+
+    For the `latest` plant, orders take turns only if they still do.
+    """
     result = Choices({source: list(rules) for source, rules in routing.items()})
     for station, rows in runs.groupby("station", observed=True).indices.items():
         if len(stations.get(station, ())) > 1:
@@ -49,7 +54,7 @@ def find_choices(
         rows = moves[moves["source"].isna() if source is None else moves["source"] == source]
         for number, rule in enumerate(rules):
             applies = _applies(rule, rows)
-            rules[number] = _between_stations(result, source, rule, rows[applies], stays)
+            rules[number] = _between_stations(result, source, rule, rows[applies], stays, latest)
             rows = rows[~applies]
     return result
 
@@ -119,6 +124,7 @@ def _between_stations(
     rule: RouteRule,
     moves: pd.DataFrame,
     stays: Mapping[str, pd.DataFrame],
+    latest: bool,
 ) -> RouteRule:
     ways = [move for move in rule.next if move.share >= 0.02]
     targets = [move.to for move in ways if move.to]
@@ -142,6 +148,13 @@ def _between_stations(
     while (following := int(successor[cycle[-1]])) not in cycle:
         cycle.append(following)
     in_turn = (other == successor[one]) & (len(cycle) == len(ways))
+
+    at = lapse(in_turn) if latest else None
+    if at and _beats_chance(in_turn[:at], shares[successor[one]], 0.9):
+        counts = np.bincount(chosen[np.flatnonzero(adjacent)[at] + 1 :], minlength=len(ways)) + 1
+        since = zip(ways, map(rounded, counts / counts.sum()), strict=True)
+        recent = [way.model_copy(update={"share": share}) for way, share in since]
+        return rule.model_copy(update={"next": recent})
 
     just_before = np.nextafter(times, -np.inf)
     loads = np.column_stack([_load(stays[name], just_before) for name in targets])

@@ -145,7 +145,8 @@ def mine(
         dispatching = find_dispatch(expected, lags.paces, batching.batch_by, lags.resolution)
     if "choice" in wanted:
         plain = {} if stations.weights else stations.resources
-        choices = find_choices(visits, lags.runs, moves[~(moves["time"] < 0)], routing.rules, plain)
+        moves = moves[~(moves["time"] < 0)]
+        choices = find_choices(visits, lags.runs, moves, routing.rules, plain, latest)
 
     parts = Parts(
         stations,

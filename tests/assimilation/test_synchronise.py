@@ -106,6 +106,22 @@ def test_an_unlogged_branch_is_told_by_whose_turn_it_was_or_by_who_overtook():
         assert state.turns == ({"A": 1} if choose == "alternate" else {})
 
 
+@pytest.mark.parametrize("telling", [True, False])
+def test_a_column_that_foretold_earlier_moves_says_where_an_order_is_bound(telling):
+    rng, rows = np.random.default_rng(0), []
+    for n, side in enumerate([*rng.choice(["L", "R"], 30), "R"]):
+        sign = side if telling or n == 30 else rng.choice(["L", "R"])
+        rows += [(100 * n, n, "A", "Produce", "queue A"), (100 * n + 10, n, "A", "Route", sign)]
+        rows += [(100 * n + 15, n, side, "Produce", side), (100 * n + 25, n, side, "Route", "out")]
+    table = pd.DataFrame(rows, columns=["timestamp", "order", "resource", "event", "buffer"])
+    log = read_log(table.assign(timestamp=table["timestamp"].map(at), order_type="A"))
+    ends = (station(name, 10, travel=[{"duration": constant(5)}]) for name in "LR")
+    model = model_of(station("A", 10, routing=[{"next": [{"to": "L"}, {"to": "R"}]}]), *ends)
+    (position,) = synchronise(model, log, at(3012)).positions
+    chances = {way.station: way.chance for way in position.ways}
+    assert chances["R"] == pytest.approx(1 if telling else 0.5, abs=0.01)
+
+
 def test_a_closed_loop_keeps_its_pallets(data):
     log = read_log(data / "lego-5" / "case1.db")
     model = generate(log.between(until=log.first + pd.Timedelta(900, "s")))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import special, stats
 
 from ocelgen.mining.visits import Floats
 
@@ -15,6 +15,8 @@ _SURE = 4.5
 _LEAST = 0.05
 _FEWEST_BEFORE, _FEWEST_AFTER = 5, 2
 _ODDS = 1000.0
+# A rule is held to have lapsed at this chance. Little is lost by a mistake, and not for long.
+_LAPSED = 0.01
 
 
 def last_shift(logs: Floats, grain: float = 0.0) -> tuple[int, int] | None:
@@ -95,3 +97,16 @@ def last_switch(labels: NDArray[np.int64]) -> int | None:
         return None
     at = int(odds.argmax()) + 1
     return at + (last_switch(labels[at:]) or 0)
+
+
+def lapse(hits: NDArray[np.bool_]) -> int | None:
+    """Where a rule that nearly always held stopped holding, if it still does not."""
+    misses = np.flatnonzero(~hits)
+    before, later = np.arange(len(misses)), np.arange(len(misses), 0, -1)
+    # Each miss but the last may be the first of the lapse.
+    possible = (later > 1) & (misses >= 10 * before) & (4 * later >= len(hits) - misses)
+    if not possible.any():
+        return None
+    at, before, later = misses[possible], before[possible], later[possible]
+    chances = stats.betabinom.sf(later - 1, len(hits) - at, before + 0.5, at - before + 0.5)
+    return int(at[chances.argmin()]) if chances.min() < _LAPSED else None

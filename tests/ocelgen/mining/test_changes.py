@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ocelgen import generate, read_log, simulate
-from ocelgen.mining.changes.points import last_shift, last_switch
+from ocelgen.mining.changes.points import lapse, last_shift, last_switch
 from ocelgen.mining.pipeline import mine
 from stories import MONDAY, routes_in, without_arrivals
 from twin_testbeds import Change, Plant, Station, random_plant, run
@@ -52,6 +52,32 @@ def test_the_last_of_several_shifts_is_found_and_one_wild_value_is_none():
     rng = np.random.default_rng(0)
     assert last_shift(np.repeat([0, 1, 0], [80, 30, 6]) + rng.normal(0, 0.1, 116)) == (80, 110)
     assert last_shift(np.r_[rng.normal(0, 0.1, 50), 9]) is None
+
+
+def test_a_rule_lapses_on_recent_misses_alone():
+    held = np.ones(40, bool)
+    assert lapse(np.r_[held, False, True, False]) == 40
+    assert lapse(np.r_[held, False]) is None
+    assert lapse(np.r_[held, False, False, held]) is None
+    rng = np.random.default_rng(0)
+    assert sum(bool(lapse(rng.random(200) > 0.03)) for _ in range(300)) <= 6
+
+
+def test_orders_that_have_stopped_taking_turns_go_by_their_recent_shares():
+    rows = []
+    for n, side in enumerate("LR" * 30 + "RRLRRR"):
+        rows += [(n, "A", 20 * n, 20 * n + 9), (n, side, 20 * n + 9, 20 * n + 14)]
+        rows += [(n, "Z", 20 * n + 14, 20 * n + 19)]
+    table = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
+    table["arrive"] = table["start"]
+    for name in ("arrive", "start", "end"):
+        table[name] = MONDAY + pd.to_timedelta(table[name], "s")
+    table["operation"] = table["resource"]
+    whole, latest = (generate(read_log(table), latest=each) for each in (False, True))
+    assert whole.stations[0].routing[-1].choose == "alternate"
+    rule = latest.stations[0].routing[-1]
+    assert rule.choose == "share"
+    assert {move.to: move.share for move in rule.next} == {"L": 0.25, "R": 0.75}
 
 
 def test_frequencies_switch_only_where_they_do():

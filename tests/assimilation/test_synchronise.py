@@ -44,12 +44,20 @@ def test_every_order_of_the_fab_is_where_it_was(fab_history, fab_model, form, si
     assert not state.down
 
 
-def test_a_plant_without_chance_goes_on_exactly_as_it_did():
-    model = model_of(
-        station("A", 70, "B", setup={"times": [{"duration": constant(0.5)}]}),
-        station("B", 310, "C", batch_min=2, batch_max=3, travel=[{"duration": constant(33)}]),
-        station("C", 101, dispatch="lifo"),
-    )
+LINE = model_of(
+    station("A", 70, "B", setup={"times": [{"duration": constant(0.5)}]}),
+    station("B", 310, "C", batch_min=2, batch_max=3, travel=[{"duration": constant(33)}]),
+    station("C", 101, dispatch="lifo"),
+)
+# Orders at three different steps wait together for A.
+RE_ENTRANT = model_of(
+    station("A", 53, routing=[{"from_step": 5, "next": [{"to": None}]}, {"next": [{"to": "B"}]}]),
+    station("B", 17.3, "A"),
+)
+
+
+@pytest.mark.parametrize("model", [LINE, RE_ENTRANT], ids=["line", "re-entrant"])
+def test_a_plant_without_chance_goes_on_exactly_as_it_did(model):
     orders = orders_at(*range(0, 1000, 90), types="AABABBAABABB")
     real = simulate(model, orders, replications=1)
     for seconds in (200, 555, 777, 1301):

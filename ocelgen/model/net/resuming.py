@@ -173,8 +173,9 @@ def _under_way(
 ) -> list[Branch]:
     onward, claims = [], []
     for way in position.ways:
-        station, updates = plant.stations[way.station], {**_at(plant, way), **filled}
-        blocked = {}
+        station, blocked = plant.stations[way.station], {}
+        # Tokens come with the step of their first way. Those of one queue each have their own.
+        updates = {**(_at(plant, way) if len(position.ways) > 1 else {}), **filled}
         if position.status == "travelling" and position.source in plant.stations:
             blocked = _post(plant, position.source, position.resource).blocked
         if way.station in blocked and waiting[way.station] >= (station.buffer or math.inf):

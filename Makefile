@@ -29,6 +29,7 @@ format: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/routing.py
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/dtw.py

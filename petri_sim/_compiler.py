@@ -16,6 +16,8 @@ from petri_sim._net import Branch, Net, Output, Place, Transition
 
 Row = dict[str, float]
 _ALWAYS = 2**31 - 1
+# Speed: a short run records its firings without having to stop for room.
+_FIRST_RECORDS = 32
 
 
 def compile_net(net: Net) -> tuple[State, tuple[str, ...]]:
@@ -54,7 +56,8 @@ def _firing_order(net: Net) -> list[list[Transition]]:
 
 def _array(rows: Sequence[Mapping[str, float]], dtype: np.dtype[Any]) -> Array:
     names = dtype.names or ()
-    return np.array([tuple(row.get(name, 0) for name in names) for row in rows], dtype=dtype)
+    zeros = [0] * len(names)
+    return np.array([tuple(map(row.get, names, zeros)) for row in rows], dtype=dtype)
 
 
 def _increment(name: str, value: Value) -> float | None:
@@ -255,5 +258,5 @@ class _Compiler:
             taken=np.zeros(room, np.uint32),
             spans=np.zeros((inputs, 2), np.uint32),
             stack=np.zeros(assembler.stack_size),
-            trace=np.zeros((room, layout.TRACE_COLOURS + colours)),
+            trace=np.zeros((room + _FIRST_RECORDS, layout.TRACE_COLOURS + colours)),
         )

@@ -1,6 +1,5 @@
 """One run of a net."""
 
-import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Self
@@ -20,6 +19,9 @@ from petri_sim._net import Net, Token, as_tokens, require_known
 
 # Firings between returns to Python, where Ctrl-C is noticed.
 _SLICE = 2_000_000
+_SHARED = len(layout.SHARED)
+# Speed: keeps the small arrays of forks that run side by side out of each other's cache lines.
+_PADDING = bytes(128)
 
 
 class Firing(NamedTuple):
@@ -107,10 +109,9 @@ class Simulation:
             raise NetError(f"until must not be before the clock ({self.now}), got {until}.")
         while self._advance(until, _SLICE) == layout.PAUSED:
             pass
-        if until < math.inf:
-            if until > self.now:
-                self._state.clock["instant_start"] = self._state.clock["firings"]
-            self._state.clock["now"] = until
+        if self.now < until < math.inf:
+            clock = self._state.clock
+            clock["instant_start"], clock["now"] = clock["firings"], until
         return self
 
     def step(self, until: float = math.inf) -> Firing | None:
@@ -226,13 +227,9 @@ class Simulation:
         It has the same future, unless it is given another seed or replication. Delays that have
         been drawn stay as they are.
         """
-        twin = copy.copy(self)
-        twin._state = State(
-            *(
-                array if name in layout.SHARED else array.copy()
-                for name, array in zip(State._fields, self._state, strict=True)
-            )
-        )
+        twin, state = object.__new__(type(self)), self._state
+        twin.__dict__.update(self.__dict__)
+        twin._state = State(*state[:_SHARED], *map(_copied, state[_SHARED:]))
         twin._reseed(
             self.seed if seed is None else seed,
             self.replication if replication is None else replication,
@@ -264,7 +261,7 @@ class Simulation:
             raise self._failure
         goal = int(self._state.clock["firings"][0]) + budget
         while True:
-            status = advance(self._state, until, goal - int(self._state.clock["firings"][0]))
+            status = advance(self._state, until, budget)
             size = len(self._state.tokens)
             if status == layout.NO_TRACE_ROOM:
                 trace = self._state.trace
@@ -278,6 +275,7 @@ class Simulation:
             else:
                 self._failure = diagnose(status, self._state, self.places, self.transitions)
                 raise self._failure
+            budget = goal - int(self._state.clock["firings"][0])
 
     def _grow_pool(self, size: int) -> None:
         state = self._state
@@ -291,9 +289,14 @@ class Simulation:
         self._state = state._replace(tokens=tokens, colours=colours, heap=heap)
 
 
+def _copied(array: Array) -> Array:
+    # Speed: numpy would copy records field by field, which takes ten times as long.
+    return np.ndarray(array.shape, array.dtype, bytearray(array.tobytes() + _PADDING))
+
+
 def _resized(array: Array, rows: int) -> Array:
     larger = np.zeros((rows, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
+    larger[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
     return larger
 
 

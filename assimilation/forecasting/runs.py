@@ -1,6 +1,7 @@
 """Forks of a live simulation, each run until certain orders have left."""
 
 import contextlib
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,23 +27,25 @@ class Outlook:
 
     def exits(self, simulation: Simulation, orders: NDArray[np.int64]) -> Floats:
         """When each of the orders with these numbers leaves, or infinity if it never does."""
-        times, until = np.full(orders.max(initial=0) + 2, np.inf), self._horizon
+        # Speed: most runs are so short that arrays would cost more than they save.
+        numbers, until = orders.tolist(), self._horizon
+        left: dict[int, float] = {}
         while True:
-            self._note(simulation.run(until), times)
-            if (last := times[orders].max(initial=0)) < np.inf:
+            times = self._note(simulation.run(until), left, numbers)
+            if (last := max(times, default=0.0)) < math.inf:
                 self._horizon = min(max(self._horizon, 1.05 * last), self._limit)
-                return times[orders]
+                return np.array(times)
             if until == self._limit:
                 break
             until = min(1.5 * until, self._limit)
         simulation.put(CLOSED)
         with contextlib.suppress(SimulationError):  # Such as at a station that has stopped.
             simulation.run()
-        self._note(simulation, times)
-        return times[orders]
+        return np.array(self._note(simulation, left, numbers))
 
     @staticmethod
-    def _note(simulation: Simulation, times: Floats) -> None:
-        """Orders that were released later all share the last element."""
+    def _note(simulation: Simulation, left: dict[int, float], numbers: list[int]) -> list[float]:
+        """Add the latest exits to those that have `left`, and look up the orders' `numbers`."""
         trace = simulation.trace(clear=True)
-        times[np.minimum(trace.colours["order"], len(times) - 1).astype(int)] = trace.time
+        left.update(zip(trace.colours["order"].tolist(), trace.time.tolist(), strict=True))
+        return [left.get(number, math.inf) for number in numbers]

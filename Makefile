@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+DATA ?= ../shared/data
 
-.PHONY: install demo test lint format benchmark studies schema
+.PHONY: install demo test lint format benchmark accuracy studies schema
 
 install: $(READY)
 
@@ -33,6 +34,14 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/dtw.py
+	$(BIN)/python benchmarks/assimilating.py
+
+# The scoring package asks for older versions of our own dependencies, and works with ours.
+accuracy: $(READY)
+	$(BIN)/python -m pip install --quiet --no-deps log-distance-measures==2.2.0
+	$(BIN)/python -m pip install --quiet -c constraints.txt jellyfish pulp
+	$(BIN)/python benchmarks/accuracy/table.py $(DATA)
+	$(BIN)/python benchmarks/accuracy/lego_forecasts.py $(DATA)
 
 studies: $(READY)
 	for name in $$($(BIN)/python -c "from twin_app.commands.study import STUDIES; print(*STUDIES)"); do \

@@ -34,6 +34,7 @@ benchmark: $(READY)
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/dtw.py
+	$(BIN)/python benchmarks/live.py
 	$(BIN)/python benchmarks/assimilating.py
 
 # The scoring package asks for older versions of our own dependencies, and works with ours.

@@ -29,7 +29,7 @@ from twin_app.live.store.database import Reader
 from twin_app.live.store.history import records
 from twin_testbeds import FAB
 
-BATCH, WINDOW, WINDOWS, KILLS = 1000, 3 * DAY, 20, 20
+BATCH, WINDOW, WINDOWS, PARTS, KILLS = 1000, 3 * DAY, 20, 6, 20
 WEB = httpx.Client(timeout=120, trust_env=False)
 
 
@@ -56,7 +56,7 @@ def work_done(store: Reader) -> Counter[str]:
 
 def speed(folder: Path) -> None:
     """One client sends the fab's events as fast as they are acknowledged."""
-    events = fab_events(20_000)
+    events = fab_events(5000)
     first, *bodies = (
         json.dumps(records(events[start:stop]))
         for start, stop in itertools.pairwise([0, *range(10 * BATCH, len(events), BATCH)])
@@ -84,17 +84,17 @@ def speed(folder: Path) -> None:
 
 
 def memory(folder: Path) -> None:
-    """The fab's events go in six hours at a time, and the whole loop runs after each."""
+    """The fab's events go in half a day at a time, and the whole loop runs after each."""
     events = fab_events(1000)
     windows = (events["timestamp"] - events["timestamp"].min()).dt.total_seconds() / WINDOW
     peaks = np.zeros(WINDOWS)
     with TwinProcess(folder / "twin.db") as twin:
         store, process = Reader(folder / "twin.db"), psutil.Process(twin.process.pid)
-        for part, rows in events[windows < WINDOWS].groupby((windows * 12).astype(int)):
+        for part, rows in events[windows < WINDOWS].groupby((windows * PARTS).astype(int)):
             post(twin, json.dumps(records(rows)))
-            if part >= 12:
+            if part >= PARTS:
                 until(lambda rows=rows: loop_has_reached(store, rows["timestamp"].max()))
-            peaks[part // 12] = max(peaks[part // 12], process.memory_info().rss / 2**20)
+            peaks[part // PARTS] = max(peaks[part // PARTS], process.memory_info().rss / 2**20)
         status, used = WEB.get(f"{twin.url}/status").json(), sum(process.cpu_times()[:2])
     print(f"Resident memory in each window, MiB: {' '.join(f'{each:.0f}' for each in peaks)}")
     print(f"{dict(work_done(store))} in {used:.0f} CPU seconds. At the end: {status}")

@@ -57,7 +57,7 @@ def _status(status: dict[str, Any], skipped: str | None) -> Html:
     if status["time"] is None:
         words = "Waiting for events. POST a JSON array of rows to /events."
     elif status["model"] is None:
-        words = f"No model yet: {(skipped or 'mining the first').rstrip('.')}."
+        words = f"No model yet ({(skipped or 'mining the first').rstrip('.')})."
     else:
         cause = f" {status['cause']}." if status["cause"] else ""
         words = f"Model {status['model']}: {status['validity'] or 'not yet checked'}.{cause}"
@@ -160,7 +160,7 @@ def _decisions(decisions: pd.DataFrame) -> Html:
             _clock(row.time),
             row.order,
             " → ".join([row.station, *row.path]),
-            "n/a" if pd.isna(row.gain) else f"{row.gain:.0%}",
+            "n/a" if pd.isna(row.gain) else f"{row.gain:z.0%}",
             row.outcome,
         ]
         for row in decisions.itertuples()

@@ -163,6 +163,8 @@ def _form_of(top: bytes, path: Path, options: ReadOptions) -> _Form | None:
     if not (opening := "".join(texts).lstrip()):
         return None
     if opening.startswith(("{", "[")):
+        if opening.splitlines()[0].rstrip() in ("{", "["):
+            raise InputError(f"{path} is JSON that runs over lines. Put one row on each line.")
         return _Form(encoding, "", [], 0)
     tops = {each: [_cells(text, each) for text in texts] for each in ",;\t|"}
     found = {each: heading_row(rows, options) for each, rows in tops.items()}

@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
+from time import monotonic
 from typing import Any, NamedTuple
 
 from ocelgen import InputError
@@ -67,6 +68,8 @@ class Intake:
     ) -> None:
         self._store, self._reader, self._window, self._on_events = store, reader, window, on_events
         self._turn = threading.Lock()
+        #: The seconds spent on rows so far.
+        self.busy = 0.0
         #: The rows stored.
         self.count: int = store.value("SELECT coalesce(sum(ends_row), 0) FROM events")
         if zone_named(zone) is not None and zone != (before := store.property("zone")):
@@ -81,7 +84,7 @@ class Intake:
     def receive(self, rows: Sequence[Any], source: str) -> Receipt:
         """Store the good rows and set the others aside, or else raise StoreError and do neither."""
         with self._turn:
-            timeline = _Timeline(self._store, self._window)
+            began, timeline = monotonic(), _Timeline(self._store, self._window)
             events, rejected = list[tuple[Any, ...]](), dict[int, str]()
             for at, row in enumerate(rows):
                 try:
@@ -94,6 +97,7 @@ class Intake:
                     rejected[at] = "It is nested too deeply."
             stored = self._write(events, _set_aside(rows, rejected, source), timeline.new_zone)
             self.count += stored
+            self.busy += monotonic() - began
         if events:
             self._on_events()
         if rejected:

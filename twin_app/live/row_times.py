@@ -58,7 +58,7 @@ class TimeReader:
         except ValueError:
             dates = split_dates(pd.Series([text[:100]], dtype="str"))
         if dates.either[0] and self.dayfirst is None and not dates.dotted:
-            raise InputError("may be day first or month first. Pass --dayfirst or --monthfirst.")
+            raise InputError("has its year last, so pass --dayfirst or --monthfirst.")
         time, offset = dates.times("mdy" if self.dayfirst is False else "dmy")[0], dates.offset[0]
         if np.isnat(time):
             raise ValueError(text)

@@ -151,7 +151,9 @@ def _text(value: Any) -> str:
         return _NOT_TEXT.sub(" ", value).strip()
     if value is None or value != value:
         return ""
-    return json.dumps(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if type(value) is int or (isinstance(value, float) and value.is_integer()):
+        return str(int(value))
+    return json.dumps(value)
 
 
 def _name(row: dict[str, Any], key: str | None) -> str:

@@ -21,6 +21,8 @@ from twin_app.live.store.events import Head, head_of
 # A job that failed is tried again after a pause, which doubles between these, in seconds.
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 _PATIENCE = 2.0
+# A job makes way for so many times as long as it competed with intake, in waits of so many seconds.
+_DEFERENCE, _WAIT = 3, 0.5
 
 
 class Twin:
@@ -133,15 +135,28 @@ class Twin:
     def _work(self, job: Job) -> None:
         pause = _FIRST_PAUSE
         while not self.closing.is_set():
-            version, succeeded = self._version, self._run(job)
+            version, busy = self._version, self._intake.busy
+            succeeded = self._run(job)
             with self._news:
                 self._done[job.name] = version
                 self._news.notify_all()
-                if succeeded:
+            self._make_way(_DEFERENCE * (self._intake.busy - busy))
+            if succeeded:
+                with self._news:
                     self._news.wait_for(lambda: self._version != self._done[job.name])
-            if not succeeded:
+            else:
                 self.closing.wait(pause)
             pause = _FIRST_PAUSE if succeeded else min(2 * pause, _LONGEST_PAUSE)
+
+    def _make_way(self, seconds: float) -> None:
+        """Rest that long, or until rows stop coming.
+
+        Threads share the GIL equally, so a flood of rows would get a fifth of it beside four jobs.
+        """
+        busy = None
+        while seconds > 0 and busy != (busy := self._intake.busy):
+            self.closing.wait(min(seconds, _WAIT))
+            seconds -= _WAIT
 
     def _run(self, job: Job) -> bool:
         """Whatever goes wrong in one job must not stop it for good, nor any other."""

@@ -78,6 +78,17 @@ def test_bad_lines_are_set_aside(twin, path, follow):
     assert stored(twin)[-1] == row(order="é")
 
 
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [(json.dumps(ROWS, indent=1), "one row on each line"), (line("A"), "has no headings")],
+    ids=["json", "csv"],
+)
+def test_a_file_of_another_form_is_one_fault(twin, path, follow, content, words):
+    append(path, content)
+    assert not follow(twin).catch_up()
+    assert (words in twin.status()["faults"]["file"], twin.status()["rejected"]) == (True, 0)
+
+
 def test_it_waits_for_the_file_and_follows_its_replacements(twin, path, follow):
     file = follow(twin)
     assert not file.catch_up()

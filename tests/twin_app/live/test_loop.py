@@ -103,6 +103,20 @@ def test_a_failing_job_is_shown_and_tried_again(twin, monkeypatch):
     until(lambda: not twin.status()["faults"])
 
 
+@pytest.mark.parametrize(("batches", "rests"), [(9, [0.5, 0.5, 0.25]), (1, [0.5, 0.5]), (0, [0.5])])
+def test_a_job_makes_way_only_while_rows_keep_coming(twin, monkeypatch, batches, rests):
+    waits = []
+
+    def wait(seconds):
+        waits.append(seconds)
+        if len(waits) <= batches:
+            twin.receive([row(order=len(waits))], "test")
+
+    monkeypatch.setattr(twin.closing, "wait", wait)
+    twin._make_way(1.25)
+    assert waits == rests
+
+
 class Wire:
     def __init__(self, is_current=lambda: True, works=True):
         self.sent, self.is_current, self._works = [], is_current, works

@@ -41,10 +41,10 @@ def post(twin: TwinProcess, body: str) -> None:
     WEB.post(f"{twin.url}/events", content=body).raise_for_status()
 
 
-def loop_has_reached(store: Reader, time: pd.Timestamp) -> bool:
+def loop_has_reached(store: Reader, time: pd.Timestamp, period: str) -> bool:
     step = json.loads(store.property("assimilated") or "{}").get("time")
     others = (store.value(f"SELECT max(time) FROM {name}") for name in ("states", "checks"))
-    recent = time - pd.Timedelta(hours=2)
+    recent = time - pd.Timedelta(period)
     return all(each and store.time(each) >= recent for each in (step, *others))
 
 
@@ -93,7 +93,7 @@ def memory(folder: Path) -> None:
         for part, rows in events[windows < WINDOWS].groupby((windows * PARTS).astype(int)):
             post(twin, json.dumps(records(rows)))
             if part >= PARTS:
-                until(lambda rows=rows: loop_has_reached(store, rows["timestamp"].max()))
+                until(lambda rows=rows: loop_has_reached(store, rows["timestamp"].max(), "2h"))
             peaks[part // PARTS] = max(peaks[part // PARTS], process.memory_info().rss / 2**20)
         status, used = WEB.get(f"{twin.url}/status").json(), sum(process.cpu_times()[:2])
     print(f"Resident memory in each window, MiB: {' '.join(f'{each:.0f}' for each in peaks)}")
@@ -160,6 +160,7 @@ def crashes(folder: Path) -> None:
                 until(lambda: not WEB.get(f"{plant.url}/status").json()["faults"])
                 if life == 0:
                     plant.thread.start()
+                    until(lambda: work_done(store)["checks"])
                 time.sleep(chance.uniform(0, 20))
                 if life % 4 == 1:
                     broker.stop()
@@ -176,8 +177,8 @@ def crashes(folder: Path) -> None:
                     plant.thread.join()
                     with contextlib.suppress(AssertionError):
                         until(lambda: not tally(plant.sent) - stored(store))
-                    last = pd.Timestamp(plant.sent[-1]["timestamp"]) - pd.Timedelta(minutes=1)
-                    until(lambda last=last: store.table("time", "states")["time"].max() >= last)
+                    last = pd.Timestamp(plant.sent[-1]["timestamp"])
+                    until(lambda last=last: loop_has_reached(store, last, "5min"))
                     count = WEB.get(f"{twin.url}/status").json()["events"]
     lost, extra = tally(plant.sent) - stored(store), stored(store) - tally(plant.sent)
     twice = len(client.decisions) - len({each["order"] for each in client.decisions})

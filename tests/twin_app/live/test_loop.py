@@ -5,7 +5,9 @@ import json
 import pandas as pd
 import pytest
 
+from assimilation.monitoring.calibration import Limits
 from live_rigs import SETTINGS, fill_disk, line_rows, row, until
+from twin_app.live.jobs import validating
 from twin_app.live.jobs.assimilating import Assimilating
 from twin_app.live.jobs.controlling import Controlling
 from twin_app.live.jobs.synchronising import Synchronising
@@ -76,6 +78,15 @@ def test_samples_carry_on_after_a_restart_and_a_full_disk(old_store, open_twin):
         old_store.write_bytes(fresh)
     pd.testing.assert_frame_equal(*outcomes)
     assert outcomes[0]["age"].iloc[-3:].max() >= 2
+
+
+def test_limits_outlast_a_restart_but_not_other_settings(old_store, open_twin, monkeypatch):
+    thresholds = iter([0.1, 0.2])
+    monkeypatch.setattr(validating, "limits_for", lambda *_: Limits(next(thresholds), {}))
+    for end, settings in ((1200, SETTINGS), (1300, SETTINGS), (1400, Settings.parse("20m"))):
+        twin = open_twin(settings)
+        give(twin, validating.Validating(twin.store, settings), line_rows(end))
+    assert list(history(twin.store, "checks")["threshold"][-3:]) == [0.1, 0.1, 0.2]
 
 
 def test_a_history_gives_a_model_at_once_with_any_settings(open_twin):

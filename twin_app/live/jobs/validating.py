@@ -1,13 +1,13 @@
 """Validation: whether the current model still matches the plant, and a refit if it does not."""
 
+import json
 import logging
-from typing import NamedTuple
 
 from assimilation.monitoring.calibration import Limits
 from assimilation.monitoring.loop import check_latest, limits_for
 from ocelgen import EventLog
 from twin_app.live.jobs.job import Job, has_passed
-from twin_app.live.store.database import insert, micros
+from twin_app.live.store.database import insert, micros, set_properties
 from twin_app.live.store.events import Head, recent_log
 from twin_app.live.store.history import open_orders
 from twin_app.live.store.models import Adopted, adopt, current_model
@@ -22,16 +22,8 @@ _LIFE = 5
 _log = logging.getLogger(__name__)
 
 
-class _Calibration(NamedTuple):
-    limits: Limits
-    basis: Adopted
-    time: int
-    orders: int
-
-
 class Validating(Job):
     name = "validation"
-    _calibration: _Calibration | None = None
     _tried: int | None = None
 
     def run_if_due(self, head: Head) -> None:
@@ -67,17 +59,18 @@ class Validating(Job):
                 adopt(store, db, current, check.refitted, now, reason)
 
     def _limits(self, current: Adopted, log: EventLog, now: int) -> Limits:
-        old, settings = self._calibration, self.settings
+        """They are slow to set, so they are stored with what they were set from."""
+        every, window = self.settings.validate_every, self.settings.window
+        shape = [every, window, *sorted(station.name for station in current.model.stations)]
+        old = json.loads(self.store.property("calibration") or "{}")
         if (
-            old is None
-            or len(log.orders) >= _GROWTH * old.orders
-            or _station_names(current) != _station_names(old.basis)
-            or (current.id != old.basis.id and now - old.time > micros(_LIFE * settings.window))
+            old.get("shape") == shape
+            and len(log.orders) < _GROWTH * old["orders"]
+            and (current.id == old["model"] or now - old["time"] <= micros(_LIFE * window))
         ):
-            limits = limits_for(current.model, log, settings.validate_every, settings.window)
-            old = self._calibration = _Calibration(limits, current, now, len(log.orders))
-        return old.limits
-
-
-def _station_names(adopted: Adopted) -> set[str]:
-    return {station.name for station in adopted.model.stations}
+            return Limits(old["threshold"], old["by_kind"])
+        limits = limits_for(current.model, log, every, window)
+        basis = {"shape": shape, "orders": len(log.orders), "model": current.id, "time": now}
+        with self.store.writing() as db:
+            set_properties(db, calibration=json.dumps(basis | limits._asdict()))
+        return limits

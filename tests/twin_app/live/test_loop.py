@@ -89,13 +89,15 @@ def test_limits_outlast_a_restart_but_not_other_settings(old_store, open_twin, m
     assert list(history(twin.store, "checks")["threshold"][-3:]) == [0.1, 0.1, 0.2]
 
 
-def test_a_history_gives_a_model_at_once_with_any_settings(open_twin):
+def test_a_history_gives_a_model_at_once_with_any_settings(open_twin, caplog):
+    caplog.set_level("INFO", "twin_app.live")
     twin = open_twin(Settings.parse())
     job, rows = Assimilating(twin.store, twin.settings), line_rows(800)
     give(twin, job, rows[-20:])
     assert twin.status()["model"] is None
     give(twin, job, rows)
     assert twin.status()["model"] == 1
+    assert caplog.messages[-1].endswith("Model 1. The first model.")
 
 
 def test_a_failing_job_is_shown_and_tried_again(twin, monkeypatch):

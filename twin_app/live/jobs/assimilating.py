@@ -12,7 +12,14 @@ from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert_new, set_properties
 from twin_app.live.store.events import Head, new_events, recent_events
 from twin_app.live.store.history import records
-from twin_app.live.store.models import Adopted, adopt, changes_between, current_model, parsed
+from twin_app.live.store.models import (
+    Adopted,
+    adopt,
+    announce,
+    changes_between,
+    current_model,
+    parsed,
+)
 
 # As far back as an Assimilator remembers.
 _WINDOWS = 5
@@ -49,7 +56,7 @@ class Assimilating(Job):
         current = current_model(store)
         reason = best and self._reason(current, best, step, head)
         scores = loop.scores()[["sample", "age", "score", "best"]]
-        checkpoint = loop.best and _as_bytes(loop)
+        checkpoint, adopted = loop.best and _as_bytes(loop), None
         with store.writing() as db:
             set_properties(
                 db, assimilated=json.dumps(progress), checkpoint=checkpoint, skipped=step.skipped
@@ -57,8 +64,10 @@ class Assimilating(Job):
             if best:
                 rows = [[head.time, *row.values()] for row in records(scores)]
                 insert_new(db, "samples", "time, sample, age, score, best", rows)
-            if best and reason and adopt(store, db, current, best, head.time, reason):
+            if best and reason and (adopted := adopt(db, current, best, head.time, reason)):
                 set_properties(db, best_sample=best.to_json())
+        if adopted:
+            announce(store, adopted)
 
     def _reason(self, current: Adopted | None, best: Model, step: Step, head: Head) -> str | None:
         """Why the best sample should become the model, if it should."""

@@ -10,7 +10,7 @@ from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert, micros, set_properties
 from twin_app.live.store.events import Head, recent_log
 from twin_app.live.store.history import open_orders
-from twin_app.live.store.models import Adopted, adopt, current_model
+from twin_app.live.store.models import Adopted, adopt, announce, current_model
 
 # A check's simulation starts from an empty plant, so it needs a run-up before its window.
 _WINDOWS = 2
@@ -51,12 +51,13 @@ class Validating(Job):
         row = {name: value for name, value in check._asdict().items() if name != "refitted"}
         with store.writing() as db:
             insert(db, "checks", {"time": now, "model": current.id, **row})
-            if check.failures:
-                time = f"{store.time(now):%F %T}"
-                _log.info("%s  Model %d, %s. %s.", time, current.id, check.status, check.cause)
-            if check.refitted:
-                reason = f"Refitted after an alarm: {check.cause}"
-                adopt(store, db, current, check.refitted, now, reason)
+            reason = f"Refitted after an alarm: {check.cause}"
+            adopted = adopt(db, current, check.refitted, now, reason) if check.refitted else None
+        if check.failures:
+            time = f"{store.time(now):%F %T}"
+            _log.info("%s  Model %d, %s. %s.", time, current.id, check.status, check.cause)
+        if adopted:
+            announce(store, adopted)
 
     def _limits(self, current: Adopted, log: EventLog, now: int) -> Limits:
         """They are slow to set, so they are stored with what they were set from."""

@@ -36,14 +36,18 @@ def changes_between(old: Model, new: Model) -> list[str]:
 
 
 def adopt(
-    store: Reader, db: sqlite3.Connection, old: Adopted | None, new: Model, time: int, reason: str
-) -> bool:
-    """Replace `old` by `new`, unless another job has replaced it in the meantime."""
+    db: sqlite3.Connection, old: Adopted | None, new: Model, time: int, reason: str
+) -> int | None:
+    """Replace `old` by `new` and return its id, unless another job has replaced it first."""
     if db.execute("SELECT max(id) FROM models").fetchone()[0] != (old and old.id):
-        return False
+        return None
     changes = changes_between(old.model, new) if old else []
     row = {"time": time, "reason": reason, "changes": json.dumps(changes)}
-    number = insert(db, "models", row | {"document": new.to_json()})
-    words = ". ".join(filter(None, [reason, "; ".join(changes)]))
-    _log.info("%s  Model %d. %s.", f"{store.time(time):%F %T}", number, words)
-    return True
+    return insert(db, "models", row | {"document": new.to_json()})
+
+
+def announce(store: Reader, number: int) -> None:
+    """Call it once the model is on disk."""
+    if row := store.row("SELECT time, reason, changes FROM models WHERE id = ?", number):
+        words = ". ".join(filter(None, [row["reason"], "; ".join(json.loads(row["changes"]))]))
+        _log.info("%s  Model %d. %s.", f"{store.time(row['time']):%F %T}", number, words)

@@ -81,7 +81,7 @@ class FiveMachineLine:
             self._log(part, name, "Route")
             if name == "M2":
                 best = min(("M3", "M4"), key=self._done_after) if self._all_knowing else None
-                self._arrive(part, self._sent.pop(part, None) or best or next(self._turns))
+                self._arrive(part, self._sent.pop(part, "") or best or next(self._turns))
             elif name == "M5":
                 self.parts += 1
                 self._arrive(next(self._names), "M1")

@@ -98,10 +98,8 @@ def mine(
     stations = find_stations(visits)
     stations = pool_by_operation(stations) if "shared-resources" in wanted else stations
     trimming = trim_incomplete(stations.visits, by_frequency_alone=as_paper)
-    steps = (
-        find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits["step"])
-    )
-    graph = directly_follows(trimming.visits.assign(step=steps.steps))
+    steps = find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits)
+    graph = directly_follows(steps.visits)
     flow = discover_flow(graph, _PAPER_NOISE if as_paper else 0.0)
     recent = _recent(graph)
     capacities = extract_capacities(recent.runs, recent.visits)

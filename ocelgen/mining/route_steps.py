@@ -1,7 +1,7 @@
 """Gives each visit its place in its type's route, so that rework and skipped steps do not shift it.
 
-Each order is aligned with the commonest route of its type (Viterbi). A visit that is not in that
-route keeps the step of the one before.
+Each order is aligned with the route of its type. A visit that is not in that route keeps the step
+of the one before.
 """
 
 from collections import Counter
@@ -11,61 +11,62 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ocelgen.mining.alignment import Trace, align
+from ocelgen.mining.consensus import common_route
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.visits import codes, combined
 
-# What an alignment pays for a visit outside the route, for a jump, and for each step jumped.
-_EXTRA, _JUMP, _DISTANCE = 1.0, 1.05, 0.02
 # Above this cost for each visit a type has no route to speak of, and its steps are just counted.
 _LOOSE = 0.3
-_CELLS = 20_000_000
+# Fewer visits do not tell where in its route an order is whose beginning the log lacks.
+_TELLING = 10
 
 
 @dataclass(frozen=True)
 class RouteSteps:
-    """Each visit's step."""
+    """The visits with their `step`. An order that was found on its route has become `traced`."""
 
-    steps: pd.Series
+    visits: pd.DataFrame
     findings: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def find_steps(visits: pd.DataFrame) -> RouteSteps:
-    """Align the traced orders of each type that has a route, where that makes routing simpler."""
-    result = RouteSteps(visits["step"].copy())
-    visits = visits.assign(node=combined(codes(visits["station"]), codes(visits["operation"])))
-    for kind, rows in visits[visits["traced"]].groupby("order_type", observed=True):
+    """Align the orders of each type that has a route, where that makes routing simpler."""
+    steps, findings = visits["step"].to_numpy(copy=True), []
+    table = visits[["order", "first", "last", "step", "traced", "finished"]].assign(
+        node=combined(codes(visits["station"]), codes(visits["operation"])),
+        released=visits["released"] & visits["traced"],
+    )
+    for kind, rows in table.groupby(visits["order_type"], observed=True):
         heads = rows[rows["first"]]
-        traces = [
-            tuple(each)
-            for each in np.split(rows["node"].to_numpy(), np.flatnonzero(rows["first"])[1:])
-        ]
-        keys = list(zip(traces, heads["released"], heads["finished"], strict=True))
-        whole = Counter(trace for trace, released, finished in keys if released and finished)
-        if len(set(traces)) == 1 or whole.total() < 5:
+        nodes = np.split(rows["node"].to_numpy(), np.flatnonzero(rows["first"])[1:])
+        flags = (heads[name].tolist() for name in ("released", "finished"))
+        traces = list(map(Trace, (tuple(each.tolist()) for each in nodes), *flags))
+        whole = Counter(each.nodes for each in traces if each.released and each.finished)
+        if len({each.nodes for each in traces}) == 1 or whole.total() < 5:
             continue
-        route = np.array(_typical(whole))
-        variants = list(dict.fromkeys(keys))
-        size = max(1, _CELLS // (len(route) * max(map(len, traces))))
-        aligned = dict(
-            zip(
-                variants,
-                (
-                    a
-                    for at in range(0, len(variants), size)
-                    for a in _align(route, variants[at : at + size])
-                ),
-                strict=True,
-            )
-        )
-        steps = _settled(rows, np.concatenate([aligned[key][0] for key in keys]))
+        route = common_route(whole, traces)
+        variants = list(dict.fromkeys(traces))
+        walks = list(map(dict(zip(variants, align(route, variants), strict=True)).get, traces))
+        lengths, costs = np.array([(len(each.steps), each.cost) for each in walks if each]).T
+        aligned = _settled(rows, np.concatenate([each.steps for each in walks if each]).clip(1))
+        traced = rows["traced"].to_numpy()
         states = [
-            len(np.unique(combined(rows["node"].to_numpy(), each)))
-            for each in (steps, rows["step"].to_numpy())
+            combined(rows["node"].to_numpy()[traced], each[traced]).max()
+            for each in (aligned, rows["step"].to_numpy())
         ]
-        if sum(aligned[key][1] for key in keys) <= _LOOSE * len(rows) and states[0] < states[1]:
-            result.steps[rows.index] = steps
-            result.findings.append(_finding(kind, rows.assign(step=steps), route))
-    return result
+        if costs[heads["traced"]].sum() <= _LOOSE * traced.sum() and states[0] < states[1]:
+            found = (lengths >= _TELLING) & (costs <= _LOOSE * lengths)
+            placed = traced | np.repeat(found, lengths.astype(int))
+            steps[rows.index[placed]] = aligned[placed]
+            findings.append(_finding(kind, rows.assign(step=aligned)[placed], route.nodes))
+    found = (steps > 0) & ~visits["traced"]
+    notes = []
+    if count := (found & visits["first"]).sum():
+        notes.append(f"{count} orders that were under way were found on their routes all the same.")
+    placed_visits = visits.assign(step=steps, traced=steps > 0, released=visits["released"] & ~found)
+    return RouteSteps(placed_visits, findings, notes)
 
 
 def _settled(rows: pd.DataFrame, steps: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -78,48 +79,6 @@ def _settled(rows: pd.DataFrame, steps: NDArray[np.int64]) -> NDArray[np.int64]:
     by_move = dict(usual.index.tolist())
     steps[unsure] = [by_move.get(*each) for each in zip(move[unsure], steps[unsure], strict=True)]
     return steps
-
-
-def _typical(whole: Counter[tuple[int, ...]]) -> tuple[int, ...]:
-    """The commonest trace; where hardly any repeats, one of middling length."""
-    trace, count = whole.most_common(1)[0]
-    return trace if count >= 3 else sorted(whole, key=len)[len(whole) // 2]
-
-
-def _align(
-    route: NDArray[np.int64], variants: list[tuple[tuple[int, ...], bool, bool]]
-) -> list[tuple[NDArray[np.int64], float]]:
-    """The steps and the cost of each (trace, begins at the release, ends at the exit)."""
-    lengths = np.array([len(trace) for trace, *_ in variants])
-    nodes = np.full((lengths.max(), len(variants)), -1)
-    for column, (trace, *_) in enumerate(variants):
-        nodes[: len(trace), column] = trace
-    released, finished = (
-        np.array(flags)[:, None] for flags in list(zip(*variants, strict=True))[1:]
-    )
-    places = np.arange(len(route) + 1)
-    matches = np.r_[-2, route]
-    # costs[t][v, p]: the least cost of the first t visits of variant v, ending at step p.
-    costs = [np.where(released & (places > 0), np.inf, 0.0).astype(np.float32)]
-    for visit in nodes:
-        costs.append(np.where(matches == visit[:, None], _reach(costs[-1]), costs[-1] + _EXTRA))
-    totals = np.array([costs[length][column] for column, length in enumerate(lengths)])
-    totals = totals + finished * (places < len(route)) * _EXTRA
-    steps, place = np.zeros(nodes.shape, np.int64), totals.argmin(axis=1)
-    for time in range(len(nodes) - 1, -1, -1):
-        steps[time] = place
-        jump = np.abs(place[:, None] - 1 - places)
-        came = (costs[time] + np.where(jump > 0, _JUMP + _DISTANCE * jump, 0)).argmin(axis=1)
-        place = np.where(matches[place] == nodes[time], came, place)
-    return [(np.maximum(steps[:n, v], 1), totals[v].min()) for v, n in enumerate(lengths)]
-
-
-def _reach(costs: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The least cost of coming to each step: from the one before it, or by a jump."""
-    slope = np.arange(costs.shape[1], dtype=np.float32) * np.float32(_DISTANCE)
-    forward = np.minimum.accumulate(costs - slope, axis=1) + slope
-    back = np.minimum.accumulate((costs + slope)[:, ::-1], axis=1)[:, ::-1] - slope
-    return np.roll(np.minimum(costs, np.minimum(forward, back) + np.float32(_JUMP)), 1, axis=1)
 
 
 def _finding(kind: str, rows: pd.DataFrame, route: NDArray[np.int64]) -> Finding:

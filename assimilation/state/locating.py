@@ -50,6 +50,7 @@ class Locator:
             for resource in station.resources:
                 self.homes[resource].append(station.name)
         self.onward, self._after = cache(self._onward), cache(self._filtered)
+        self._dedicating = {station.name for station in model.stations if station.dedicated}
         self._reachable = cache(self._explored)
 
     def stations_of(self, visit: Visit) -> Sequence[str]:
@@ -58,15 +59,33 @@ class Locator:
 
     def locate(self, trail: Trail) -> Place | None:
         """The likeliest place of an order's last visit, if that was at a station of the model."""
+        return self._places(trail)[-1]
+
+    def dedications(self, trail: Trail) -> dict[str, str]:
+        """By station: the resource that an order has to go back to there."""
+        found: dict[str, str] = {}
+        if not self._dedicating:
+            return found
+        for visit, place in zip(trail.visits, self._places(trail), strict=True):
+            if visit.resource and place and place.station in self._dedicating:
+                fields = {"order_type": trail.order_type, "operation": place.operation}
+                rules = self.stations[place.station].dedicated
+                if any(rule.applies(fields, place.step) for rule in rules):
+                    found[place.station] = visit.resource
+        return found
+
+    def _places(self, trail: Trail) -> list[Place | None]:
+        """The likeliest place of each visit, from what had been seen by then."""
         kind, seen = trail.order_type, [(v.resource, v.queue, v.operation) for v in trail.visits]
         belief: Belief = () if trail.earlier else ((RELEASE, 1.0),)
-        step = trail.earlier
+        step, places = trail.earlier, []
         for count, sighting in enumerate(seen, 1):
             belief = self._after(kind, belief, sighting) or self._recovered(
                 kind, seen[max(0, count - _RECALLED) : count], step + 1
             )
             step = belief[0][0].step if belief else step + 1
-        return belief[0][0] if belief else None
+            places.append(belief[0][0] if belief else None)
+        return places
 
     def _stations(self, resource: str | None, queue: str | None) -> Sequence[str]:
         homes = self.homes.get(resource, ())

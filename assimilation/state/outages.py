@@ -57,4 +57,5 @@ def _may_idle(model: Model, station: Station) -> bool:
     """Whether the model itself lets a free resource leave orders waiting here."""
     ahead = {move.to for rule in station.routing for move in rule.next}
     held = any(each.name in ahead and each.buffer is not None for each in model.stations)
-    return bool(station.delay or held or (station.batch_by and station.batch_min > 1))
+    selective = (station.batch_by or station.batch_groups) and station.waits_for_batches
+    return bool(station.delay or held or selective or station.dedicated)

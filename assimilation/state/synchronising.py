@@ -82,7 +82,7 @@ def state_from(
         ):
             left_out["have long been silent while later ones went on"].append(trail.order)
         else:
-            positions.append(position)
+            positions.append(position._replace(dedications=locator.dedications(trail)))
     positions += _returning(whereabouts, len(positions), done)
     positions.sort(key=lambda each: (whereabouts.expected_arrival(each), each.release))
     state = PlantState(

@@ -8,8 +8,6 @@ import pandas as pd
 
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds, zone_name
-from ocelgen.mining.batching import Batching
-from ocelgen.mining.capacity import Capacities
 from ocelgen.mining.changes.capacity import PresentCapacity
 from ocelgen.mining.choice import Choices
 from ocelgen.mining.discovery import Flow
@@ -18,6 +16,7 @@ from ocelgen.mining.lags import Lags
 from ocelgen.mining.releases import Arrivals, describe_types
 from ocelgen.mining.route_steps import RouteSteps
 from ocelgen.mining.routing import Routing
+from ocelgen.mining.sharing import Sharing
 from ocelgen.mining.stations import Stations
 from ocelgen.mining.times import Times
 from ocelgen.mining.trimming import Trimming
@@ -33,9 +32,8 @@ class Parts:
     trimming: Trimming
     steps: RouteSteps
     flow: Flow
-    capacities: Capacities
+    sharing: Sharing
     present: PresentCapacity
-    batching: Batching
     times: Times
     routing: Routing
     lags: Lags
@@ -46,7 +44,7 @@ class Parts:
     def every(self, what: str) -> Iterator[Any]:
         """All `notes`, or all `findings`."""
         for part in (getattr(self, each.name) for each in fields(self)):
-            for each in vars(part).values() if part is self.lags else [part]:
+            for each in vars(part).values() if isinstance(part, Lags | Sharing) else [part]:
                 yield from () if isinstance(each, pd.DataFrame) else getattr(each, what, ())
 
 
@@ -87,23 +85,28 @@ def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
 
 
 def _station(name: str, parts: Parts) -> Station:
-    stations, lags = parts.stations, parts.lags
+    stations, lags, sharing = parts.stations, parts.lags, parts.sharing
     keys: dict[str, Any] = {"resources": stations.resources[name]}
     if name in stations.weights:
         weights = {each: stations.weights[name][each] for each in keys["resources"]}
         keys.update(choice="random", weights=weights)
-    keys["batch_min"], keys["batch_max"] = parts.capacities.batch[name]
+    keys["batch_min"], keys["batch_max"] = sharing.capacities.batch[name]
     if name in lags.buffers.sizes and keys["batch_min"] <= max(lags.buffers.sizes[name][0], 1):
         keys["buffer"], keys["blocking"] = lags.buffers.sizes[name]
     keys |= parts.choices.settings.get(name, {}) | parts.dispatching.settings.get(name, {})
+    slots = sum(parts.present.slots.get(each, 1) for each in keys["resources"])
     return Station(
         name=name,
         **keys,
-        batch_by=parts.batching.batch_by.get(name, []),
+        batch_by=sharing.batch_by().get(name, []),
+        batch_groups=sharing.groups.rules.get(name, []),
+        dedicated=sharing.dedications.rules.get(name, []),
+        overlap=None if slots > len(keys["resources"]) else sharing.overlaps.times.get(name),
         travel=lags.journeys.rules["travel"].get(name, []),
         delay=lags.journeys.rules["delays"].get(name, []),
         setup=lags.setups.setups.get(name),
         handling=lags.setups.handling.get(name),
+        interruptions=parts.times.interruptions.get(name),
         times=[fitted.rule for fitted in parts.times.rules[name]],
         routing=parts.choices.routing[name],
     )

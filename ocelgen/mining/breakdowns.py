@@ -46,7 +46,8 @@ def fit_breakdowns(
     """
     result, rare = Stoppages(), []
     by_resource = dict(iter(stops.groupby("resource", observed=True)))
-    worked = dict(iter(runs.dropna(subset="end").groupby("resource", observed=True)))
+    runs = runs[["resource", "start", "vacated", "duration"]].dropna(subset="vacated")
+    worked = dict(iter(runs.groupby("resource", observed=True)))
     for station, resources in stations.items():
         resources = [name for name in resources if name in worked and name not in result.breakdowns]
         counts = np.array([len(by_resource.get(name, ())) for name in resources])
@@ -87,7 +88,7 @@ class _History:
             openings = hours.openings()
             times = np.array([piece for stop in times for piece in _pieces(stop, openings)])
         earliest, begin, end, latest = times.reshape(-1, 4).T
-        busy = self.runs["start"].to_numpy(), self.runs["end"].to_numpy()
+        busy = self.runs["start"].to_numpy(), self.runs["vacated"].to_numpy()
         lost, begin = hours.between(begin, end), hours.next_open(begin)
         worked = np.r_[0, busy[0]][np.searchsorted(busy[0], begin)]
         measured = {

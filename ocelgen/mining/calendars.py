@@ -123,9 +123,10 @@ def _add(calendars: Calendars, group: list[str], mask: Mask, runs: pd.DataFrame)
 
 def _telling_starts(runs: pd.DataFrame) -> Floats:
     """Starts, less those that a setup may have pushed past the end of a shift."""
-    lag = runs["start"] - np.fmax(runs["freed"], runs["ready"])
-    telling = ~lag.between(60, 3 * HOUR)
-    return (runs["start"][telling] if telling.mean() > 0.25 else runs["start"]).to_numpy()
+    start, freed, ready = (runs[name].to_numpy() for name in ("start", "freed", "ready"))
+    lag = start - np.fmax(freed, ready)
+    telling = ~((lag >= 60) & (lag <= 3 * HOUR))
+    return start[telling] if telling.mean() > 0.25 else start
 
 
 def _refused(runs: pd.DataFrame, times: Floats) -> Mask:

@@ -1,5 +1,6 @@
 """Step 5: batch sizes and parallel slots. A capacity seen in a log is a lower bound."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,13 +25,19 @@ class Capacities:
     notes: list[str]
 
 
-def extract_capacities(runs: pd.DataFrame, visits: pd.DataFrame) -> Capacities:
-    """Orders that start and end together are a batch; other overlaps are parallel slots."""
+def extract_capacities(
+    runs: pd.DataFrame, visits: pd.DataFrame, single: Collection[str]
+) -> Capacities:
+    """Orders that start and end together are a batch; other overlaps are parallel slots.
+
+    The `single` resources are known to have one slot.
+    """
     slots, batching, doubted = {}, set(), []
-    for resource, rows in runs.dropna(subset="end").groupby("resource", observed=True):
+    needed = ["resource", "orders", "start", "vacated"]
+    for resource, rows in runs[needed].dropna(subset="vacated").groupby("resource", observed=True):
         sizes = rows["orders"].to_numpy()
         at_once = _at_once(rows, np.ones_like(sizes))
-        parallel, largest = _highest(at_once), _highest(sizes)
+        parallel, largest = 1 if resource in single else _highest(at_once), _highest(sizes)
         orders = _highest(_at_once(rows, sizes)) if sizes.max() > 1 else parallel
         # On parallel slots, too, orders can happen to start and end together.
         chance = parallel > 1 and (orders <= max(parallel, largest) or (sizes > 1).mean() < 0.1)
@@ -63,7 +70,7 @@ def extract_capacities(runs: pd.DataFrame, visits: pd.DataFrame) -> Capacities:
 
 def _at_once(rows: pd.DataFrame, weights: NDArray[np.int64]) -> NDArray[np.int64]:
     """What was running on the resource at each start, that run included."""
-    start, end = (np.repeat(rows[name].to_numpy(), weights) for name in ("start", "end"))
+    start, end = (np.repeat(rows[name].to_numpy(), weights) for name in ("start", "vacated"))
     return np.maximum(covering(start, end - _HANDOVER * (end - start), rows["start"].to_numpy()), 1)
 
 

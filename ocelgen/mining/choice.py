@@ -12,8 +12,8 @@ from scipy import stats
 from ocelgen.errors import listing
 from ocelgen.mining.changes.points import lapse
 from ocelgen.mining.evidence import CHANCE, Finding
-from ocelgen.mining.visits import covering, rounded
-from ocelgen.model.rules import RouteRule
+from ocelgen.mining.visits import codes, covering, rounded
+from ocelgen.model.rules import Move, RouteRule
 
 _MOST_DECISIONS = 2000
 
@@ -40,6 +40,7 @@ def find_choices(
     For the `latest` plant, orders take turns only if they still do.
     """
     result = Choices({source: list(rules) for source, rules in routing.items()})
+    runs = runs[["station", "resource", "taken", "freed"]]
     for station, rows in runs.groupby("station", observed=True).indices.items():
         if len(stations.get(station, ())) > 1:
             own = runs.iloc[rows]
@@ -48,15 +49,27 @@ def find_choices(
             )
     times = visits[["began", "left", "end", "ended", "last"]]
     stays = dict(iter(times.groupby(visits["station"], observed=True)))
+    moves = moves[["order_type", "operation", "step", "time", "source", "target"]]
+    sources = moves.groupby(codes(moves["source"])).indices
     for source, rules in result.routing.items():
-        if all(len(rule.next) == 1 for rule in rules):
+        if not any(map(_parallel_ways, rules)):
             continue
-        rows = moves[moves["source"].isna() if source is None else moves["source"] == source]
+        code = -1 if source is None else moves["source"].cat.categories.get_loc(source)
+        rows = moves.iloc[sources.get(code, [])]
         for number, rule in enumerate(rules):
             applies = _applies(rule, rows)
-            rules[number] = _between_stations(result, source, rule, rows[applies], stays, latest)
+            rules[number] = _between_stations(result, source, rule, rows[applies], stays)
             rows = rows[~applies]
     return result
+
+
+def _parallel_ways(rule: RouteRule) -> list[Move]:
+    """A rule's usual moves, if they lead to a few different stations for one and the same step."""
+    ways = [move for move in rule.next if move.share >= 0.02]
+    parallel = 2 <= len({move.to for move in ways if move.to}) == len(ways) <= 8
+    # Where each way leads to a step of its own, a step is sampled: taken by some, skipped by others.
+    sampled = len({move.advance for move in ways if move.advance > 0}) == len(ways)
+    return ways if parallel and not sampled else []
 
 
 def _beats_chance(hits: NDArray[np.bool_], chance: Any, least: float) -> bool:
@@ -70,11 +83,17 @@ def _between_resources(
 ) -> None:
     sample = rows[:: -(-len(rows) // _MOST_DECISIONS)]
     free_since = np.full((len(sample), len(resources)), np.inf)
+    taken, freed, now = (
+        rows["taken"].to_numpy(),
+        rows["freed"].to_numpy(),
+        sample["taken"].to_numpy(),
+    )
+    worked = rows.groupby("resource", observed=True).indices
     for column, name in enumerate(resources):
-        own = rows[rows["resource"] == name]
-        coming = np.searchsorted(own["taken"].cummax(), sample["taken"])
-        since = np.r_[own["freed"], np.inf][coming]
-        free_since[:, column] = np.where(since <= sample["taken"], since, np.inf)
+        own = worked.get(name, [])
+        coming = np.searchsorted(np.fmax.accumulate(taken[own]), now)
+        since = np.r_[freed[own], np.inf][coming]
+        free_since[:, column] = np.where(since <= now, since, np.inf)
     chosen = pd.Index(resources).get_indexer(sample["resource"].astype(str))
     free = np.isfinite(free_since)
     open_choice = (free.sum(axis=1) > 1) & free[np.arange(len(sample)), chosen]
@@ -126,9 +145,9 @@ def _between_stations(
     stays: Mapping[str, pd.DataFrame],
     latest: bool,
 ) -> RouteRule:
-    ways = [move for move in rule.next if move.share >= 0.02]
+    ways = _parallel_ways(rule)
     targets = [move.to for move in ways if move.to]
-    if not 2 <= len(set(targets)) == len(ways) <= 8 or len(moves) < 10:
+    if not ways or len(moves) < 10:
         return rule
     moves = moves[moves["target"].isin(targets)].dropna(subset="time").sort_values("time")
     chosen, times = (

@@ -1,5 +1,6 @@
 """Each station's dispatch rule: the one that explains most of its choices among waiting orders."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,9 +12,12 @@ from scipy import stats
 
 from ocelgen.mining.evidence import CHANCE, Finding
 from ocelgen.mining.timing import Pace
-from ocelgen.mining.visits import combined
+from ocelgen.mining.visits import codes, combined
 
 _MOST_DECISIONS = 3000
+# A rule that is proven at this many stations, and half of all, is the plant's own. It also holds
+# wherever it explains about as much as any other.
+_WIDELY, _AS_GOOD = 5, 0.01
 _RULES: dict[str, dict[str, str]] = {
     "fifo": {},
     "lifo": {"dispatch": "lifo"},
@@ -40,11 +44,12 @@ def find_dispatch(
     resolution: float,
 ) -> Dispatching:
     """`visits` needs `expected`, the mean processing time of each."""
-    result = Dispatching()
+    result, stations = Dispatching(), {}
     visits = visits.assign(remaining=_remaining_work(visits))
     fields = {name for names in batch_by.values() for name in names} | {"priority", "due"}
     visits["waiting"] = visits["last"] & visits["end"].isna()
     columns = ["ready", "freed", "taken", "waiting", "expected", "remaining"]
+    columns += ["resource", "group", "bound"]
     columns += fields & set(visits)
     for station, rows in (
         visits[columns].dropna(subset="ready").groupby(visits["station"], observed=True)
@@ -52,21 +57,32 @@ def find_dispatch(
         if not paces[station].prompt:
             continue
         explained = _explained(rows, paces[station], batch_by.get(station, []), resolution)
-        if (size := len(explained["fifo"])) < 5:
-            continue
-        shares = {name: each.mean() for name, each in explained.items()}
-        best = max(shares, key=lambda name: shares[name])
-        wins, losses = (
-            int((a & ~b).sum())
-            for a, b in ((explained[best], explained["fifo"]), (explained["fifo"], explained[best]))
-        )
-        if shares[best] < 0.6 or stats.binom.sf(wins - 1, wins + losses, 0.5) >= CHANCE * 10:
-            best = "fifo"
+        if len(explained["fifo"]) >= 5:
+            stations[station] = explained
+    proven = {station: _proven(explained) for station, explained in stations.items()}
+    usual = Counter(name for name in proven.values() if name != "fifo").most_common(1)
+    for station, explained in stations.items():
+        shares, best = {name: each.mean() for name, each in explained.items()}, proven[station]
+        # A rule such as "hot lots first" holds plant-wide, but shows seldom at any one station.
+        for name, count in usual:
+            widely = count >= max(_WIDELY, len(stations) / 2)
+            if widely and shares[best] <= shares[name] + _AS_GOOD:
+                best = name
         result.settings[station] = _RULES[best]
         second = max(set(shares) - {best}, key=lambda name: (shares[name], name))
+        size = len(explained[best])
         grounds = f"explains {shares[best]:.1%} of {size} choices; {second} {shares[second]:.1%}"
         result.findings.append(Finding("dispatch", station, best, grounds))
     return result
+
+
+def _proven(explained: Mapping[str, NDArray[np.bool_]]) -> str:
+    """The rule that explains most, if it clearly beats first in, first out."""
+    best = max(explained, key=lambda name: explained[name].mean())
+    own, fifo = explained[best], explained["fifo"]
+    wins, losses = int((own & ~fifo).sum()), int((fifo & ~own).sum())
+    clear = own.mean() >= 0.6 and stats.binom.sf(wins - 1, wins + losses, 0.5) < CHANCE * 10
+    return best if clear else "fifo"
 
 
 def _remaining_work(visits: pd.DataFrame) -> pd.Series:
@@ -95,9 +111,12 @@ def _explained(
     sizes = np.where(np.isnan(taken) & ~rows["waiting"], 0, np.maximum(last - first, 0))
     other = np.repeat(np.arange(len(rows)), sizes)
     chosen = decisions[np.repeat(first - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum())]
-    if batch_by:
-        group = combined(*(pd.factorize(rows[name])[0] for name in batch_by))
-        other, chosen = (each[group[other] == group[chosen]] for each in (other, chosen))
+    group = combined(*(pd.factorize(rows[name])[0] for name in ("group", *batch_by)))
+    bound = rows["bound"].to_numpy()[other]
+    able = (group[other] == group[chosen]) & (
+        (bound < 0) | (bound == codes(rows["resource"])[chosen])
+    )
+    other, chosen = other[able], chosen[able]
     # No rule leaves a resource idle. An order that seems to wait beside one has lost a row.
     at_once = (rows["freed"].to_numpy() < came - resolution) & (
         taken <= came + pace.long_travel + resolution

@@ -92,7 +92,8 @@ def explain_lags(
     episodes = stops.logged_stops(states, clock.span) if states is not None else None
     logged = set(states["resource"]) if states is not None else set()
     selective = {
-        *runs["station"][held],
+        *runs["station"][held].unique(),
+        *visits["station"][visits["bound"] >= 0].unique(),
         *(name for name, size in capacities.batch.items() if size[1] > 1),
     }
     unlogged = runs[~held & ~runs["resource"].isin(logged)]
@@ -132,13 +133,14 @@ def _when_enough_were_ready(
     runs: pd.DataFrame, visits: pd.DataFrame, capacities: Capacities
 ) -> pd.DataFrame:
     """A batch is ready when its minimum load is. One that is short of that was never ready."""
-    if all(least == 1 for least, _ in capacities.batch.values()):
+    if all(most == 1 for _, most in capacities.batch.values()):
         return runs
     least = (
         visits["station"]
         .map({name: size[0] for name, size in capacities.batch.items()})
         .astype(int)
     )
+    least = np.maximum(least, visits["least"])
     members = (
         visits.loc[least > 1, ["run", "ready"]]
         .dropna(subset="run")
@@ -176,10 +178,10 @@ def _queued(
         <= resolution / 2
     )
     queued = ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
+    worked, spans = runs.groupby("resource", observed=True).indices, runs[["freed", "taken"]]
+    times, after_stop = spans.to_numpy(), np.zeros(len(runs), bool)
     for resource, own in episodes.groupby("resource", observed=True):
-        rows = runs[runs["resource"] == resource]
-        ends = np.sort(own["latest"].to_numpy(float))
-        queued[rows.index] |= np.searchsorted(ends, rows["taken"], "right") > np.searchsorted(
-            ends, rows["freed"], "right"
-        )
-    return queued
+        rows = worked.get(resource, [])
+        over = np.searchsorted(np.sort(own["latest"].to_numpy(float)), times[rows], "right")
+        after_stop[rows] = over[:, 1] > over[:, 0]
+    return queued | after_stop

@@ -9,9 +9,7 @@ from ocelgen.errors import InputError, suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.assembly import Parts, assemble
-from ocelgen.mining.batching import Batching, find_batching
 from ocelgen.mining.calendars import Calendars
-from ocelgen.mining.capacity import extract_capacities
 from ocelgen.mining.changes import Change
 from ocelgen.mining.changes.capacity import PresentCapacity, follow_capacity
 from ocelgen.mining.changes.releases import follow_mix
@@ -28,9 +26,10 @@ from ocelgen.mining.pools import pool_by_operation
 from ocelgen.mining.releases import Arrivals, mine_releases
 from ocelgen.mining.route_steps import RouteSteps, find_steps
 from ocelgen.mining.routing import learn_routing
+from ocelgen.mining.sharing import find_sharing
 from ocelgen.mining.stations import Stations, find_stations
 from ocelgen.mining.times import Times, fit_times
-from ocelgen.mining.trimming import trim_incomplete
+from ocelgen.mining.trimming import retrimmed, trim_incomplete
 from ocelgen.mining.visits import link, order_attributes, require_durations, to_states, to_visits
 from ocelgen.model.plant import Model
 
@@ -99,10 +98,11 @@ def mine(
     stations = pool_by_operation(stations) if "shared-resources" in wanted else stations
     trimming = trim_incomplete(stations.visits, by_frequency_alone=as_paper)
     steps = find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits)
-    graph = directly_follows(steps.visits)
+    trimming = retrimmed(trimming, steps.visits)
+    graph = directly_follows(trimming.visits)
     flow = discover_flow(graph, _PAPER_NOISE if as_paper else 0.0)
-    recent = _recent(graph)
-    capacities = extract_capacities(recent.runs, recent.visits)
+    recent, sharing = find_sharing(_recent(graph), stations.resources, kinds, wanted)
+    capacities = sharing.capacities
     calendars = (
         find_shifts(recent, capacities, clock) if "calendars" in wanted else Calendars(clock)
     )
@@ -132,15 +132,15 @@ def mine(
         runs = _runs_to_fit(runs, graph.runs, stations)
         changes = sorted([*changes, *paces, *ways, *mix, *arrivals.changes], key=lambda c: c.since)
     numbers = [name for name in attributes if name not in ("priority", "due")]
-    times = fit_times(runs, numbers if "attributes" in wanted else [], as_paper)
+    times = fit_times(
+        runs, numbers if "attributes" in wanted else [], as_paper, "interruptions" in wanted
+    )
     routing = learn_routing(moves, flow, visits["station"][visits["first"]].mode().iloc[0])
 
-    batching, dispatching, choices = Batching(), Dispatching(), Choices(routing.rules)
-    if "batch-policy" in wanted:
-        batching = find_batching(visits, capacities.batch, [*kinds, "step"])
+    dispatching, choices = Dispatching(), Choices(routing.rules)
     if "dispatch" in wanted:
         expected = visits.assign(expected=times.expected(visits))
-        dispatching = find_dispatch(expected, lags.paces, batching.batch_by, lags.resolution)
+        dispatching = find_dispatch(expected, lags.paces, sharing.batch_by(), lags.resolution)
     if "choice" in wanted:
         plain = {} if stations.weights else stations.resources
         moves = moves[~(moves["time"] < 0)]
@@ -151,9 +151,8 @@ def mine(
         trimming,
         steps,
         flow,
-        capacities,
+        sharing,
         present,
-        batching,
         times,
         routing,
         lags,

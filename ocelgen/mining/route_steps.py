@@ -28,7 +28,6 @@ class RouteSteps:
 
     visits: pd.DataFrame
     findings: list[Finding] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
 
 def find_steps(visits: pd.DataFrame) -> RouteSteps:
@@ -61,12 +60,8 @@ def find_steps(visits: pd.DataFrame) -> RouteSteps:
             placed = traced | np.repeat(found, lengths.astype(int))
             steps[rows.index[placed]] = aligned[placed]
             findings.append(_finding(kind, rows.assign(step=aligned)[placed], route.nodes))
-    found = (steps > 0) & ~visits["traced"]
-    notes = []
-    if count := (found & visits["first"]).sum():
-        notes.append(f"{count} orders that were under way were found on their routes all the same.")
-    placed_visits = visits.assign(step=steps, traced=steps > 0, released=visits["released"] & ~found)
-    return RouteSteps(placed_visits, findings, notes)
+    released = visits["released"] & (visits["traced"] | (steps == 0))
+    return RouteSteps(visits.assign(step=steps, traced=steps > 0, released=released), findings)
 
 
 def _settled(rows: pd.DataFrame, steps: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -19,7 +19,8 @@ def split(rows: pd.DataFrame, factors: Sequence[Factor], always: bool = False) -
 
     `always` splits without a test.
     """
-    return _split(rows, factors, {}, always)
+    needed = list(dict.fromkeys(name for factor in factors for name in factor))
+    return _split(rows[[*needed, "duration"]], factors, {}, always)
 
 
 def _split(

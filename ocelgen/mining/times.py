@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from ocelgen.errors import listing
 from ocelgen.mining.censoring import impute_below
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import Fit, fit_as_paper, fit_best
+from ocelgen.mining.interruptions import find_interruptions
 from ocelgen.mining.splitting import Factor, split
 from ocelgen.mining.visits import Floats, codes, combined, rounded
 from ocelgen.model.rules import Scale, TimeRule
+from ocelgen.model.stations import Interruptions
 
 _THIN = 10
 # A step means nothing apart from its order type.
@@ -33,13 +36,19 @@ class Times:
     """Each station's time rules, with their fits."""
 
     rules: dict[str, list[FittedRule]] = field(default_factory=dict)
+    interruptions: dict[str, Interruptions | None] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def expected(self, visits: pd.DataFrame) -> pd.Series:
         """The mean processing time of each visit, on its station's first resource."""
-        means = pd.Series(np.nan, visits.index)
-        for station, rows in visits.groupby("station", observed=True):
+        fields = {
+            name for rules in self.rules.values() for rule, _ in rules for name in _uses(rule)
+        }
+        kinds = visits.groupby(["station", "step", *fields], observed=True, dropna=False).ngroup()
+        firsts = kinds.drop_duplicates().sort_values().index
+        means = pd.Series(np.nan, firsts)
+        for station, rows in visits.loc[firsts].groupby("station", observed=True):
             own, steps = np.zeros(len(rows)), rows["step"].to_numpy()
             for rule, _ in reversed(self.rules[station]):
                 applies = (steps >= (rule.from_step or 0)) & (steps <= (rule.to_step or np.inf))
@@ -47,12 +56,22 @@ class Times:
                     applies &= rows[name].isin(values).to_numpy()
                 own[applies] = (rule.duration.mean * _factor(rule.scale, rows))[applies]
             means[rows.index] = own
-        return means
+        return pd.Series(means.to_numpy()[kinds], visits.index)
 
 
-def fit_times(runs: pd.DataFrame, attributes: Sequence[str], as_paper: bool) -> Times:
-    """Fit each station's `duration`s. A batch is one observation, and a `blocked` run a bound."""
-    runs = runs.dropna(subset="duration")
+def _uses(rule: TimeRule) -> list[str]:
+    return [*rule.allowed(), *([rule.scale.by] if rule.scale else [])]
+
+
+def fit_times(
+    runs: pd.DataFrame, attributes: Sequence[str], as_paper: bool, interrupted: bool = False
+) -> Times:
+    """Fit each station's `duration`s. A batch is one observation, and a `blocked` run a bound.
+
+    If they may be `interrupted`, such stops are fitted apart.
+    """
+    needed = ["station", "order", "duration", "blocked", "stand_in", *chain(*_FACTORS), *attributes]
+    runs = runs[runs.columns.intersection(needed)].dropna(subset="duration")
     texts = [name for name in attributes if runs[name].dtype == "category"]
     factors = [("resource",)] if as_paper else [*_FACTORS, *((name,) for name in texts)]
     result, thin, unknown = Times(), [], []
@@ -70,6 +89,11 @@ def fit_times(runs: pd.DataFrame, attributes: Sequence[str], as_paper: bool) -> 
         durations = rows["duration"].to_numpy() / _factor(scale, rows)
         if rows["blocked"].any():
             durations = impute_below(durations, rows["blocked"].to_numpy(), kind)
+        elif interrupted:
+            durations, result.interruptions[station], findings = find_interruptions(
+                station, rows, durations
+            )
+            result.findings.extend(findings)
         parts = split(rows.assign(duration=durations), factors, always=as_paper)
         fit = fit_as_paper if as_paper else fit_best
         rules = result.rules[station] = [_rule(when, fit(values), scale) for when, values in parts]

@@ -47,7 +47,7 @@ def with_freed(runs: pd.DataFrame, visits: pd.DataFrame, slots: Mapping[str, int
         visits[visits["start"].isna()].dropna(subset="end").groupby("resource", observed=True)
     )
     unseen = {name: part["end"].to_numpy() for name, part in startless}
-    start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
+    start, end = runs["start"].to_numpy(), runs["vacated"].to_numpy()
     for name, rows in runs.groupby("resource", observed=True).indices.items():
         size, ends = slots.get(name, 1), np.sort(np.fmax(end[rows], start[rows]))
         own = np.minimum(np.r_[np.zeros(size), ends][: len(rows)], start[rows])

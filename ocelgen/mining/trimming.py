@@ -32,12 +32,26 @@ def trim_incomplete(visits: pd.DataFrame, by_frequency_alone: bool = False) -> T
     of_row = visits["first"].cumsum().to_numpy() - 1
     traced = _begins_usually(visits, by_frequency_alone)
     visits = visits.assign(traced=traced[of_row], step=visits["step"] * traced[of_row])
-    finished = _has_left(visits)
+    return _with_ends(visits, 0)
+
+
+def retrimmed(trimming: Trimming, aligned: pd.DataFrame) -> Trimming:
+    """With the steps of `aligned`. Orders that are only now traced tell more about who has left."""
+    found = np.count_nonzero(aligned["first"] & aligned["traced"] & ~trimming.visits["traced"])
+    return _with_ends(aligned, found) if found else Trimming(aligned, trimming.notes)
+
+
+def _with_ends(visits: pd.DataFrame, found: int) -> Trimming:
+    of_row = visits["first"].cumsum().to_numpy() - 1
+    traced, finished = visits["traced"][visits["first"]], _has_left(visits)
     notes = []
-    if dropped := np.count_nonzero(~traced):
+    if dropped := np.count_nonzero(~traced) + found:
+        use = "They count for times and capacities, but not for routes or releases."
+        if found:
+            use = f"They are no releases, and {found} of them could be placed on their routes."
         notes.append(
             f"{dropped} of {len(traced)} orders begin unusually and were probably under way when "
-            "the log began. They count for times and capacities, but not for routes or releases."
+            f"the log began. {use}"
         )
     if unfinished := np.count_nonzero(~finished):
         notes.append(

@@ -1,6 +1,7 @@
 """The table that every mining step reads: a row for each visit of an order to a station."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _MOST_TEXTS = 12
 _TAKEN = """order_type release earlier_operations order resource queue operation arrive start end
 began ended first last left ready step released station traced finished run orders freed duration
 could lag head_start preparing taken blocked queued arrived_late advance expected remaining source
-changeover borrowed node taken_before stand_in waiting"""
+changeover borrowed node taken_before stand_in waiting vacated bound group least place"""
 
 
 def order_attributes(log: EventLog) -> list[str]:
@@ -125,13 +126,18 @@ def covering(starts: Floats, ends: Floats, times: Floats) -> NDArray[np.int64]:
     return opened - np.searchsorted(np.sort(ends[proper]), times, "right")
 
 
-def covered(starts: Floats, ends: Floats, times: Floats) -> Floats:
-    """How much of the time up to each of `times` lies in at least one of the intervals."""
+def coverage(starts: Floats, ends: Floats) -> Callable[[Floats], Floats]:
+    """Gives how much of the time up to each of some times lies in at least one of the intervals."""
     edges = np.sort(np.r_[starts[starts < ends], ends[starts < ends]])
     if not len(edges):
-        return np.zeros(len(times))
+        return np.zeros_like
     inside = np.diff(edges) * (covering(starts, ends, edges[:-1]) > 0)
-    return np.interp(times, edges, np.r_[0, inside.cumsum()])
+    return partial(np.interp, xp=edges, fp=np.r_[0, inside.cumsum()])
+
+
+def covered(starts: Floats, ends: Floats, times: Floats) -> Floats:
+    """The `coverage` at these times."""
+    return coverage(starts, ends)(times)
 
 
 def known(values: Floats) -> Floats:

@@ -42,6 +42,9 @@ def _check_station(model: Model, texts: dict[str, list[str]], station: Station) 
     _require_known(f"{place}.weights", "resource", station.weights, station.resources)
     for key in ("times", "routing", "travel", "delay"):
         _check_rules(model, texts, f"{place}.{key}", getattr(station, key), station.resources)
+    for key in ("batch_groups", "dedicated"):
+        # These need not cover every visit.
+        _check_rules(model, texts, f"{place}.{key}", [*getattr(station, key), Rule()])
     if setup := station.setup:
         named = [field for field, values in texts.items() if values]
         _require_known(f"{place}.setup.by", "field with text values called", [setup.by], named)
@@ -50,8 +53,11 @@ def _check_station(model: Model, texts: dict[str, list[str]], station: Station) 
             _require_known(f"{place}.setup.times", setup.by, values, texts[setup.by])
         if setup.times[-1].after or setup.times[-1].before:
             raise ValueError(f"{place}.setup.times: the last rule must have no conditions")
-    if (setup or station.handling) and model.capacity(station) > len(station.resources):
-        raise ValueError(f"{place}: a resource with several slots cannot have a setup or handling")
+    one_at_a_time = setup or station.handling or station.overlap
+    if one_at_a_time and model.capacity(station) > len(station.resources):
+        raise ValueError(
+            f"{place}: a resource with several slots cannot have a setup or handling, or an overlap"
+        )
 
 
 def _check_rules(

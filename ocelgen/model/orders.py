@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ocelgen.model.distributions import Distribution
-from ocelgen.model.part import Count, Name, NotNegative, Part, Positive
+from ocelgen.model.part import Count, Name, NotNegative, Observations, Part, Positive
 
 
 class Attribute(Part):
@@ -38,7 +38,7 @@ class Releases(Part):
 
     gap: Distribution | None = None
     """The time from one of the model's own releases to the next."""
-    observations: Count | None = None
+    observations: Observations | None = None
     """How many gaps its mean rests on. Forecasts allow for the error of that mean."""
     calendar: Name | None = None
     """When that time runs."""

@@ -8,6 +8,7 @@ Name = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1, le=100_000)]
+Observations = Annotated[int, Field(ge=1)]
 
 
 class Part(BaseModel):

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ocelgen.errors import listing
 from ocelgen.model.distributions import Distribution
-from ocelgen.model.part import Count, Name, Part, Positive
+from ocelgen.model.part import Count, Name, Observations, Part, Positive
 
 Names = Annotated[list[Name], Field(min_length=1)]
 
@@ -88,7 +88,7 @@ class TimeRule(Rule):
     """For attributes with text values, those it applies to."""
     duration: Distribution
     scale: Scale | None = None
-    observations: Count | None = None
+    observations: Observations | None = None
     """How many operations its mean rests on. Forecasts allow for the error of that mean."""
 
     def allowed(self) -> dict[str, list[str]]:
@@ -110,6 +110,15 @@ class TravelRule(Rule):
     def conditions(self) -> list[str]:
         names = [name or "release" for name in self.sources or ()]
         return super().conditions() + [f"from {listing(names, 6)}"] * bool(names)
+
+
+class BatchRule(Rule):
+    """Puts orders in a group. Only those of one group share a batch."""
+
+    group: Name
+    batch_min: Count | None = None
+    batch_max: Count | None = None
+    """The group's sizes, within those of its station."""
 
 
 class SetupRule(Part):

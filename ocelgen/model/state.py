@@ -40,6 +40,8 @@ class Position(NamedTuple):
     release: float = math.nan
     #: `due` and attributes, where known.
     fields: Mapping[str, Any] = {}
+    #: By station: the resource that it is dedicated to there.
+    dedications: Mapping[str, str] = {}
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ocelgen.logs.times import parse_time
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.part import Count, Name, Part, Positive
-from ocelgen.model.rules import Names, RouteRule, SetupRule, TimeRule, TravelRule
+from ocelgen.model.rules import BatchRule, Names, RouteRule, Rule, SetupRule, TimeRule, TravelRule
 
 Dispatch = Literal["fifo", "lifo", "spt", "edd", "cr", "priority", "random"]
 RouteRules = Annotated[list[RouteRule], Field(min_length=1)]
@@ -36,6 +36,14 @@ class Breakdowns(Part):
         if self.uptime.mean <= 0:
             raise ValueError("the uptime must be longer than zero")
         return self
+
+
+class Interruptions(Part):
+    """Stops within operations, which hold up the order and its resource alike."""
+
+    every_s: Positive
+    """The mean processing time from one to the next. An operation has one at most."""
+    duration: Distribution
 
 
 class Period(Part):
@@ -110,6 +118,10 @@ class Station(Part):
     """Orders that one operation takes at most."""
     batch_by: list[Name] = []
     """What a batch's orders have in common: order_type, step, operation or attributes."""
+    batch_groups: list[BatchRule] = []
+    """Which visits may share a batch, such as steps with one recipe. The rest are one group."""
+    dedicated: list[Rule] = []
+    """The visits for which an order must go back to the resource that it had at the first."""
     buffer: Annotated[int, Field(ge=0, le=100_000)] | None = None
     """The most orders that wait here or are on their way."""
     blocking: Literal["after_service", "before_service"] = "after_service"
@@ -121,8 +133,11 @@ class Station(Part):
     setup: Setup | None = None
     handling: Distribution | None = None
     """Loading and unloading: time that a resource spends before every operation."""
+    overlap: Distribution | None = None
+    """The end of an operation, during which its resource can already begin the next."""
     times: Annotated[list[TimeRule], Field(min_length=1)]
     """Processing times."""
+    interruptions: Interruptions | None = None
     routing: RouteRules
 
     def needs(self) -> list[str]:
@@ -133,8 +148,24 @@ class Station(Part):
         fields += [field for rule in self.times for field in rule.attributes]
         return [field for field in fields if field not in ("order_type", "step", "operation")]
 
+    def batch_sizes(self, rule: BatchRule | None = None) -> tuple[int, int]:
+        """The least and most orders in a batch of a rule's group, or of no group."""
+        most = min((rule and rule.batch_max) or self.batch_max, self.batch_max)
+        return min(max((rule and rule.batch_min) or 1, self.batch_min), most), most
+
+    @property
+    def waits_for_batches(self) -> bool:
+        """Whether an order may have to wait for others."""
+        return any(self.batch_sizes(rule)[0] > 1 for rule in (None, *self.batch_groups))
+
     @model_validator(mode="after")
     def _batch_fits(self) -> Self:
+        sizes = {rule.group: self.batch_sizes(rule) for rule in self.batch_groups}
+        for rule in self.batch_groups:
+            if sizes[rule.group] != self.batch_sizes(rule):
+                raise ValueError(f'the rules of batch group "{rule.group}" differ in its sizes')
+        if self.dedicated and (self.batch_max > 1 or self.batch_by or self.batch_groups):
+            raise ValueError("a station with batches cannot have dedicated visits")
         if self.batch_min > self.batch_max:
             raise ValueError(f"batch_min ({self.batch_min}) is above batch_max ({self.batch_max})")
         if self.buffer is not None and self.batch_min > max(self.buffer, 1):

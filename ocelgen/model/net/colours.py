@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from ocelgen.model.distributions import Family
 from ocelgen.model.plant import Model
-from ocelgen.model.rules import AnyRule
+from ocelgen.model.rules import AnyRule, Rule
 from petri_sim import Expression, Lognormal, colour, draw, quantile, switch, where
 
 # `step` is the order's place in its route, and `visit` counts its operations, rework included.
@@ -44,13 +44,19 @@ def colour_name(field: str) -> str:
     return _FIELDS.get(field, f"attribute {field}")
 
 
+def dedication(station: str) -> str:
+    """The colour for an order's own resource at a station, counted from 1. It is 0 until then."""
+    return f"resource at {station}"
+
+
 class Colours:
     """The colours of a model's net, and the numbers that stand for texts in them."""
 
     def __init__(self, model: Model, doubt: bool) -> None:
         self.attributes = model.attributes()
         # `run` is always 0: a draw that is keyed by it is the same throughout a replication.
-        self.names = (*_ALWAYS, *map(colour_name, self.attributes), *["run"] * doubt)
+        dedicated = [dedication(each.name) for each in model.stations if each.dedicated]
+        self.names = (*_ALWAYS, *map(colour_name, self.attributes), *dedicated, *["run"] * doubt)
         #: By field. An operation of 0 is none.
         self.codes: dict[str, dict[str, int]] = {
             "order_type": {name: code for code, name in enumerate(model.order_types)},
@@ -59,6 +65,12 @@ class Colours:
         for field, texts in self.attributes.items():
             if texts:
                 self.codes[field] = {text: code for code, text in enumerate(texts)}
+
+    def among(self, rules: Sequence[Rule], values: Sequence[Expression | float]) -> Expression:
+        """As `decide`, with a value for each rule, and one more for where none applies."""
+        every = [*rules, Rule()]
+        by_rule = dict(zip(map(id, every), values, strict=True))
+        return self.decide(every, lambda rule: by_rule[id(rule)])
 
     def decide(
         self, rules: Sequence[AnyRule], value: Callable[[AnyRule], Expression | float]

@@ -44,8 +44,23 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
             for part in range(_INTERRUPTIONS)
         )
         work = reduce(add, repairs, work)
+    if stops := post.station.interruptions:
+        # Speed: the chance goes by the mean, so the time is not drawn twice.
+        chance = plant.colours.decide(rules, lambda rule: _scaled(rule, rule.duration.mean))
+        stopped = keyed("interrupted") * stops.every_s < chance
+        work = work + where(stopped, sample(stops.duration, "interruption"), 0)
     work = on_shift(plant, post, work)
     return work if seconds is None else where(seconds >= 0, seconds, work)
+
+
+def overlap(station: Station) -> Expression | None:
+    """The end of the current operation, for which its resource is free."""
+    return station.overlap and sample(station.overlap, "overlap")
+
+
+def holding_time(station: Station, work: Expression) -> Expression:
+    """The part of an operation that holds its resource."""
+    return work if (free := overlap(station)) is None else maximum(work - free, 0)
 
 
 def mean_processing_time(plant: PlantNet, station: Station) -> Expression:

@@ -73,6 +73,8 @@ class Post(NamedTuple):
     preparing: str | None
     #: Where a finished order waits for room, for each next station with a buffer.
     blocked: dict[str, str]
+    #: Where an order spends the overlap, if there is one. It no longer holds the resource.
+    leaving: str | None
 
     def places(self) -> list[str]:
         return [self.busy, *filter(None, [self.preparing]), *self.blocked.values()]
@@ -148,7 +150,8 @@ class PlantNet:
 
     def held_at(self, station: str) -> list[str]:
         """The places of the orders that a station's resources hold."""
-        return [place for post in self.posts[station] for place in post.places()]
+        posts = self.posts[station]
+        return [place for post in posts for place in (*post.places(), post.leaving) if place]
 
     def _add_post(self, station: Station, resource: str, label: str) -> None:
         prepares = station.setup or station.handling
@@ -159,6 +162,7 @@ class PlantNet:
             self.order_place(f"busy:{label}"),
             self.order_place(f"preparing:{label}") if prepares else None,
             self.blocked_places(label, (move.to for rule in station.routing for move in rule.next)),
+            self.order_place(f"leaving:{label}") if station.overlap else None,
         )
         self.posts[station.name].append(post)
         self.posts_of[resource].append(post)

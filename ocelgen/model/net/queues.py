@@ -1,9 +1,9 @@
 """Each station's queue: its dispatch rule, and the Arrive that leads into it."""
 
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
-from ocelgen.model.net.colours import colour_name, keyed
+from ocelgen.model.net.colours import colour_name, dedication, keyed
 from ocelgen.model.net.durations import mean_processing_time
 from ocelgen.model.net.plant_net import ARRIVING, Event, PlantNet, inbound, queue
 from ocelgen.model.route_graph import RouteGraph
@@ -33,11 +33,8 @@ def add_queues(plant: PlantNet) -> None:
         if station.dispatch == "cr":
             plant.order_place(queue(name), _critical_ratio(name, remaining_work()))
         else:
-            plant.order_place(queue(name), _discipline(plant, station))
-        updates: dict[str, Expression] = {}
-        for field in station.batch_by:
-            value = colour(colour_name(field))
-            updates["group"] = updates["group"] * _RADIX + value if updates else value
+            plant.order_place(queue(name), discipline(plant, station))
+        updates = {} if (group := _group(plant, station)) is None else {"group": group}
         claims = [plant.net.place(place) for place in filter(None, [claimed(station)])]
         arrive = plant.net.transition(
             f"Arrive:{name}",
@@ -48,7 +45,19 @@ def add_queues(plant: PlantNet) -> None:
         plant.events[arrive] = Event("arrive", name, name)
 
 
-def _discipline(plant: PlantNet, station: Station) -> str | Expression:
+def _group(plant: PlantNet, station: Station) -> Expression | None:
+    """What a waiting order must have in common with its batch, or the resource it must go to."""
+    if rules := station.dedicated:
+        return plant.colours.among(rules, [*[colour(dedication(station.name))] * len(rules), 0])
+    values = [colour(colour_name(field)) for field in station.batch_by]
+    if names := [rule.group for rule in station.batch_groups]:
+        numbers = [*map(names.index, names), len(names)]
+        values.append(plant.colours.among(station.batch_groups, numbers))
+    return reduce(lambda group, value: group * _RADIX + value, values) if values else None
+
+
+def discipline(plant: PlantNet, station: Station) -> str | Expression:
+    """The order of a station's queue, under any rule but the critical ratio."""
     match station.dispatch:
         case "spt":
             return mean_processing_time(plant, station)

@@ -14,8 +14,8 @@ import numpy as np
 from ocelgen.errors import InputError, suggest
 from ocelgen.model.calendar import time_open
 from ocelgen.model.net.availability import halting_place
-from ocelgen.model.net.colours import colour_name, keyed, known_or, sample
-from ocelgen.model.net.durations import in_open_time, on_shift
+from ocelgen.model.net.colours import colour_name, dedication, keyed, known_or, sample
+from ocelgen.model.net.durations import holding_time, in_open_time, on_shift
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import CLOCK, IN_PLANT, SOURCE, PlantNet, Post, inbound
 from ocelgen.model.net.queues import claimed
@@ -123,6 +123,10 @@ def _token(plant: PlantNet, number: int, position: Position) -> Token:
         value = codes[field].get(str(value)) if field in codes else value
         name = field if field == "due" else colour_name(field)
         colours[name] = value if isinstance(value, int | float) else math.nan
+    for name, resource in position.dedications.items():
+        station = plant.stations.get(name)
+        if station and station.dedicated and resource in station.resources:
+            colours[dedication(name)] = station.resources.index(resource) + 1
     return Token(colours)
 
 
@@ -165,7 +169,8 @@ def _in_process(
     outputs = [Output(post.busy, set=filled), *plant.claims[way.station]]
     if (load := f"load:{post.resource}") in plant.net.places:
         outputs.append(Output(load, 1))
-    return outputs, on_shift(plant, post, at_pace(plant, post.resource, rest))
+    rest = on_shift(plant, post, at_pace(plant, post.resource, rest))
+    return outputs, holding_time(post.station, rest)
 
 
 def _under_way(

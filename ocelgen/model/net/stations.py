@@ -1,13 +1,14 @@
 """Each resource's part of the net: it takes orders, may prepare, produces and routes them on."""
 
+from collections.abc import Iterator
 from functools import reduce
 from operator import add, and_
 from typing import Any
 
 from ocelgen.model.net.availability import stoppages
 from ocelgen.model.net.buffers import has_room
-from ocelgen.model.net.colours import colour_name, known_or, sample
-from ocelgen.model.net.durations import on_shift, processing_time, setup_time
+from ocelgen.model.net.colours import colour_name, dedication, known_or, sample
+from ocelgen.model.net.durations import holding_time, on_shift, overlap, processing_time, setup_time
 from ocelgen.model.net.plant_net import (
     CLOSED,
     IN_PLANT,
@@ -20,10 +21,13 @@ from ocelgen.model.net.plant_net import (
     queue,
     total,
 )
-from ocelgen.model.net.queues import claimed
+from ocelgen.model.net.queues import claimed, discipline
 from ocelgen.model.net.routes import Routes
 from ocelgen.model.stations import Station
-from petri_sim import Expression, Input, Output, Token, changed, count, now, since
+from petri_sim import Expression, Input, Output, Token, changed, colour, count, now, since, switch
+
+# Longer than any wait, in seconds.
+_AGES = 1e9
 
 
 def add_station(plant: PlantNet, station: Station) -> None:
@@ -32,9 +36,17 @@ def add_station(plant: PlantNet, station: Station) -> None:
     plant.claims[station.name] = routes.claims()
     for post in plant.posts[station.name]:
         _add_start(plant, post, routes)
+        if post.leaving:
+            plant.net.transition(
+                f"Hand over:{post.label}",
+                Input(post.busy, 1, up_to=station.batch_max),
+                post.leaving,
+                delay=overlap(station),
+                priority=LEAVING,
+            )
         route = plant.net.transition(
             f"Route:{post.label}",
-            [post.busy, *routes.inputs],
+            [post.leaving or post.busy, *routes.inputs],
             [*routes.outputs, routes.onward(post.blocked)],
             priority=LEAVING,
         )
@@ -47,9 +59,13 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
     full, load, guards = _capacity(plant, post)
     rooms = {each.name: has_room(plant, each) for each in routes.targets if each and claimed(each)}
     guards += [routes.by_target(rooms, 1)] if rooms else []
-    stamp = known_or("release", now())
-    busy = Output(post.busy, set={"release": stamp} if plant.model.releases.at_first_start else {})
-    work = processing_time(plant, post)
+    updates = {"release": known_or("release", now())} if plant.model.releases.at_first_start else {}
+    if rules := station.dedicated:
+        name, number = dedication(station.name), station.resources.index(post.resource) + 1
+        updates[name] = plant.colours.among(rules, [*[number] * len(rules), colour(name)])
+        guards.append(_may_take(plant, station, number))
+    busy = Output(post.busy, set=updates)
+    work = holding_time(station, processing_time(plant, post))
     settings = {"inhibitors": {**full, **stoppages(plant, post.resource)}, **_rivalry(plant, post)}
     outputs: list[Any] = [*load, *routes.claims()]
     if post.preparing is None:
@@ -82,6 +98,13 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
     plant.events[produce] = event
 
 
+def _may_take(plant: PlantNet, station: Station, number: int) -> Expression:
+    """Whether an order is not dedicated to another resource, or only to one that has stopped."""
+    resources = enumerate(map(plant.model.resource, station.resources), 1)
+    gone = [own for own, each in resources if not all(stop.until for stop in each.stops)]
+    return switch(colour("group"), dict.fromkeys([0, number, *gone], 1), 0)
+
+
 def _capacity(plant: PlantNet, post: Post) -> tuple[dict[str, int], list[Output], list[Expression]]:
     """The inhibitor arcs that limit a resource to its slots, and any outputs and guards to help."""
     slots, posts = plant.model.resource(post.resource).slots, plant.posts_of[post.resource]
@@ -102,11 +125,18 @@ def _rivalry(plant: PlantNet, post: Post) -> dict[str, Any]:
     """How a resource competes with the others of its station, and with itself at other stations."""
     station = post.station
     weight = station.weights.get(post.resource, 1.0)
+    if len(_batch_sizes(station)) > 1:  # Each size has a transition, so the queue cannot decide.
+        urgency = discipline(plant, station) if station.dispatch == "priority" else 0
+        return {"rank": since() + _AGES * urgency, "weight": weight}
     if any(len(plant.posts_of[name]) > 1 for name in station.resources):
         return {"rank": since(), "weight": weight}  # The order that has waited longest goes first.
     if len(station.resources) == 1 or station.choice == "first":
         return {}
     return {"weight": weight} if station.choice == "random" else {"rank": changed(post.busy)}
+
+
+def _batch_sizes(station: Station) -> list[tuple[int, int]]:
+    return sorted({station.batch_sizes(rule) for rule in (*station.batch_groups, None)})
 
 
 def _add_taking(
@@ -121,18 +151,26 @@ def _add_taking(
     """Add the transitions that take orders from the queue, and return their names."""
     station, model = post.station, plant.model
 
-    def taking(name: str, least: int, guards: list[Expression], **more: Any) -> str:
-        match = "group" if station.batch_by else None
-        orders = Input(queue(station.name), least, up_to=station.batch_max, match=match)
-        guard = reduce(and_, guards) if guards else None
-        return plant.net.transition(
-            name, [orders, *inputs], outputs, guard=guard, **settings, **more
-        )
+    sizes = _batch_sizes(station)
+    own_sizes = [sizes.index(station.batch_sizes(rule)) for rule in (*station.batch_groups, None)]
 
-    names = [taking(f"{verb}:{post.label}", station.batch_min, guards, priority=STARTING)]
-    if station.batch_min > 1:
+    def taking(verb: str, short: bool, guards: list[Expression], **more: Any) -> Iterator[str]:
+        match = "group" if station.batch_by or station.batch_groups else None
+        for number, (least, most) in enumerate(sizes):
+            name, own = f"{verb}:{post.label}", guards
+            if len(sizes) > 1:
+                name = f"{verb} {least}-{most}:{post.label}"
+                own = [*guards, plant.colours.among(station.batch_groups, own_sizes) == number]
+            orders = Input(queue(station.name), 1 if short else least, up_to=most, match=match)
+            guard = reduce(and_, own) if own else None
+            yield plant.net.transition(
+                name, [orders, *inputs], outputs, guard=guard, **settings, **more
+            )
+
+    names = list(taking(verb, False, guards, priority=STARTING))
+    if station.waits_for_batches:
         # A short batch runs once it can never fill: all orders wait for one, and none can come.
-        waiting = [queue(each.name) for each in model.stations if each.batch_min > 1]
+        waiting = [queue(each.name) for each in model.stations if each.waits_for_batches]
         stuck, limit = total(waiting) == count(IN_PLANT), model.releases.wip_limit
         if limit is not None:
             stuck &= (count(CLOSED) > 0) | (count(IN_PLANT) >= limit)
@@ -141,7 +179,5 @@ def _add_taking(
                 count(queue(station.name)) >= station.buffer
             )
         reads = {CLOSED: 1} if limit is None and station.buffer is None else {}
-        names.append(
-            taking(f"{verb} rest:{post.label}", 1, [stuck, *guards], priority=LAST, reads=reads)
-        )
+        names += taking(f"{verb} rest", True, [stuck, *guards], priority=LAST, reads=reads)
     return names

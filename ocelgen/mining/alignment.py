@@ -53,7 +53,7 @@ def align(route: Route, traces: list[Trace]) -> list[Walk]:
     places = np.argsort(matches, kind="stable")
     firsts = np.searchsorted(matches[places], np.arange(max(matches.max(), nodes.max()) + 2))
     walk = _compiled() if len(nodes) >= _WORTH_COMPILING else _walk
-    states = np.empty((3, (max(lengths) + 1) * len(matches)), np.int64)
+    states = np.empty((4, (max(lengths) + 1) * len(matches)), np.int64)
     walks = []
     for trace, own in zip(traces, np.split(nodes, np.cumsum(lengths)[:-1]), strict=True):
         steps = np.empty(len(own), np.int64)
@@ -84,30 +84,29 @@ def _walk(
 
     Those `states` between `low` and `high` are where the walk can be after the latest visit.
     """
-    place, cost, came = states[0], states[1], states[2]
+    place, cost, came, live = states[0], states[1], states[2], states[3]
     ahead, back, distance = prices
     low, high, best = 0, 1 if released else len(matches), 0
     for state in range(high):
         place[state], cost[state] = state, 0
     for node in nodes:
-        top, leader = high, best
+        top, count = high, 0
         for state in range(low, high):
             # Speed: a state that is dearer than a jump from the best one can never win.
-            ceiling = cost[leader] + max(ahead, back) + distance * abs(place[state] - place[leader])
-            if cost[state] > ceiling:
-                cost[state] = _NEVER
-            elif matches[place[state]] != node:
-                place[top], cost[top], came[top] = place[state], cost[state] + _EXTRA, state
-                top += 1
+            jump = place[state] - place[best]
+            if cost[state] - cost[best] <= max(ahead, back) + distance * abs(jump):
+                live[count] = state
+                count += 1
+                if matches[place[state]] != node:
+                    place[top], cost[top], came[top] = place[state], cost[state] + _EXTRA, state
+                    top += 1
         for target in places[firsts[node] : firsts[node + 1]]:
             least, source = _NEVER, low
-            for state in range(low, high):
-                if cost[state] <= least:
-                    jump = target - 1 - place[state]
-                    total = cost[state] + ahead * (jump > 0) + back * (jump < 0)
-                    total += distance * abs(jump)
-                    if total < least or (total == least and place[state] < place[source]):
-                        least, source = total, state
+            for state in live[:count]:
+                jump = target - 1 - place[state]
+                total = cost[state] + ahead * (jump > 0) + back * (jump < 0) + distance * abs(jump)
+                if total < least or (total == least and place[state] < place[source]):
+                    least, source = total, state
             place[top], cost[top], came[top] = target, least, source
             top += 1
         low, high = high, top

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ocelgen.errors import listing
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds, zone_name
 from ocelgen.mining.changes.capacity import PresentCapacity
@@ -21,7 +22,7 @@ from ocelgen.mining.stations import Stations
 from ocelgen.mining.times import Times
 from ocelgen.mining.trimming import Trimming
 from ocelgen.model.plant import Model
-from ocelgen.model.stations import Period, Resource, Station
+from ocelgen.model.stations import Period, Resource, Shutdowns, Station
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,13 @@ def assemble(
     notes: list[str],
 ) -> Model:
     """`heads` has each order's first visit, in seconds from `origin`."""
-    stations = [_station(name, parts) for name in parts.stations.resources]
+    stations = [_station(name, parts, origin) for name in parts.stations.resources]
     used = {"priority", *(name for each in stations for name in each.needs())} - {"due"}
     resources = {n: _resource(n, parts, origin) for each in stations for n in each.resources}
     return Model(
         start=origin,
         timezone=zone_name(origin),
-        notes=[*log.reading.warnings, *notes, *parts.every("notes")],
+        notes=[*log.reading.warnings, *notes, *parts.every("notes"), *_rare_shutdowns(parts, origin)],
         order_types=describe_types(heads, sorted(used & set(attributes))),
         releases=parts.arrivals.releases,
         entry=parts.choices.routing[None],
@@ -71,6 +72,21 @@ def assemble(
         resources={name: each for name, each in resources.items() if each != Resource()},
         stations=stations,
     )
+
+
+def _rare_shutdowns(parts: Parts, origin: pd.Timestamp) -> list[str]:
+    seen = [
+        f"{name} ({from_seconds(series.times, origin).iloc[-1]:%Y-%m-%d %H:%M})"
+        for name, stops in parts.times.interrupted.items()
+        for series in stops.shutdowns
+        if not series.steady
+    ]
+    note = (
+        f"Whole stations stopped too seldom to show a beat, last at: {listing(seen, 20)}. They "
+        'stop at random in the model. If these stops are planned, set "gap" and "one_at" under '
+        'their "shutdowns": forecasts depend on it.'
+    )
+    return [note] if seen else []
 
 
 def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
@@ -84,7 +100,7 @@ def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
     )
 
 
-def _station(name: str, parts: Parts) -> Station:
+def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
     stations, lags, sharing = parts.stations, parts.lags, parts.sharing
     keys: dict[str, Any] = {"resources": stations.resources[name]}
     if name in stations.weights:
@@ -94,6 +110,16 @@ def _station(name: str, parts: Parts) -> Station:
     if name in lags.buffers.sizes and keys["batch_min"] <= max(lags.buffers.sizes[name][0], 1):
         keys["buffer"], keys["blocking"] = lags.buffers.sizes[name]
     keys |= parts.choices.settings.get(name, {}) | parts.dispatching.settings.get(name, {})
+    if stops := parts.times.interrupted.get(name):
+        keys["interruptions"] = stops.interruptions
+        keys["shutdowns"] = [
+            Shutdowns(
+                gap=gap,
+                duration=duration,
+                one_at=from_seconds(times[-1:].round(), origin)[0] if steady else None,
+            )
+            for gap, duration, times, steady in stops.shutdowns
+        ]
     slots = sum(parts.present.slots.get(each, 1) for each in keys["resources"])
     return Station(
         name=name,
@@ -106,7 +132,6 @@ def _station(name: str, parts: Parts) -> Station:
         delay=lags.journeys.rules["delays"].get(name, []),
         setup=lags.setups.setups.get(name),
         handling=lags.setups.handling.get(name),
-        interruptions=parts.times.interruptions.get(name),
         times=[fitted.rule for fitted in parts.times.rules[name]],
         routing=parts.choices.routing[name],
     )

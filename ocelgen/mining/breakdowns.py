@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,8 @@ def fit_breakdowns(
     The stops of `logged` resources come from a table of states.
     """
     result, rare = Stoppages(), []
-    by_resource = dict(iter(stops.groupby("resource", observed=True)))
+    times = stops[TIMES].to_numpy(float)
+    by_resource = {k: times[v] for k, v in stops.groupby("resource", observed=True).indices.items()}
     runs = runs[["resource", "start", "vacated", "duration"]].dropna(subset="vacated")
     worked = dict(iter(runs.groupby("resource", observed=True)))
     for station, resources in stations.items():
@@ -56,10 +58,10 @@ def fit_breakdowns(
         alike = len(resources) == 1 or stats.chisquare(counts).pvalue > 0.01
         for group in [resources] if alike else [[name] for name in resources]:
             histories = [
-                _History(by_resource.get(name, stops[:0]), worked[name], calendars.hours(name))
+                _History(by_resource.get(name, times[:0]), worked[name], calendars.hours(name))
                 for name in group
             ]
-            seen = sum(len(each.measured(split=False)) for each in histories)
+            seen = sum(len(each.whole) for each in histories)
             if seen >= (1 if group[0] in logged else _FEWEST):
                 fitted, finding = _fitted(
                     station if alike else group[0], histories, group[0] in logged
@@ -77,13 +79,18 @@ def fit_breakdowns(
 class _History:
     """One resource's stops, runs and shifts."""
 
-    stops: pd.DataFrame
+    #: The columns `TIMES`.
+    stops: Floats
     runs: pd.DataFrame
     hours: Hours
 
+    @cached_property
+    def whole(self) -> pd.DataFrame:
+        return self.measured(split=False)
+
     def measured(self, split: bool) -> pd.DataFrame:
         """What is known of each stop that cost time on shift. `split` cuts them at each opening."""
-        hours, times = self.hours, self.stops.sort_values("begin")[TIMES].to_numpy(float)
+        hours, times = self.hours, self.stops[self.stops[:, 1].argsort()]
         if split:
             openings = hours.openings()
             times = np.array([piece for stop in times for piece in _pieces(stop, openings)])
@@ -99,9 +106,9 @@ class _History:
             "at_opening": hours.between(end - 3 * _AT_OPENING, end) <= _AT_OPENING,
             "after_break": begin - worked > hours.between(worked, begin) + 1,
             "uptime": np.r_[np.nan, hours.between(end[:-1], begin[1:])][: len(begin)],
-            "in_operation": covered(*busy, end) - covered(*busy, begin),
+            "in_operation": np.diff(covered(*busy, np.array([begin, end])), axis=0)[0],
         }
-        return pd.DataFrame(measured)[lost > 0]
+        return pd.DataFrame({name: values[lost > 0] for name, values in measured.items()})
 
 
 def _pieces(stop: Floats, openings: Floats) -> list[Floats]:
@@ -112,7 +119,7 @@ def _pieces(stop: Floats, openings: Floats) -> list[Floats]:
 
 
 def _fitted(where: str, histories: list[_History], logged: bool) -> tuple[Breakdowns, Finding]:
-    stops = pd.concat(each.measured(split=False) for each in histories)
+    stops = pd.concat(each.whole for each in histories)
     # A resource that is seldom still down after a break was repaired during it.
     spanning = stops["length_at_most"] > stops["lost_at_most"] + 1
     still_down = (stops["length"] > stops["lost"] + 1) & ~stops["at_opening"]

@@ -15,6 +15,8 @@ from ocelgen.mining.visits import Floats, quantile_of
 
 Blocking = Literal["after_service", "before_service"]
 
+_FEWEST = 5
+
 
 @dataclass(frozen=True)
 class Buffers:
@@ -71,16 +73,24 @@ def _find(
     for station, rows in visits[times].groupby(visits["station"], observed=True):
         if station in unbounded or not paces[station].prompt or rows["left"].count() < 10:
             continue
+        rows = rows.sort_values("began")  # Speed: searches in order of time stay in the cache.
         slack = max(resolution, 0.002 * paces[station].work)
         for moment, late, offset in (
             ("left", result.ended_late, 1),
             ("arrive", result.arrived_late, 0),
             ("taken_before", result.started_late, 1),
         ):
+            if (
+                moment == "arrive"
+                and not (rows["arrive"] != rows["left"])[rows["left"].notna()].any()
+            ):
+                continue  # The same moment as the last.
             # A start also meets a take when one order is handed on and the next begun.
             before = moment == "taken_before"
             able = idled[rows.index] > slack if before else np.ones(len(rows), bool)
-            if full := _full_at(rows, rows[moment].to_numpy(), able, slack):
+            if able.sum() >= _FEWEST and (
+                full := _full_at(rows, rows[moment].to_numpy(), able, slack)
+            ):
                 result.sizes[station] = (full.size, "before_service" if before else "after_service")
                 late += (rows.index[full.blocked] - offset).tolist()
                 found = f"room for {full.size}, blocking {'before' if before else 'after'} service"
@@ -116,7 +126,7 @@ def _full_at(
         )
         meets = (others > (until <= since + slack)) & ~np.isnan(let_in) & (level > 0)
         handed, meets = meets, meets & able
-        if meets.sum() < 5:
+        if meets.sum() < _FEWEST:
             continue
         size = int(np.bincount(level[meets]).argmax())
         blocked, at_limit = meets & (level == size), np.count_nonzero(level == size)

@@ -58,7 +58,7 @@ def find_choices(
         rows = moves.iloc[sources.get(code, [])]
         for number, rule in enumerate(rules):
             applies = _applies(rule, rows)
-            rules[number] = _between_stations(result, source, rule, rows[applies], stays)
+            rules[number] = _between_stations(result, source, rule, rows[applies], stays, latest)
             rows = rows[~applies]
     return result
 

@@ -46,7 +46,6 @@ def unexplained_idleness(
     """The stops that show as a free resource on shift that leaves orders waiting.
 
     A `selective` station may rightly leave some waiting, so only the order it took counts there.
-    So it does wherever idle resources often take a newcomer ahead of those that wait.
     """
     stops = []
     columns = ["ready", "taken", "preparing"]
@@ -58,12 +57,17 @@ def unexplained_idleness(
             continue
         everyone = queues.get_group(station) if station in queues.indices else own[:0]
         shared = cache(partial(_Queue, everyone, pace))
-        choosy = station in selective or _takes_newcomers(own, everyone, pace, resolution)
+        if _takes_newcomers(own, everyone, pace, resolution):
+            own = own[~own["taken"].isin(everyone["ready"])]  # noqa: PLW2901
         for resource, rows in own.groupby("resource", observed=True):
             hours = calendars.hours(resource)
             # Speed: resources without shifts see the same queue.
             queue = shared() if hours.windows is None else _Queue(everyone, pace, hours)
-            queue = _Queue(rows.dropna(subset=columns[:2]), pace, hours) if choosy else queue
+            queue = (
+                _Queue(rows.dropna(subset=columns[:2]), pace, hours)
+                if station in selective
+                else queue
+            )
             if times := _stops(rows, queue, pace, hours, resolution):
                 stops.append(pd.DataFrame({"resource": resource, **times}))
     return pd.concat(stops) if stops else pd.DataFrame(columns=["resource", *TIMES])
@@ -87,7 +91,8 @@ class _Queue:
     """The orders that a resource could have taken. `waits` are in time on shift."""
 
     def __init__(self, orders: pd.DataFrame, pace: Pace, hours: Hours | None = None) -> None:
-        self.ready, self.taken = orders["ready"].to_numpy(), orders["taken"].to_numpy()
+        ready, taken = orders["ready"].to_numpy(), orders["taken"].to_numpy()
+        self.ready, self.taken = ready[by_arrival := ready.argsort()], taken[by_arrival]
         self.came, self.preparing = self.ready + pace.long_travel, orders["preparing"].max()
         since, until = (hours.elapsed(each) if hours else each for each in (self.came, self.taken))
         self.lengths = until - since
@@ -110,12 +115,12 @@ def _stops(
     # back between the last that it left waiting and the next that it took.
     free, start, freed, taken = (each[stopped] for each in (free, start, freed, taken))
     awaited, kept = covering(*queue.waits, freed) > 0, queue.lengths > noise / 5
-    arrivals = np.r_[np.sort(queue.ready + pace.usual_travel), np.inf]
+    arrivals = np.r_[queue.ready + pace.usual_travel, np.inf]
     begin = np.where(awaited, free, np.minimum(arrivals[np.searchsorted(arrivals, free)], start))
     served = np.r_[0, np.sort(queue.taken[kept])]
     still = served[np.searchsorted(served, start, "right") - 1]
     still = np.where(covering(*queue.waits, taken - resolution) > 0, start, still)
-    came = np.r_[np.sort(queue.came[kept]), np.inf]
+    came = np.r_[queue.came[kept], np.inf]
     since = np.minimum(came[np.searchsorted(came, begin)], still)
     since = np.where(awaited, begin, np.maximum(since - spread, begin))
     return {"earliest": begin, "begin": since, "end": np.maximum(still, since), "latest": start}

@@ -13,11 +13,10 @@ from ocelgen.errors import listing
 from ocelgen.mining.censoring import impute_below
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import Fit, fit_as_paper, fit_best
-from ocelgen.mining.interruptions import find_interruptions
+from ocelgen.mining.interruptions import Interrupted, find_interruptions
 from ocelgen.mining.splitting import Factor, split
 from ocelgen.mining.visits import Floats, codes, combined, rounded
 from ocelgen.model.rules import Scale, TimeRule
-from ocelgen.model.stations import Interruptions
 
 _THIN = 10
 # A step means nothing apart from its order type.
@@ -36,7 +35,7 @@ class Times:
     """Each station's time rules, with their fits."""
 
     rules: dict[str, list[FittedRule]] = field(default_factory=dict)
-    interruptions: dict[str, Interruptions | None] = field(default_factory=dict)
+    interrupted: dict[str, Interrupted] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -70,7 +69,17 @@ def fit_times(
 
     If they may be `interrupted`, such stops are fitted apart.
     """
-    needed = ["station", "order", "duration", "blocked", "stand_in", *chain(*_FACTORS), *attributes]
+    needed = [
+        "station",
+        "order",
+        "start",
+        "end",
+        "duration",
+        "blocked",
+        "stand_in",
+        *chain(*_FACTORS),
+        *attributes,
+    ]
     runs = runs[runs.columns.intersection(needed)].dropna(subset="duration")
     texts = [name for name in attributes if runs[name].dtype == "category"]
     factors = [("resource",)] if as_paper else [*_FACTORS, *((name,) for name in texts)]
@@ -90,10 +99,9 @@ def fit_times(
         if rows["blocked"].any():
             durations = impute_below(durations, rows["blocked"].to_numpy(), kind)
         elif interrupted:
-            durations, result.interruptions[station], findings = find_interruptions(
-                station, rows, durations
-            )
-            result.findings.extend(findings)
+            stops = result.interrupted[station] = find_interruptions(station, rows, durations)
+            durations = stops.durations
+            result.findings.extend(stops.findings)
         parts = split(rows.assign(duration=durations), factors, always=as_paper)
         fit = fit_as_paper if as_paper else fit_best
         rules = result.rules[station] = [_rule(when, fit(values), scale) for when, values in parts]

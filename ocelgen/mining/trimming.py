@@ -116,15 +116,15 @@ def _has_left(visits: pd.DataFrame) -> Flags:
     state = combined(station, codes(visits["order_type"]), visits["step"].to_numpy())
     silent = _chance_of_silence(visits, station, state)
     counted = over | ~last
-    left = np.where(last & over, 0.5, 0.0)
+    passed, through = np.bincount(station, counted), np.bincount(state, counted)
+    station, state, over = station[last], state[last], over[last]
+    left = np.where(over, 0.5, 0.0)
     for _ in range(30):
-        at_station = (np.bincount(station, left) + 0.01) / (np.bincount(station, counted) + 0.02)
+        at_station = (np.bincount(station, left)[station] + 0.01) / (passed[station] + 0.02)
         # An order's own verdict is left out of its prior.
-        others = np.bincount(state, left)[state[last]] - left[last]
-        size = np.bincount(state, counted)[state[last]] - counted[last]
-        prior = (others + at_station[station[last]]) / (size + 1)
-        left[last] = over[last] * prior / (prior + (1 - prior) * silent)
-    return left[last] > 0.5
+        prior = (np.bincount(state, left)[state] - left + at_station) / (through[state] - over + 1)
+        left = over * prior / (prior + (1 - prior) * silent)
+    return left > 0.5
 
 
 def _chance_of_silence(

@@ -116,6 +116,7 @@ class Model(Part):
                     "batch_groups": len({rule.group for rule in station.batch_groups}),
                     "breakdowns": any(self.resource(n).breakdowns for n in station.resources),
                     "interruptions": station.interruptions is not None,
+                    "shutdowns": bool(station.shutdowns),
                     "calendar": self.resource(station.resources[0]).calendar,
                     "travel": bool(station.travel),
                     "delay": bool(station.delay),

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 import petri_sim
-from ocelgen.model.distributions import Family
+from ocelgen.model.distributions import Exponential, Family
 
 _LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 181))
 _KNOTS = np.linspace(0, 1, 33).clip(0.004, 0.996)
@@ -27,3 +27,12 @@ def remaining(duration: Family, spent: float, pending: bool = True) -> petri_sim
     return petri_sim.Empirical(
         np.interp(_KNOTS, 1 - survival / survival[0], times - spent).tolist()
     )
+
+
+def residual(duration: Family) -> petri_sim.Distribution:
+    """What is left, at a random moment, of a duration that repeats (its equilibrium law)."""
+    if isinstance(duration, Exponential):
+        return duration.for_net()
+    times, survival = np.r_[0, duration.quantiles(_LEVELS)], np.r_[1, 1 - _LEVELS]
+    below = np.r_[0, np.cumsum(np.diff(times) * (survival[1:] + survival[:-1]) / 2)]
+    return petri_sim.Empirical(np.interp(_KNOTS * below[-1], below, times).tolist())

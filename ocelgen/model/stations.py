@@ -46,6 +46,22 @@ class Interruptions(Part):
     duration: Distribution
 
 
+class Shutdowns(Part):
+    """Times in which none of a station's resources takes an order."""
+
+    gap: Distribution
+    """From the beginning of one to that of the next."""
+    duration: Distribution
+    one_at: datetime | None = None
+    """When one began. A run's first is then a whole number of mean gaps before or after that."""
+
+    @model_validator(mode="after")
+    def _sometimes_open(self) -> Self:
+        if self.gap.mean <= self.duration.mean:
+            raise ValueError("the gap must be longer than the duration")
+        return self
+
+
 class Period(Part):
     """A stretch of calendar time. A time without a zone is in the plant's."""
 
@@ -138,6 +154,7 @@ class Station(Part):
     times: Annotated[list[TimeRule], Field(min_length=1)]
     """Processing times."""
     interruptions: Interruptions | None = None
+    shutdowns: list[Shutdowns] = []
     routing: RouteRules
 
     def needs(self) -> list[str]:

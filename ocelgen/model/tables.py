@@ -21,6 +21,8 @@ _BEHAVIOURS = (
     "overlap",
     "dedicated",
     "breakdowns",
+    "interruptions",
+    "shutdowns",
     "calendar",
     "travel",
     "delay",

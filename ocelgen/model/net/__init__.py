@@ -2,7 +2,12 @@
 
 from datetime import datetime
 
-from ocelgen.model.net.availability import add_breakdowns, add_calendars, halting_place
+from ocelgen.model.net.availability import (
+    add_breakdowns,
+    add_calendars,
+    add_shutdowns,
+    halting_place,
+)
 from ocelgen.model.net.buffers import add_buffers
 from ocelgen.model.net.periods import add_stops
 from ocelgen.model.net.plant_net import Given, Live, PlantNet
@@ -28,6 +33,7 @@ def build_net(
     add_queues(plant)
     add_calendars(plant)
     add_stops(plant)
+    add_shutdowns(plant)
     for name in plant.posts_of if haltable else ():
         halting_place(plant, name)
     if live:

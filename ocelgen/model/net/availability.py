@@ -2,8 +2,11 @@
 
 from ocelgen.durations import WEEK
 from ocelgen.model.calendar import windows_of
+from ocelgen.model.distributions import Exponential, Family
 from ocelgen.model.net.durations import in_open_time
 from ocelgen.model.net.plant_net import CLOCK, FAILING, PlantNet, queue
+from ocelgen.model.remaining import residual
+from ocelgen.model.stations import Period
 from petri_sim import Output, Token, colour, draw, lookup, quantile
 
 
@@ -11,7 +14,8 @@ def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
     """Inhibitor arcs that keep a resource from taking orders while off shift, down or stopped."""
     calendar = plant.model.resource(resource).calendar
     places = (f"off:{calendar}", *(f"{why}:{resource}" for why in ("down", "stopped", "halted")))
-    return {place: 1 for place in places if place in plant.net.places}
+    shut = (f"shut:{post.station.name}" for post in plant.posts_of[resource])
+    return {place: 1 for place in (*places, *shut) if place in plant.net.places}
 
 
 def halting_place(plant: PlantNet, resource: str) -> str:
@@ -46,6 +50,32 @@ def add_calendars(plant: PlantNet) -> None:
         net.transition(f"Close:{name}", on, following, delay=lookup(gaps, window), priority=CLOCK)
 
 
+def add_shutdowns(plant: PlantNet) -> None:
+    """Each time that the token in `due` is ready, it leaves one in `shut` for the duration."""
+    net = plant.net
+    for station in (each for each in plant.model.stations if each.shutdowns):
+        shut = net.place(f"shut:{station.name}")
+        net.transition(f"Reopen:{station.name}", shut, priority=CLOCK)
+        for number, each in enumerate(station.shutdowns, 1):
+            name = f"{station.name} {number}"
+            if each.one_at:
+                since = Period(since=each.one_at).seconds(plant.start)[0]
+                due = net.place(f"due:{name}", [Token(ready=since % each.gap.mean)])
+            else:
+                _add_under_way(plant, due := net.place(f"due:{name}"), each.gap)
+            gap = quantile(each.gap.for_net(), draw(f"shutdown gap {name}"))
+            length = quantile(each.duration.for_net(), draw(f"shutdown {name}"))
+            outputs = [Output(due, delay=gap), Output(shut, delay=length)]
+            net.transition(f"Shut:{name}", due, outputs, priority=CLOCK)
+
+
+def _add_under_way(plant: PlantNet, place: str, time: Family, calendar: str | None = None) -> None:
+    """Start with a token in `place`, for what is left of a time that began nobody knows when."""
+    rest = in_open_time(plant, calendar, quantile(residual(time), draw(f"first {place}")))
+    found = plant.net.place(f"found:{place}", 1)
+    plant.net.transition(f"Continue:{place}", found, place, delay=rest, priority=CLOCK)
+
+
 def add_breakdowns(plant: PlantNet) -> None:
     """The token in `up` becomes ready when a failure is due."""
     net = plant.net
@@ -53,12 +83,16 @@ def add_breakdowns(plant: PlantNet) -> None:
         breakdowns = resource.breakdowns
         if breakdowns is None or breakdowns.when == "during_operation":
             continue
-        up, down = net.place(f"up:{name}"), net.place(f"down:{name}", 1)
+        # In a running plant, resources have not all just been repaired.
+        worn = bool(plant.live and name not in plant.live.state.down)
+        worn &= not isinstance(breakdowns.uptime, Exponential)
+        up, down = net.place(f"up:{name}"), net.place(f"down:{name}", int(not worn))
+        shifts = None if breakdowns.uptime_off_shift else resource.calendar
+        if worn:
+            _add_under_way(plant, up, breakdowns.uptime, shifts)
         uptime = quantile(breakdowns.uptime.for_net(), draw(f"uptime {name}"))
         repair = quantile(breakdowns.repair.for_net(), draw(f"repair {name}"))
-        uptime = in_open_time(
-            plant, None if breakdowns.uptime_off_shift else resource.calendar, uptime
-        )
+        uptime = in_open_time(plant, shifts, uptime)
         repair = in_open_time(
             plant, None if breakdowns.repair_off_shift else resource.calendar, repair
         )

@@ -11,9 +11,9 @@ Ints = NDArray[np.int64]
 
 # What a walk pays for a visit outside the route.
 _EXTRA = 100
-_NEVER = 2**60
-# Speed: for fewer visits, plain Python is done before compiled code has loaded.
-_WORTH_COMPILING = 20_000
+_BEAM, _NEVER = 6 * _EXTRA, 2**60
+# Speed: for fewer visits times steps, plain Python is done before compiled code has loaded.
+_WORTH_COMPILING = 100_000
 
 
 class Route(NamedTuple):
@@ -52,7 +52,7 @@ def align(route: Route, traces: list[Trace]) -> list[Walk]:
     matches, prices = np.r_[-1, route.nodes], route[1:]
     places = np.argsort(matches, kind="stable")
     firsts = np.searchsorted(matches[places], np.arange(max(matches.max(), nodes.max()) + 2))
-    walk = _compiled() if len(nodes) >= _WORTH_COMPILING else _walk
+    walk = _compiled() if len(nodes) * len(matches) >= _WORTH_COMPILING else _walk
     states = np.empty((4, (max(lengths) + 1) * len(matches)), np.int64)
     walks = []
     for trace, own in zip(traces, np.split(nodes, np.cumsum(lengths)[:-1]), strict=True):
@@ -92,9 +92,10 @@ def _walk(
     for node in nodes:
         top, count = high, 0
         for state in range(low, high):
-            # Speed: a state that is dearer than a jump from the best one can never win.
+            # Speed: a state that is dearer than a jump from the best one can never win, and one
+            # that is far behind hardly ever does.
             jump = place[state] - place[best]
-            if cost[state] - cost[best] <= max(ahead, back) + distance * abs(jump):
+            if cost[state] - cost[best] <= min(max(ahead, back) + distance * abs(jump), _BEAM):
                 live[count] = state
                 count += 1
                 if matches[place[state]] != node:

@@ -64,7 +64,12 @@ def assemble(
     return Model(
         start=origin,
         timezone=zone_name(origin),
-        notes=[*log.reading.warnings, *notes, *parts.every("notes"), *_rare_shutdowns(parts, origin)],
+        notes=[
+            *log.reading.warnings,
+            *notes,
+            *parts.every("notes"),
+            *_rare_shutdowns(parts, origin),
+        ],
         order_types=describe_types(heads, sorted(used & set(attributes))),
         releases=parts.arrivals.releases,
         entry=parts.choices.routing[None],

@@ -4,7 +4,6 @@ Each order is aligned with the route of its type. A visit that is not in that ro
 of the one before.
 """
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,10 +41,8 @@ def find_steps(visits: pd.DataFrame) -> RouteSteps:
         nodes = np.split(rows["node"].to_numpy(), np.flatnonzero(rows["first"])[1:])
         flags = (heads[name].tolist() for name in ("released", "finished"))
         traces = list(map(Trace, (tuple(each.tolist()) for each in nodes), *flags))
-        whole = Counter(each.nodes for each in traces if each.released and each.finished)
-        if len({each.nodes for each in traces}) == 1 or whole.total() < 5:
+        if len({each.nodes for each in traces}) == 1 or (route := common_route(traces)) is None:
             continue
-        route = common_route(whole, traces)
         variants = list(dict.fromkeys(traces))
         walks = list(map(dict(zip(variants, align(route, variants), strict=True)).get, traces))
         lengths, costs = np.array([(len(each.steps), each.cost) for each in walks if each]).T

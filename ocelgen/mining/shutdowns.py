@@ -60,7 +60,9 @@ def _series(times: Floats, lengths: Floats, span: float) -> list[Series]:
         series.append(Series(gap.distribution, duration.distribution, times[steady], True))
     if count := int(np.count_nonzero(~steady)):
         at_random = Exponential(mean_s=rounded(span / count))
-        series.append(Series(at_random, fit_best(lengths[~steady]).distribution, times[~steady], False))
+        series.append(
+            Series(at_random, fit_best(lengths[~steady]).distribution, times[~steady], False)
+        )
     return series
 
 

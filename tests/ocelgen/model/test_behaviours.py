@@ -183,3 +183,37 @@ def test_the_caller_can_supply_times_or_ranks(as_ranks, expected):
     ).run(2, 1)
     assert [run.exits.time[0] for run in runs] == [expected] * 2
     assert runs[0].exits.time[1] != runs[1].exits.time[1]
+
+
+def test_a_resource_begins_the_next_order_during_the_overlap():
+    model = model_of(station("A", 10, overlap=constant(3)))
+    assert story(model, orders_at(0, 0, 16)) == [
+        ("o0", "A", 0, 10),
+        ("o1", "A", 7, 17),
+        ("o2", "A", 16, 26),
+    ]
+
+
+def test_each_batch_group_waits_for_its_own_size():
+    groups = [{"order_types": ["A"], "group": "pairs", "batch_min": 2, "batch_max": 2}]
+    model = model_of(station("oven", 10, batch_max=3, batch_groups=groups))
+    starts = [
+        (order, start)
+        for order, _, start, _ in story(model, orders_at(0, 1, 2, 3, 4, types="ABAAA"))
+    ]
+    assert starts == [("o1", 1), ("o0", 11), ("o2", 11), ("o3", 21), ("o4", 21)]
+
+
+def test_a_dedicated_order_waits_for_its_resource_beside_a_free_one():
+    again = [{"from_step": 3, "next": [{"to": None}]}, {"next": [{"to": "B"}]}]
+    steppers = station(
+        "A", 10, resources=["A1", "A2"], choice="first", routing=again, dedicated=[{}]
+    )
+    model = model_of(steppers, station("B", 5, "A"))
+    assert ("o0", "A1", 22, 32) in story(model, orders_at(0, 12))
+
+
+def test_shutdowns_keep_the_beat_of_one_that_is_known():
+    shutdowns = [{"gap": constant(100), "duration": constant(30), "one_at": "2026-01-05T00:05:20"}]
+    model = model_of(station("A", 10, shutdowns=shutdowns))
+    assert [start for *_, start, _ in story(model, orders_at(15, 21, 125))] == [15, 50, 150]

@@ -1,0 +1,174 @@
+"""What a wafer fab does that a small plant does not: each is mined from a plant that has it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from assimilation import synchronise
+from ocelgen import generate, read_log, simulate
+from ocelgen.logs.writing import as_table
+from ocelgen.model.route_graph import RouteGraph
+from stories import MONDAY, model_of, station
+
+
+def uniform(mean, spread=0.05):
+    return {"family": "uniform", "min_s": mean * (1 - spread), "max_s": mean * (1 + spread)}
+
+
+def random_gaps(mean):
+    return {"gap": {"family": "exponential", "mean_s": mean}}
+
+
+def tools(name, seconds, count, to=None, **settings):
+    resources = [f"{name}{number}" for number in range(count)]
+    times = [{"duration": uniform(seconds)}]
+    return station(name, seconds, to, resources=resources, times=times, **settings)
+
+
+def until(step, to):
+    """Routing to a station, and out of the plant from this step on."""
+    return [{"from_step": step, "next": [{"to": None}]}, {"next": [{"to": to}]}]
+
+
+def log_from(model, count):
+    return simulate(model, count=count, replications=1).log()
+
+
+def test_an_overlap_is_told_from_a_second_slot():
+    overlapping = model_of(tools("A", 100, 2, overlap=uniform(30)), releases=random_gaps(45))
+    slots = {name: {"slots": 2} for name in ("A0", "A1")}
+    parallel = model_of(tools("A", 100, 2), resources=slots, releases=random_gaps(32))
+    one, other = (generate(log_from(each, 1000)) for each in (overlapping, parallel))
+    assert one.stations[0].overlap.mean == pytest.approx(30, rel=0.01)
+    assert one.stations[0].times[-1].duration.mean == pytest.approx(100, rel=0.01)
+    assert (one.resources, one.stations[0].delay) == ({}, [])
+    assert (other.stations[0].overlap, other.capacity(other.stations[0])) == (None, 4)
+
+
+def test_steps_that_share_batches_and_their_sizes():
+    groups = [
+        {"order_types": ["A"], "to_step": 1, "group": "thin", "batch_min": 2, "batch_max": 2},
+        {"order_types": ["B"], "from_step": 3, "group": "thin", "batch_min": 2, "batch_max": 2},
+    ]
+    oven = tools("oven", 100, 2, routing=until(3, "rinse"), batch_max=4, batch_groups=groups)
+    oven["batch_groups"] += [{"group": "thick", "batch_min": 4}]
+    model = model_of(oven, tools("rinse", 20, 1, "oven"), releases=random_gaps(45))
+    mined = generate(log_from(model, 1200)).stations[0]
+    found = {}
+    for rule in mined.batch_groups:
+        place = (*rule.order_types, rule.from_step)
+        found.setdefault((rule.group, mined.batch_sizes(rule)), set()).add(place)
+    assert {sizes: places for (_, sizes), places in found.items()} == {
+        (2, 2): {("A", 1), ("B", 3)},
+        (4, 4): {("A", 3), ("B", 1)},
+    }
+
+
+def lithography(dedicated):
+    stepper = tools("stepper", 100, 4, routing=until(5, "etch"), dedicated=dedicated)
+    return model_of(stepper, tools("etch", 60, 2, "stepper"), releases=random_gaps(100))
+
+
+@pytest.mark.parametrize("steps", [[], [1, 5]])
+def test_orders_that_keep_their_resource_are_no_sign_of_breakdowns(steps):
+    model = lithography([{"from_step": step, "to_step": step} for step in steps])
+    mined = generate(log_from(model, 400))
+    assert sorted({rule.from_step for rule in mined.stations[1].dedicated}) == steps
+    assert not mined.resources
+    assert not mined.stations[1].delay
+
+
+def test_an_order_in_progress_keeps_its_resource():
+    model = lithography([{"to_step": 1}, {"from_step": 5}])
+    log = log_from(model, 200).between(until=MONDAY + pd.Timedelta(hours=3))
+    state = synchronise(model, log)
+    had = log.operations.dropna(subset="resource").groupby("order")["resource"].first()
+    under_way = had.index.intersection(state.orders["order"])
+    assert len(under_way) >= 3
+    for seed in range(3):
+        rest = simulate(model, count=1, state=state, replications=1, seed=seed).log().operations
+        last = rest.groupby("order")["resource"].last()
+        assert last[under_way].tolist() == had[under_way].tolist()
+
+
+def test_rare_long_stops_are_kept_apart_from_processing_times():
+    stops = {"every_s": 5000, "duration": uniform(1000)}
+    model = model_of(tools("A", 100, 3, interruptions=stops), releases=random_gaps(60))
+    mined = generate(log_from(model, 5000)).stations[0]
+    assert mined.times[-1].duration.mean == pytest.approx(100, rel=0.01)
+    # 100 stops are expected, so three standard errors are 30%.
+    assert mined.interruptions.every_s == pytest.approx(5000, rel=0.3)
+    assert mined.interruptions.duration.mean == pytest.approx(1000, rel=0.02)
+    assert not mined.shutdowns
+
+
+def paused_log(moments, length):
+    """Of a station with eight resources, in which everything stands still at these moments."""
+    model = model_of(tools("A", 100, 8), releases=random_gaps(13))
+    rows = as_table(log_from(model, 4000), "events")
+    seconds = (rows["timestamp"] - MONDAY).dt.total_seconds()
+    rows["timestamp"] += pd.to_timedelta(length * np.searchsorted(moments, seconds), unit="s")
+    return read_log(rows)
+
+
+def test_a_station_that_stops_at_a_steady_beat():
+    (mined,) = generate(paused_log(np.arange(5000, 50_000, 8000), 2000)).stations[0].shutdowns
+    # They are known to within one operation.
+    assert mined.gap.mean == pytest.approx(10_000, abs=100)
+    assert mined.duration.mean == pytest.approx(2050, abs=100)
+    assert (mined.one_at - MONDAY).total_seconds() == pytest.approx(55_000, abs=100)
+
+
+def test_a_single_shutdown_shows_no_beat_and_is_told_of():
+    model = generate(paused_log([20_000], 2000))
+    (mined,) = model.stations[0].shutdowns
+    assert (mined.gap.family, mined.one_at) == ("exponential", None)
+    assert any("A (2026-01-05 05:3" in note for note in model.notes)
+
+
+def test_a_rule_that_most_stations_show_holds_for_the_quiet_ones():
+    hot = {"dispatch": "priority", "priority_first": "high"}
+    names = [f"S{number}" for number in range(7)]
+    varied = [{"duration": {"family": "exponential", "mean_s": 85}}]
+    line = [station(a, 0, b, times=varied, **hot) for a, b in zip(names, names[1:], strict=False)]
+    kinds = {"A": {"attributes": {"priority": {"values": [10, 20], "shares": [30, 1]}}}}
+    model = model_of(
+        *line, station(names[-1], 25, **hot), order_types=kinds, releases=random_gaps(100)
+    )
+    mined = generate(log_from(model, 1500))
+    assert {(each.dispatch, each.priority_first) for each in mined.stations} == {
+        ("priority", "high")
+    }
+
+
+ROUTE = np.random.default_rng(0).integers(0, 12, 150).tolist()
+SAMPLED = range(3, len(ROUTE), 7)
+
+
+def long_route_log(until):
+    """Orders set out every 2 minutes. A step takes 1, and each seventh is taken by half of them."""
+    rng, rows = np.random.default_rng(1), []
+    for order in range(-100, until // 2):
+        time = 2 * order + rng.random()
+        for step, node in enumerate(ROUTE):
+            if step in SAMPLED and rng.random() < 0.5:
+                continue
+            where = f"gauge {node % 2}" if step in SAMPLED else f"tool {node}"
+            if 0 <= time < until:
+                rows.append((f"o{order}", where, time, time + 0.9))
+            time += 1
+    table = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
+    times = {name: MONDAY + pd.to_timedelta(table[name], unit="m") for name in ("start", "end")}
+    return read_log(table.assign(**times, arrive=times["start"]))
+
+
+@pytest.mark.parametrize("minutes", [300, 80], ids=["longer than a route", "shorter"])
+def test_a_long_route_with_sampled_steps_from_orders_that_were_under_way(minutes):
+    model = generate(long_route_log(minutes))
+    visits = RouteGraph(model).visits("default")[1:]
+    tools_met = [name for name, _, _, count in sorted(visits, key=lambda v: v[2]) if count > 0.9]
+    regular = [f"tool {node}" for step, node in enumerate(ROUTE) if step not in SAMPLED]
+    assert tools_met == regular
+    gauged = sum(count for name, *_, count in visits if name.startswith("gauge"))
+    # Each of the 21 shares rests on 30 orders or more: three standard errors are 1.3 visits.
+    assert gauged == pytest.approx(len(SAMPLED) / 2, abs=1.3)

@@ -67,7 +67,7 @@ def _parallel_ways(rule: RouteRule) -> list[Move]:
     """A rule's usual moves, if they lead to a few different stations for one and the same step."""
     ways = [move for move in rule.next if move.share >= 0.02]
     parallel = 2 <= len({move.to for move in ways if move.to}) == len(ways) <= 8
-    # Where each way leads to a step of its own, a step is sampled: taken by some, skipped by others.
+    # Where each way leads to a step of its own, a step is sampled: some orders skip it.
     sampled = len({move.advance for move in ways if move.advance > 0}) == len(ways)
     return ways if parallel and not sampled else []
 

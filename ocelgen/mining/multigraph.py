@@ -17,7 +17,8 @@ class Multigraph:
     """The graph's nodes with their events, and its edges.
 
     `runs` has a row for each Produce event: the visit of its first order, with the number of
-    `orders` in it and when it `vacated` its resource, by resource and start. Each visit has the number of its `run`.
+    `orders` in it and when it `vacated` its resource, by resource and start.
+    Each visit has the number of its `run`.
     `edges` counts the orders of each `order_type` that went from `source` to
     `target`; a missing source is the release, and a missing target the exit.
     """

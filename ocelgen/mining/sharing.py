@@ -39,7 +39,7 @@ def find_sharing(
     kinds: Sequence[str],
     wanted: Collection[str],
 ) -> tuple[Multigraph, Sharing]:
-    """The graph comes back with the runs' `vacated`, and the visits' `group`, `least` and `bound`."""
+    """The graph gets the runs' `vacated`, and the visits' `group`, `least` and `bound`."""
     visits, runs = graph.visits, graph.runs
     homes = Counter(name for own in stations.values() for name in own)
     apart = [name for name, own in stations.items() if all(homes[each] == 1 for each in own)]

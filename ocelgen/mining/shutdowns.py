@@ -1,6 +1,6 @@
 """Stops of a whole station, as for planned maintenance. They may come at a steady beat."""
 
-import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,25 +32,35 @@ def find_shutdowns(
 ) -> tuple[list[Series], NDArray[np.bool_]]:
     """From the moments at which most operations under way are `long`; and which those are."""
     start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
-    by_chance = (end - start)[long].sum() / (end - start).sum()
-    fewest = max(_FEWEST, math.log(CHANCE / long.sum()) / math.log(min(by_chance, 0.99)) + 1)
-    moments = start[long]
-    running = covering(start, end, moments)
-    left, times, lengths = long.copy(), [], []
-    while left.any():
+    lengths, crowds = end - start, list(_crowds(start, end, long))
+    alone = long.copy()
+    for rows in crowds:
+        alone[rows] = False
+    # The share of its time for which an operation is held up by itself, and were there one more.
+    by_chance = (lengths[alone].sum() + lengths[long].mean()) / lengths.sum()
+    crowds = [rows for rows in crowds if long.sum() * by_chance ** (len(rows) - 1) < CHANCE]
+    crowds.sort(key=lambda rows: start[rows].max())
+    together = np.zeros(len(runs), bool)
+    for rows in crowds:
+        together[rows] = True
+    # The model lets work finish and starts none, which costs as much if it lasts until then.
+    begins = np.array([np.quantile(start[rows], 0.9) for rows in crowds])
+    ends = np.array([np.median(end[rows]) for rows in crowds])
+    return _series(begins, ends - begins, end.max() - start.min()), together
+
+
+def _crowds(start: Floats, end: Floats, long: NDArray[np.bool_]) -> Iterator[NDArray[np.int64]]:
+    """The long operations that were most of those under way at one moment, largest set first."""
+    left, moments = np.flatnonzero(long), start[long]
+    enough = np.maximum(_MOST_OF * covering(start, end, moments), _FEWEST)
+    while True:
         held = covering(start[left], end[left], moments)
-        held[held < _MOST_OF * running] = 0
-        if held.max() < fewest:
-            break
-        moment = moments[held.argmax()]
-        own = left & (start <= moment) & (end > moment)
-        left &= ~own
-        # The model lets work finish and starts none, which costs as much if it lasts until then.
-        times.append(begin := np.quantile(start[own], 0.9))
-        lengths.append(np.median(end[own]) - begin)
-    in_order = np.argsort(times)
-    span = end.max() - start.min()
-    return _series(np.array(times)[in_order], np.array(lengths)[in_order], span), long & ~left
+        if not (held >= enough).any():
+            return
+        moment = moments[(held * (held >= enough)).argmax()]
+        own = (start[left] <= moment) & (end[left] > moment)
+        yield left[own]
+        left = left[~own]
 
 
 def _series(times: Floats, lengths: Floats, span: float) -> list[Series]:

@@ -58,7 +58,7 @@ def unexplained_idleness(
         everyone = queues.get_group(station) if station in queues.indices else own[:0]
         shared = cache(partial(_Queue, everyone, pace))
         if _takes_newcomers(own, everyone, pace, resolution):
-            own = own[~own["taken"].isin(everyone["ready"])]  # noqa: PLW2901
+            own = own[~own["taken"].isin(everyone["ready"])]
         for resource, rows in own.groupby("resource", observed=True):
             hours = calendars.hours(resource)
             # Speed: resources without shifts see the same queue.

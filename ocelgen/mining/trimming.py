@@ -38,7 +38,7 @@ def trim_incomplete(visits: pd.DataFrame, by_frequency_alone: bool = False) -> T
 def retrimmed(trimming: Trimming, aligned: pd.DataFrame) -> Trimming:
     """With the steps of `aligned`. Orders that are only now traced tell more about who has left."""
     found = np.count_nonzero(aligned["first"] & aligned["traced"] & ~trimming.visits["traced"])
-    return _with_ends(aligned, found) if found else Trimming(aligned, trimming.notes)
+    return _with_ends(aligned, int(found)) if found else Trimming(aligned, trimming.notes)
 
 
 def _with_ends(visits: pd.DataFrame, found: int) -> Trimming:

@@ -1,7 +1,6 @@
 """The table that every mining step reads: a row for each visit of an order to a station."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -132,7 +131,8 @@ def coverage(starts: Floats, ends: Floats) -> Callable[[Floats], Floats]:
     if not len(edges):
         return np.zeros_like
     inside = np.diff(edges) * (covering(starts, ends, edges[:-1]) > 0)
-    return partial(np.interp, xp=edges, fp=np.r_[0, inside.cumsum()])
+    sums = np.r_[0, inside.cumsum()]
+    return lambda times: np.interp(times, edges, sums)
 
 
 def covered(starts: Floats, ends: Floats, times: Floats) -> Floats:

@@ -55,7 +55,7 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
 
 def overlap(station: Station) -> Expression | None:
     """The end of the current operation, for which its resource is free."""
-    return station.overlap and sample(station.overlap, "overlap")
+    return sample(station.overlap, "overlap") if station.overlap else None
 
 
 def holding_time(station: Station, work: Expression) -> Expression:

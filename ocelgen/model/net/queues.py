@@ -33,7 +33,7 @@ def add_queues(plant: PlantNet) -> None:
         if station.dispatch == "cr":
             plant.order_place(queue(name), _critical_ratio(name, remaining_work()))
         else:
-            plant.order_place(queue(name), discipline(plant, station))
+            plant.order_place(queue(name), _discipline(plant, station))
         updates = {} if (group := _group(plant, station)) is None else {"group": group}
         claims = [plant.net.place(place) for place in filter(None, [claimed(station)])]
         arrive = plant.net.transition(
@@ -56,16 +56,20 @@ def _group(plant: PlantNet, station: Station) -> Expression | None:
     return reduce(lambda group, value: group * _RADIX + value, values) if values else None
 
 
-def discipline(plant: PlantNet, station: Station) -> str | Expression:
-    """The order of a station's queue, under any rule but the critical ratio."""
+def by_priority(station: Station) -> Expression:
+    """Lowest for the order that goes first under the priority rule."""
+    priority = colour(colour_name("priority"))
+    return priority if station.priority_first == "low" else -priority
+
+
+def _discipline(plant: PlantNet, station: Station) -> str | Expression:
     match station.dispatch:
         case "spt":
             return mean_processing_time(plant, station)
         case "edd":
             return colour("due")
         case "priority":
-            priority = colour(colour_name("priority"))
-            return priority if station.priority_first == "low" else -priority
+            return by_priority(station)
         case "random":
             return keyed("dispatch")
     return station.dispatch

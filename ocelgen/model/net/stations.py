@@ -21,7 +21,7 @@ from ocelgen.model.net.plant_net import (
     queue,
     total,
 )
-from ocelgen.model.net.queues import claimed, discipline
+from ocelgen.model.net.queues import by_priority, claimed
 from ocelgen.model.net.routes import Routes
 from ocelgen.model.stations import Station
 from petri_sim import Expression, Input, Output, Token, changed, colour, count, now, since, switch
@@ -126,7 +126,7 @@ def _rivalry(plant: PlantNet, post: Post) -> dict[str, Any]:
     station = post.station
     weight = station.weights.get(post.resource, 1.0)
     if len(_batch_sizes(station)) > 1:  # Each size has a transition, so the queue cannot decide.
-        urgency = discipline(plant, station) if station.dispatch == "priority" else 0
+        urgency = by_priority(station) if station.dispatch == "priority" else 0
         return {"rank": since() + _AGES * urgency, "weight": weight}
     if any(len(plant.posts_of[name]) > 1 for name in station.resources):
         return {"rank": since(), "weight": weight}  # The order that has waited longest goes first.

@@ -1,5 +1,7 @@
 """What a wafer fab does that a small plant does not: each is mined from a plant that has it."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,7 +132,7 @@ def test_a_rule_that_most_stations_show_holds_for_the_quiet_ones():
     hot = {"dispatch": "priority", "priority_first": "high"}
     names = [f"S{number}" for number in range(7)]
     varied = [{"duration": {"family": "exponential", "mean_s": 85}}]
-    line = [station(a, 0, b, times=varied, **hot) for a, b in zip(names, names[1:], strict=False)]
+    line = [station(a, 0, b, times=varied, **hot) for a, b in pairwise(names)]
     kinds = {"A": {"attributes": {"priority": {"values": [10, 20], "shares": [30, 1]}}}}
     model = model_of(
         *line, station(names[-1], 25, **hot), order_types=kinds, releases=random_gaps(100)
@@ -154,12 +156,14 @@ def long_route_log(until):
             if step in SAMPLED and rng.random() < 0.5:
                 continue
             where = f"gauge {node % 2}" if step in SAMPLED else f"tool {node}"
-            if 0 <= time < until:
+            if -0.9 < time < until:
                 rows.append((f"o{order}", where, time, time + 0.9))
             time += 1
     table = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
     times = {name: MONDAY + pd.to_timedelta(table[name], unit="m") for name in ("start", "end")}
-    return read_log(table.assign(**times, arrive=times["start"]))
+    return read_log(
+        table.assign(**times, arrive=times["start"]), until=MONDAY + pd.Timedelta(minutes=until)
+    )
 
 
 @pytest.mark.parametrize("minutes", [300, 80], ids=["longer than a route", "shorter"])

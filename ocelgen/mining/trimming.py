@@ -75,7 +75,8 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
         return usual | known
 
     # An order that was already in the plant shows itself within one silence of the log's start.
-    silences = np.r_[(visits["ended"] - visits["began"]), _gaps(visits).dropna()]
+    # That start may be the beginning of an operation, and the order may be between two.
+    silences = visits["ended"] - visits["began"] + _gaps(visits).fillna(0)
     sure = (
         heads["began"].to_numpy() > visits["began"].min() + np.quantile(silences, 0.995)
     ) & ~known

@@ -94,7 +94,7 @@ def _edit(before: tuple[str, ...], after: tuple[str, ...]) -> str:
     old, new = list(before[head:]), list(after[head:])
     while old and new and old[-1] == new[-1]:
         old.pop(), new.pop()
-    old_text, new_text = (
-        " ".join(each[:6]) + " ..." * (len(each) > 6) or "nothing" for each in (old, new)
-    )
-    return f"at step {head + 1}: {old_text} to {new_text}"
+    old_text, new_text = (" ".join(each[:6]) + " ..." * (len(each) > 6) for each in (old, new))
+    if old and new:
+        return f"at step {head + 1}: {old_text} to {new_text}"
+    return f"at step {head + 1}: " + (f"now by {new_text}" if new else f"no longer by {old_text}")

@@ -33,7 +33,7 @@ def _change(comparison: Comparison, name: str) -> str:
     words = f"{row['difference'] / size:+.{digits}f} ± {margin:.{digits}f}"
     if unit == "%":
         return f"{words} points"
-    share = f" ({row['difference'] / base:+.1%})" if base else ""
+    share = f" ({row['difference'] / base:+z.1%})" if base else ""
     return f"{words} {unit}".strip() + share
 
 

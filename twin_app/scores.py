@@ -56,7 +56,7 @@ def verdict(validation: Validation) -> str:
     sentences = [
         f"The model is {'valid' if validation.valid else 'not valid'} for this log: its mean "
         f"{_MEASURES[validation.measure]} is {format_duration(simulated)} against "
-        f"{format_duration(real)} ({simulated / real - 1 if real else 0:+.1%}), and sorted R² is "
+        f"{format_duration(real)} ({simulated / real - 1 if real else 0:+z.1%}), and sorted R² is "
         f"{validation.r2:.3f} where {validation.threshold:.3f} is needed."
     ]
     if validation.fault:

@@ -146,7 +146,7 @@ def _changes_with_work(values: pd.Series, starts: Rows, ends: Rows) -> bool:
     whole, codes = (starts >= 0) & (ends >= 0), values.cat.codes.to_numpy()
     before, after = codes[starts[whole]], codes[ends[whole]]
     changed = np.count_nonzero((before != after) & (before >= 0) & (after >= 0))
-    return changed > max(whole.sum() / 2, 2 * len(values.cat.categories))
+    return bool(changed > max(whole.sum() / 2, 2 * len(values.cat.categories)))
 
 
 def _attach_arrivals(

@@ -13,17 +13,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import stats
 from scipy.sparse import csr_array
 
 from ocelgen.errors import listing
-from ocelgen.mining.evidence import Finding
+from ocelgen.mining.evidence import CHANCE, Finding
 from ocelgen.mining.visits import Floats, codes, combined, covering, link
 from ocelgen.model.plant import Model
 
 # Overlap (Bhattacharyya) of the work that two resources do: to be tested at all, and to be taken
 # as one station when their queues never grew long enough to tell.
 _SIMILAR, _ALIKE = 0.6, 0.85
-_FEWEST_OPERATIONS = 5
+_FEWEST_OPERATIONS, _ANY_STEPS = 5, 0.1
 
 
 @dataclass(frozen=True)
@@ -121,12 +122,14 @@ def _sharing_groups(visits: pd.DataFrame, candidates: set[str]) -> list[list[str
         )
         first, second = queues[pair[0]], queues[pair[1]]
         seen, expected = np.add(_passed_over(first, second), _passed_over(second, first))
-        # An Arrive under the resource's own name claims a queue: only evidence undoes that.
+        # An Arrive under the resource's own name claims a queue: only firm evidence undoes that.
         alike = similarity[one, other] >= _ALIKE and not (first.logged or second.logged)
         alike = alike and not _take_turns(
             visits.iloc[np.r_[rows[pair[0]], rows[pair[1]]]], first, second
         )
         shared = seen <= 0.3 * expected if expected >= 4 else alike and seen < 2
+        if first.logged and second.logged:
+            shared = shared and stats.poisson.cdf(seen, expected) < 10 * CHANCE
         if shared and not _keep_own_order(first, second):
             merged = groups[pair[0]] + groups[pair[1]]
             groups.update(dict.fromkeys(merged, merged))
@@ -151,7 +154,9 @@ def _similarity(visits: pd.DataFrame) -> Floats:
     after = np.where(visits["last"], -1, np.roll(resource, -1))
     neighbours = np.minimum(overlap(before), overlap(after))
     # Between large stations the neighbours are spread thin, and the step tells more.
-    return np.maximum(neighbours, np.sqrt(neighbours * overlap(visits["step"].to_numpy())))
+    steps = overlap(visits["step"].to_numpy())
+    # Two steps of a re-entrant route may lie between the same neighbours, and are still two.
+    return np.maximum(neighbours, np.sqrt(neighbours * steps)) * (steps > _ANY_STEPS)
 
 
 class _Queueing(NamedTuple):

@@ -144,8 +144,8 @@ def test_differences_in_words():
     assert differences(digest(old), digest(new)) == [
         "A dispatch rule fifo to lifo",
         "C mean time 60 s to 90 s",
-        "A route at step 2: B to nothing",
-        "B route at step 2: B to nothing",
+        "A route at step 2: no longer by B",
+        "B route at step 2: no longer by B",
         "B is no longer a station",
     ]
 

@@ -7,8 +7,10 @@ import pytest
 
 from ocelgen import generate, read_log, simulate
 from ocelgen.mining.pipeline import mine
+from ocelgen.mining.stations import find_stations
+from ocelgen.mining.visits import to_visits
 from stories import routes_in, shape_of, without_arrivals
-from twin_testbeds import FAB
+from twin_testbeds import FAB, run
 
 SHAPE = {each.name: (each.machines, *each.batch) for each in FAB.stations}
 ROUTES = {name: {tuple(route)} for name, route in FAB.routes.items()}
@@ -71,3 +73,12 @@ def test_the_reference_fab_on_unseen_orders(data, name):
         orders = simulate(model, folder / f"orders_{load}.csv.gz", replications=20).orders
         errors = orders.groupby("order_type")["cycle_time_s"].mean() / pd.Series(truth[load]) - 1
         assert errors.abs().max() < bound
+
+
+def test_stations_between_the_same_neighbours_stay_apart_in_a_short_log():
+    """S5 and S8 both lie between S4 and S6. In four days, chance can make them look like one."""
+    for seed in range(12):
+        log = read_log(run(FAB, FAB.orders(55, seed), seed).events)
+        for form in (log, without_arrivals(log)):
+            found = find_stations(to_visits(form, [], form.first)).resources.values()
+            assert [each for each in found if len(each) > 1] == [["S4.1", "S4.2"]]

@@ -11,12 +11,12 @@ import pandas as pd
 from assimilation.state.activity import Activity
 from assimilation.state.locating import RELEASE, Locator, Place
 from assimilation.state.outages import find_down
-from assimilation.state.signposts import signposted
 from assimilation.state.trails import Trail, trails_of
 from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
 from ocelgen.errors import listing
 from ocelgen.logs.times import Time, parse_time
+from ocelgen.mining.signposts import signposted
 from ocelgen.model.state import PlantState, Position, Way
 
 # An order is lost if it is silent for this many times longer than any other ever was.
@@ -30,7 +30,7 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     """
     known, moment = known_at(log, at)
     locator, trails = Locator(model), trails_of(known, moment)
-    bound_for = signposted(known, locator)
+    bound_for = signposted(known, {each.name: each.resources for each in model.stations})
     for trail in trails:
         trail.bound_for = bound_for.get(trail.order)
     return state_from(locator, trails, moment, 0.0)

@@ -125,6 +125,7 @@ def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
             )
             for gap, duration, times, steady in stops.shutdowns
         ]
+    planned = parts.dispatching.planned.get(name, {})
     slots = sum(parts.present.slots.get(each, 1) for each in keys["resources"])
     return Station(
         name=name,
@@ -137,6 +138,9 @@ def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
         delay=lags.journeys.rules["delays"].get(name, []),
         setup=lags.setups.setups.get(name),
         handling=lags.setups.handling.get(name),
-        times=[fitted.rule for fitted in parts.times.rules[name]],
+        times=[
+            rule.model_copy(update={"planned_s": planned.get(rule.duration.mean)})
+            for rule, _ in parts.times.rules[name]
+        ],
         routing=parts.choices.routing[name],
     )

@@ -158,7 +158,7 @@ def _between_stations(
 
     # An order that left in between, and is yet to be seen again, had a turn of its own.
     gone = stays[source]["end"][stays[source]["last"]].dropna() if source else []
-    adjacent = np.diff(np.searchsorted(np.sort(gone), times)) == 0
+    adjacent = np.diff(np.searchsorted(np.setdiff1d(gone, times), times)) == 0
     one, other = chosen[:-1][adjacent], chosen[1:][adjacent]
     follows = pd.crosstab(one, other).reindex(
         index=range(len(ways)), columns=range(len(ways)), fill_value=0

@@ -12,12 +12,14 @@ from scipy import stats
 
 from ocelgen.mining.evidence import CHANCE, Finding
 from ocelgen.mining.timing import Pace
-from ocelgen.mining.visits import codes, combined
+from ocelgen.mining.visits import Floats, codes, combined
 
 _MOST_DECISIONS = 3000
 # A rule that is proven at this many stations, and half of all, is the plant's own. It also holds
 # wherever it explains about as much as any other.
 _WIDELY, _AS_GOOD = 5, 0.01
+# Mean times this close may have been estimated in another order than the plant has them.
+_CLOSE, _MOST_MEANS = 1.1, 50
 _RULES: dict[str, dict[str, str]] = {
     "fifo": {},
     "lifo": {"dispatch": "lifo"},
@@ -35,6 +37,8 @@ class Dispatching:
 
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    #: Where shortest goes first: the time to go by, for each mean that is out of the plant's order.
+    planned: dict[str, dict[float, float]] = field(default_factory=dict)
 
 
 def find_dispatch(
@@ -44,7 +48,7 @@ def find_dispatch(
     resolution: float,
 ) -> Dispatching:
     """`visits` needs `expected`, the mean processing time of each."""
-    result, stations = Dispatching(), {}
+    result, stations, plans = Dispatching(), {}, {}
     visits = visits.assign(remaining=_remaining_work(visits))
     fields = {name for names in batch_by.values() for name in names} | {"priority", "due"}
     visits["waiting"] = visits["last"] & visits["end"].isna()
@@ -56,7 +60,9 @@ def find_dispatch(
     ):
         if not paces[station].prompt:
             continue
-        explained = _explained(rows, paces[station], batch_by.get(station, []), resolution)
+        explained, plans[station] = _explained(
+            rows, paces[station], batch_by.get(station, []), resolution
+        )
         if len(explained["fifo"]) >= 5:
             stations[station] = explained
     proven = {station: _proven(explained) for station, explained in stations.items()}
@@ -69,6 +75,7 @@ def find_dispatch(
             if widely and shares[best] <= shares[name] + _AS_GOOD:
                 best = name
         result.settings[station] = _RULES[best]
+        result.planned[station] = plans[station] if best == "spt" else {}
         second = max(set(shares) - {best}, key=lambda name: (shares[name], name))
         size = len(explained[best])
         grounds = f"explains {shares[best]:.1%} of {size} choices; {second} {shares[second]:.1%}"
@@ -99,8 +106,11 @@ def _remaining_work(visits: pd.DataFrame) -> pd.Series:
 
 def _explained(
     rows: pd.DataFrame, pace: Pace, batch_by: list[str], resolution: float
-) -> dict[str, NDArray[np.bool_]]:
-    """For each rule and each choice: whether no order that stayed behind should have gone first."""
+) -> tuple[dict[str, NDArray[np.bool_]], dict[float, float]]:
+    """For each rule and each choice: whether no order that stayed behind should have gone first.
+
+    It comes with the planned times that shortest first is judged by.
+    """
     rows = rows.sort_values("taken")
     came, taken = rows["ready"].to_numpy(), rows["taken"].to_numpy()
     decisions = np.flatnonzero(~np.isnan(taken))
@@ -127,7 +137,8 @@ def _explained(
     earlier, later = came[other] < came[chosen] - doubt, came[other] > came[chosen] + doubt
 
     wrong = {"fifo": earlier, "lifo": later}
-    keys = {"spt": rows["expected"]}
+    planned = _planned(rows["expected"].to_numpy(), chosen, other)
+    keys = {"spt": rows["expected"].replace(planned)}
     if "priority" in rows:
         priority = rows["priority"]
         priority = priority.cat.codes if priority.dtype == "category" else priority
@@ -141,4 +152,23 @@ def _explained(
         key = column.fillna(np.inf).to_numpy(float)
         wrong[name] = (key[other] < key[chosen]) | ((key[other] == key[chosen]) & earlier)
     choice = np.unique(chosen, return_inverse=True)[1]
-    return {name: np.bincount(choice, wrong[name]) == 0 for name in _RULES if name in wrong}
+    return {
+        name: np.bincount(choice, wrong[name]) == 0 for name in _RULES if name in wrong
+    }, planned
+
+
+def _planned(means: Floats, chosen: np.ndarray, other: np.ndarray) -> dict[float, float]:
+    """Close means change places where the longer one nearly always went before the shorter."""
+    levels, level = np.unique(means, return_inverse=True)
+    if (size := len(levels)) > _MOST_MEANS:
+        return {}
+    wins = np.bincount(level[chosen] * size + level[other], minlength=size**2).reshape(size, size)
+    ranked = list(range(size))
+    for place in [*range(size - 1)] * size:
+        ahead, behind = ranked[place : place + 2]
+        if (
+            levels[behind] < _CLOSE * levels[ahead]
+            and wins[behind, ahead] > 4 * wins[ahead, behind] + 2
+        ):
+            ranked[place : place + 2] = behind, ahead
+    return {levels[own]: levels[place] for place, own in enumerate(ranked) if own != place}

@@ -27,6 +27,7 @@ from ocelgen.mining.releases import Arrivals, mine_releases
 from ocelgen.mining.route_steps import RouteSteps, find_steps
 from ocelgen.mining.routing import learn_routing
 from ocelgen.mining.sharing import find_sharing
+from ocelgen.mining.signposts import announced_moves
 from ocelgen.mining.stations import Stations, find_stations
 from ocelgen.mining.times import Times, fit_times
 from ocelgen.mining.trimming import retrimmed, trim_incomplete
@@ -144,6 +145,8 @@ def mine(
     if "choice" in wanted:
         plain = {} if stations.weights else stations.resources
         moves = moves[~(moves["time"] < 0)]
+        if latest:
+            moves = pd.concat([moves, announced_moves(log, visits, stations.resources)])
         choices = find_choices(visits, lags.runs, moves, routing.rules, plain, latest)
 
     parts = Parts(

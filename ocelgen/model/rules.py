@@ -88,6 +88,8 @@ class TimeRule(Rule):
     """For attributes with text values, those it applies to."""
     duration: Distribution
     scale: Scale | None = None
+    planned_s: Positive | None = None
+    """The time that the dispatch rule `spt` goes by, if that is not the mean."""
     observations: Observations | None = None
     """How many operations its mean rests on. Forecasts allow for the error of that mean."""
 

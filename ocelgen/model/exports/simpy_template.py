@@ -556,7 +556,7 @@ class Plant:
             match station.settings["dispatch"]:
                 case "spt":
                     rule = order.rule(station.settings["times"], "resources", first)
-                    return order.scale(rule) * mean_of(rule["duration"])
+                    return order.scale(rule) * rule.get("planned_s", mean_of(rule["duration"]))
                 case "edd":
                     return fields["due"]
                 case "cr":

@@ -67,7 +67,9 @@ def mean_processing_time(plant: PlantNet, station: Station) -> Expression:
     """What a planner expects the current order to take."""
     first = station.resources[0]
     rules = [rule for rule in station.times if not rule.resources or first in rule.resources]
-    return plant.colours.decide(rules, lambda rule: _scaled(rule, rule.duration.mean))
+    return plant.colours.decide(
+        rules, lambda rule: _scaled(rule, rule.planned_s or rule.duration.mean)
+    )
 
 
 def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:

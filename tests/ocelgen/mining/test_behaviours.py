@@ -54,6 +54,16 @@ def test_a_plain_shop_gets_no_behaviour(seed):
     assert behaviours(generate(log)) == behaviours(generate(without_arrivals(log))) == set()
 
 
+@pytest.mark.parametrize("shorter", "xy")
+def test_shortest_first_follows_the_plant_where_means_are_too_close_to_rank(shorter):
+    means = {"x": 60.0, "y": 60.0, "z": 25.0} | {shorter: 59.99}
+    plant = replace(line(rule="spt", mean=means), routes=dict.fromkeys(means, "ABC"))
+    model = generate(log_from(replace(plant, mix=dict.fromkeys(means, 1))))
+    assert model.stations[1].dispatch == "spt"
+    times = simulate(model, count=2000).orders.groupby("order_type")["cycle_time_s"].mean()
+    assert list(times.sort_values().index[:2]) == ["z", shorter]
+
+
 @pytest.mark.parametrize("rule", ["lifo", "spt", "edd", "priority", "-priority"])
 def test_the_dispatch_rule(rule):
     model = generate(log_from(line(rule=rule)))

@@ -80,6 +80,19 @@ def test_orders_that_have_stopped_taking_turns_go_by_their_recent_shares():
     assert {move.to: move.share for move in rule.next} == {"L": 0.25, "R": 0.75}
 
 
+def test_moves_out_of_turn_count_as_soon_as_a_column_announces_them():
+    rows = []
+    for n, side in enumerate("LR" * 30 + "RRR"):
+        rows += [(20 * n, n, "A", "Produce", "in"), (20 * n + 9, n, "A", "Route", f"to {side}")]
+        for name, at in [(side, 20 * n + 9), ("Z", 20 * n + 14)] * (n < 60):
+            rows += [(at, n, name, event, "in") for event in ("Arrive", "Produce")]
+            rows += [(at + 5, n, name, "Route", "on")]
+    table = pd.DataFrame(rows, columns=["timestamp", "order", "resource", "event", "lane"])
+    table["timestamp"] = MONDAY + pd.to_timedelta(table["timestamp"], "s")
+    for shown, choose in ((table, "share"), (table.drop(columns="lane"), "alternate")):
+        assert generate(read_log(shown), latest=True).stations[0].routing[-1].choose == choose
+
+
 def test_frequencies_switch_only_where_they_do():
     rng = np.random.default_rng(0)
     assert sum(bool(last_switch(rng.choice(3, 200, p=[0.7, 0.2, 0.1]))) for _ in range(300)) <= 1

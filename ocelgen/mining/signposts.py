@@ -1,11 +1,11 @@
 """Where the log itself says that an order is bound, in a column such as "next queue"."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from assimilation.state.locating import Locator
-from ocelgen import EventLog
-from ocelgen.logs.event_log import OPERATION_COLUMNS
+from ocelgen.logs.event_log import OPERATION_COLUMNS, EventLog
 
 # A column is believed if it accounts for nearly all the moves that its station alone does not
 # foretell, and there are enough of those.
@@ -13,13 +13,13 @@ _UNEXPLAINED, _FEWEST = 0.05, 5
 _MOST_ROWS = 200_000
 
 
-def signposted(log: EventLog, locator: Locator) -> dict[str, str]:
+def signposted(log: EventLog, stations: Mapping[str, list[str]]) -> dict[str, str]:
     """The next station of orders whose last operation has ended, as earlier moves bear it out."""
     rows = log.operations
     names = rows.select_dtypes("category").columns.difference(OPERATION_COLUMNS)
     if names.empty:
         return {}
-    homes = {name: each.name for each in locator.stations.values() for name in each.resources}
+    homes = {name: station for station, own in stations.items() for name in own}
     here = rows["resource"].map(homes).astype("category")
     last = ~rows["order"].duplicated(keep="last")
     table = pd.DataFrame({"order": rows["order"], "here": here, "to": here.shift(-1)})
@@ -37,3 +37,17 @@ def signposted(log: EventLog, locator: Locator) -> dict[str, str]:
             bound = table[open_].join(meanings["to"].last().rename("bound"), on=["here", "sign"])
             return dict(bound[["order", "bound"]].dropna().to_numpy())
     return {}
+
+
+def announced_moves(
+    log: EventLog, visits: pd.DataFrame, stations: Mapping[str, list[str]]
+) -> pd.DataFrame:
+    """The moves of orders that are signposted, and yet to be seen at their next station."""
+    tails = visits[visits["last"] & ~visits["finished"]]
+    target = log.orders.index[tails["order"]].map(signposted(log, stations))
+    moves = tails[["order_type", "operation", "step"]].assign(
+        time=tails["end"],
+        source=tails["station"],
+        target=pd.Categorical(target, dtype=visits["station"].dtype),
+    )
+    return moves.dropna(subset="target")

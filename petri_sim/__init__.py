@@ -34,6 +34,7 @@ from petri_sim._expressions import (
 from petri_sim._net import Branch, Input, Net, Output, Token, Transition
 from petri_sim._replication import replicate
 from petri_sim._simulation import Firing, Simulation, Totals, Trace
+from petri_sim._tasks import as_task, report_progress, running_on, spread, watching
 
 __all__ = [
     "Branch",
@@ -59,6 +60,7 @@ __all__ = [
     "Triangular",
     "Uniform",
     "Weibull",
+    "as_task",
     "changed",
     "colour",
     "count",
@@ -71,8 +73,12 @@ __all__ = [
     "pick",
     "quantile",
     "replicate",
+    "report_progress",
+    "running_on",
     "since",
+    "spread",
     "switch",
+    "watching",
     "where",
     "working_time",
 ]

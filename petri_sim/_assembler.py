@@ -34,12 +34,17 @@ def hash_name(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
 
 
+def _is_small_whole(node: Expression) -> bool:
+    return node.kind == "number" and 0 <= node.detail < NONE and node.detail.is_integer()
+
+
 class Assembler:
     """Collects the instructions, tables and random streams of one net."""
 
     def __init__(self, net: Net) -> None:
         self.code: list[dict[str, float]] = []
         self.data: list[float] = []
+        self.jumps: list[int] = []
         self.streams: dict[str, int] = {}
         self.places = {name: index for index, name in enumerate(net.places)}
         self.stack_size = 1
@@ -48,6 +53,8 @@ class Assembler:
         # Code is shared between owners unless it uses one's own inputs or streams.
         self._shared: dict[Expression, int] = {}
         self._private = False
+        #: How many expressions could not be shared.
+        self.private_count = 0
         self._owner = ""
         self._draws: dict[str, int] = {}
         self._inputs: Sequence[str] = ()
@@ -69,7 +76,9 @@ class Assembler:
         self._owner, self._inputs, self._private = owner, inputs, False
         start = len(self.code)
         self._emit(node, last=True, depth=0)
-        if not self._private:
+        if self._private:
+            self.private_count += 1
+        else:
             self._shared[node] = start
         return start
 
@@ -120,9 +129,14 @@ class Assembler:
         elif kind == "switch":
             self._emit_switch(node, last, depth)
         else:
-            self._emit(node.operands[0], False, depth)
+            self._emit(operand := node.operands[0], False, depth)
             start, size, family = self._table(node.detail)
-            self._add(_WITH_TABLE.get(kind, ops.QUANTILE), last, a=start, b=size, c=family)
+            if kind == "quantile" and operand.kind == "draw" and operand.detail[1]:
+                step = self.code[-1]
+                step.update(op=ops.SAMPLE, last=last)
+            else:
+                step = self._add(_WITH_TABLE.get(kind, ops.QUANTILE), last)
+            step.update(start=start, size=size, family=family)
 
     def _emit_draw(self, node: Expression, last: bool) -> None:
         stream, key = node.detail
@@ -155,9 +169,13 @@ class Assembler:
         else:
             self._emit(on, False, depth)
             step = self._add(ops.SWITCH)
-        default, *starts = self._emit_cases(node.operands[1:], last, depth)
-        table = [float(default)] * (size + 1)
+        # Speed: a case that ends the expression with a whole number is held in the table itself.
+        cases = node.operands[1:]
+        held = {id(case): ~int(case.detail) for case in cases if last and _is_small_whole(case)}
+        emitted = iter(self._emit_cases([c for c in cases if id(c) not in held], last, depth))
+        default, *starts = (held[id(c)] if id(c) in held else next(emitted) for c in cases)
+        table = [default] * (size + 1)
         for key, start in zip(keys, starts, strict=True):
             table[key - low + 1] = start
-        step.update(a=len(self.data), b=size, number=low)
-        self.data.extend(table)
+        step.update(start=len(self.jumps), size=size, number=low)
+        self.jumps.extend(table)

@@ -1,7 +1,8 @@
 """Turns a net into the kernel's arrays, with an empty marking."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,15 @@ from petri_sim._net import Branch, Net, Output, Place, Transition
 
 Row = dict[str, float]
 _ALWAYS = 2**31 - 1
+_CHOOSING = ("guard", "condition", "single", "peeks")
+_NOWHERE: Row = {"place": NONE, "selector": NONE}
 # Speed: a short run records its firings without having to stop for room.
 _FIRST_RECORDS = 32
 
 
-def compile_net(net: Net) -> tuple[State, tuple[str, ...]]:
+def compile_net(net: Net, recorded: Container[str]) -> tuple[State, tuple[str, ...]]:
     """The arrays for a net, and its transitions' names in the kernel's order."""
-    compiler = _Compiler(net)
+    compiler = _Compiler(net, recorded)
     for rivals in _firing_order(net):
         compiler.add_rivals(rivals)
     for place in net.places.values():
@@ -77,32 +80,88 @@ def _wake_rows(transitions: Iterable[int]) -> Iterator[Row]:
         yield {"word": word, "mask": mask - (mask >> 63 << 64)}
 
 
+def summary_of(words: Array) -> Array:
+    """The `groups` that go with a state's `words`."""
+    groups = np.zeros((len(words) + 63) >> 6, np.int64)
+    for row in _wake_rows(np.flatnonzero(words["awake"] & words["open"]).tolist()):
+        groups[int(row["word"])] = row["mask"]
+    return groups
+
+
 def _changes_with_time(discipline: str | Expression) -> bool:
     moving = ("now", "working_time", *OF_PLACE)
     return not isinstance(discipline, str) and any(p.kind in moving for p in discipline.walk())
 
 
+def _parts(value: Expression | None) -> list[Expression]:
+    return [] if value is None else list(value.walk())
+
+
+def _split(guard: Expression | None) -> tuple[Expression | None, Expression | None]:
+    """A guard as two that must both hold, of which the first looks at no token."""
+
+    def is_blind(node: Expression | None) -> bool:
+        return not any(part.kind in ("colour", "since", "draw") for part in _parts(node))
+
+    if guard is None or is_blind(guard):
+        return guard, None
+    if guard.kind == "where":
+        first, second, otherwise = guard.operands
+        if otherwise.kind == "number" and otherwise.detail == 0 and is_blind(first):
+            return first, second
+    return None, guard
+
+
+def _draws_in_turn(discipline: str | Expression) -> bool:
+    """Whether ranking a token uses up a random number."""
+    parts = [] if isinstance(discipline, str) else discipline.walk()
+    return any(part.kind == "draw" and not part.detail[1] for part in parts)
+
+
 class _Compiler:
-    def __init__(self, net: Net) -> None:
-        self.net = net
+    def __init__(self, net: Net, recorded: Container[str]) -> None:
+        self.net, self.recorded = net, recorded
         self.assembler = Assembler(net)
         self.names: list[str] = []
         self.rows: dict[str, list[Row]] = defaultdict(list)
-        # For each place, the transitions that an event there may enable.
+        self.rows["outputs"] = [_NOWHERE] * len(net.transitions)
+        # By place and by the name of a range in `layout.PLACE`: transitions to wake, and gates.
         self.watchers: dict[tuple[str, str], set[int]] = defaultdict(set)
+        self.gates: dict[tuple[str, str], list[Row]] = defaultdict(list)
         self.wake_up_to: dict[str, int] = defaultdict(int)
+        self.reranked = {n for n, each in net.places.items() if _changes_with_time(each.discipline)}
+        # Speed: equal lists of updates share their rows, as do the users of one branch.
+        self.updates: dict[tuple[tuple[int, int, float], ...], int] = {}
+        self.branches: dict[Branch, Row] = {}
 
     def add_rivals(self, rivals: list[Transition]) -> None:
-        end = len(self.names) + len(rivals)
-        room = max(self._room(transition) for transition in rivals)
+        rows = []
         for transition in rivals:
             try:
-                row = self._transition(transition)
+                rows.append(self._transition(transition))
             except NetError as error:
                 raise NetError(f"Transition {transition.name!r}: {error}") from None
-            self._watch(transition)
-            self.rows["transitions"].append({**row, "rivals_end": end, "room": room})
             self.names.append(transition.name)
+        shared: Row = {"rivals_end": len(self.names), "alike": self._alike(rivals, rows)}
+        if len(rivals) > 1:
+            shared["stream"] = self.assembler.stream(f"rivals of {rivals[0].name}")
+        self.rows["transitions"] += [row | shared for row in rows]
+
+    def _alike(self, rivals: list[Transition], rows: list[Row]) -> bool:
+        """Whether the first token that one of them can take is that of all whose gates are open."""
+        if len(rivals) == 1:
+            return True
+        kinds = {
+            (each.inputs[:1], len(each.inputs), *map(row.get, _CHOOSING))
+            for each, row in zip(rivals, rows, strict=True)
+        }
+        later = [arc for each in rivals for arc in each.inputs[1:]]
+        deciding = [part for each in rivals for part in _parts(each.guard) + _parts(each.rank)]
+        return not (
+            len(kinds) > 1
+            or any(arc.match or arc.place in self.reranked for arc in later)
+            or any(part.kind == "colour" and part.detail[1] for part in deciding)
+        )
 
     @staticmethod
     def _room(transition: Transition) -> int:
@@ -115,23 +174,20 @@ class _Compiler:
         return self.assembler.assemble(value, f"transition {transition.name}", inputs)
 
     def _transition(self, transition: Transition) -> Row:
-        checks, places = self.rows["checks"], self.assembler.places
-        row: Row = {"checks": len(checks), "weight": transition.weight or 1.0}
-        needs = [*((arc.place, arc.count) for arc in transition.inputs), *transition.reads.items()]
-        checks += [{"place": places[name], "limit": limit} for name, limit in needs]
-        row["inhibitors"] = len(checks)
-        checks += [{"place": places[name], "limit": n} for name, n in transition.inhibitors.items()]
-        row["checks_end"] = len(checks)
-
-        code_start = len(self.assembler.code)
-        for part in ("guard", "delay", "rank"):
-            row[part] = self._assemble(getattr(transition, part), transition)
-        if transition.weight is not None:
-            row["stream"] = self.assembler.stream(f"rivals of {transition.name}")
+        places, code_start = self.assembler.places, len(self.assembler.code)
+        condition, guard = _split(transition.guard)
+        row: Row = {"place": places[transition.inputs[0].place] if transition.inputs else NONE}
+        row["condition"] = self._assemble(condition, transition)
+        row["guard"] = self._assemble(guard, transition)
+        row["delay"] = self._assemble(transition.delay, transition)
+        self._add_rival(transition)
         outputs = self._outputs(transition)
         row["outputs"] = len(self.rows["outputs"])
         self.rows["outputs"] += outputs
         row["outputs_end"] = len(self.rows["outputs"])
+        self.rows["outputs"][len(self.names)] = outputs[-1]
+        row["recorded"] = transition.name in self.recorded
+        row["extras"] = row["recorded"] or len(outputs) > 1
         row["peeks"] = any(step["op"] == COLOUR_OF for step in self.assembler.code[code_start:])
 
         moved = {output["source"] for output in outputs if output["moves"]}
@@ -148,24 +204,51 @@ class _Compiler:
         row["inputs"] = len(self.rows["inputs"])
         self.rows["inputs"] += inputs
         row["inputs_end"] = len(self.rows["inputs"])
-        row["plain"] = (
+        row["single"] = (
             [arc["most"] for arc in inputs] == [1]
-            and transition.guard is None
-            and not row["peeks"]
-            and not _changes_with_time(self.net.places[transition.inputs[0].place].discipline)
+            and all(arc["copies"] in (1, NONE) for arc in outputs)
+            and outputs[-1]["moves"]
         )
+        row["plain"] = (
+            row["single"]
+            and transition.guard is None
+            and transition.inputs[0].match is None
+            and not row["peeks"]
+            and transition.inputs[0].place not in self.reranked
+        )
+        self._watch(transition, guard is not None)
+        return row
+
+    def _add_rival(self, transition: Transition) -> None:
+        rank = transition.rank
+        row = {"weight": transition.weight or 1.0, "rank": self._assemble(rank, transition)}
+        by_change = rank is not None and rank.kind == "changed"
+        row["idle"] = self.assembler.places[rank.detail] if rank is not None and by_change else NONE
+        self.rows["rivals"].append(row)
+
+    def _branch(self, arc: Branch, transition: Transition) -> Row:
+        if arc in self.branches:
+            return dict(self.branches[arc])
+        selector = as_expression(arc.selector)
+        if selector.kind == "number" and selector.detail in range(len(arc.options)):
+            return dict(self._target(arc.options[int(selector.detail)], transition))
+        private = self.assembler.private_count
+        options = [self._target(option, transition) for option in arc.options]
+        row: Row = {"options": len(self.rows["outputs"])}
+        self.rows["outputs"] += options
+        row["options_end"] = len(self.rows["outputs"])
+        row["selector"] = self._assemble(arc.selector, transition)
+        if self.assembler.private_count == private:
+            self.branches[arc] = dict(row)
         return row
 
     def _outputs(self, transition: Transition) -> list[Row]:
+        """A transition without outputs has one that leads nowhere."""
         sources = [arc.place for arc in transition.inputs]
-        rows = []
+        rows = [] if transition.outputs else [{**_NOWHERE, "source": 0, "copies": NONE}]
         for arc in transition.outputs:
             if isinstance(arc, Branch):
-                options = [self._target(option, transition) for option in arc.options]
-                row: Row = {"options": len(self.rows["outputs"])}
-                self.rows["outputs"] += options
-                row["options_end"] = len(self.rows["outputs"])
-                row["selector"] = self._assemble(arc.selector, transition)
+                row = self._branch(arc, transition)
             else:
                 row = self._target(arc, transition)
             row["source"] = 0 if arc.source is None else sources.index(arc.source)
@@ -180,83 +263,138 @@ class _Compiler:
 
     def _target(self, arc: Output | None, transition: Transition) -> Row:
         if arc is None:
-            return {"place": NONE}
-        sets = self.rows["sets"]
-        row: Row = {"place": self.assembler.places[arc.place], "selector": NONE, "sets": len(sets)}
+            return _NOWHERE
+        updates = []
         for name, value in arc.set.items():
             increment = _increment(name, value)
             code = self._assemble(value, transition) if increment is None else NONE
-            colour = self.assembler.colour(name)
-            sets.append({"colour": colour, "value": code, "increment": increment or 0.0})
-        return {**row, "sets_end": len(sets), "delay": self._assemble(arc.delay, transition)}
+            updates.append((self.assembler.colour(name), code, increment or 0.0))
+        sets = self.rows["sets"]
+        if (key := tuple(updates)) not in self.updates:
+            self.updates[key] = len(sets)
+            sets += [{"colour": c, "value": code, "increment": step} for c, code, step in updates]
+        return {
+            "place": self.assembler.places[arc.place],
+            "selector": NONE,
+            "sets": self.updates[key],
+            "sets_end": self.updates[key] + len(updates),
+            "delay": self._assemble(arc.delay, transition),
+        }
 
-    def _watch(self, transition: Transition) -> None:
-        index = len(self.names)
-        selective = transition.guard is not None or any(arc.match for arc in transition.inputs)
-        for arc in transition.inputs:
-            self._wake_when_ready(index, arc.place, _ALWAYS if selective else arc.count)
-        for place, limit in transition.reads.items():
-            self._wake_when_ready(index, place, limit)
-        for place in transition.inhibitors:
-            self.watchers[place, "on_leave"].add(index)
-        for part in transition.guard.walk() if transition.guard is not None else ():
+    def _watch(self, transition: Transition, picks: bool) -> None:
+        """Note the places whose changes may enable or disable a transition."""
+        index, inputs = len(self.names), transition.inputs
+        selective = picks or any(arc.match for arc in inputs)
+        for position, arc in enumerate(inputs if selective else inputs[:1]):
+            self.watchers[arc.place, "on_ready" if position else "takers"].add(index)
+            up_to = _ALWAYS if selective else arc.count
+            self.wake_up_to[arc.place] = max(self.wake_up_to[arc.place], up_to)
+        needs = [*((arc.place, arc.count) for arc in inputs[1:]), *transition.reads.items()]
+        for kind, limits in (("supplies", needs), ("inhibits", transition.inhibitors.items())):
+            for place, limit in limits:
+                self.gates[place, kind].append({"limit": limit, "transition": index})
+        self.rows["tallies"].append({"unmet": len(needs)})
+        for part in _parts(transition.guard):
             if part.kind in OF_PLACE:
                 self.watchers[part.detail, "on_enter"].add(index)
                 self.watchers[part.detail, "on_leave"].add(index)
             elif part.kind == "colour" and part.detail[1] is not None:
                 self.watchers[part.detail[1], "on_leave"].add(index)
 
-    def _wake_when_ready(self, index: int, place: str, up_to: int) -> None:
-        self.watchers[place, "on_ready"].add(index)
-        self.wake_up_to[place] = max(self.wake_up_to[place], up_to)
-
     def add_place(self, place: Place) -> None:
+        name, wakes, gates = place.name, self.rows["wakes"], self.rows["gates"]
         row: Row = {"head": NONE, "tail": NONE, "must_empty": place.must_empty}
         if isinstance(place.discipline, str):
             row["discipline"] = layout.LIFO if place.discipline == "lifo" else layout.FIFO
         else:
-            moving = _changes_with_time(place.discipline)
-            row["discipline"] = layout.RERANKED if moving else layout.RANKED
+            row["discipline"] = layout.RERANKED if name in self.reranked else layout.RANKED
             try:
-                row["rank"] = self.assembler.assemble(place.discipline, f"place {place.name}")
+                row["rank"] = self.assembler.assemble(place.discipline, f"place {name}")
             except NetError as error:
-                raise NetError(f"Place {place.name!r}: {error}") from None
-        wakes = self.rows["wakes"]
-        for event in ("on_enter", "on_ready", "on_leave"):
+                raise NetError(f"Place {name!r}: {error}") from None
+        for event in ("takers", "on_ready", "on_enter", "on_leave"):
             row[event] = len(wakes)
-            wakes += _wake_rows(sorted(self.watchers[place.name, event]))
-        row.update(on_leave_end=len(wakes), wake_up_to=self.wake_up_to[place.name])
+            if (name, event) in self.watchers:
+                wakes += _wake_rows(sorted(self.watchers[name, event]))
+        for kind in ("inhibits", "supplies"):
+            row[kind] = len(gates)
+            gates += self.gates.get((name, kind), ())
+        row.update(wakes_end=len(wakes), gates_end=len(gates), wake_up_to=self.wake_up_to[name])
+        row["watched"] = row["on_enter"] < len(wakes) or row["supplies"] < len(gates)
+        row["heir"] = heir = self._heir(place)
+        unnoticed = not row["watched"] and row["inhibits"] == len(gates)
+        row["relay"] = self._relay(heir) if heir != NONE and unnoticed else NONE
         self.rows["places"].append(row)
+
+    def _relay(self, index: int) -> float:
+        """Where a transition puts a token, if it has no gates and does nothing else."""
+        row, arc = self.rows["transitions"][index], self.rows["outputs"][index]
+        own = self.net.transitions[self.names[index]]
+        if own.inhibitors or own.reads or row["extras"] or arc.get("sets") != arc.get("sets_end"):
+            return NONE
+        codes = (row["delay"], arc.get("delay"), arc["selector"])
+        return arc["place"] if all(code == NONE for code in codes) else NONE
+
+    def _heir(self, place: Place) -> int:
+        """The transition to which a token may be handed without joining the place's queue."""
+        takers = self.watchers.get((place.name, "takers"), ())
+        wanted = (place.name, "on_ready") in self.watchers or (place.name, "supplies") in self.gates
+        if len(takers) != 1 or wanted or _draws_in_turn(place.discipline):
+            return NONE
+        (index,), rows = takers, self.rows["transitions"]
+        alone = rows[index]["rivals_end"] == index + 1 and (
+            index == 0 or rows[index - 1]["rivals_end"] == index
+        )
+        return index if alone and rows[index]["plain"] else NONE
+
+    def _words(self) -> tuple[Array, Array]:
+        """With no tokens anywhere, only transitions without inputs are awake."""
+        rows = self.rows
+        words = np.zeros((len(self.names) >> 6) + 1, layout.WORD)
+        chosen = {
+            "awake": [n for n, row in enumerate(rows["transitions"]) if row["place"] == NONE],
+            "open": [n for n, row in enumerate(rows["tallies"]) if not row["unmet"]],
+        }
+        for field, transitions in chosen.items():
+            for row in _wake_rows([*transitions, len(self.names)]):
+                words[field][int(row["word"])] = row["mask"]
+        return words, summary_of(words)
 
     def state(self) -> State:
         rows, assembler, colours = self.rows, self.assembler, len(self.net.colours)
         inputs = max([1, *(len(each.inputs) for each in self.net.transitions.values())])
-        room = int(max([1, *(row["room"] for row in rows["transitions"])]))
+        room = max([1, *map(self._room, self.net.transitions.values())])
+        rivals = max([1, *(row["rivals_end"] - n for n, row in enumerate(rows["transitions"]))])
         reserved = np.zeros(inputs + 1, layout.TOKEN)
         reserved["place"] = NONE
         drains = any(place.must_empty for place in self.net.places.values())
-        awake = [row["mask"] for row in _wake_rows(range(len(self.names)))]
+        clock = {"free": NONE, "fault": NONE, "room": room, "colours": colours, "drains": drains}
+        words, groups = self._words()
         streams = [{"name": hash_name(name)} for name in assembler.streams]
         return State(
-            checks=_array(rows["checks"], layout.CHECK),
+            transitions=_array(rows["transitions"], layout.TRANSITION),
+            rivals=_array(rows["rivals"], layout.RIVAL),
+            gates=_array(rows["gates"], layout.GATE),
             inputs=_array(rows["inputs"], layout.INPUT),
             outputs=_array(rows["outputs"], layout.OUTPUT),
             sets=_array(rows["sets"], layout.SET),
             wakes=_array(rows["wakes"], layout.WAKE),
             code=_array(assembler.code, layout.INSTRUCTION),
+            jumps=np.array(assembler.jumps, dtype=np.int32),
             data=np.array(assembler.data, dtype=float),
             feed=np.zeros((0, layout.FEED_COLOURS + colours)),
-            clock=_array([{"free": NONE, "drains": drains}], layout.CLOCK),
+            clock=_array([clock], layout.CLOCK),
             places=_array(rows["places"], layout.PLACE),
-            transitions=_array(rows["transitions"], layout.TRANSITION),
+            tallies=_array(rows["tallies"], layout.TALLY),
             streams=_array(streams, layout.STREAM),
             tokens=reserved,
             colours=np.zeros((len(reserved), colours)),
-            heap=np.zeros(len(reserved), layout.DUE),
-            awake=np.array(awake, dtype=np.int64),
-            awake_words=np.array([row["mask"] for row in _wake_rows(range(len(awake)))], np.int64),
-            taken=np.zeros(room, np.uint32),
-            spans=np.zeros((inputs, 2), np.uint32),
+            heap=_array([{"time": math.inf}] * (len(reserved) + 4), layout.DUE),
+            words=words,
+            groups=groups,
+            taken=np.zeros(room, np.int32),
+            spans=np.zeros(inputs, layout.SPAN),
+            ties=np.zeros(int(rivals), layout.TIE),
             stack=np.zeros(assembler.stack_size),
             trace=np.zeros((room + _FIRST_RECORDS, layout.TRACE_COLOURS + colours)),
         )

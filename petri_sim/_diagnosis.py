@@ -49,6 +49,7 @@ def diagnose(
 def _traffic(state: State) -> Array:
     """Tokens that enter each place over some more firings of an endless loop."""
     before = state.places["entered"].copy()
+    state = state._replace(transitions=state.transitions.copy())  # Forks share the original.
     state.transitions["recorded"] = False
     state.clock["instant_start"] = state.clock["firings"]
     state.clock["traced"] = 0

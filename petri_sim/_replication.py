@@ -1,12 +1,12 @@
-"""Independent replications, on threads."""
+"""Independent replications."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 from petri_sim._errors import NetError
 from petri_sim._simulation import Simulation
+from petri_sim._tasks import spread
 
 Result = TypeVar("Result")
 
@@ -24,15 +24,8 @@ def replicate(
     """
     if replications < 1 or (workers is not None and workers < 1):
         raise NetError(f"replications and workers must be 1 or more: {replications}, {workers}.")
+    return spread(partial(_run, simulation, experiment), range(replications), workers=workers)
 
-    def run(replication: int) -> Result:
-        return experiment(simulation.fork(replication=replication))
 
-    workers = min(workers or os.cpu_count() or 1, replications)
-    if workers == 1:
-        return [run(replication) for replication in range(replications)]
-    pool = ThreadPoolExecutor(workers)
-    try:
-        return list(pool.map(run, range(replications)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+def _run(simulation: Simulation, experiment: Callable[[Simulation], Result], number: int) -> Result:
+    return experiment(simulation.fork(replication=number))

@@ -1,24 +1,26 @@
 """One run of a net."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from petri_sim._assembler import hash_name
-from petri_sim._compiler import compile_net
+from petri_sim._compiler import compile_net, summary_of
 from petri_sim._diagnosis import diagnose
 from petri_sim._errors import NetError, SimulationError
 from petri_sim._kernel import layout
 from petri_sim._kernel.layout import NONE, Array, State
 from petri_sim._kernel.loop import advance
-from petri_sim._kernel.marking import BITS
 from petri_sim._net import Net, Token, as_tokens, require_known
+from petri_sim._tasks import stop_if_cancelled
 
-# Firings between returns to Python, where Ctrl-C is noticed.
-_SLICE = 2_000_000
+# The kernel returns to Python, where Ctrl-C is noticed, after a slice of firings. A slice doubles
+# from the first size up to the largest while it takes less than these seconds, and else halves.
+_FIRST_SLICE, _LARGEST_SLICE, _SLICE_SECONDS = 2**13, 2**19, 0.1
 _SHARED = len(layout.SHARED)
 # Speed: keeps the small arrays of forks that run side by side out of each other's cache lines.
 _PADDING = bytes(128)
@@ -71,19 +73,18 @@ class Simulation:
         record: bool | Iterable[str] = False,
         max_tokens: int = 10_000_000,
     ) -> None:
-        self._state, self.transitions = compile_net(net)
+        if isinstance(record, bool):
+            record = net.transitions if record else ()
+        recorded = dict.fromkeys([record] if isinstance(record, str) else record)
+        for name in recorded:
+            require_known("transition", name, net.transitions)
+        self._state, self.transitions = compile_net(net, recorded)
         self.places = tuple(net.places)
         self.colours = net.colours
         self._max_tokens = max_tokens
         self._failure: SimulationError | None = None
         self._state.clock["now"] = self._state.places["changed"] = start
         self._reseed(seed, replication)
-        if isinstance(record, bool):
-            record = self.transitions if record else ()
-        positions = {name: index for index, name in enumerate(self.transitions)}
-        for name in [record] if isinstance(record, str) else record:
-            require_known("transition", name, positions)
-            self._state.transitions["recorded"][positions[name]] = True
         if marking is None:
             marking = {name: place.tokens for name, place in net.places.items() if place.tokens}
         for place, content in marking.items():
@@ -105,14 +106,33 @@ class Simulation:
 
         Without `until`, run until the `must_empty` places are empty or nothing more can fire.
         """
+        for _ in self._slices(until):
+            pass
+        return self
+
+    def stream(self, until: float = math.inf) -> Iterator[Trace]:
+        """As `run`, yielding the recorded firings in pieces and forgetting them.
+
+        A long run then needs no memory for its past. Where the pieces end varies from run to run.
+        """
+        for _ in self._slices(until):
+            yield self.trace(clear=True)
+        yield self.trace(clear=True)
+
+    def _slices(self, until: float) -> Iterator[None]:
         if not until >= self.now:
             raise NetError(f"until must not be before the clock ({self.now}), got {until}.")
-        while self._advance(until, _SLICE) == layout.PAUSED:
-            pass
+        size, began = _FIRST_SLICE, time.monotonic()
+        stop_if_cancelled()
+        while self._advance(until, size) == layout.PAUSED:
+            quick = time.monotonic() - began < _SLICE_SECONDS
+            size = min(2 * size, _LARGEST_SLICE) if quick else max(size // 2, 1)
+            yield
+            stop_if_cancelled()
+            began = time.monotonic()
         if self.now < until < math.inf:
             clock = self._state.clock
             clock["instant_start"], clock["now"] = clock["firings"], until
-        return self
 
     def step(self, until: float = math.inf) -> Firing | None:
         """Make the next firing. None if `run(until)` would make no more."""
@@ -161,7 +181,7 @@ class Simulation:
         own = state.tokens["place"][heap["token"]] == self._number(place)
         heap["time"][own] += delay
         state.tokens["ready"][heap["token"][own]] += delay
-        heap[:] = heap[np.lexsort((heap["serial"], heap["time"]))]  # A sorted array is a heap.
+        heap[:] = heap[heap["time"].argsort()]  # A sorted array is a heap.
 
     def sort(self, place: str, key: Callable[[Token], Any]) -> None:
         """Put a place's ready tokens in the order of `key`, lowest first.
@@ -174,9 +194,10 @@ class Simulation:
         state.tokens["previous"][queue], state.tokens["next"][queue] = links[:-2], links[2:]
         row["head"], row["tail"], row["discipline"] = links[1], links[-2], layout.FIFO
         # A guard may look at the first token of another input, which is now a different one.
-        for word, mask in state.wakes[["word", "mask"]][row["on_ready"] : row["on_leave"]].tolist():
-            state.awake[word] |= mask
-            state.awake_words[word >> 6] |= BITS[word & 63]
+        if queue:
+            wakes = state.wakes[row["takers"] : row["on_enter"]]
+            np.bitwise_or.at(state.words["awake"], wakes["word"], wakes["mask"])
+            state.groups[:] = summary_of(state.words)
 
     def count(self, place: str) -> int:
         """The tokens in a place, ready or not."""
@@ -190,8 +211,9 @@ class Simulation:
         """The tokens of every place that has any: the ready ones in queue order, then the rest."""
         state = self._state
         order = [token for head in state.places["head"] for token in self._queue(head)]
-        waiting = state.heap[: state.clock["heap_size"][0]]
-        order += waiting["token"][np.lexsort((waiting["serial"], waiting["time"]))].tolist()
+        waiting = state.heap["token"][: state.clock["heap_size"][0]]
+        rows = state.tokens[waiting]
+        order += waiting[np.lexsort((rows["rank"], rows["ready"]))].tolist()
         marking: dict[str, list[Token]] = {}
         for token in order:
             place = self.places[state.tokens["place"][token]]
@@ -200,13 +222,13 @@ class Simulation:
 
     def totals(self) -> Totals:
         """Counts and time integrals, from which mean queue lengths and utilisations follow."""
-        places, transitions = self._state.places, self._state.transitions
+        places, tallies = self._state.places, self._state.tallies
         present = self._state.tokens[self._state.tokens["place"] != NONE]
         so_far = np.bincount(present["place"], self.now - present["since"], len(places))
         return Totals(
             _named(self.places, places["entered"]),
             _named(self.places, places["token_time"] + so_far),
-            _named(self.transitions, transitions["fired"]),
+            _named(self.transitions, tallies["fired"]),
         )
 
     def trace(self, *, clear: bool = False) -> Trace:
@@ -285,7 +307,8 @@ class Simulation:
         tokens["next"][old:] = np.append(np.arange(old + 1, size), state.clock["free"])
         state.clock["free"] = old
         state.clock["spare"] += size - old
-        colours, heap = _resized(state.colours, size), _resized(state.heap, size)
+        colours, heap = _resized(state.colours, size), _resized(state.heap, size + 4)
+        heap["time"][len(state.heap) :] = math.inf
         self._state = state._replace(tokens=tokens, colours=colours, heap=heap)
 
 

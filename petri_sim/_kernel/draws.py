@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from petri_sim._kernel.jit import called, inlined
+from petri_sim._kernel.jit import inlined
 from petri_sim._kernel.layout import Array
 
 CONSTANT, UNIFORM, EXPONENTIAL, NORMAL, LOGNORMAL, WEIBULL, TRIANGULAR, EMPIRICAL = range(8)
@@ -55,7 +55,7 @@ def _interpolate(data: Array, start: int, size: int, share: float) -> float:
     return left + (position - knot) * (data[start + knot + 1] - left)
 
 
-@called
+@inlined
 def quantile(family: int, data: Array, at: int, size: int, u: float) -> float:
     """The u-quantile of the distribution whose parameters are ``data[at:at + size]``."""
     if family == LOGNORMAL:

@@ -1,20 +1,17 @@
 """The interpreter of guards, delays, ranks and colour updates: an accumulator and a stack."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from petri_sim._kernel.draws import mix, quantile, to_uniform
-from petri_sim._kernel.jit import called, inlined, pinned
+from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import NONE, Array, State
 
 NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
-DRAW, QUANTILE, PICK, LOOKUP, WORKING_TIME = range(8, 13)
-JUMP, JUMP_UNLESS, SWITCH, SWITCH_COLOUR, PUSH = range(13, 18)
-ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(18, 26)
-LESS, AT_MOST, EQUAL, UNEQUAL = range(26, 30)
+# SAMPLE is a DRAW with a key, and then its QUANTILE.
+DRAW, QUANTILE, SAMPLE, PICK, LOOKUP, WORKING_TIME = range(8, 14)
+JUMP, JUMP_UNLESS, SWITCH, SWITCH_COLOUR, PUSH = range(14, 19)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(19, 27)
+LESS, AT_MOST, EQUAL, UNEQUAL = range(27, 31)
 
 
 @inlined
@@ -25,7 +22,7 @@ def draw_next(state: State, stream: int) -> float:
     return to_uniform(mix(state.clock[0].key ^ row.name, row.drawn))
 
 
-@called
+@inlined
 def _combine(op: int, left: float, right: float) -> float:
     if op == ADD:
         return left + right
@@ -69,16 +66,47 @@ def _working_time(data: Array, at: int, size: int, now: float, work: float) -> f
 
 
 @inlined
-def evaluate(state: State, at: int, token: int) -> float:
-    """Run the expression that starts at instruction `at`, with `token` as the current token."""
-    # Speed: one copy of the interpreter, reached by pointer, leaves the event loop its registers.
-    # The casts keep numba from compiling a copy for each kind of integer.
-    return _interpret(pinned(state, state.clock[0].address), np.uint32(at), np.uint32(token))
+def _case(state: State, at: int, value: float) -> int:
+    """Where a switch goes on, or ``~n`` if the expression ends with the value n.
+
+    The first entry of its jump table is the default.
+    """
+    step = state.code[at]
+    case = value - step.number
+    return state.jumps[step.start + (int(case) + 1 if 0.0 <= case < step.size else 0)]
+
+
+@inlined
+def _draw_keyed(state: State, at: int, token: int) -> float:
+    step = state.code[at]
+    key = mix(state.clock[0].key ^ state.streams[step.a].name, int(state.colours[token, step.b]))
+    return to_uniform(mix(key, int(state.colours[token, step.c])))
 
 
 @called
-def _interpret(pointer: Sequence[State], at: Any, token: Any) -> float:
-    state = pointer[0]
+def _sample(state: State, at: int, token: int) -> float:
+    step = state.code[at]
+    return quantile(step.family, state.data, step.start, step.size, _draw_keyed(state, at, token))
+
+
+@inlined
+def evaluate(state: State, at: int, token: int) -> float:
+    """Run the expression that starts at instruction `at`, with `token` as the current token."""
+    # Speed: most expressions only pick a number or a distribution by the token's colours.
+    while state.code[at].op == SWITCH_COLOUR:
+        at = _case(state, at, state.colours[token, state.code[at].c])
+        if at < 0:
+            return float(~at)
+    if state.code[at].last:
+        if state.code[at].op == SAMPLE:
+            return _sample(state, at, token)
+        if state.code[at].op == NUMBER:
+            return state.code[at].number
+    return _interpret(state, at, token)
+
+
+@called
+def _interpret(state: State, at: int, token: int) -> float:
     data = state.data
     value = 0.0
     depth = 0
@@ -89,20 +117,17 @@ def _interpret(pointer: Sequence[State], at: Any, token: Any) -> float:
         if op == NUMBER:
             value = step.number
         elif op == SWITCH_COLOUR or op == SWITCH:
-            if op == SWITCH_COLOUR:
-                value = state.colours[token, step.c]
-            # The jump table's first entry is the default.
-            case = value - step.number
-            at = int(data[step.a + (int(case) + 1 if 0.0 <= case < step.b else 0)])
+            at = _case(state, at - 1, value if op == SWITCH else state.colours[token, step.c])
+            if at < 0:
+                return float(~at)
         elif op == DRAW:
-            if step.b == NONE:
-                value = draw_next(state, step.a)
-            else:
-                key = state.clock[0].key ^ state.streams[step.a].name
-                key = mix(key, int(state.colours[token, step.b]))
-                value = to_uniform(mix(key, int(state.colours[token, step.c])))
+            value = (
+                draw_next(state, step.a) if step.b == NONE else _draw_keyed(state, at - 1, token)
+            )
         elif op == QUANTILE:
-            value = quantile(step.c, data, step.a, step.b, value)
+            value = quantile(step.family, data, step.start, step.size, value)
+        elif op == SAMPLE:
+            value = _sample(state, at - 1, token)
         elif op == COLOUR:
             value = state.colours[token, step.a]
         elif op == COLOUR_OF:
@@ -119,13 +144,13 @@ def _interpret(pointer: Sequence[State], at: Any, token: Any) -> float:
             value = state.places[step.a].changed
         elif op == PICK:
             option = 0
-            while option < step.b - 1 and value >= data[step.a + option]:
+            while option < step.size - 1 and value >= data[step.start + option]:
                 option += 1
             value = float(option)
         elif op == LOOKUP:
-            value = data[step.a + int(value)] if 0.0 <= value < step.b else math.nan
+            value = data[step.start + int(value)] if 0.0 <= value < step.size else math.nan
         elif op == WORKING_TIME:
-            value = _working_time(data, step.a, step.b, state.clock[0].now, value)
+            value = _working_time(data, step.start, step.size, state.clock[0].now, value)
         elif op == JUMP or op == JUMP_UNLESS:
             if op == JUMP or value == 0.0:
                 at = step.a

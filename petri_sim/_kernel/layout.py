@@ -1,7 +1,7 @@
 """The flat arrays that hold a net and everything that changes while it runs.
 
 A pair of fields ``x``, ``x_end`` is a range of rows in another array. ``NONE`` marks an absent
-token, place, colour or expression.
+token, place, transition, colour or expression, and is larger than any of them.
 """
 
 from typing import Any, NamedTuple
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# Speed: indexes are unsigned, which spares the check for negative ones at every array access.
 NONE = 2**31 - 1
 
 # Why the kernel returned.
@@ -24,38 +23,56 @@ FEED_TIME, FEED_PLACE, FEED_READY, FEED_COLOURS = range(4)
 TRACE_TIME, TRACE_TRANSITION, TRACE_DELAY, TRACE_COLOURS = range(4)
 
 
-def _record(floats: str = "", longs: str = "", ints: str = "") -> np.dtype[Any]:
-    groups = ((floats, "f8"), (longs, "i8"), (ints, "u4"))
+def _record(floats: str = "", longs: str = "", ints: str = "", flags: str = "") -> np.dtype[Any]:
+    groups = ((floats, "f8"), (longs, "i8"), (ints, "i4"), (flags, "i1"))
     fields = [(name, kind) for names, kind in groups for name in names.split()]
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
+# `room` bounds the tokens that one firing makes, and the rows that it records. Once `firings`
+# reaches `check_at`, the event loop asks whether it may go on.
 CLOCK = _record(
-    floats="now",
-    longs="key serial firings instant_start moved_at owed address",
-    ints="last heap_size free spare fed traced drains",
+    floats="now serial",
+    longs="key firings check_at instant_start moved_at owed "
+    "last fault heap_size free spare room fed traced colours drains",
 )
+# From `takers` to `wakes_end` are ranges of `wakes`: the transitions that take their first token
+# from the place, and those whose choice of tokens depends on it in other ways. From `inhibits` to
+# `gates_end` are ranges of `gates`. `heir` is the only transition that waits for its tokens, if
+# that one asks no questions. If it just passes them on, and no one else would notice, `relay` is
+# where to. A place is `watched` if it has more than takers and inhibitor arcs.
 PLACE = _record(
     floats="token_time changed",
     longs="entered",
-    ints="head tail ready_count token_count discipline rank must_empty wake_up_to "
-    "on_enter on_ready on_leave on_leave_end",
+    ints="head tail ready_count token_count rank wake_up_to heir relay "
+    "takers on_ready on_enter on_leave wakes_end inhibits supplies gates_end",
+    flags="discipline must_empty watched",
 )
+# `place` is that of the first input. A guard that looks at no token is a `condition`.
+# A `single` transition takes one token in all, and its last output passes that on. One that is
+# also `plain` takes the first of the queue whenever the counts allow. Rivals are `alike` if they
+# would all take the same first token. `peeks`: an expression reads another input's colours.
+# `extras`: it is recorded, or has several outputs.
 TRANSITION = _record(
-    floats="weight",
-    longs="fired",
-    ints="checks inhibitors checks_end inputs inputs_end outputs outputs_end guard delay rank "
-    "rivals_end stream peeks plain room recorded",
+    ints="place delay outputs outputs_end rivals_end stream inputs inputs_end guard condition",
+    flags="single plain alike peeks recorded extras",
 )
-CHECK = _record(ints="place limit")
+# How a transition competes. A rank that is just the last change of a place is held as `idle`.
+RIVAL = _record(floats="weight", ints="rank idle")
+# `unmet` counts a transition's gates that are shut.
+TALLY = _record(longs="fired unmet")
+GATE = _record(ints="limit transition")
 INPUT = _record(ints="place least most match moved")
 OUTPUT = _record(ints="place source copies moves delay sets sets_end selector options options_end")
 SET = _record(floats="increment", ints="colour value")
-WAKE = _record(longs="mask", ints="word")
-INSTRUCTION = _record(floats="number", ints="op a b c last")
+WAKE = _record(longs="mask word")
+WORD = _record(longs="awake open")
+INSTRUCTION = _record(floats="number", ints="a b c start size", flags="op last family")
 TOKEN = _record(floats="ready since rank", ints="next previous place")
-DUE = _record(floats="time", longs="serial", ints="token")
+DUE = _record(floats="time", ints="token place")
 STREAM = _record(longs="name drawn")
+SPAN = _record(ints="start end")
+TIE = _record(floats="weight", longs="transition")
 
 Array = NDArray[Any]
 
@@ -64,26 +81,30 @@ class State(NamedTuple):
     """A net and its marking. Transitions are numbered in firing order."""
 
     # Never written after compilation, so forks share them.
-    checks: Array
+    transitions: Array
+    rivals: Array
+    gates: Array  # thresholds on a place's count: inhibitor arcs, read arcs and later inputs
     inputs: Array
-    outputs: Array
+    outputs: Array  # row i is a copy of the last output of transition i
     sets: Array
     wakes: Array
     code: Array
+    jumps: Array
     data: Array
     feed: Array  # tokens still to be put in from outside, by time
     # Written by the kernel.
     clock: Array
     places: Array
-    transitions: Array
+    tallies: Array
     streams: Array
     tokens: Array  # row 0 stays blank; row i + 1 holds a copy of the first token of input i
     colours: Array
     heap: Array  # tokens that are not ready yet
-    awake: Array  # one bit a transition: it may be enabled
-    awake_words: Array  # one bit a word of `awake`: it is not zero
+    words: Array  # two bits a transition, see `enabling`
+    groups: Array  # one bit a word: it has a candidate
     taken: Array  # the tokens of the current binding
     spans: Array  # for each input, its range in `taken`
+    ties: Array  # the rivals of the best rank, with their weights so far
     stack: Array
     trace: Array
 

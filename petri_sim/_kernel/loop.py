@@ -14,10 +14,14 @@ import numpy as np
 from numba.core import event
 
 from petri_sim._kernel import layout
-from petri_sim._kernel.firing import choose, fire
-from petri_sim._kernel.jit import OPTIONS, inlined, pin
+from petri_sim._kernel.agenda import pop_earliest, pop_tied
+from petri_sim._kernel.choosing import choose
+from petri_sim._kernel.enabling import first_candidate, is_open
+from petri_sim._kernel.firing import fire, fire_single
+from petri_sim._kernel.jit import OPTIONS, called, inlined
 from petri_sim._kernel.layout import NONE, State
-from petri_sim._kernel.marking import allocate, enter, first_awake, make_ready, pop_due
+from petri_sim._kernel.marking import allocate, dequeue, enqueue, enqueue_inline, enter
+from petri_sim._kernel.memory import pinned
 
 # Firings at one instant, beyond ten for each token, after which a run counts as endless.
 INSTANT_LIMIT = 1_000_000
@@ -25,70 +29,126 @@ INSTANT_LIMIT = 1_000_000
 STALL_LIMIT = 5_000_000
 
 
-@inlined
-def _admit_due(state: State) -> bool:
-    """Make ready and put in everything that is due. False if the token pool is too small."""
+@called
+def _ready_all(state: State, first: int) -> None:
+    """Make ready a token that has just left the heap, and all that are due with it."""
+    for number in range(pop_tied(state, first)):
+        enqueue(state, state.heap[state.clock[0].heap_size + number].token)
+
+
+@called
+def _admit_fed(state: State) -> bool:
+    """Put in the tokens from outside that are due. False if the token pool is too small."""
     clock, feed = state.clock[0], state.feed
-    while clock.heap_size > 0 and state.heap[0].time <= clock.now:
-        make_ready(state, pop_due(state))
     while clock.fed < len(feed) and feed[clock.fed, layout.FEED_TIME] <= clock.now:
         if clock.spare == 0:
             return False
         token = allocate(state)
-        for colour in range(state.colours.shape[1]):
+        for colour in range(clock.colours):
             state.colours[token, colour] = feed[clock.fed, layout.FEED_COLOURS + colour]
         place = int(feed[clock.fed, layout.FEED_PLACE])
-        enter(state, token, place, feed[clock.fed, layout.FEED_READY])
+        if enter(state, token, place, feed[clock.fed, layout.FEED_READY]) != NONE:
+            enqueue(state, token)
         clock.fed += 1
         clock.moved_at = clock.firings
     return True
 
 
-@numba.njit(inline="always", **OPTIONS)  # Pasted into the entry point, so compiled only there.
+@called
+def _hindrance(state: State, goal: int) -> int:
+    """Why there can be no further firing. If that is NONE, it sets when to ask again."""
+    clock = state.clock[0]
+    limit = clock.instant_start + INSTANT_LIMIT + 10 * len(state.tokens)
+    if clock.fault != NONE:
+        return clock.fault
+    if clock.firings >= limit:
+        return layout.ENDLESS
+    if clock.firings == goal:
+        return layout.PAUSED
+    # Room is checked before choosing, so that stopping here uses up no random number.
+    if clock.spare < clock.room:
+        return layout.NO_TOKEN_ROOM
+    if len(state.trace) - clock.traced < clock.room:
+        return layout.NO_TRACE_ROOM
+    clock.check_at = min(goal, limit)
+    return NONE
+
+
+@inlined
+def _move_clock(state: State, until: float) -> int:
+    """Go to the next time at which a token is due. Returns NONE, or why the run stops here."""
+    clock = state.clock[0]
+    following = state.heap[0].time
+    if clock.fed < len(state.feed):
+        following = min(following, state.feed[clock.fed, layout.FEED_TIME])
+    elif until == math.inf and clock.drains:
+        if clock.owed == 0:
+            return layout.DRAINED
+        if clock.firings - clock.moved_at > STALL_LIMIT:
+            return layout.STALLED
+    if following == math.inf:
+        return layout.DEAD
+    if following > until:
+        return layout.REACHED
+    clock.now = following
+    clock.instant_start = clock.firings
+    return NONE
+
+
+@inlined
+def _is_fed(state: State) -> bool:
+    """Whether a token from outside is due."""
+    clock = state.clock[0]
+    return clock.fed < len(state.feed) and state.feed[clock.fed, layout.FEED_TIME] <= clock.now
+
+
+@inlined
 def _advance(state: State, until: float, budget: int) -> int:
     """Fire at most `budget` transitions, none later than `until`, and say why it stopped."""
     clock = state.clock[0]
-    clock.address = pin(state)
+    goal, clock.check_at = clock.firings + budget, 0
+    if not _admit_fed(state):
+        return layout.NO_TOKEN_ROOM
+    # Speed: a token that has just become ready is kept in hand. Mostly the next firing takes it,
+    # and then it need not go through the queue, nor wake anyone.
+    token = NONE
     while True:
-        if not _admit_due(state):
-            return layout.NO_TOKEN_ROOM
-        while True:
-            if budget == 0:
-                return layout.PAUSED
-            first = first_awake(state)
-            if first == NONE:
-                break
-            # Room is checked before choosing, so that stopping here uses up no random number.
-            room = state.transitions[first].room
-            if clock.spare < room:
-                return layout.NO_TOKEN_ROOM
-            if len(state.trace) - clock.traced < room:
-                return layout.NO_TRACE_ROOM
-            index, lead = choose(state, first)
+        status = _hindrance(state, goal) if clock.firings >= clock.check_at else NONE
+        if status != NONE:
+            if token != NONE:
+                enqueue(state, token)
+            return status
+        index = first_candidate(state)
+        if token == NONE and index == len(state.transitions):
+            status = _move_clock(state, until)
+            if status != NONE:
+                return status
+            if state.heap[0].time <= clock.now:
+                token = pop_earliest(state)
+            if state.heap[0].time <= clock.now or _is_fed(state):
+                if token != NONE:
+                    _ready_all(state, token)
+                token = NONE
+                if _is_fed(state) and not _admit_fed(state):
+                    return layout.NO_TOKEN_ROOM
+                continue
+        if token != NONE:
+            heir = state.places[state.tokens[token].place].heir
+            if heir >= index or not is_open(state, heir):
+                enqueue_inline(state, token)
+                token = NONE
+                continue
+            index = heir
+        else:
+            index, token = choose(state, index)
             if index == NONE:
                 continue
-            clock.last = index
-            fault = fire(state, index, lead)
-            if fault != NONE:
-                return fault
-            clock.firings += 1
-            budget -= 1
-            if clock.firings - clock.instant_start > INSTANT_LIMIT + 10 * len(state.tokens):
-                return layout.ENDLESS
-        following = state.heap[0].time if clock.heap_size > 0 else math.inf
-        if clock.fed < len(state.feed):
-            following = min(following, state.feed[clock.fed, layout.FEED_TIME])
-        elif until == math.inf and clock.drains:
-            if clock.owed == 0:
-                return layout.DRAINED
-            if clock.firings - clock.moved_at > STALL_LIMIT:
-                return layout.STALLED
-        if following == math.inf:
-            return layout.DEAD
-        if following > until:
-            return layout.REACHED
-        clock.now = following
-        clock.instant_start = clock.firings
+            if not state.transitions[index].single:
+                fire(state, index, token)
+                token = NONE
+                continue
+            dequeue(state, token, state.transitions[index].place)
+        token = fire_single(state, index, token)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -116,7 +176,7 @@ def _compile(state_type: Any) -> Callable[[State, float, int], int]:
     stamp = int.from_bytes(digest[:4]) + 1
 
     def kernel(state: State, until: float, budget: int) -> int:
-        return _advance(state, until, budget) if stamp else NONE
+        return _advance(pinned(state), until, budget) if stamp else NONE
 
     try:
         dispatcher = numba.njit(cache=True, **OPTIONS)(kernel)

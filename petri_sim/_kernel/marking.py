@@ -1,44 +1,12 @@
-"""Moving tokens: the pool, each place's queue, the heap of unready tokens, and who to wake."""
+"""Moving tokens: the pool, each place's counts, and its queue of ready tokens."""
 
 import math
 
-import numpy as np
-
+from petri_sim._kernel.agenda import schedule
+from petri_sim._kernel.enabling import cross, lull, wake
 from petri_sim._kernel.evaluate import evaluate
-from petri_sim._kernel.jit import inlined, lowest_bit
+from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import FIFO, LIFO, NONE, State
-
-BITS = np.int64(1) << np.arange(64)
-
-
-@inlined
-def wake(state: State, start: int, end: int) -> None:
-    for row in range(start, end):
-        entry = state.wakes[row]
-        state.awake[entry.word] |= entry.mask
-        state.awake_words[entry.word >> 6] |= BITS[entry.word & 63]
-
-
-@inlined
-def sleep(state: State, transition: int) -> None:
-    word = transition >> 6
-    state.awake[word] &= ~BITS[transition & 63]
-    if state.awake[word] == 0:
-        state.awake_words[word >> 6] &= ~BITS[word & 63]
-
-
-@inlined
-def is_awake(state: State, transition: int) -> bool:
-    return state.awake[transition >> 6] & BITS[transition & 63] != 0
-
-
-@inlined
-def first_awake(state: State) -> int:
-    for group in range(len(state.awake_words)):
-        if state.awake_words[group] != 0:
-            word = (group << 6) + lowest_bit(state.awake_words[group])
-            return (word << 6) + lowest_bit(state.awake[word])
-    return NONE
 
 
 @inlined
@@ -47,6 +15,8 @@ def allocate(state: State) -> int:
     token = clock.free
     clock.free = state.tokens[token].next
     clock.spare -= 1
+    if clock.spare < clock.room:
+        clock.check_at = 0
     return token
 
 
@@ -61,14 +31,13 @@ def discard(state: State, token: int) -> None:
 
 @inlined
 def copy_colours(state: State, source: int, target: int) -> None:
-    for colour in range(state.colours.shape[1]):
+    for colour in range(state.clock[0].colours):
         state.colours[target, colour] = state.colours[source, colour]
 
 
 @inlined
-def _link_after(state: State, token: int, before: int) -> None:
-    tokens = state.tokens
-    place = state.places[tokens[token].place]
+def _link_after(state: State, token: int, where: int, before: int) -> None:
+    tokens, place = state.tokens, state.places[where]
     if before == NONE:
         after = place.head
         place.head = token
@@ -84,9 +53,8 @@ def _link_after(state: State, token: int, before: int) -> None:
 
 
 @inlined
-def _unlink(state: State, token: int) -> None:
-    tokens = state.tokens
-    place = state.places[tokens[token].place]
+def _unlink(state: State, token: int, where: int) -> None:
+    tokens, place = state.tokens, state.places[where]
     before, after = tokens[token].previous, tokens[token].next
     if before == NONE:
         place.head = after
@@ -98,7 +66,7 @@ def _unlink(state: State, token: int) -> None:
         tokens[after].previous = before
 
 
-@inlined
+@called
 def _last_ranked_before(state: State, token: int, before: int) -> int:
     """Rank a token, and walk back from `before` to the token it must follow."""
     tokens = state.tokens
@@ -111,77 +79,60 @@ def _last_ranked_before(state: State, token: int, before: int) -> int:
     return before
 
 
-@inlined
+@called
 def rerank(state: State, place: int) -> None:
     """Sort a queue by its present ranks. An insertion sort: the queue is nearly sorted."""
     token = state.places[place].head
     while token != NONE:
         following = state.tokens[token].next
         before = _last_ranked_before(state, token, state.tokens[token].previous)
-        _unlink(state, token)
-        _link_after(state, token, before)
+        _unlink(state, token, place)
+        _link_after(state, token, place, before)
         token = following
 
 
+@called
+def enqueue(state: State, token: int) -> None:
+    """Put a token that has become ready into the queue of its place."""
+    enqueue_inline(state, token)
+
+
 @inlined
-def make_ready(state: State, token: int) -> None:
-    place = state.places[state.tokens[token].place]
+def enqueue_inline(state: State, token: int) -> None:
+    where = state.tokens[token].place
+    place = state.places[where]
     if place.discipline == FIFO:
         before = place.tail
     elif place.discipline == LIFO:
         before = NONE
     else:
         before = _last_ranked_before(state, token, place.tail)
-    _link_after(state, token, before)
+    _link_after(state, token, where, before)
     place.ready_count += 1
     # Speed: beyond what any transition asks for, one more token enables nothing.
     if place.ready_count <= place.wake_up_to:
-        wake(state, place.on_ready, place.on_leave)
+        wake(state, place.takers, place.on_enter)
+    if place.watched:
+        cross(state, place.supplies, place.gates_end, place.ready_count, -1)
 
 
 @inlined
-def _earlier(time: float, serial: int, other_time: float, other_serial: int) -> bool:
-    return time < other_time or (time == other_time and serial < other_serial)
+def dequeue(state: State, token: int, where: int) -> None:
+    place = state.places[where]
+    _unlink(state, token, where)
+    if place.watched:
+        cross(state, place.supplies, place.gates_end, place.ready_count, 1)
+    place.ready_count -= 1
+    if place.ready_count == 0:
+        lull(state, place.takers, place.on_ready)
 
 
 @inlined
-def schedule(state: State, token: int) -> None:
-    clock, heap = state.clock[0], state.heap
-    time = state.tokens[token].ready
-    slot = clock.heap_size
-    clock.heap_size += 1
-    clock.serial += 1
-    while slot > 0 and time < heap[(slot - 1) >> 1].time:
-        heap[slot] = heap[(slot - 1) >> 1]
-        slot = (slot - 1) >> 1
-    heap[slot].time = time
-    heap[slot].serial = clock.serial
-    heap[slot].token = token
+def enter(state: State, token: int, where: int, ready: float) -> int:
+    """Put a token into a place. It counts there at once, but cannot be taken before `ready`.
 
-
-@inlined
-def pop_due(state: State) -> int:
-    clock, heap = state.clock[0], state.heap
-    token = heap[0].token
-    clock.heap_size -= 1
-    size = clock.heap_size
-    time, serial = heap[size].time, heap[size].serial
-    slot, child = 0, 1
-    while child < size:
-        # Reading heap[size] as a right child is harmless: it is the entry being placed.
-        left, right = heap[child], heap[child + 1]
-        child += _earlier(right.time, right.serial, left.time, left.serial)
-        if not _earlier(heap[child].time, heap[child].serial, time, serial):
-            break
-        heap[slot] = heap[child]
-        slot, child = child, 2 * child + 1
-    heap[slot] = heap[size]
-    return token
-
-
-@inlined
-def enter(state: State, token: int, where: int, ready: float) -> None:
-    """Put a token into a place. It counts there at once, but cannot be taken before `ready`."""
+    If that is now, it is returned, for the caller to `enqueue` or to fire with.
+    """
     clock, place, row = state.clock[0], state.places[where], state.tokens[token]
     row.place = where
     row.since = clock.now
@@ -190,23 +141,25 @@ def enter(state: State, token: int, where: int, ready: float) -> None:
     place.entered += 1
     place.changed = clock.now
     clock.owed += place.must_empty
-    wake(state, place.on_enter, place.on_ready)
+    cross(state, place.inhibits, place.supplies, place.token_count, 1)
+    if place.watched:
+        wake(state, place.on_enter, place.on_leave)
     if ready > clock.now:
-        schedule(state, token)
-    else:
-        make_ready(state, token)
+        schedule(state, token, where, ready)
+        return NONE
+    return token
 
 
 @inlined
-def leave(state: State, token: int) -> None:
-    clock, row = state.clock[0], state.tokens[token]
-    place = state.places[row.place]
-    _unlink(state, token)
-    place.ready_count -= 1
+def leave(state: State, token: int, where: int) -> None:
+    """Count a token out of its place. It must be out of the queue already."""
+    clock, place = state.clock[0], state.places[where]
+    cross(state, place.inhibits, place.supplies, place.token_count, -1)
     place.token_count -= 1
-    place.token_time += clock.now - row.since
+    place.token_time += clock.now - state.tokens[token].since
     place.changed = clock.now
     if place.must_empty:
         clock.owed -= 1
         clock.moved_at = clock.firings
-    wake(state, place.on_leave, place.on_leave_end)
+    if place.watched:
+        wake(state, place.on_leave, place.wakes_end)

@@ -129,3 +129,24 @@ def follow(seed):
 @pytest.mark.parametrize("block", range(4))
 def test_every_firing_is_legal_and_none_is_missed(block):
     assert sum(follow(seed) for seed in range(50 * block, 50 * block + 50)) > 500
+
+
+def test_a_run_makes_the_same_firings_as_single_steps():
+    """A run hands tokens straight to the next firing. Steps, as checked above, queue them."""
+    firings = 0
+    for seed in range(300):
+        rng = random.Random(seed)
+        marking, transitions = random_spec(rng)
+        for spec in transitions.values():
+            spec["timed"] |= spec["copies_to"] is not None or rng.random() < 0.3
+            if rng.random() < 0.7:  # Only the simplest transitions are handed tokens.
+                spec.update(inputs=spec["inputs"][:1], count=1, up_to=1, refuses=None)
+        stepped = Simulation(engine_net(marking, transitions, rng), seed=seed, record=True)
+        whole = stepped.fork()
+        if any(stepped.step(3) is None for _ in range(300)):
+            ours, theirs = (run.run(3).trace() for run in (whole, stepped))
+            assert ours.transition.tolist() == theirs.transition.tolist(), f"net {seed}"
+            assert whole.marking() == stepped.marking(), f"net {seed}"
+            assert whole.totals() == stepped.totals(), f"net {seed}"
+            firings += len(ours.time)
+    assert firings > 3000

@@ -115,3 +115,21 @@ def test_shortest_first_follows_cobham():
     residual, short_load = 0.175 * (1 + 9) / 2, 0.175
     waits = residual / (1 - short_load) * (1 + 1 / (1 - 0.7))
     assert_mean_tokens(net, {"queue": 0.175 * waits})
+
+
+@pytest.mark.parametrize("rivals", [3, 150, 4200])
+def test_rivals_that_are_not_inhibited_win_in_proportion_to_their_weights(rivals):
+    net, draws = Net(), 20_000
+    net.place("queue", draws)
+    net.place("stop", 1)
+    weights = 1.0 + np.arange(rivals) * 3 // rivals
+    for number, weight in enumerate(weights):
+        inhibitors = {"stop": 1} if number % 7 == 3 else {}
+        net.transition(f"t{number}", "queue", weight=weight, inhibitors=inhibitors)
+    fired = np.array(list(Simulation(net).run().totals().fired.values()))
+    free = np.arange(rivals) % 7 != 3
+    assert fired[free].sum() == draws
+    for weight in (1, 2, 3):
+        share = weights[free & (weights == weight)].sum() / weights[free].sum()
+        error = (share * (1 - share) / draws) ** 0.5
+        assert fired[weights == weight].sum() / draws == pytest.approx(share, abs=4 * error)

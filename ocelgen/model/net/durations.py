@@ -20,6 +20,14 @@ _INTERRUPTIONS = 4
 def processing_time(plant: PlantNet, post: Post) -> Expression:
     """From Produce to Route, with the repairs and ends of shifts that interrupt it."""
     rules = [r for r in post.station.times if not r.resources or post.resource in r.resources]
+    own = plant.model.resource(post.resource)
+    interrupted = own.breakdowns and own.breakdowns.when == "during_operation"
+    habits = repr((own.pace, interrupted and own.breakdowns, own.calendar, own.off_shift))
+    key = "time", post.station.name, *map(id, rules), habits
+    return plant.once(key, lambda: _processing_time(plant, post, rules))
+
+
+def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expression:
     u, seconds = keyed("time"), None
     if plant.given is not None:
         first, values, as_ranks = plant.given
@@ -94,11 +102,21 @@ def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:
 
 def journey(plant: PlantNet, source: str | None, target: Station) -> Expression | None:
     """Travel and unexplained delay from a station, or from the release, if there is any."""
+    travel, delay = (
+        [rule for rule in rules if not rule.sources or source in rule.sources]
+        for rules in (target.travel, target.delay)
+    )
+    key = "journey", target.name, *map(id, travel), None, *map(id, delay)
+    return plant.once(key, lambda: _journey(plant, target, travel, delay))
+
+
+def _journey(
+    plant: PlantNet, target: Station, travel: list[TravelRule], delay: list[TravelRule]
+) -> Expression | None:
     parts = []
-    for stream, rules in (("travel", target.travel), ("delay", target.delay)):
+    for stream, rules in (("travel", travel), ("delay", delay)):
         if rules:
-            usable = [rule for rule in rules if not rule.sources or source in rule.sources]
-            time = plant.colours.decide(usable, partial(_drawn, stream))
+            time = plant.colours.decide(rules, partial(_drawn, stream))
             calendar = plant.model.resource(target.resources[0]).calendar
             parts.append(in_open_time(plant, calendar if stream == "delay" else None, time))
     return reduce(add, parts) if parts else None

@@ -1,12 +1,12 @@
 """A net under construction, and what its places and transitions mean in the plant."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from functools import reduce
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,9 @@ SOURCE, RELEASED, CLOSED = "source", "released", "closed"
 IN_PLANT, FINISHED, EXIT = "in plant", "finished", "Exit"
 #: In a net that is steered: a place whose count may select the moves, so that forks can differ.
 TRIAL = "trial"
+
+
+Part = TypeVar("Part")
 
 
 class Event(NamedTuple):
@@ -113,6 +116,7 @@ class PlantNet:
         self.types = self.colours.codes["order_type"]
         self.net = Net(self.colours.names)
         self.events: dict[str, Event] = {}
+        self._parts: dict[Hashable, Any] = {}
         self.stations = {station.name: station for station in model.stations}
         self.posts: dict[str, list[Post]] = defaultdict(list)
         self.posts_of: dict[str, list[Post]] = defaultdict(list)
@@ -129,6 +133,12 @@ class PlantNet:
             for station in stations:
                 label = resource if len(stations) == 1 else f"{resource}@{station.name}"
                 self._add_post(station, resource, label)
+
+    def once(self, key: Hashable, make: Callable[[], Part]) -> Part:
+        """The expression or arc for `key`. Speed: the engine holds one copy for all its users."""
+        if key not in self._parts:
+            self._parts[key] = make()
+        return self._parts[key]
 
     def order_place(self, name: str, discipline: str | Expression = "fifo") -> str:
         """Add a place that holds orders: a run is not over while it has any."""

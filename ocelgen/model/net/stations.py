@@ -1,7 +1,7 @@
 """Each resource's part of the net: it takes orders, may prepare, produces and routes them on."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from operator import add, and_
 from typing import Any
 
@@ -33,7 +33,7 @@ _AGES = 1e9
 def add_station(plant: PlantNet, station: Station) -> None:
     """Add Produce and Route for each of a station's resources."""
     routes = Routes(plant, station.name, station.routing)
-    plant.claims[station.name] = routes.claims()
+    plant.claims[station.name], free = routes.claims(), overlap(station)
     for post in plant.posts[station.name]:
         _add_start(plant, post, routes)
         if post.leaving:
@@ -41,13 +41,14 @@ def add_station(plant: PlantNet, station: Station) -> None:
                 f"Hand over:{post.label}",
                 Input(post.busy, 1, up_to=station.batch_max),
                 post.leaving,
-                delay=overlap(station),
+                delay=free,
                 priority=LEAVING,
             )
+        key = "onward", station.name, *post.blocked.values()
         route = plant.net.transition(
             f"Route:{post.label}",
             [post.leaving or post.busy, *routes.inputs],
-            [*routes.outputs, routes.onward(post.blocked)],
+            [*routes.outputs, plant.once(key, partial(routes.onward, post.blocked))],
             priority=LEAVING,
         )
         plant.events[route] = Event("end", station.name, post.resource)
@@ -65,7 +66,8 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
         updates[name] = plant.colours.among(rules, [*[number] * len(rules), colour(name)])
         guards.append(_may_take(plant, station, number))
     busy = Output(post.busy, set=updates)
-    work = holding_time(station, processing_time(plant, post))
+    time = processing_time(plant, post)
+    work = plant.once(("holding", id(time)), lambda: holding_time(station, time))
     settings = {"inhibitors": {**full, **stoppages(plant, post.resource)}, **_rivalry(plant, post)}
     outputs: list[Any] = [*load, *routes.claims()]
     if post.preparing is None:
@@ -127,7 +129,8 @@ def _rivalry(plant: PlantNet, post: Post) -> dict[str, Any]:
     weight = station.weights.get(post.resource, 1.0)
     if len(_batch_sizes(station)) > 1:  # Each size has a transition, so the queue cannot decide.
         urgency = by_priority(station) if station.dispatch == "priority" else 0
-        return {"rank": since() + _AGES * urgency, "weight": weight}
+        rank = plant.once(("rank", station.name), lambda: since() + _AGES * urgency)
+        return {"rank": rank, "weight": weight}
     if any(len(plant.posts_of[name]) > 1 for name in station.resources):
         return {"rank": since(), "weight": weight}  # The order that has waited longest goes first.
     if len(station.resources) == 1 or station.choice == "first":
@@ -149,7 +152,7 @@ def _add_taking(
     **settings: Any,
 ) -> list[str]:
     """Add the transitions that take orders from the queue, and return their names."""
-    station, model = post.station, plant.model
+    station, limit = post.station, plant.model.releases.wip_limit
 
     sizes = _batch_sizes(station)
     own_sizes = [sizes.index(station.batch_sizes(rule)) for rule in (*station.batch_groups, None)]
@@ -160,7 +163,9 @@ def _add_taking(
             name, own = f"{verb}:{post.label}", guards
             if len(sizes) > 1:
                 name = f"{verb} {least}-{most}:{post.label}"
-                own = [*guards, plant.colours.among(station.batch_groups, own_sizes) == number]
+                fits = [float(size == number) for size in own_sizes]
+                make = partial(plant.colours.among, station.batch_groups, fits)
+                own = [*guards, plant.once(("size", station.name, number), make)]
             orders = Input(queue(station.name), 1 if short else least, up_to=most, match=match)
             guard = reduce(and_, own) if own else None
             yield plant.net.transition(
@@ -169,15 +174,20 @@ def _add_taking(
 
     names = list(taking(verb, False, guards, priority=STARTING))
     if station.waits_for_batches:
-        # A short batch runs once it can never fill: all orders wait for one, and none can come.
-        waiting = [queue(each.name) for each in model.stations if each.waits_for_batches]
-        stuck, limit = total(waiting) == count(IN_PLANT), model.releases.wip_limit
-        if limit is not None:
-            stuck &= (count(CLOSED) > 0) | (count(IN_PLANT) >= limit)
-        if station.buffer is not None:  # Nor can it in a buffer that is full of other kinds.
-            stuck = (stuck & (count(CLOSED) > 0 if limit is None else 1)) | (
-                count(queue(station.name)) >= station.buffer
-            )
+        stuck = plant.once(("stuck", station.name), lambda: _stuck(plant, station))
         reads = {CLOSED: 1} if limit is None and station.buffer is None else {}
         names += taking(f"{verb} rest", True, [stuck, *guards], priority=LAST, reads=reads)
     return names
+
+
+def _stuck(plant: PlantNet, station: Station) -> Expression:
+    """A short batch runs once it can never fill: all orders wait for one, and none can come."""
+    waiting = [queue(each.name) for each in plant.model.stations if each.waits_for_batches]
+    stuck, limit = total(waiting) == count(IN_PLANT), plant.model.releases.wip_limit
+    if limit is not None:
+        stuck &= (count(CLOSED) > 0) | (count(IN_PLANT) >= limit)
+    if station.buffer is not None:  # Nor can it in a buffer that is full of other kinds.
+        stuck = (stuck & (count(CLOSED) > 0 if limit is None else 1)) | (
+            count(queue(station.name)) >= station.buffer
+        )
+    return stuck

@@ -1,0 +1,136 @@
+"""Whether a candidate is enabled, which tokens it takes, and which of several rivals wins."""
+
+import math
+
+from petri_sim._kernel.enabling import sleep, within
+from petri_sim._kernel.evaluate import draw_next, evaluate
+from petri_sim._kernel.jit import called, inlined, lowest_bit
+from petri_sim._kernel.layout import NONE, RERANKED, State
+from petri_sim._kernel.marking import copy_colours, rerank
+
+# The current token of a transition without inputs: a reserved row, whose colours are zero.
+BLANK = 0
+
+
+@inlined
+def _bind_around(state: State, index: int, lead: int) -> bool:
+    """Fill `taken` for one choice of the first token. The guard sees the other inputs bound."""
+    transition, colours = state.transitions[index], state.colours
+    size = 0
+    for position in range(transition.inputs_end - transition.inputs - 1, -1, -1):
+        arc = state.inputs[transition.inputs + position]
+        token = lead if position == 0 else state.places[arc.place].head
+        start = size
+        while token != NONE and size - start < arc.most:
+            fits = arc.match == NONE or colours[token, arc.match] == colours[lead, arc.match]
+            if fits and position == 0 and transition.guard != NONE:
+                fits = evaluate(state, transition.guard, token) != 0.0
+            if fits:
+                state.taken[size] = token
+                size += 1
+            elif token == lead:
+                return False
+            # After the lead, a batch is filled from the head of the queue.
+            token = state.places[arc.place].head if token == lead else state.tokens[token].next
+            if token == lead:
+                token = state.tokens[token].next
+        if size - start < arc.least:
+            return False
+        state.spans[position].start, state.spans[position].end = start, size
+        if transition.peeks:
+            copy_colours(state, state.taken[start], position + 1)
+    return True
+
+
+@called
+def _search(state: State, index: int) -> int:
+    transition = state.transitions[index]
+    place = transition.place
+    if place != NONE and state.places[place].ready_count < state.inputs[transition.inputs].least:
+        return NONE
+    if transition.condition != NONE and evaluate(state, transition.condition, BLANK) == 0.0:
+        return NONE
+    if place == NONE:
+        allowed = transition.guard == NONE or evaluate(state, transition.guard, BLANK) != 0.0
+        return BLANK if allowed else NONE
+    for row in range(transition.inputs, transition.inputs_end):
+        if state.places[state.inputs[row].place].discipline == RERANKED:
+            rerank(state, state.inputs[row].place)
+    lead = state.places[place].head
+    while lead != NONE and not _bind_around(state, index, lead):
+        lead = state.tokens[lead].next
+    return lead
+
+
+@inlined
+def _bind(state: State, index: int) -> int:
+    """Choose the tokens a candidate would take. Returns the first, or NONE if it is disabled."""
+    transition = state.transitions[index]
+    return state.places[transition.place].head if transition.plain else _search(state, index)
+
+
+@inlined
+def _gather_best(state: State, first: int, lead: int) -> int:
+    """Fill `ties` with the enabled rivals of the lowest rank, and return their number.
+
+    `lead` is the first token of them all, or NONE if each must find its own.
+    """
+    end = state.transitions[first].rivals_end
+    size, best, weight = 0, math.inf, 0.0
+    for word in range(first >> 6, (end + 63) >> 6):
+        candidates = state.words[word].awake & state.words[word].open & within(word, first, end)
+        while candidates:
+            index = (word << 6) + lowest_bit(candidates)
+            candidates &= candidates - 1
+            rival, token = state.rivals[index], lead
+            if token == NONE:
+                token = _bind(state, index)
+                if token == NONE:
+                    sleep(state, index, index + 1)
+                    continue
+            if rival.idle != NONE:
+                rank = state.places[rival.idle].changed
+            else:
+                rank = 0.0 if rival.rank == NONE else evaluate(state, rival.rank, token)
+            if size == 0 or rank < best:
+                size, best, weight = 0, rank, 0.0
+            elif rank != best:
+                continue
+            weight += rival.weight
+            state.ties[size].weight, state.ties[size].transition = weight, index
+            size += 1
+    return size
+
+
+@inlined
+def _draw_tie(state: State, size: int, stream: int) -> int:
+    """One of the first `size` ties, by weight."""
+    low = 0
+    if size > 1:
+        mark = draw_next(state, stream) * state.ties[size - 1].weight
+        while size > 1:
+            half = size >> 1
+            low += half * (state.ties[low + half - 1].weight <= mark)
+            size -= half
+    return state.ties[low].transition
+
+
+@inlined
+def choose(state: State, first: int) -> tuple[int, int]:
+    """The transition to fire among `first` and its rivals, and its first token; or NONE twice."""
+    transition, lead = state.transitions[first], NONE
+    if transition.alike:
+        lead = _bind(state, first)
+        if lead == NONE:
+            sleep(state, first, transition.rivals_end)
+            return NONE, NONE
+        if transition.rivals_end == first + 1:
+            return first, lead
+    size = _gather_best(state, first, lead)
+    if size == 0:
+        return NONE, NONE
+    index = _draw_tie(state, size, transition.stream)
+    # `taken` holds the last binding that was tried, which need not be the winner's.
+    if lead == NONE or (index != first and transition.inputs_end - transition.inputs > 1):
+        lead = _bind(state, index)
+    return index, lead

@@ -29,7 +29,8 @@ format: $(READY)
 	$(BIN)/ruff check --fix .
 
 benchmark: $(READY)
-	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/engine.py $(MODEL)
+	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/routing.py
 	$(BIN)/python benchmarks/start_up.py
 	$(BIN)/python benchmarks/reading.py

@@ -1,8 +1,14 @@
-"""Operations per second on the fab: our engine beside a plain SimPy model, on one core."""
+"""Operations per second: our engine beside a plain SimPy model of the fab, and on two cores.
+
+python benchmarks/engine.py [MODEL]
+
+MODEL is a larger plant to set beside the fab, such as one mined from the SMT2020 log.
+"""
 
 import math
 import random
 import statistics
+import sys
 import time
 
 import simpy
@@ -44,30 +50,44 @@ def plain_simpy(lots: int) -> int:
     return sum(len(FAB.routes[kind]) for kind in kinds)
 
 
-def rate(run) -> float:
-    start = time.perf_counter()
-    return run() / (time.perf_counter() - start)
+def rate(run, clock=time.process_time) -> float:
+    start = clock()
+    return run() / (clock() - start)
+
+
+def simulation(model, workers=1, **size):
+    """The whole call: building the net, running it, and working out the KPIs."""
+    return lambda: ocelgen.simulate(model, workers=workers, **size).summary()["operations"]
+
+
+def show_ratio(what, ones, others, digits=1) -> None:
+    ratios = sorted(one / other for one, other in zip(ones, others, strict=True))
+    low, middle, high = (
+        f"{x:.{digits}f}" for x in (ratios[0], statistics.median(ratios), ratios[-1])
+    )
+    print(f"{what:34}{middle:>12} (median of {ROUNDS} alternating rounds, {low} to {high})")
 
 
 def main() -> None:
     log = ocelgen.read_log(twin_testbeds.run(FAB, FAB.orders(500, seed=1), seed=1).events)
-    model = ocelgen.generate(log)
+    model, size = ocelgen.generate(log), {"count": 20_000, "replications": 10}
+    sides = {"ocelgen": simulation(model, **size), "plain SimPy": lambda: plain_simpy(5_000)}
+    for path in sys.argv[1:]:
+        sides[path] = simulation(ocelgen.load_model(path), duration="200d", replications=2)
 
-    def ours() -> int:
-        """The whole call: building the net, running it, and working out the KPIs."""
-        results = ocelgen.simulate(model, count=20_000, replications=10, workers=1)
-        return results.summary()["operations"]
+    sides["ocelgen"]()
+    rounds = [[rate(run) for run in sides.values()] for _ in range(ROUNDS)]
+    rates = dict(zip(sides, zip(*rounds, strict=True), strict=True))
+    for name, own in rates.items():
+        print(f"{name:34}{statistics.median(own):12,.0f} operations per second of CPU time")
+    show_ratio("ocelgen / plain SimPy", rates["ocelgen"], rates["plain SimPy"])
+    for path in sys.argv[1:]:
+        show_ratio("that model / the fab", rates[path], rates["ocelgen"], digits=2)
 
-    ours()
-    rounds = [(rate(ours), rate(lambda: plain_simpy(5_000))) for _ in range(ROUNDS)]
-    engine, baseline = (statistics.median(side) for side in zip(*rounds, strict=True))
-    ratios = sorted(one / other for one, other in rounds)
-    print(f"ocelgen      {engine:12,.0f} operations/s")
-    print(f"plain SimPy  {baseline:12,.0f} operations/s")
-    print(
-        f"ratio        {statistics.median(ratios):12.1f} "
-        f"(median of {ROUNDS} alternating rounds, {ratios[0]:.1f} to {ratios[-1]:.1f})"
-    )
+    # This one is by the wall clock, so it needs two idle cores.
+    threads = [simulation(model, workers, **size) for workers in (2, 1)]
+    rounds = [[rate(run, time.perf_counter) for run in threads] for _ in range(ROUNDS)]
+    show_ratio("two threads / one", *zip(*rounds, strict=True), digits=2)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.reading import read_log
 from ocelgen.logs.writing import write_log
+from ocelgen.model.cluster import on_cluster
 from ocelgen.model.embedding.dispatching import Waiting
 from ocelgen.model.embedding.simulation import PlantSimulation
 from ocelgen.model.exports.exporting import export
@@ -31,6 +32,7 @@ __all__ = [
     "export",
     "generate",
     "load_model",
+    "on_cluster",
     "read_log",
     "read_pnml",
     "simulate",

@@ -22,6 +22,7 @@ from twin_app.commands import (
     validate,
     whatif,
 )
+from twin_app.interrupts import stopping_on_interrupt
 
 app = typer.Typer(
     help="Mine a Petri-net simulator from a factory's event log, run it, and validate it.",
@@ -60,7 +61,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # An old console cannot show every name.
     try:
-        app(prog_name="ocelgen")
+        with stopping_on_interrupt():
+            app(prog_name="ocelgen")
     except ValueError as error:
         from ocelgen.errors import InputError
 

@@ -1,8 +1,11 @@
 """Runs scenarios on common random numbers, and ranks them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, product
 from typing import Any
 
 import pandas as pd
@@ -19,10 +22,12 @@ from ocelgen.durations import Duration
 from ocelgen.errors import suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time
-from ocelgen.model.experiment import Experiment, Run
+from ocelgen.model.experiment import Experiment
+from ocelgen.model.replications import Replications, Run
 from ocelgen.model.running import plan
 from ocelgen.model.stations import Period, Resource
 from ocelgen.notebook import as_html
+from petri_sim import spread
 
 #: The scenario that changes nothing. It is always run.
 AS_IS = "as is"
@@ -116,12 +121,7 @@ def what_if(
         raise InputError(f"{places[AS_IS]}: that name is for the unchanged model. Choose another.")
     # Every scenario is checked before any is run.
     experiments = {name: _variant(base, model, plans[name], places[name]) for name in plans}
-    runs = {}
-    for name, experiment in experiments.items():
-        try:
-            runs[name] = experiment.run(replications, workers)
-        except InputError as error:
-            raise InputError(f"{places[name]}: {error}" if name != AS_IS else error) from None
+    runs = _sweep(experiments, places, replications, workers)
 
     period = base.horizon if base.horizon < math.inf else None
     table = pd.concat({name: measure(own, bool(period)) for name, own in runs.items()})
@@ -138,6 +138,39 @@ def what_if(
         under_way=base.under_way,
         warnings=[*warnings, *_overloaded(runs), *_waiting_outside(experiments, rank_by)],
     )
+
+
+def _sweep(
+    experiments: Mapping[str, Experiment],
+    places: Mapping[str, str],
+    replications: int,
+    workers: int | None,
+) -> dict[str, list[Run]]:
+    """The runs of all scenarios are spread together, so that no worker waits between two."""
+    blame = {name: "" if name == AS_IS else f"{place}: " for name, place in places.items()}
+    loaded = {}
+    for name, experiment in experiments.items():
+        with _blaming(blame[name]):
+            loaded[name] = experiment.replications()
+    tasks = product(loaded, range(replications))
+    runs = iter(spread(partial(_run, loaded, blame), tasks, workers=workers))
+    return {name: list(islice(runs, replications)) for name in loaded}
+
+
+def _run(
+    loaded: Mapping[str, Replications], blame: Mapping[str, str], task: tuple[str, int]
+) -> Run:
+    name, replication = task
+    with _blaming(blame[name]):
+        return loaded[name](replication)
+
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{error}") from None
 
 
 def _criterion(name: str | None, base: Experiment) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.durations import DAY
-from ocelgen.model.experiment import Run
 from ocelgen.model.net.plant_net import EXIT, IN_PLANT
+from ocelgen.model.replications import Run
 
 # Cycle times still grow if the last third of the orders take this much longer than the middle.
 _GROWTH, _FEWEST = 1.3, 60

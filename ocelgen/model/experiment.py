@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from ocelgen.durations import Duration, parse_duration
@@ -17,20 +16,10 @@ from ocelgen.model.net.releases import REMAINING
 from ocelgen.model.net.resuming import NEXT_RELEASE
 from ocelgen.model.order_tokens import order_colours, require_attributes
 from ocelgen.model.plant import Model
-from petri_sim import Simulation, SimulationError, Totals, Trace, replicate
+from ocelgen.model.replications import Replications, Run
+from petri_sim import Simulation, spread
 
 DEFAULT_COUNT = 1000
-
-
-class Run(NamedTuple):
-    """One replication."""
-
-    #: The firings of Exit: one for each order.
-    exits: Trace
-    #: Sums over the measured period, which lasts `span` seconds.
-    totals: Totals
-    span: float
-    operations: int
 
 
 @dataclass(frozen=True)
@@ -126,27 +115,19 @@ class Experiment:
             simulation.put(CLOSED, at=colours["release"].max(initial=0))
         return simulation
 
-    def run(self, replications: int, workers: int | None) -> list[Run]:
+    def replications(self, most_exits: float = math.inf) -> Replications:
         starts = [name for name, event in self.plant.events.items() if event.column == "start"]
-        record = [EXIT, *starts] if self.from_first_start else [EXIT]
-        try:
-            return replicate(self.simulation(record), self._measure, replications, workers=workers)
-        except SimulationError as error:
-            raise InputError(f"The model cannot run to its end. {error}") from error
+        return Replications(
+            self.simulation([EXIT, *starts] if self.from_first_start else [EXIT]),
+            len(self.plant.types),
+            self.under_way + (self.count if self.orders is None else len(self.orders)),
+            self.horizon,
+            self.from_first_start,
+            most_exits,
+        )
 
-    def _measure(self, simulation: Simulation) -> Run:
-        totals, span = simulation.run(self.horizon).totals(), simulation.now
-        exits = simulation.run().trace()
-        if self.from_first_start:
-            exits = _from_first_start(exits, simulation.transitions.index(EXIT))
-        return Run(exits, totals, span, int(exits.colours["visit"].sum()))
-
-
-def _from_first_start(trace: Trace, exit_index: int) -> Trace:
-    """The exits in a trace that also holds the starts, each with its first start as release."""
-    leaving, order = trace.transition == exit_index, trace.colours["order"].astype(int)
-    first_start = np.full(order.max() + 1, np.inf)
-    np.minimum.at(first_start, order, trace.time)
-    colours = {name: values[leaving] for name, values in trace.colours.items()}
-    colours["release"] = first_start[order[leaving]]
-    return Trace(trace.time[leaving], trace.transition[leaving], trace.delay[leaving], colours)
+    def run(self, count: int, workers: int | None, most_exits: float = math.inf) -> list[Run]:
+        """So many replications. One with more than `most_exits` orders keeps only their sums."""
+        if count < 1 or (workers is not None and workers < 1):
+            raise InputError(f"--replications and --workers must be 1 or more: {count}, {workers}.")
+        return spread(self.replications(most_exits), range(count), workers=workers)

@@ -8,9 +8,9 @@ from scipy import special
 
 from ocelgen.durations import DAY, WEEK
 from ocelgen.model.calendar import windows_of
-from ocelgen.model.experiment import Run
 from ocelgen.model.net.plant_net import EXIT, IN_PLANT, PlantNet, queue
 from ocelgen.model.plant import Model
+from ocelgen.model.replications import Run
 
 
 def estimate_kpis(plant: PlantNet, runs: Sequence[Run]) -> pd.DataFrame:
@@ -37,12 +37,10 @@ def _ratio(amount: float, base: float) -> float:
 
 
 def _measure(plant: PlantNet, run: Run) -> Iterator[tuple[str, str | None, float]]:
-    totals, cycle_times = run.totals, run.exits.time - run.exits.colours["release"]
-    yield "cycle_time_s", None, _ratio(cycle_times.sum(), len(cycle_times))
+    totals, sums, sizes = run.totals, run.cycle_time_sums, run.finished
+    yield "cycle_time_s", None, _ratio(sums.sum(), sizes.sum())
     yield "throughput_per_day", None, _ratio(totals.fired[EXIT] * DAY, run.span)
     yield "work_in_progress", None, _ratio(totals.token_time[IN_PLANT], run.span)
-    kinds = run.exits.colours["type"].astype(int)
-    sums, sizes = (np.bincount(kinds, each, len(plant.types)) for each in (cycle_times, None))
     for name, code in plant.types.items():
         yield "cycle_time_s", name, _ratio(sums[code], sizes[code])
     for station in plant.model.stations:

@@ -10,8 +10,9 @@ import pandas as pd
 from ocelgen.durations import format_duration
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds
-from ocelgen.model.experiment import Experiment, Run
+from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis import estimate_kpis
+from ocelgen.model.replications import Run
 from ocelgen.model.simulated_log import order_names, simulated_log
 from ocelgen.model.tables import plant_kpis, station_kpis
 from ocelgen.notebook import as_html
@@ -20,9 +21,12 @@ from ocelgen.notebook import as_html
 class Results:
     """The replications of one simulation."""
 
-    def __init__(self, experiment: Experiment, runs: Sequence[Run]) -> None:
+    def __init__(
+        self, experiment: Experiment, runs: Sequence[Run], workers: int | None = None
+    ) -> None:
         self._experiment = experiment
         self._runs = runs
+        self._workers = workers
 
     @property
     def operations(self) -> int:
@@ -31,8 +35,14 @@ class Results:
 
     @cached_property
     def orders(self) -> pd.DataFrame:
-        """`replication`, `order`, `order_type`, `release`, `completion` and `cycle_time_s`."""
-        experiment, exits = self._experiment, [run.exits for run in self._runs]
+        """`replication`, `order`, `order_type`, `release`, `completion` and `cycle_time_s`.
+
+        If the orders were too many to keep unasked, the replications are run again for this.
+        """
+        experiment, runs = self._experiment, self._runs
+        if any(len(run.exits.time) < run.finished.sum() for run in runs):
+            runs = experiment.run(len(runs), self._workers)
+        exits = [run.exits for run in runs]
         replication = np.repeat(np.arange(len(exits)), [len(each.time) for each in exits])
         number, kind, release = (
             np.concatenate([each.colours[name] for each in exits])
@@ -69,7 +79,7 @@ class Results:
         """The KPIs as plain data."""
         summary: dict[str, Any] = {
             "replications": len(self._runs),
-            "orders": sum(len(run.exits.time) for run in self._runs),
+            "orders": sum(int(run.finished.sum()) for run in self._runs),
             "operations": self.operations,
             "order_types": {},
             "stations": {},

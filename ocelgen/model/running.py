@@ -1,5 +1,7 @@
 """Simulations of a model."""
 
+import math
+
 import pandas as pd
 
 from ocelgen.durations import Duration
@@ -13,6 +15,9 @@ from ocelgen.model.plant import Model
 from ocelgen.model.results import Results
 from ocelgen.model.state import PlantState
 
+# The finished orders that a simulation keeps unasked, over all its replications: about 10 MB.
+_MOST_KEPT = 200_000
+
 
 def simulate(
     model: Model,
@@ -25,15 +30,20 @@ def simulate(
     replications: int = 10,
     seed: int = 0,
     workers: int | None = None,
+    keep_orders: bool = False,
 ) -> Results:
     """Run a model from an empty plant, or from a `state`, until every released order has finished.
 
     It releases the given `orders`, or `count` of its own (by default 1000), or its own for
     `duration`. The results depend on `seed`, and not on `workers`.
+
+    A long run keeps only sums, and is repeated if its `Results.orders` are read. `keep_orders`
+    spares that.
     """
     _require_positive(replications=replications, workers=workers)
     experiment = plan(model, orders, count, duration, start, seed, state)
-    return Results(experiment, experiment.run(replications, workers))
+    most_exits = math.inf if keep_orders else _MOST_KEPT / replications
+    return Results(experiment, experiment.run(replications, workers, most_exits), workers)
 
 
 def plan(

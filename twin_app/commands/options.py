@@ -21,6 +21,10 @@ Method = Annotated[
 Replications = Annotated[int, Option(min=1, metavar="R", help="Independent runs.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same results.")]
 Workers = Annotated[int | None, Option(min=1, metavar="W", help="Threads. Default: one a core.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://127.0.0.1:8786."),
+]
 GivenModel = Annotated[
     Path | None, Option(metavar="MODEL", help="A model file. Default: mined from the log so far.")
 ]

@@ -10,11 +10,13 @@ from twin_app.commands.options import (
     GivenModel,
     LogReader,
     Replications,
+    Scheduler,
     Seed,
     Update,
     reads_log,
 )
-from twin_app.commands.output import check_outputs, print_json, print_table, records, warn, working
+from twin_app.commands.output import check_outputs, print_json, print_table, records, warn
+from twin_app.commands.runs import simulating
 
 _SHOWN = 20
 
@@ -36,13 +38,14 @@ def predict(
     update: Update = True,
     replications: Replications = 200,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Forecast when each order in progress will finish, and whether it will be late.
 
     Example: ocelgen predict log.csv --at 2026-03-02T06:00 -o rct.csv
     """
-    with working("Forecasting"):
+    with simulating("Forecasting", scheduler):
         import assimilation
         from ocelgen import load_model
         from ocelgen.logs.writing import write_table

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from twin_app.commands.options import AsJson, ModelFile, Replications, Seed, Workers
-from twin_app.commands.output import check_outputs, print_json, print_table, working
+from twin_app.commands.options import AsJson, ModelFile, Replications, Scheduler, Seed, Workers
+from twin_app.commands.output import check_outputs, print_json, print_table
+from twin_app.commands.runs import simulating
 
 
 def simulate(
@@ -24,6 +25,7 @@ def simulate(
     replications: Replications = 10,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="Write each order's times.")
     ] = None,
@@ -37,7 +39,7 @@ def simulate(
 
     Example: ocelgen simulate model.json --duration 30d -o orders.csv
     """
-    with working("Simulating"):
+    with simulating("Simulating", scheduler):
         import ocelgen
         from ocelgen.logs.writing import check_format, write_table
 
@@ -53,6 +55,7 @@ def simulate(
             replications=replications,
             seed=seed,
             workers=workers,
+            keep_orders=output is not None,
         )
         if log:
             ocelgen.write_log(results.log(), log, layout=layout)

@@ -6,8 +6,9 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from twin_app.commands.options import AsJson, Seed
-from twin_app.commands.output import make_folder, print_json, print_table, working
+from twin_app.commands.options import AsJson, Scheduler, Seed
+from twin_app.commands.output import make_folder, print_json, print_table
+from twin_app.commands.runs import simulating
 
 #: Each is a module of `twin_app.studies`, with a function ``run(seed) -> Findings``.
 STUDIES = (
@@ -26,6 +27,8 @@ STUDIES = (
     "repair",
     "whatif-trials",
 )
+# These draw everything from one stream of random numbers. The others spread their own trials.
+_ONE_PIECE = ("mm2-queue", "blocking-line", "gg1-grid", "score-comparison")
 
 
 def study(
@@ -34,6 +37,7 @@ def study(
         Path | None, Option("-o", "--output", metavar="DIR", help="Write its data and figures.")
     ] = None,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Repeat one of the papers' experiments.
@@ -42,10 +46,13 @@ def study(
     """
     if name not in STUDIES:
         raise BadParameter(f'there is no study "{name}". There are: {", ".join(STUDIES)}.')
-    with working(f"Running {name}"):
+    with simulating(f"Running {name}", scheduler):
         if output:
             make_folder(output)
-        findings = import_module(f"twin_app.studies.{name.replace('-', '_')}").run(seed)
+        from petri_sim import spread
+
+        run = import_module(f"twin_app.studies.{name.replace('-', '_')}").run
+        findings = spread(run, [seed])[0] if name in _ONE_PIECE else run(seed)
         files = findings.save(output, name) if output else []
     if as_json:
         return print_json({"study": name, **findings.summary, "files": files})

@@ -10,11 +10,13 @@ from twin_app.commands.options import (
     ModelFile,
     Replications,
     Report,
+    Scheduler,
     Seed,
     Workers,
     reads_log,
 )
-from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
+from twin_app.commands.output import check_outputs, print_json, print_table, warn
+from twin_app.commands.runs import simulating
 
 
 @reads_log
@@ -28,6 +30,7 @@ def validate(
     replications: Replications = 40,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare a model's cycle times with a log's.
@@ -37,7 +40,7 @@ def validate(
 
     Example: ocelgen validate model.json next_month.csv --report validation.html
     """
-    with working("Validating"):
+    with simulating("Validating", scheduler):
         import assimilation
         from ocelgen import load_model
         from ocelgen.files import write_text

@@ -5,8 +5,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from twin_app.commands.options import AsJson, LogReader, ModelFile, Report, Seed, Workers, reads_log
-from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
+from twin_app.commands.options import (
+    AsJson,
+    LogReader,
+    ModelFile,
+    Report,
+    Scheduler,
+    Seed,
+    Workers,
+    reads_log,
+)
+from twin_app.commands.output import check_outputs, print_json, print_table, warn
+from twin_app.commands.runs import simulating
 
 
 @reads_log
@@ -40,6 +50,7 @@ def whatif(
     replications: Annotated[int, Option(min=2, metavar="R", help="Runs of each scenario.")] = 50,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="FILE", help="Write the ranking.")
     ] = None,
@@ -60,7 +71,7 @@ def whatif(
 
     Example: ocelgen whatif model.json scenarios.toml --report whatif.html
     """
-    with working("Comparing scenarios"):
+    with simulating("Comparing scenarios", scheduler):
         import assimilation
         from ocelgen import load_model
         from ocelgen.files import write_text

@@ -1,5 +1,9 @@
 """Tan, Seok and Cai (2023), section 5.4: S4.1 stops on day 7, and S4.2 gains slots on day 14."""
 
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
 import pandas as pd
 from plotly.graph_objects import Figure, Scatter
 
@@ -8,6 +12,7 @@ from ocelgen import simulate
 from twin_app.report import charts
 from twin_app.report.samples import scores_by_age
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_app.studies.twin_runs import (
     FITNESSES,
     METHODS,
@@ -31,27 +36,32 @@ CHANGES = (
 _COLOURS = {"P1": charts.MODEL, "P2": "#2563eb", "P3": charts.REAL}
 
 
+def _follow(
+    real: Reality, seed: int, method: str
+) -> Iterator[tuple[tuple[Any, ...], list[Figure]]]:
+    """A row and figures for each fitness."""
+    for name, followed in follow(
+        real.log, FITNESSES, method=method, window="7d", seed=seed
+    ).items():
+        row = (
+            method,
+            name,
+            hours_until(followed, lambda m: capacity(m, "S4") == 1, BREAKDOWN, RECOVERY),
+            hours_until(followed, lambda m: capacity(m, "S4") == 3, RECOVERY, DAYS),
+            followed.best_scores(BREAKDOWN).median(),
+            next_day_errors(followed, real, BREAKDOWN + 1).abs().mean(),
+        )
+        steps, title = followed.steps, f"--method {method} (figure 12)"
+        figures = [_if_never_repaired(followed, real)] if row[:2] == ("default", "r2") else []
+        yield row, [*figures, scores_by_age(steps, day_of(steps["time"]), title, "day", name)]
+
+
 def run(seed: int) -> Findings:
-    real, rows = reality(DAYS, seed, CHANGES), []
+    real = reality(DAYS, seed, CHANGES)
+    found = rows_of(partial(_follow, real, seed), METHODS)
+    rows = [row for row, _ in found]
     figures = [_cycle_times(real.orders, "The plant (figure 11a)")]
-    for method in METHODS:
-        for name, followed in follow(
-            real.log, FITNESSES, method=method, window="7d", seed=seed
-        ).items():
-            rows.append(
-                (
-                    method,
-                    name,
-                    hours_until(followed, lambda m: capacity(m, "S4") == 1, BREAKDOWN, RECOVERY),
-                    hours_until(followed, lambda m: capacity(m, "S4") == 3, RECOVERY, DAYS),
-                    followed.best_scores(BREAKDOWN).median(),
-                    next_day_errors(followed, real, BREAKDOWN + 1).abs().mean(),
-                )
-            )
-            steps, title = followed.steps, f"--method {method} (figure 12)"
-            figures.append(scores_by_age(steps, day_of(steps["time"]), title, "day", name))
-            if (method, name) == ("default", "r2"):
-                figures.insert(1, _if_never_repaired(followed, real))
+    figures += [figure for _, own in found for figure in own]
     measures = ["breakdown_h", "recovery_h", "best_score", "next_day_error"]
     data = pd.DataFrame(rows, columns=["method", "fitness", *measures])
     table = [

@@ -1,5 +1,6 @@
 """Lugaresi et al. 2022, section 6: the monitor on a closed line whose second station degrades."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from ocelgen import generate, read_log
 from twin_app.report import charts
 from twin_app.studies.curves import curves
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds.closed_line import DEGRADED, run_closed_line
 
 _RUNS = 5
@@ -18,18 +20,22 @@ _MINED, _DEGRADES, _ENDS = 900, 1800, 3600
 _METHODS = {"threshold 0.92, as in the paper": 0.92, "calibrated, with evidence": None}
 
 
+def _watch(number: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """The checks of one run, and their outcome, by each method."""
+    log = read_log(run_closed_line(_ENDS, number, (_DEGRADES, _ENDS)))
+    model = generate(log.between(until=log.first + pd.Timedelta(seconds=_MINED)))
+    for method, threshold in _METHODS.items():
+        result = monitor(model, log, every="1m", window="10m", threshold=threshold, seed=number)
+        minutes = (result.checks["time"] - log.first).dt.total_seconds() / 60
+        checks = result.checks.assign(minute=minutes, run=number, method=method)
+        second = next(each for each in result.model.stations if each.name == "Station 2")
+        outcome = {"method": method, "refitted_s": second.times[-1].duration.mean}
+        yield checks, outcome | _outcome(checks)
+
+
 def run(seed: int) -> Findings:
-    frames, outcomes = [], []
-    for number in range(seed * _RUNS, (seed + 1) * _RUNS):
-        log = read_log(run_closed_line(_ENDS, number, (_DEGRADES, _ENDS)))
-        model = generate(log.between(until=log.first + pd.Timedelta(seconds=_MINED)))
-        for method, threshold in _METHODS.items():
-            result = monitor(model, log, every="1m", window="10m", threshold=threshold, seed=number)
-            minutes = (result.checks["time"] - log.first).dt.total_seconds() / 60
-            frames.append(result.checks.assign(minute=minutes, run=number, method=method))
-            second = next(each for each in result.model.stations if each.name == "Station 2")
-            outcome = {"method": method, "refitted_s": second.times[-1].duration.mean}
-            outcomes.append(outcome | _outcome(frames[-1]))
+    watched = rows_of(_watch, range(seed * _RUNS, (seed + 1) * _RUNS))
+    frames, outcomes = map(list, zip(*watched, strict=True))
     totals = dict.fromkeys(("early", "named", "valid_again"), "sum")
     rows = pd.DataFrame(outcomes).groupby("method", sort=False)
     summary = rows.agg({**totals, "delay_min": "median", "refitted_s": "median"})

@@ -1,6 +1,7 @@
 """Finish-time forecasts for the fab, against the true plant run again from the same moment."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from assimilation import predict
 from ocelgen import read_log
 from twin_app.studies.curves import curves
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds import FAB, Change
 from twin_testbeds import run as run_plant
 from twin_testbeds._plant import START
@@ -21,7 +23,7 @@ _TRUE, _GIVEN, _MODELLED = "true plant, run again", "releases given", "releases 
 
 def run(seed: int) -> Findings:
     runs = range(seed * _RUNS, (seed + 1) * _RUNS)
-    data = pd.concat([_forecasts(number, day) for number in runs for day in _DAYS])
+    data = pd.concat(rows_of(lambda case: [_forecasts(*case)], product(runs, _DAYS)))
     data["error_h"] = (data["remaining_s"] - data["actual_s"]).abs() / 3600
     data["covered"] = data["actual_s"].between(data["p10_s"], data["p90_s"])
     means = data.groupby("forecast", sort=False)[["error_h", "covered"]].mean()

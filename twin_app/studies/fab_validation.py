@@ -10,6 +10,7 @@ import twin_testbeds
 from ocelgen import generate, read_log, simulate
 from twin_app.report import charts
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds import FAB
 from twin_validators import ks_p, r2
 
@@ -24,7 +25,7 @@ _SIDES = {"model": "Model", "paper_method": "--method paper", "true_plant": "Tru
 
 def run(seed: int) -> Findings:
     """One run is a noisy judge, so each figure is a median over logs and re-runs."""
-    trials = [_trial(seed * _LOGS + number) for number in range(_LOGS)]
+    trials = rows_of(lambda number: [_trial(seed * _LOGS + number)], range(_LOGS))
     data = pd.DataFrame(
         row for number, trial in enumerate(trials) for row in _scores(number, trial)
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from assimilation import Controller
 from twin_app.studies.curves import curves
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds._plant import START
 from twin_testbeds.five_machines import CHANGE, FAST, MEANS, FiveMachineLine
 
@@ -20,7 +21,7 @@ _ALTERNATING, _CONTROLLED, _ALL_KNOWING = "alternating", "our controller", "know
 
 def run(seed: int) -> Findings:
     runs = range(seed * _RUNS, (seed + 1) * _RUNS)
-    data = pd.DataFrame(row for number in runs for row in _output(number))
+    data = pd.DataFrame(rows_of(_output, runs))
     parts = data.groupby(["time_s", "policy"])["parts"].mean().unstack()
     table = [["Seconds", "Alternating", "Our controller", "Knows the true times", "Gain", "Gap"]]
     for end in _ENDS:

@@ -1,10 +1,15 @@
 """Tan, Seok and Cai (2023), section 5.3: assimilation of a fab that does not change."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from plotly.graph_objects import Figure
 
 from twin_app.report.samples import scores_by_age
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_app.studies.twin_runs import (
     DAY,
     FITNESSES,
@@ -21,23 +26,25 @@ from twin_validators import SCORES
 DAYS, WINDOW, SEEDS, RERUNS = 21, 3, 5, 10
 
 
+def _follow(number: int) -> Iterator[tuple[tuple[Any, ...], Figure | None]]:
+    """A row for each method and fitness, with a figure if this is the study's first run."""
+    real = reality(DAYS, number)
+    reruns = [reality(DAYS, number, rerun=count + 1) for count in range(RERUNS)]
+    for method in METHODS:
+        for name, followed in follow(real.log, FITNESSES, method=method, seed=number).items():
+            best = followed.best_scores(WARM_UP + WINDOW)
+            errors = next_day_errors(followed, real, WARM_UP + WINDOW)
+            ceiling = np.median([_ceiling(real, reruns, name, time) for time in best.index[::4]])
+            steps, title, figure = followed.steps, f"--method {method} (figure 10)", None
+            if number % SEEDS == 0:
+                figure = scores_by_age(steps, day_of(steps["time"]), title, "day", name)
+            yield (method, name, number, best.median(), ceiling, errors.abs().mean()), figure
+
+
 def run(seed: int) -> Findings:
     """Each figure is a median over the steps after the first full window, and then over seeds."""
-    rows, figures = [], []
-    for number in range(seed * SEEDS, (seed + 1) * SEEDS):
-        real = reality(DAYS, number)
-        reruns = [reality(DAYS, number, rerun=count + 1) for count in range(RERUNS)]
-        for method in METHODS:
-            for name, followed in follow(real.log, FITNESSES, method=method, seed=number).items():
-                best = followed.best_scores(WARM_UP + WINDOW)
-                errors = next_day_errors(followed, real, WARM_UP + WINDOW)
-                ceiling = np.median(
-                    [_ceiling(real, reruns, name, time) for time in best.index[::4]]
-                )
-                rows.append((method, name, number, best.median(), ceiling, errors.abs().mean()))
-                if number == seed * SEEDS:
-                    steps, title = followed.steps, f"--method {method} (figure 10)"
-                    figures.append(scores_by_age(steps, day_of(steps["time"]), title, "day", name))
+    found = rows_of(_follow, range(seed * SEEDS, (seed + 1) * SEEDS))
+    rows, figures = [row for row, _ in found], [each for _, each in found if each is not None]
     measures = ["best_score", "ceiling", "next_day_error"]
     data = pd.DataFrame(rows, columns=["method", "fitness", "seed", *measures])
     medians = data.groupby(["method", "fitness"], sort=False)[measures].median().reset_index()

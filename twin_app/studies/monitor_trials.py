@@ -13,6 +13,7 @@ from ocelgen.logs.writing import as_table
 from twin_app.report import charts
 from twin_app.studies.curves import curves
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds import BEHAVIOURS, FAB, Plant, random_plant
 from twin_testbeds.changing import run_changing
 
@@ -75,22 +76,29 @@ def _log(plant: Plant, count: int, seed: int, arrivals: bool = True) -> EventLog
     return log if arrivals else read_log(as_table(log, "operations").dropna(subset="start"))
 
 
-def _unchanged(seed: int) -> Iterator[pd.DataFrame]:
+def _unchanged(seed: int) -> list[pd.DataFrame]:
     plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
-    for number, (name, plant) in enumerate(plants.items(), seed):
+
+    def watch(case: tuple[int, str]) -> Iterator[pd.DataFrame]:
+        number, name = case
         arrivals = number % 2 == 0
-        model = generate(_log(plant, _MINED, 2 * seed, arrivals))
-        log = _log(plant, _WATCHED, 2 * seed + 1, arrivals)
+        model = generate(_log(plants[name], _MINED, 2 * seed, arrivals))
+        log = _log(plants[name], _WATCHED, 2 * seed + 1, arrivals)
         checks = monitor(model, log, seed=seed, **_SCHEDULE).checks
         yield checks.assign(case=name + ", no Arrive events" * (not arrivals))
 
+    return rows_of(watch, enumerate(plants, seed))
 
-def _changed(seed: int) -> Iterator[pd.DataFrame]:
+
+def _changed(seed: int) -> list[pd.DataFrame]:
     model = generate(_log(FAB, _MINED, 2 * seed))
-    for name, (after, _) in _CHANGES.items():
-        events, moment = run_changing(FAB, after, _AROUND_CHANGE, seed + 1)
+
+    def watch(name: str) -> Iterator[pd.DataFrame]:
+        events, moment = run_changing(FAB, _CHANGES[name][0], _AROUND_CHANGE, seed + 1)
         checks = monitor(model, read_log(events), seed=seed, **_SCHEDULE).checks
         yield checks.assign(case=name, hours=(checks["time"] - moment).dt.total_seconds() / 3600)
+
+    return rows_of(watch, _CHANGES)
 
 
 def _outcome(name: str, checks: pd.DataFrame) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """How soon the best model knows of other changes to the fab than the paper's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any
 
 import pandas as pd
 from plotly.graph_objects import Scatter
@@ -9,6 +11,7 @@ from assimilation.differences import digest
 from ocelgen import Model
 from twin_app.report import charts
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_app.studies.twin_runs import (
     capacity,
     follow,
@@ -53,14 +56,17 @@ CASES: dict[str, tuple[Change, Callable[[Model], bool]]] = {
 }
 
 
+def _follow(trial: tuple[str, int]) -> Iterator[tuple[Any, ...]]:
+    case, number = trial
+    change, is_right = CASES[case]
+    real = reality(DAYS, number, [change])
+    followed = follow(real.log, seed=number)["r2"]
+    error = next_day_errors(followed, real, CHANGE + 1).abs().mean()
+    yield case, number, hours_until(followed, is_right, CHANGE, DAYS), error
+
+
 def run(seed: int) -> Findings:
-    rows = []
-    for case, (change, is_right) in CASES.items():
-        for number in range(seed * SEEDS, (seed + 1) * SEEDS):
-            real = reality(DAYS, number, [change])
-            followed = follow(real.log, seed=number)["r2"]
-            error = next_day_errors(followed, real, CHANGE + 1).abs().mean()
-            rows.append((case, number, hours_until(followed, is_right, CHANGE, DAYS), error))
+    rows = rows_of(_follow, product(CASES, range(seed * SEEDS, (seed + 1) * SEEDS)))
     data = pd.DataFrame(rows, columns=["case", "seed", "known_after_h", "next_day_error"])
     table = [["Change", "Known after", "Next day's cycle time, error"]] + [
         [

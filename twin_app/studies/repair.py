@@ -10,6 +10,7 @@ from assimilation.whatif.comparing import AS_IS
 from ocelgen import generate, read_log
 from twin_app.studies.curves import curves
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds.closed_line import run_closed_line
 
 _RUNS = 10
@@ -21,7 +22,7 @@ _REPAIRS_MIN = (5, 15, 25, 35, 45)
 
 def run(seed: int) -> Findings:
     runs = range(seed * _RUNS, (seed + 1) * _RUNS)
-    data = pd.DataFrame(row for number in runs for row in _decide(number))
+    data = pd.DataFrame(rows_of(_decide, runs))
     for side in ("predicted", "true"):
         data[f"{side}_gain"] = data[side] - data.groupby("run")[side].transform("first")
     data["right"] = (data["predicted_gain"] > 0) == (data["true_gain"] > 0)

@@ -13,6 +13,7 @@ from assimilation.whatif.comparing import AS_IS
 from ocelgen import generate, read_log
 from twin_app.report import charts
 from twin_app.studies.findings import Findings
+from twin_app.studies.trials import rows_of
 from twin_testbeds import BEHAVIOURS, FAB, Plant, Station, random_plant
 
 _MINED, _RELEASED, _RERUNS = 2000, 600, 20
@@ -23,7 +24,7 @@ _ALL = "all"
 
 def run(seed: int) -> Findings:
     plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
-    data = pd.concat([trial(plant, seed).assign(plant=name) for name, plant in plants.items()])
+    data = pd.concat(rows_of(lambda name: [trial(plants[name], seed).assign(plant=name)], plants))
     data = data.reset_index(drop=True).assign(error=lambda d: d["predicted_s"] / d["true_s"] - 1)
     for side in ("true", "predicted"):
         base = data.groupby(["plant", "orders"])[f"{side}_s"].transform("first")

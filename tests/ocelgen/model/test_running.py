@@ -2,11 +2,13 @@
 
 import subprocess
 import sys
+import tracemalloc
 
 import pandas as pd
 import pytest
 
 from ocelgen import InputError, simulate
+from ocelgen.model import running
 from stories import MONDAY, constant, model_of, orders_at, station, story
 
 POISSON = {"gap": {"family": "exponential", "mean_s": 100}}
@@ -120,3 +122,19 @@ def test_running_a_model_imports_no_mining_library(fab_model, tmp_path):
         "assert not {'pm4py', 'sklearn'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_a_long_run_keeps_only_sums_and_gives_the_same_results(fab_model, monkeypatch):
+    def run(count, **settings):
+        tracemalloc.start()
+        results = simulate(fab_model, count=count, replications=1, **settings)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return results, peak
+
+    monkeypatch.setattr(running, "_MOST_KEPT", 100)
+    (lean, _), (full, _) = run(3000), run(3000, keep_orders=True)
+    assert lean.summary() == full.summary()
+    assert lean.orders.equals(full.orders)
+    # Less than one number for each finished order.
+    assert run(400_000)[1] - run(40_000)[1] < 8 * 360_000

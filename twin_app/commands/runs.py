@@ -1,0 +1,42 @@
+"""Where a command's simulations run, and how far they are."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+
+from twin_app.commands.output import working
+
+# Seconds before the pace of the work says anything about its end.
+_SETTLED = 2.0
+
+
+@contextmanager
+def simulating(what: str, scheduler: str | None) -> Iterator[None]:
+    """As `working`, with the share of the runs that is done. They go to `scheduler`, if given."""
+    with working(what) as show:
+        from ocelgen import on_cluster
+        from petri_sim import watching
+
+        cluster = nullcontext() if scheduler is None else on_cluster(scheduler)
+        with cluster, watching(_meter(what, show)):
+            yield
+
+
+def _meter(what: str, show: Callable[[str], None]) -> Callable[[float], None]:
+    from ocelgen.durations import format_duration
+
+    began = shown = 0.0
+
+    def note(share: float) -> None:
+        nonlocal began, shown
+        now = time.monotonic()
+        if share == 0:
+            began = now
+        elif share > 0.9999:
+            show(what)
+        elif now - shown > 0.1:
+            shown, left = now, round((now - began) * (1 - share) / share)
+            ending = f", about {format_duration(left)} to go" * (now - began > _SETTLED)
+            show(f"{what}: {int(100 * share)}%{ending}")
+
+    return note

@@ -11,8 +11,6 @@ from ocelgen.model.stations import Station
 #: What matters in a model: by (subject, what), a mean time as a float, or else any other value.
 Digest = dict[tuple[str, str], Any]
 
-# Two estimates of a mean time differ if they are further apart than this share.
-_APART = 0.1
 _LONGEST_ROUTE = 2000
 
 
@@ -37,8 +35,11 @@ def digest(model: Model) -> Digest:
     return facts
 
 
-def differences(old: Digest, new: Digest) -> list[str]:
-    """Such as ``S4 capacity 2 to 1``. A resource that came or went shows in its station's."""
+def differences(old: Digest, new: Digest, apart: float = 0.1) -> list[str]:
+    """Such as ``S4 capacity 2 to 1``. A resource that came or went shows in its station's.
+
+    Mean times differ if they are further `apart` than that share.
+    """
     words = []
     for (subject, what), after in new.items():
         before = old.get((subject, what))
@@ -46,7 +47,7 @@ def differences(old: Digest, new: Digest) -> list[str]:
             new_thing = {"capacity": "station", "route": "order type"}.get(what)
             words += [f"{subject} is a new {new_thing}"] * bool(new_thing)
         elif isinstance(after, float):
-            if abs(after - before) > _APART * max(after, before):
+            if abs(after - before) > apart * max(after, before):
                 words.append(
                     f"{subject} {what} {format_duration(before)} to {format_duration(after)}"
                 )

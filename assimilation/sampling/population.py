@@ -18,6 +18,8 @@ from twin_validators import Score
 
 # The paper's samples run for this many windows before they are first scored.
 _RUN_UP = 3
+# The newest model has seen most. A sample with a mean time this far from its own is outdated.
+_STALE = 0.05
 
 
 class Population:
@@ -49,7 +51,9 @@ class Population:
             samples.append(sample)
         if not self.settings.as_paper:
             for sample in samples[1:]:
-                sample.outdated |= changed or bool(differences(sample.digest, newest.digest))
+                sample.outdated |= changed or bool(
+                    differences(sample.digest, newest.digest, _STALE)
+                )
             # A sample is rebuilt from all releases since its start, which must not pile up.
             oldest = now - span(self.settings.window + self.settings.history)
             samples = [each for each in samples if each.start > oldest]

@@ -49,10 +49,18 @@ def _best_split(logs: Floats) -> int | None:
     # The median of three keeps a single outlier from drawing the split to itself.
     smooth = np.median([np.r_[logs[1], logs[:-1]], logs, np.r_[logs[1:], logs[-2]]], axis=0)
     points = np.arange(_FEWEST_BEFORE, size - _FEWEST_AFTER + 1)
-    sums = (smooth - smooth.mean()).cumsum()[points - 1]
-    gains = sums**2 * size / (points * (size - points))
+    gains = _gains(smooth, points)
     noise = np.mean(np.minimum(np.diff(logs) ** 2, 20 * np.median(np.diff(logs) ** 2))) / 2
-    return int(points[gains.argmax()]) if gains.max() > 9 * noise + 1e-9 else None
+    if gains.max() <= 9 * noise + 1e-9:
+        return None
+    # It also blurs the edge, and one new value among the old would hide the shift.
+    near = points[max(gains.argmax() - 2, 0) : gains.argmax() + 1]
+    return int(near[_gains(logs, near).argmax()])
+
+
+def _gains(values: Floats, points: NDArray[np.int64]) -> Floats:
+    sums = (values - values.mean()).cumsum()[points - 1]
+    return sums**2 * len(values) / (points * (len(values) - points))
 
 
 def _differs(before: Floats, after: Floats, grain: float) -> bool:

@@ -54,6 +54,12 @@ def test_the_last_of_several_shifts_is_found_and_one_wild_value_is_none():
     assert last_shift(np.r_[rng.normal(0, 0.1, 50), 9]) is None
 
 
+def test_a_shift_of_three_deviations_is_nearly_always_seen_within_eight_values():
+    rng = np.random.default_rng(0)
+    series = (np.repeat([0, 0.3], [40, 8]) + rng.normal(0, 0.1, 48) for _ in range(300))
+    assert sum(bool(last_shift(each)) for each in series) >= 285
+
+
 def test_a_rule_lapses_on_recent_misses_alone():
     held = np.ones(40, bool)
     assert lapse(np.r_[held, False, True, False]) == 40

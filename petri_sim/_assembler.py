@@ -10,6 +10,8 @@ from petri_sim._kernel import evaluate as ops
 from petri_sim._kernel.layout import NONE
 from petri_sim._net import Net, require_known
 
+Step = dict[str, float]
+
 _BINARY = {
     "+": ops.ADD,
     "-": ops.SUBTRACT,
@@ -38,11 +40,18 @@ def _is_small_whole(node: Expression) -> bool:
     return node.kind == "number" and 0 <= node.detail < NONE and node.detail.is_integer()
 
 
+def _is_one_step(node: Expression) -> bool:
+    """Whether one instruction gives its value, without touching the accumulator first."""
+    if node.kind == "quantile":
+        return node.operands[0].kind == "draw" and bool(node.operands[0].detail[1])
+    return not node.operands
+
+
 class Assembler:
     """Collects the instructions, tables and random streams of one net."""
 
     def __init__(self, net: Net) -> None:
-        self.code: list[dict[str, float]] = []
+        self.code: list[Step] = []
         self.data: list[float] = []
         self.jumps: list[int] = []
         self.streams: dict[str, int] = {}
@@ -75,16 +84,23 @@ class Assembler:
             return self._shared[node]
         self._owner, self._inputs, self._private = owner, inputs, False
         start = len(self.code)
-        self._emit(node, last=True, depth=0)
+        for step in self._emit(node, last=True, depth=0):
+            step["next"] = NONE
         if self._private:
             self.private_count += 1
         else:
             self._shared[node] = start
         return start
 
-    def _add(self, op: int, last: bool = False, **fields: float) -> dict[str, float]:
-        self.code.append({"op": op, "last": last, **fields})
-        return self.code[-1]
+    def _add(self, op: int, after: Sequence[Step] = (), **fields: float) -> list[Step]:
+        """Add an instruction that the steps `after` go on to."""
+        self._join(after)
+        self.code.append({"op": op, **fields})
+        return [self.code[-1]]
+
+    def _join(self, steps: Sequence[Step]) -> None:
+        for step in steps:
+            step["next"] = len(self.code)
 
     def _table(self, source: Any) -> tuple[int, int, int]:
         """Start, size and family of a distribution's or an array's numbers, stored once."""
@@ -96,86 +112,95 @@ class Assembler:
             self.data.extend(values)
         return self._tables[key]
 
-    def _emit(self, node: Expression, last: bool, depth: int) -> None:
-        """Code that leaves the node's value in the accumulator, and returns it if `last`."""
+    def _emit(self, node: Expression, last: bool, depth: int) -> list[Step]:
+        """Code that leaves the node's value in the accumulator. Returns the steps it may end with.
+
+        With `last`, that is the value of the whole expression.
+        """
         kind = node.kind
         if kind == "number":
-            self._add(ops.NUMBER, last, number=node.detail)
-        elif kind == "colour":
+            return self._add(ops.NUMBER, number=node.detail)
+        if kind == "colour":
             name, place = node.detail
             if place is None:
-                self._add(ops.COLOUR, last, a=self.colour(name))
-            else:
-                require_known("input", place, self._inputs)
-                self._private = True
-                self._add(ops.COLOUR_OF, last, a=self.colour(name), b=self._inputs.index(place) + 1)
-        elif kind in _OF_CLOCK:
-            self._add(_OF_CLOCK[kind], last)
-        elif kind in OF_PLACE:
+                return self._add(ops.COLOUR, a=self.colour(name))
+            require_known("input", place, self._inputs)
+            self._private = True
+            return self._add(ops.COLOUR_OF, a=self.colour(name), b=self._inputs.index(place) + 1)
+        if kind in _OF_CLOCK:
+            return self._add(_OF_CLOCK[kind])
+        if kind in OF_PLACE:
             require_known("place", node.detail, self.places)
-            self._add(OF_PLACE[kind], last, a=self.places[node.detail])
-        elif kind == "draw":
-            self._emit_draw(node, last)
-        elif kind in _BINARY:
-            self._emit(node.operands[0], False, depth)
-            self._add(ops.PUSH)
-            self.stack_size = max(self.stack_size, depth + 1)
-            self._emit(node.operands[1], False, depth + 1)
-            self._add(_BINARY[kind], last)
-        elif kind == "where":
-            self._emit(node.operands[0], False, depth)
-            jump = self._add(ops.JUMP_UNLESS)
-            jump["a"] = self._emit_cases(node.operands[1:], last, depth)[1]
-        elif kind == "switch":
-            self._emit_switch(node, last, depth)
+            return self._add(OF_PLACE[kind], a=self.places[node.detail])
+        if kind == "draw":
+            return self._emit_draw(node)
+        if kind == "switch":
+            return self._emit_switch(node, last, depth)
+        ends = self._emit(node.operands[0], False, depth)
+        if kind in _BINARY:
+            return self._emit_right(node, ends, depth)
+        if kind == "where":
+            (jump,) = self._add(ops.JUMP_UNLESS, ends)
+            (jump["next"], jump["a"]), ends = self._emit_cases(node.operands[1:], last, depth)
+            return ends
+        if _is_one_step(node):
+            ends[0]["op"] = ops.SAMPLE
         else:
-            self._emit(operand := node.operands[0], False, depth)
-            start, size, family = self._table(node.detail)
-            if kind == "quantile" and operand.kind == "draw" and operand.detail[1]:
-                step = self.code[-1]
-                step.update(op=ops.SAMPLE, last=last)
-            else:
-                step = self._add(_WITH_TABLE.get(kind, ops.QUANTILE), last)
-            step.update(start=start, size=size, family=family)
+            ends = self._add(_WITH_TABLE.get(kind, ops.QUANTILE), ends)
+        start, size, family = self._table(node.detail)
+        ends[0].update(start=start, size=size, family=family)
+        return ends
 
-    def _emit_draw(self, node: Expression, last: bool) -> None:
+    def _emit_right(self, node: Expression, after: list[Step], depth: int) -> list[Step]:
+        """The rest of a binary operation, whose left side is in the accumulator."""
+        right = node.operands[1]
+        if _is_one_step(right):
+            self._join(after)
+            ends = self._emit(right, False, depth)
+        else:
+            self._join(self._add(ops.PUSH, after))
+            self.stack_size = max(self.stack_size, depth + 1)
+            ends = self._add(ops.POP, self._emit(right, False, depth + 1))
+        ends[0]["combine"] = _BINARY[node.kind]
+        return ends
+
+    def _emit_draw(self, node: Expression) -> list[Step]:
         stream, key = node.detail
         if stream is None:
             self._private = True
             self._draws[self._owner] = self._draws.get(self._owner, 0) + 1
             stream = f"{self._owner} draw {self._draws[self._owner]}"
-        colours = [self.colour(name) for name in key] or [NONE]
-        self._add(ops.DRAW, last, a=self.stream(stream), b=colours[0], c=colours[-1])
+        colours = [self.colour(name) for name in key] or [-1]
+        return self._add(ops.DRAW, a=self.stream(stream), b=colours[0], c=colours[-1])
 
-    def _emit_cases(self, cases: Sequence[Expression], last: bool, depth: int) -> list[int]:
-        """Code for alternatives that all go on at the same place. Returns where each starts."""
+    def _emit_cases(
+        self, cases: Sequence[Expression], last: bool, depth: int
+    ) -> tuple[list[int], list[Step]]:
+        """Code for alternatives. Returns where each starts, and the steps that they end with."""
         starts: dict[int, int] = {}
-        exits = []
+        ends = []
         for case in cases:
             if id(case) not in starts:
                 starts[id(case)] = len(self.code)
-                self._emit(case, last, depth)
-                if not last:
-                    exits.append(self._add(ops.JUMP))
-        for jump in exits:
-            jump["a"] = len(self.code)
-        return [starts[id(case)] for case in cases]
+                ends += self._emit(case, last, depth)
+        return [starts[id(case)] for case in cases], ends
 
-    def _emit_switch(self, node: Expression, last: bool, depth: int) -> None:
+    def _emit_switch(self, node: Expression, last: bool, depth: int) -> list[Step]:
         on, keys = node.operands[0], node.detail
         low, size = min(keys), max(keys) - min(keys) + 1
         if on.kind == "colour" and on.detail[1] is None:
-            step = self._add(ops.SWITCH_COLOUR, c=self.colour(on.detail[0]))
+            (step,) = self._add(ops.SWITCH_COLOUR, c=self.colour(on.detail[0]))
         else:
-            self._emit(on, False, depth)
-            step = self._add(ops.SWITCH)
+            (step,) = self._add(ops.SWITCH, self._emit(on, False, depth))
         # Speed: a case that ends the expression with a whole number is held in the table itself.
         cases = node.operands[1:]
         held = {id(case): ~int(case.detail) for case in cases if last and _is_small_whole(case)}
-        emitted = iter(self._emit_cases([c for c in cases if id(c) not in held], last, depth))
-        default, *starts = (held[id(c)] if id(c) in held else next(emitted) for c in cases)
+        own, ends = self._emit_cases([case for case in cases if id(case) not in held], last, depth)
+        emitted = iter(own)
+        default, *starts = (held[id(case)] if id(case) in held else next(emitted) for case in cases)
         table = [default] * (size + 1)
         for key, start in zip(keys, starts, strict=True):
             table[key - low + 1] = start
         step.update(start=len(self.jumps), size=size, number=low)
         self.jumps.extend(table)
+        return ends

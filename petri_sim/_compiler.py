@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -142,26 +142,27 @@ class _Compiler:
             except NetError as error:
                 raise NetError(f"Transition {transition.name!r}: {error}") from None
             self.names.append(transition.name)
-        shared: Row = {"rivals_end": len(self.names), "alike": self._alike(rivals, rows)}
+        kinds: dict[Hashable, int] = {}
+        for transition, row in zip(rivals, rows, strict=True):
+            kind = kinds.setdefault(self._kind(transition, row) if rivals[1:] else 0, len(kinds))
+            self.rows["rivals"].append({**row, "kind": kind})
+        shared: Row = {"rivals_end": len(self.names), "alike": len(kinds) == 1}
         if len(rivals) > 1:
             shared["stream"] = self.assembler.stream(f"rivals of {rivals[0].name}")
         self.rows["transitions"] += [row | shared for row in rows]
 
-    def _alike(self, rivals: list[Transition], rows: list[Row]) -> bool:
-        """Whether the first token that one of them can take is that of all whose gates are open."""
-        if len(rivals) == 1:
-            return True
-        kinds = {
-            (each.inputs[:1], len(each.inputs), *map(row.get, _CHOOSING))
-            for each, row in zip(rivals, rows, strict=True)
-        }
-        later = [arc for each in rivals for arc in each.inputs[1:]]
-        deciding = [part for each in rivals for part in _parts(each.guard) + _parts(each.rank)]
-        return not (
-            len(kinds) > 1
-            or any(arc.match or arc.place in self.reranked for arc in later)
-            or any(part.kind == "colour" and part.detail[1] for part in deciding)
-        )
+    def _kind(self, transition: Transition, row: Row) -> Hashable:
+        """The same for rivals that, with their gates open, would take the same first token."""
+        later = transition.inputs[1:]
+        if any(arc.match or arc.place in self.reranked for arc in later) or (
+            row["peeks"]
+            and any(
+                part.kind == "colour" and part.detail[1]
+                for part in _parts(transition.guard) + _parts(transition.rank)
+            )
+        ):
+            return transition.name
+        return transition.inputs[:1], len(later), *map(row.get, _CHOOSING)
 
     @staticmethod
     def _room(transition: Transition) -> int:
@@ -180,7 +181,9 @@ class _Compiler:
         row["condition"] = self._assemble(condition, transition)
         row["guard"] = self._assemble(guard, transition)
         row["delay"] = self._assemble(transition.delay, transition)
-        self._add_rival(transition)
+        rank = transition.rank
+        row.update(weight=transition.weight or 1.0, rank=self._assemble(rank, transition))
+        row["idle"] = places[rank.detail] if rank is not None and rank.kind == "changed" else NONE
         outputs = self._outputs(transition)
         row["outputs"] = len(self.rows["outputs"])
         self.rows["outputs"] += outputs
@@ -218,13 +221,6 @@ class _Compiler:
         )
         self._watch(transition, guard is not None)
         return row
-
-    def _add_rival(self, transition: Transition) -> None:
-        rank = transition.rank
-        row = {"weight": transition.weight or 1.0, "rank": self._assemble(rank, transition)}
-        by_change = rank is not None and rank.kind == "changed"
-        row["idle"] = self.assembler.places[rank.detail] if rank is not None and by_change else NONE
-        self.rows["rivals"].append(row)
 
     def _branch(self, arc: Branch, transition: Transition) -> Row:
         if arc in self.branches:
@@ -395,6 +391,7 @@ class _Compiler:
             taken=np.zeros(room, np.int32),
             spans=np.zeros(inputs, layout.SPAN),
             ties=np.zeros(int(rivals), layout.TIE),
+            leads=np.zeros(int(rivals), layout.LEAD),
             stack=np.zeros(assembler.stack_size),
             trace=np.zeros((room + _FIRST_RECORDS, layout.TRACE_COLOURS + colours)),
         )

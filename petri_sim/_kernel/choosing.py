@@ -20,20 +20,25 @@ def _bind_around(state: State, index: int, lead: int) -> bool:
     for position in range(transition.inputs_end - transition.inputs - 1, -1, -1):
         arc = state.inputs[transition.inputs + position]
         token = lead if position == 0 else state.places[arc.place].head
-        start = size
+        start, before_lead = size, False
         while token != NONE and size - start < arc.most:
             fits = arc.match == NONE or colours[token, arc.match] == colours[lead, arc.match]
             if fits and position == 0 and transition.guard != NONE:
                 fits = evaluate(state, transition.guard, token) != 0.0
+            if fits and before_lead and transition.inputs_end - transition.inputs == 1:
+                return False  # Speed: that token has been the lead of this same batch, in vain.
             if fits:
                 state.taken[size] = token
                 size += 1
             elif token == lead:
                 return False
             # After the lead, a batch is filled from the head of the queue.
-            token = state.places[arc.place].head if token == lead else state.tokens[token].next
             if token == lead:
+                token, before_lead = state.places[arc.place].head, True
+            else:
                 token = state.tokens[token].next
+            if token == lead:
+                token, before_lead = state.tokens[token].next, False
         if size - start < arc.least:
             return False
         state.spans[position].start, state.spans[position].end = start, size
@@ -57,7 +62,11 @@ def _search(state: State, index: int) -> int:
         if state.places[state.inputs[row].place].discipline == RERANKED:
             rerank(state, state.inputs[row].place)
     lead = state.places[place].head
-    while lead != NONE and not _bind_around(state, index, lead):
+    sifts = transition.guard != NONE and not transition.peeks
+    while lead != NONE:
+        refused = sifts and evaluate(state, transition.guard, lead) == 0.0
+        if not refused and _bind_around(state, index, lead):
+            break
         lead = state.tokens[lead].next
     return lead
 
@@ -75,7 +84,8 @@ def _gather_best(state: State, first: int, lead: int) -> int:
 
     `lead` is the first token of them all, or NONE if each must find its own.
     """
-    end = state.transitions[first].rivals_end
+    clock, end = state.clock[0], state.transitions[first].rivals_end
+    clock.looks += 1
     size, best, weight = 0, math.inf, 0.0
     for word in range(first >> 6, (end + 63) >> 6):
         candidates = state.words[word].awake & state.words[word].open & within(word, first, end)
@@ -84,7 +94,10 @@ def _gather_best(state: State, first: int, lead: int) -> int:
             candidates &= candidates - 1
             rival, token = state.rivals[index], lead
             if token == NONE:
-                token = _bind(state, index)
+                found = state.leads[rival.kind]
+                if found.look != clock.looks:
+                    found.look, found.token = clock.looks, _bind(state, index)
+                token = found.token
                 if token == NONE:
                     sleep(state, index, index + 1)
                     continue

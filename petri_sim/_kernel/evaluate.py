@@ -9,9 +9,9 @@ from petri_sim._kernel.layout import NONE, Array, State
 NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
 # SAMPLE is a DRAW with a key, and then its QUANTILE.
 DRAW, QUANTILE, SAMPLE, PICK, LOOKUP, WORKING_TIME = range(8, 14)
-JUMP, JUMP_UNLESS, SWITCH, SWITCH_COLOUR, PUSH = range(14, 19)
-ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(19, 27)
-LESS, AT_MOST, EQUAL, UNEQUAL = range(27, 31)
+JUMP_UNLESS, SWITCH, SWITCH_COLOUR, PUSH, POP = range(14, 19)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(1, 9)
+LESS, AT_MOST, EQUAL, UNEQUAL = range(9, 13)
 
 
 @inlined
@@ -97,7 +97,7 @@ def evaluate(state: State, at: int, token: int) -> float:
         at = _case(state, at, state.colours[token, state.code[at].c])
         if at < 0:
             return float(~at)
-    if state.code[at].last:
+    if state.code[at].next == NONE:
         if state.code[at].op == SAMPLE:
             return _sample(state, at, token)
         if state.code[at].op == NUMBER:
@@ -112,22 +112,19 @@ def _interpret(state: State, at: int, token: int) -> float:
     depth = 0
     while True:
         step = state.code[at]
-        op = step.op
-        at += 1
+        op, before, following = step.op, value, step.next
         if op == NUMBER:
             value = step.number
         elif op == SWITCH_COLOUR or op == SWITCH:
-            at = _case(state, at - 1, value if op == SWITCH else state.colours[token, step.c])
-            if at < 0:
-                return float(~at)
+            following = _case(state, at, value if op == SWITCH else state.colours[token, step.c])
+            if following < 0:
+                return float(~following)
         elif op == DRAW:
-            value = (
-                draw_next(state, step.a) if step.b == NONE else _draw_keyed(state, at - 1, token)
-            )
+            value = draw_next(state, step.a) if step.b < 0 else _draw_keyed(state, at, token)
         elif op == QUANTILE:
             value = quantile(step.family, data, step.start, step.size, value)
         elif op == SAMPLE:
-            value = _sample(state, at - 1, token)
+            value = _sample(state, at, token)
         elif op == COLOUR:
             value = state.colours[token, step.a]
         elif op == COLOUR_OF:
@@ -151,14 +148,17 @@ def _interpret(state: State, at: int, token: int) -> float:
             value = data[step.start + int(value)] if 0.0 <= value < step.size else math.nan
         elif op == WORKING_TIME:
             value = _working_time(data, step.start, step.size, state.clock[0].now, value)
-        elif op == JUMP or op == JUMP_UNLESS:
-            if op == JUMP or value == 0.0:
-                at = step.a
+        elif op == JUMP_UNLESS:
+            if value == 0.0:
+                following = step.a
         elif op == PUSH:
             state.stack[depth] = value
             depth += 1
         else:
             depth -= 1
-            value = _combine(op, state.stack[depth], value)
-        if step.last:
+            before = state.stack[depth]
+        if step.combine:
+            value = _combine(step.combine, before, value)
+        if following == NONE:
             return value
+        at = following

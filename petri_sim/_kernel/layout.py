@@ -23,8 +23,10 @@ FEED_TIME, FEED_PLACE, FEED_READY, FEED_COLOURS = range(4)
 TRACE_TIME, TRACE_TRANSITION, TRACE_DELAY, TRACE_COLOURS = range(4)
 
 
-def _record(floats: str = "", longs: str = "", ints: str = "", flags: str = "") -> np.dtype[Any]:
-    groups = ((floats, "f8"), (longs, "i8"), (ints, "i4"), (flags, "i1"))
+def _record(
+    floats: str = "", longs: str = "", ints: str = "", shorts: str = "", flags: str = ""
+) -> np.dtype[Any]:
+    groups = ((floats, "f8"), (longs, "i8"), (ints, "i4"), (shorts, "i2"), (flags, "i1"))
     fields = [(name, kind) for names, kind in groups for name in names.split()]
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
@@ -34,7 +36,7 @@ def _record(floats: str = "", longs: str = "", ints: str = "", flags: str = "") 
 CLOCK = _record(
     floats="now serial",
     longs="key firings check_at instant_start moved_at owed "
-    "last fault heap_size free spare room fed traced colours drains",
+    "looks last fault heap_size free spare room fed traced colours drains",
 )
 # From `takers` to `wakes_end` are ranges of `wakes`: the transitions that take their first token
 # from the place, and those whose choice of tokens depends on it in other ways. From `inhibits` to
@@ -51,14 +53,15 @@ PLACE = _record(
 # `place` is that of the first input. A guard that looks at no token is a `condition`.
 # A `single` transition takes one token in all, and its last output passes that on. One that is
 # also `plain` takes the first of the queue whenever the counts allow. Rivals are `alike` if they
-# would all take the same first token. `peeks`: an expression reads another input's colours.
+# are all of one kind. `peeks`: an expression reads another input's colours.
 # `extras`: it is recorded, or has several outputs.
 TRANSITION = _record(
     ints="place delay outputs outputs_end rivals_end stream inputs inputs_end guard condition",
     flags="single plain alike peeks recorded extras",
 )
 # How a transition competes. A rank that is just the last change of a place is held as `idle`.
-RIVAL = _record(floats="weight", ints="rank idle")
+# Rivals of one `kind` would take the same first token.
+RIVAL = _record(floats="weight", ints="rank idle kind")
 # `unmet` counts a transition's gates that are shut.
 TALLY = _record(longs="fired unmet")
 GATE = _record(ints="limit transition")
@@ -67,12 +70,16 @@ OUTPUT = _record(ints="place source copies moves delay sets sets_end selector op
 SET = _record(floats="increment", ints="colour value")
 WAKE = _record(longs="mask word")
 WORD = _record(longs="awake open")
-INSTRUCTION = _record(floats="number", ints="a b c start size", flags="op last family")
+# The value of `op` is joined to the one before by `combine`, if that is not 0. Then comes `next`.
+INSTRUCTION = _record(
+    floats="number", ints="a start size next", shorts="b c", flags="op combine family"
+)
 TOKEN = _record(floats="ready since rank", ints="next previous place")
 DUE = _record(floats="time", ints="token place")
 STREAM = _record(longs="name drawn")
 SPAN = _record(ints="start end")
 TIE = _record(floats="weight", longs="transition")
+LEAD = _record(longs="look token")
 
 Array = NDArray[Any]
 
@@ -105,6 +112,7 @@ class State(NamedTuple):
     taken: Array  # the tokens of the current binding
     spans: Array  # for each input, its range in `taken`
     ties: Array  # the rivals of the best rank, with their weights so far
+    leads: Array  # by kind of rival: its first token, as found at the look with that number
     stack: Array
     trace: Array
 

@@ -55,7 +55,10 @@ def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expr
     if stops := post.station.interruptions:
         # Speed: the chance goes by the mean, so the time is not drawn twice.
         chance = plant.colours.decide(rules, lambda rule: _scaled(rule, rule.duration.mean))
-        stopped = keyed("interrupted") * stops.every_s < chance
+        mark = keyed("interrupted") * stops.every_s
+        stopped = mark < chance
+        if not any(rule.scale for rule in rules):  # Speed: mostly, the rule need not be looked up.
+            stopped = (mark < max(rule.duration.mean for rule in rules)) & stopped
         work = work + where(stopped, sample(stops.duration, "interruption"), 0)
     work = on_shift(plant, post, work)
     return work if seconds is None else where(seconds >= 0, seconds, work)

@@ -363,8 +363,8 @@ class _Compiler:
         rivals = max([1, *(row["rivals_end"] - n for n, row in enumerate(rows["transitions"]))])
         reserved = np.zeros(inputs + 1, layout.TOKEN)
         reserved["place"] = NONE
-        drains = any(place.must_empty for place in self.net.places.values())
-        clock = {"free": NONE, "fault": NONE, "room": room, "colours": colours, "drains": drains}
+        witness = next((n for n, row in enumerate(rows["places"]) if row["must_empty"]), NONE)
+        clock = {"free": NONE, "fault": NONE, "room": room, "colours": colours, "witness": witness}
         words, groups = self._words()
         streams = [{"name": hash_name(name)} for name in assembler.streams]
         return State(

@@ -291,13 +291,18 @@ class Simulation:
             elif status == layout.NO_TOKEN_ROOM and size < self._max_tokens:
                 self._grow_pool(min(2 * size + 64, self._max_tokens))
             elif status in (layout.REACHED, layout.PAUSED, layout.DRAINED) or (
-                status == layout.DEAD and (until < math.inf or not self._state.clock["owed"][0])
+                status == layout.DEAD and (until < math.inf or not self._owes())
             ):
                 return status
             else:
                 self._failure = diagnose(status, self._state, self.places, self.transitions)
                 raise self._failure
             budget = goal - int(self._state.clock["firings"][0])
+
+    def _owes(self) -> bool:
+        """Whether a place that must empty has tokens."""
+        places = self._state.places
+        return bool((places["token_count"] * places["must_empty"]).any())
 
     def _grow_pool(self, size: int) -> None:
         state = self._state

@@ -23,6 +23,7 @@ from petri_sim._kernel.marking import (
     enter,
     leave,
 )
+from petri_sim._kernel.memory import prefetch
 
 _LONGEST = 1e300
 
@@ -62,8 +63,6 @@ def _relayed(state: State, where: int) -> int:
     place.entered += 1
     place.changed = clock.now
     _count(state, place.heir)
-    if place.must_empty:
-        clock.moved_at = clock.firings
     return place.relay
 
 
@@ -116,7 +115,10 @@ def fire_single(state: State, index: int, token: int) -> int:
     """Fire a `single` transition with a token that is out of its queue. Returns as `_send` does."""
     _count(state, index)
     transition = state.transitions[index]
-    delay = 0.0 if transition.delay == NONE else _delay(state, transition.delay, token)
+    delay = 0.0
+    if transition.delay != NONE:
+        prefetch(state.places, state.outputs[index].place)
+        delay = _delay(state, transition.delay, token)
     leave(state, token, transition.place)
     if transition.extras:
         if transition.recorded:

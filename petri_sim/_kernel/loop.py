@@ -50,7 +50,6 @@ def _admit_fed(state: State) -> bool:
         if enter(state, token, place, feed[clock.fed, layout.FEED_READY]) != NONE:
             enqueue(state, token)
         clock.fed += 1
-        clock.moved_at = clock.firings
     return True
 
 
@@ -74,6 +73,30 @@ def _hindrance(state: State, goal: int) -> int:
     return NONE
 
 
+@called
+def _find_witness(state: State) -> bool:
+    """Whether a place that must empty has tokens. It is remembered, to be asked first next time."""
+    clock = state.clock[0]
+    for step in range(len(state.places)):
+        where = (clock.witness + step) % len(state.places)
+        if state.places[where].must_empty and state.places[where].token_count:
+            clock.witness = where
+            return True
+    return False
+
+
+@called
+def _has_moved(state: State) -> bool:
+    """Whether a token has entered or left a place that must empty, since this was last asked."""
+    clock, moves = state.clock[0], 0
+    for where in range(len(state.places)):
+        place = state.places[where]
+        moves += place.must_empty * (2 * place.entered - place.token_count)
+    moved = moves != clock.moves
+    clock.moves, clock.moved_at = moves, clock.firings
+    return moved
+
+
 @inlined
 def _move_clock(state: State, until: float) -> int:
     """Go to the next time at which a token is due. Returns NONE, or why the run stops here."""
@@ -81,10 +104,10 @@ def _move_clock(state: State, until: float) -> int:
     following = state.heap[0].time
     if clock.fed < len(state.feed):
         following = min(following, state.feed[clock.fed, layout.FEED_TIME])
-    elif until == math.inf and clock.drains:
-        if clock.owed == 0:
+    elif until == math.inf and clock.witness != NONE:
+        if state.places[clock.witness].token_count == 0 and not _find_witness(state):
             return layout.DRAINED
-        if clock.firings - clock.moved_at > STALL_LIMIT:
+        if clock.firings - clock.moved_at > STALL_LIMIT and not _has_moved(state):
             return layout.STALLED
     if following == math.inf:
         return layout.DEAD

@@ -140,7 +140,6 @@ def enter(state: State, token: int, where: int, ready: float) -> int:
     place.token_count += 1
     place.entered += 1
     place.changed = clock.now
-    clock.owed += place.must_empty
     cross(state, place.inhibits, place.supplies, place.token_count, 1)
     if place.watched:
         wake(state, place.on_enter, place.on_leave)
@@ -158,8 +157,5 @@ def leave(state: State, token: int, where: int) -> None:
     place.token_count -= 1
     place.token_time += clock.now - state.tokens[token].since
     place.changed = clock.now
-    if place.must_empty:
-        clock.owed -= 1
-        clock.moved_at = clock.firings
     if place.watched:
         wake(state, place.on_leave, place.wakes_end)

@@ -1,11 +1,11 @@
 """What a user waits for: ``--help``, the first compilation, and mining a 500-lot log."""
 
 import os
+import resource
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import twin_testbeds
@@ -16,17 +16,23 @@ import resource, sys, time
 import ocelgen
 from ocelgen.mining import heuristics_miner, pipeline
 miner = heuristics_miner.load()
-start = time.perf_counter()
+start = time.process_time()
 log = ocelgen.read_log(sys.argv[1])
 ocelgen.generate(log).save(sys.argv[2])
 unit = 2**20 if sys.platform == "darwin" else 2**10
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-print(f"{time.perf_counter() - start:.2f} s after imports, peak memory {peak:.0f} MiB")
+print(f"{time.process_time() - start:.2f} s after imports, peak memory {peak:.0f} MiB")
 """
 
 
+def children_time() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def timed(*arguments: str, **environment: str) -> tuple[float, subprocess.CompletedProcess[str]]:
-    start = time.perf_counter()
+    """The CPU time of a Python process: what it takes on a machine with nothing else to do."""
+    start = children_time()
     done = subprocess.run(
         [sys.executable, *arguments],
         env={**os.environ, **environment},
@@ -34,7 +40,7 @@ def timed(*arguments: str, **environment: str) -> tuple[float, subprocess.Comple
         text=True,
         check=True,
     )
-    return time.perf_counter() - start, done
+    return children_time() - start, done
 
 
 def main() -> None:

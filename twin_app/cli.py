@@ -1,5 +1,7 @@
 """The ``ocelgen`` command. Each subcommand imports what it needs only when it runs."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -57,6 +59,8 @@ for command in (
 
 def main() -> None:
     """Run the command line. A user's mistake ends it with a message and exit status 2."""
+    # Speed: at its exit, Python would search every library for garbage, for a fifth of a short run.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # An old console cannot show every name.

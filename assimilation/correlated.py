@@ -12,7 +12,7 @@ import pandas as pd
 
 from assimilation.following import Followed
 from assimilation.replay import experiment_with
-from ocelgen import Model
+from ocelgen import Model, PlantState
 from ocelgen.model.distributions import Empirical
 from ocelgen.model.net.plant_net import Given
 from twin_validators import ranks
@@ -48,8 +48,14 @@ def with_logged_times(followed: Followed, worked: pd.DataFrame) -> Model:
         knots = np.maximum.accumulate(np.quantile(work.clip(lower=0), levels, method="hazen"))
         own = Empirical(quantiles_s=knots.tolist())
         times[station][index] = rule.model_copy(update={"duration": own})
-    stations = [each.model_copy(update={"times": times[each.name]}) for each in model.stations]
-    resources = {  # Repairs that interrupt an operation are already in its duration.
+    # Stops that interrupt an operation are already in its duration.
+    stations = [
+        each.model_copy(update={"times": times[each.name], "interruptions": None, "shutdowns": []})
+        if each.interruptions
+        else each.model_copy(update={"times": times[each.name]})
+        for each in model.stations
+    ]
+    resources = {
         name: each.model_copy(update={"breakdowns": None})
         for name, each in model.resources.items()
         if each.breakdowns and each.breakdowns.when == "during_operation"
@@ -64,6 +70,7 @@ def correlated_run(
     seed: int,
     replications: int = 1,
     workers: int | None = 1,
+    opening: PlantState | None = None,
 ) -> pd.DataFrame:
     """`orders` again for each `replication`, with the simulated `cycle_time_s` and `completion_s`.
 
@@ -78,11 +85,16 @@ def correlated_run(
     heads, counts = (counts.cumsum() - counts)[orders.index], counts[orders.index]
     first = np.r_[0, counts.cumsum()]
     rows = np.repeat(heads - first[:-1], counts) + np.arange(first[-1])
-    experiment = replace(experiment_with(followed, orders, seed), given=Given(first, u[rows], True))
-    begins = (orders["release"].iloc[0] - followed.origin).total_seconds()
+    experiment = experiment_with(followed, orders, seed, opening)
+    before = experiment.under_way  # These are numbered first, and draw their own times.
+    experiment = replace(
+        experiment, given=Given(np.r_[[0] * before, first].astype(int), u[rows], True)
+    )
+    start = opening.at if opening else orders["release"].iloc[0]
+    begins = (start - followed.origin).total_seconds()
     runs = []
     for number, run in enumerate(experiment.run(replications, workers)):
-        by_order = np.argsort(run.exits.colours["order"])
+        by_order = np.argsort(run.exits.colours["order"])[before:]
         left, released = run.exits.time[by_order], run.exits.colours["release"][by_order]
         runs.append(
             orders.assign(

@@ -7,12 +7,15 @@ import pandas as pd
 
 from assimilation.following import Followed, follow
 from assimilation.moves import in_the_same_turn
-from ocelgen import EventLog, InputError, Model, Results
+from assimilation.state.opening import opening_state
+from ocelgen import EventLog, InputError, Model, PlantState, Results
 from ocelgen.errors import listing
 from ocelgen.logs.times import in_zone, to_seconds
 from ocelgen.model.experiment import Experiment
+from ocelgen.model.net.plant_net import Live
 
 _MEASURED = ["cycle_time_s", "completion_s"]
+_CROWDED = 0.1
 
 
 class Replay(NamedTuple):
@@ -27,6 +30,8 @@ class Replay(NamedTuple):
     simulated: pd.DataFrame
     results: Results
     warnings: list[str]
+    #: The orders that the runs began with, if any.
+    opening: PlantState | None = None
 
 
 def replay(
@@ -39,19 +44,32 @@ def replay(
 def replay_followed(
     followed: Followed, replications: int, seed: int, workers: int | None
 ) -> Replay:
-    log, (orders, warnings) = followed.log, whole_orders(followed)
+    log, opening = followed.log, _opening(followed)
+    orders, warnings = whole_orders(followed, from_empty=opening is None)
     real = orders.loc[orders["finished"], ["order", "order_type", *_MEASURED]]
     if len(real) < 2:
         raise InputError(
             f"{log.reading.source} holds {len(real)} orders from release to completion, too few to "
             "compare. Export a longer period."
         )
-    experiment = experiment_with(followed, orders, seed)
+    experiment = experiment_with(followed, orders, seed, opening)
     results = Results(experiment, experiment.run(replications, workers))
     origin = in_zone(pd.Series([log.first]), experiment.start.tz).iloc[0]
     simulated = results.orders.assign(completion_s=to_seconds(results.orders["completion"], origin))
-    simulated = within_the_log(simulated, followed, orders)
-    return Replay(real.reset_index(drop=True), simulated[["replication", *real]], results, warnings)
+    simulated = within_the_log(
+        simulated[simulated["order"].isin(orders["order"])], followed, orders
+    )
+    simulated = simulated[["replication", *real]]
+    return Replay(real.reset_index(drop=True), simulated, results, warnings, opening)
+
+
+def _opening(followed: Followed) -> PlantState | None:
+    """The orders that were under way when the log began, if they are enough to load the plant."""
+    visits = followed.visits
+    under_way = ~(visits["traced"] & visits["released"])
+    if under_way[visits["first"]].mean() < _CROWDED or followed.model.releases.wip_limit:
+        return None
+    return opening_state(followed.model, followed.log, visits[under_way])
 
 
 def within_the_log(
@@ -62,7 +80,9 @@ def within_the_log(
     return simulated[in_time] if in_time.any() and not orders["finished"].all() else simulated
 
 
-def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Experiment:
+def experiment_with(
+    followed: Followed, orders: pd.DataFrame, seed: int, opening: PlantState | None = None
+) -> Experiment:
     """The model, set to release some of the log's `whole_orders`."""
     released = orders.drop(columns=["finished", "earlier_operations", *_MEASURED])
     if (limit := followed.model.releases.wip_limit) and not followed.model.releases.gap:
@@ -71,6 +91,7 @@ def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Expe
         released = released.assign(release=released["release"].clip(upper=full))
     model = in_the_same_turn(followed, orders)
     experiment = Experiment.of_orders(model, released.reset_index(drop=True), None, seed)
+    experiment = experiment.going_on_from(Live(opening)) if opening else experiment
     # Without an Arrive at release, the log's cycle times run from the first start.
     arrivals = followed.visits["arrive"][followed.visits["first"]]
     if arrivals.isna().all():
@@ -78,7 +99,7 @@ def experiment_with(followed: Followed, orders: pd.DataFrame, seed: int) -> Expe
     return replace(experiment, from_entry=bool(limit))  # A log does not show the wait outside.
 
 
-def whole_orders(followed: Followed) -> tuple[pd.DataFrame, list[str]]:
+def whole_orders(followed: Followed, from_empty: bool = True) -> tuple[pd.DataFrame, list[str]]:
     """The orders that can be released again, by their position in the log's, and warnings."""
     model, log, visits = followed.model, followed.log, followed.visits
     source, warnings = log.reading.source, []
@@ -92,7 +113,7 @@ def whole_orders(followed: Followed) -> tuple[pd.DataFrame, list[str]]:
         cycle_time_s=tails["ended"].to_numpy() - heads["began"].to_numpy(),
         completion_s=tails["ended"].to_numpy(),
     )
-    if under_way := int((~orders["whole"]).sum()):
+    if from_empty and (under_way := int((~orders["whole"]).sum())):
         warnings.append(
             f"{under_way} orders were under way when the log began. The simulation starts without "
             "them, so its first cycle times may be too short."

@@ -120,7 +120,13 @@ def validate(
     for variant in (model, with_logged_times(followed, worked)):
         count = min(replications, _CORRELATED_RUNS)
         run = correlated_run(
-            followed._replace(model=variant), orders, whole_ranks(worked), seed, count, workers
+            followed._replace(model=variant),
+            orders,
+            whole_ranks(worked),
+            seed,
+            count,
+            workers,
+            both.opening,
         )
         runs.append(within_the_log(run, followed, orders))
 

@@ -27,6 +27,8 @@ def excess_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
     rows = visits[visits["start"] >= checks.since].sort_values("start", kind="stable")
     starts, leads, tick = rows["start"].to_numpy(), rows["leads"].to_numpy(), clock_tick(visits)
     ends = starts + (rows["end"].to_numpy() - starts) * (1 - _HANDOVER) - tick
+    overlaps = {s.name: s.overlap.mean + 4 * s.overlap.spread for s in model.stations if s.overlap}
+    ends -= rows["station"].astype(object).map(overlaps).astype(float).fillna(0).to_numpy()
     batch_max = rows["station"].map(largest).to_numpy(float)
     for resource, own in rows.groupby("resource", observed=True).indices.items():
         start, leading = starts[own], own[leads[own]]

@@ -91,6 +91,7 @@ def _spread(duration: Distribution) -> float:
 def _surprises(followed: Followed, rows: pd.DataFrame, work: Floats) -> tuple[Floats, Floats]:
     """Normal scores of how long, and of how short, each time is for the model."""
     slower, faster, tick = np.zeros(len(rows)), np.zeros(len(rows)), clock_tick(followed.visits)
+    stations = {station.name: station for station in followed.model.stations}
     interrupted = {
         name: each.breakdowns
         for name, each in followed.model.resources.items()
@@ -103,6 +104,10 @@ def _surprises(followed: Followed, rows: pd.DataFrame, work: Floats) -> tuple[Fl
         margin = max(_OF_MEAN * mean, _OF_SPREAD * spread, tick - spread)
         times = work[own] + np.array([[-margin], [margin]])
         below = cumulative(duration, times)
+        if stops := stations[followed.time_rules[position][0]].interruptions:
+            below += min(mean / stops.every_s, 1) * (
+                cumulative(stops.duration, times - mean) - below
+            )
         for name, failing in interrupted.items():
             hit = (rows["resource"].iloc[own] == name).to_numpy() * min(
                 mean / failing.uptime.mean, 1

@@ -74,6 +74,22 @@ class Locator:
                     found[place.station] = visit.resource
         return found
 
+    def first_place(self, kind: str, seen: Sequence[Sighting], left: bool) -> Place | None:
+        """The likeliest place of the first of these visits. After them it may have `left`."""
+        if not self._stations(*seen[0][:2]):
+            return None
+        beliefs = [self._anywhere(kind, seen[0])]
+        for sighting in seen[1:]:
+            if not (belief := self._after(kind, beliefs[-1], sighting)):
+                break
+            beliefs.append(belief)
+        places = [place for place, _ in beliefs[-1]]
+        exits = [place for place in places if left and None in self.onward(kind, place).places]
+        place = next(iter(exits or places), None)
+        for belief in reversed(beliefs[:-1]):
+            place = next(each for each, _ in belief if place in self.onward(kind, each).places)
+        return place
+
     def _places(self, trail: Trail) -> list[Place | None]:
         """The likeliest place of each visit, from what had been seen by then."""
         kind, seen = trail.order_type, [(v.resource, v.queue, v.operation) for v in trail.visits]
@@ -121,13 +137,15 @@ class Locator:
         rounded = ((place, float(f"{chance / total:.2g}")) for place, chance in kept.items())
         return tuple(sorted(rounded, key=lambda each: -each[1])[:200])
 
+    def _anywhere(self, kind: str, sighting: Sighting) -> Belief:
+        return self._matching(dict.fromkeys(self._reachable(kind), 1.0), sighting)
+
     def _recovered(self, kind: str, seen: Sequence[Sighting], step: int) -> Belief:
         """Off its route, or not followed from its release: where its latest visits fit best."""
         if not (stations := self._stations(*seen[-1][:2])):
             return ()
-        everywhere = dict.fromkeys(self._reachable(kind), 1.0)
         for first in range(len(seen)):
-            belief = self._matching(everywhere, seen[first])
+            belief = self._anywhere(kind, seen[first])
             for sighting in seen[first + 1 :]:
                 belief = self._after(kind, belief, sighting)
             if belief:

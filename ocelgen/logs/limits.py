@@ -8,7 +8,9 @@ MOST_BYTES = 8 * 2**30
 MOST_SHRINKING = 200
 ALWAYS_ALLOWED_BYTES = 64 * 2**20
 MOST_SHEET_CELLS = 50_000_000
-_REMEDY = "Export a shorter period, or fewer columns."
+_REMEDY = (
+    "Export a shorter period or fewer columns, or read a Parquet file with --since and --until."
+)
 
 
 def check_rows(count: int, source: str) -> None:

@@ -20,7 +20,7 @@ from ocelgen.logs.event_log import (
 )
 from ocelgen.logs.event_words import classified
 from ocelgen.logs.fields import stacked, typed_fields
-from ocelgen.logs.formats.opening import Source, read_table
+from ocelgen.logs.formats.opening import Source, read_table, read_tables
 from ocelgen.logs.gaps import count_gaps, with_estimated_starts
 from ocelgen.logs.lengths import with_both_ends
 from ocelgen.logs.limits import check_rows
@@ -70,7 +70,7 @@ def read_log(
     )
     notes = Notes()
     sources = source if isinstance(source, list | tuple) else [source]
-    files = _open(sources, options)
+    files = _open(sources, options, since, until)
     chosen = list(files)
     if order_table is not None:
         bare = ReadOptions(encoding=encoding)
@@ -106,13 +106,15 @@ def read_log(
     return log.between(parse_like(since, log, "--since"), parse_like(until, log, "--until"))
 
 
-def _open(sources: Sequence[Source], options: ReadOptions) -> list[tuple[Table, dict[str, str]]]:
+def _open(
+    sources: Sequence[Source], options: ReadOptions, since: Time | None, until: Time | None
+) -> list[tuple[Table, dict[str, str]]]:
     """Each source's table, and the column of each field."""
     if not sources:
         raise InputError("The list of logs is empty. Give at least one file.")
     files: list[tuple[Table, dict[str, str]]] = []
-    for source in sources:
-        table = split_activities(read_table(source, options, LOG_FIELDS), options)
+    for each in read_tables(sources, options, LOG_FIELDS, since, until):
+        table = split_activities(each, options)
         found = choose_log_columns(table, options)
         files.append((spread_batches(table, found["order"]), found))
         check_rows(sum(len(each.rows) for each, _ in files), f"The log up to {table.source}")

@@ -1,6 +1,6 @@
 """From a log to a model: the six steps of Tan, Seok and Cai (2023), and how the plant behaves."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -37,6 +37,10 @@ from ocelgen.model.plant import Model
 # The Heuristics Miner's own pre-cleaning threshold. It drops rare skips and rework, which are
 # real, so the default method has none.
 _PAPER_NOISE = 0.05
+_STAGES = (
+    *("stations", "routes", "capacities", "shifts"),
+    *("setups and stops", "times", "routing rules", "dispatch rules"),
+)
 
 
 @dataclass(frozen=True)
@@ -82,11 +86,15 @@ def mine(
     states: PathLike | pd.DataFrame | None = None,
     latest: bool = False,
     since: pd.Timestamp | None = None,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> Mined:
     """As `generate`, keeping the evidence.
 
     Before `since` the log may hold only some of the orders. Those count for routes alone.
+    `progress` is told of each stage as it begins.
     """
+    stages = (f"{what} ({number} of {len(_STAGES)})" for number, what in enumerate(_STAGES, 1))
+    progress(next(stages))
     wanted, as_paper = _wanted(method, without, states is not None), method == "paper"
     attributes, origin = order_attributes(log), max(log.first, since or log.first)
     visits = to_visits(log, attributes, origin)
@@ -97,13 +105,16 @@ def mine(
 
     stations = find_stations(visits)
     stations = pool_by_operation(stations) if "shared-resources" in wanted else stations
+    progress(next(stages))
     trimming = trim_incomplete(stations.visits, by_frequency_alone=as_paper)
     steps = find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits)
     trimming = retrimmed(trimming, steps.visits)
     graph = directly_follows(trimming.visits)
     flow = discover_flow(graph, _PAPER_NOISE if as_paper else 0.0)
+    progress(next(stages))
     recent, sharing = find_sharing(_recent(graph), stations.resources, kinds, wanted)
     capacities = sharing.capacities
+    progress(next(stages))
     calendars = (
         find_shifts(recent, capacities, clock) if "calendars" in wanted else Calendars(clock)
     )
@@ -111,6 +122,7 @@ def mine(
     if latest:
         present = follow_capacity(recent.visits, recent.runs, graph.moves, capacities, calendars)
         stations = _working(stations, recent.runs, present.silent)
+    progress(next(stages))
     lags = explain_lags(
         recent,
         stations.resources,
@@ -132,12 +144,15 @@ def mine(
         )
         runs = _runs_to_fit(runs, graph.runs, stations)
         changes = sorted([*changes, *paces, *ways, *mix, *arrivals.changes], key=lambda c: c.since)
+    progress(next(stages))
     numbers = [name for name in attributes if name not in ("priority", "due")]
     times = fit_times(
         runs, numbers if "attributes" in wanted else [], as_paper, "interruptions" in wanted
     )
+    progress(next(stages))
     routing = learn_routing(moves, flow, visits["station"][visits["first"]].mode().iloc[0])
 
+    progress(next(stages))
     dispatching, choices = Dispatching(), Choices(routing.rules)
     if "dispatch" in wanted:
         expected = visits.assign(expected=times.expected(visits))

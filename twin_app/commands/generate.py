@@ -33,14 +33,21 @@ def generate(
 
     Example: ocelgen generate log.csv -o model.json --report report.html
     """
-    with working("Mining"):
+    with working("Reading") as show:
         from ocelgen.files import write_text
         from ocelgen.mining.pipeline import mine
         from ocelgen.model import tables
 
         log = read()
         check_outputs(output, report, inputs=[log.reading.source, states])
-        mined = mine(log, method=method, without=without or (), states=states, latest=latest)
+        mined = mine(
+            log,
+            method=method,
+            without=without or (),
+            states=states,
+            latest=latest,
+            progress=lambda stage: show(f"Mining: {stage}"),
+        )
     if report:
         with working("Validating, for the report"):
             from twin_app.report import mining_report

@@ -1,6 +1,7 @@
 """From a file or an object in memory to a `Table`. The content tells the format, not the name."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
@@ -8,14 +9,14 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from ocelgen.errors import InputError, listing
 from ocelgen.files import require_file
@@ -26,10 +27,12 @@ from ocelgen.logs.formats.delimited import read_delimited
 from ocelgen.logs.formats.encoding import as_utf8
 from ocelgen.logs.formats.json_records import read_json
 from ocelgen.logs.formats.markup import read_xml
+from ocelgen.logs.formats.parquet import PARQUET, read_parquet, read_period
 from ocelgen.logs.formats.spreadsheet import read_spreadsheet
 from ocelgen.logs.limits import check_rows, check_size
 from ocelgen.logs.reshaping import join_dates_and_clocks
 from ocelgen.logs.table import Notes, ReadOptions, Table
+from ocelgen.logs.times import Time
 
 #: A path, a DataFrame, or one of pm4py's logs, whose types cannot be named without importing it.
 Source = Any
@@ -45,6 +48,46 @@ def read_table(source: Source, options: ReadOptions, fields: Sequence[str]) -> T
         table = _read_file(source, options, fields)
     else:
         table = _from_memory(source, options)
+    return _tidied(table, options)
+
+
+def read_tables(
+    sources: Sequence[Source],
+    options: ReadOptions,
+    fields: Sequence[str],
+    since: Time | None,
+    until: Time | None,
+) -> Iterator[Table]:
+    """The rows of each source. Parquet files give only those that the period needs."""
+    since, until = (time if _is_plain(time) else None for time in (since, until))
+    tables = None
+    if (since or until) and all(map(_is_parquet, sources)):
+        with contextlib.suppress(*_DAMAGED):  # Reading the whole file will say what is wrong.
+            tables = read_period([Path(each) for each in sources], options, since, until)
+    if tables is None:
+        return (read_table(source, options, fields) for source in sources)
+    return (_tidied(table, options) for table in tables)
+
+
+def _is_plain(time: Time | None) -> bool:
+    """Whether it means the same however the log writes its times."""
+    if isinstance(time, str):
+        return bool(re.match(r"\d{4}-\d", time)) and pd.notna(pd.to_datetime(time, errors="coerce"))
+    return isinstance(time, datetime)
+
+
+def _is_parquet(source: Source) -> bool:
+    if (
+        not isinstance(source, str | os.PathLike)
+        or not os.access(source, os.R_OK)
+        or not os.path.isfile(source)
+    ):
+        return False
+    with open(source, "rb") as file:
+        return file.read(len(PARQUET)) == PARQUET
+
+
+def _tidied(table: Table, options: ReadOptions) -> Table:
     rows = tidy(table.rows)
     if ocel.is_wide_table(rows):
         table = ocel.flatten(
@@ -99,8 +142,8 @@ def _read_file(source: Source, options: ReadOptions, fields: Sequence[str]) -> T
             return read_database(content, blank, options, fields)
         if content.startswith((_ZIP, _OLD_EXCEL)):
             return read_spreadsheet(content, blank, options, fields)
-        if content.startswith(b"PAR1"):
-            return _read_parquet(content, blank)
+        if content.startswith(PARQUET):
+            return read_parquet(content, blank)
     except _DAMAGED as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Export it again.") from None
     content = as_utf8(content, blank, options.encoding)
@@ -143,14 +186,3 @@ def _read_within_limits(file: IO[bytes], packed: IO[bytes], path: Path) -> bytes
         content.write(piece)
         check_size(content.tell(), str(path), packed.tell())
     return content.getvalue()
-
-
-def _read_parquet(content: bytes, blank: Table) -> Table:
-    file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-    about = file.metadata
-    check_rows(about.num_rows, blank.source)
-    groups = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-    check_size(max(groups, 8 * about.num_rows * about.num_columns), blank.source)
-    rows = file.read().to_pandas(ignore_metadata=True)
-    rows = rows.drop(columns="__index_level_0__", errors="ignore")
-    return replace(blank, rows=rows.set_axis(pd.RangeIndex(1, len(rows) + 1)), format="Parquet")

@@ -9,6 +9,7 @@ import pytest
 from assimilation import synchronise
 from ocelgen import generate, read_log, simulate
 from ocelgen.logs.writing import as_table
+from ocelgen.mining.pipeline import mine
 from ocelgen.model.route_graph import RouteGraph
 from stories import MONDAY, model_of, station
 
@@ -176,3 +177,9 @@ def test_a_long_route_with_sampled_steps_from_orders_that_were_under_way(minutes
     gauged = sum(count for name, *_, count in visits if name.startswith("gauge"))
     # Each of the 21 shares rests on 30 orders or more: three standard errors are 1.3 visits.
     assert gauged == pytest.approx(len(SAMPLED) / 2, abs=1.3)
+
+
+def test_mining_tells_of_each_stage():
+    stages = []
+    mine(log_from(lithography([]), 30), progress=stages.append)
+    assert (stages[0], stages[-1]) == ("stations (1 of 8)", "dispatch rules (8 of 8)")

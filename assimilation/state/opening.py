@@ -1,0 +1,32 @@
+"""The plant as it was when a log began. Where its orders were shows in what they did next."""
+
+import pandas as pd
+
+from assimilation.state.locating import Locator
+from ocelgen import EventLog, Model
+from ocelgen.model.state import PlantState, Position, Way
+
+# So many visits tell apart the layers of a route that are nearly alike.
+_AHEAD = 100
+
+
+def opening_state(model: Model, log: EventLog, visits: pd.DataFrame) -> PlantState:
+    """Each order in these `visits` of mining's waits for its first, just before the log begins."""
+    locator, positions = Locator(model), []
+    rows = visits.groupby("order").head(_AHEAD)
+    names = rows[["resource", "queue", "operation"]].astype(object)
+    sightings = list(names.where(names.notna(), None).itertuples(index=False, name=None))
+    orders = log.orders.drop(columns="release")
+    if "due" in orders and pd.api.types.is_datetime64_any_dtype(orders["due"]):
+        orders["due"] = (orders["due"] - log.first).dt.total_seconds()
+    known = orders.astype(object).where(orders.notna(), None).to_dict("records")
+    left = (rows["last"] & rows["finished"]).tolist()
+    for order, own in rows.groupby("order").indices.items():
+        kind = known[order]["order_type"]
+        if kind in model.order_types and (
+            place := locator.first_place(kind, [sightings[row] for row in own], left[own[-1]])
+        ):
+            way = Way(str(place.station), *place[1:])
+            name = orders.index[order]
+            positions.append(Position(name, kind, "waiting", 0.0, [way], fields=known[order]))
+    return PlantState(log.first - pd.Timedelta(milliseconds=1), positions)

@@ -20,7 +20,7 @@ def opening_state(model: Model, log: EventLog, visits: pd.DataFrame) -> PlantSta
     if "due" in orders and pd.api.types.is_datetime64_any_dtype(orders["due"]):
         orders["due"] = (orders["due"] - log.first).dt.total_seconds()
     known = orders.astype(object).where(orders.notna(), None).to_dict("records")
-    left = (rows["last"] & rows["finished"]).tolist()
+    left = (rows["last"] & rows["end"].notna()).tolist()
     for order, own in rows.groupby("order").indices.items():
         kind = known[order]["order_type"]
         if kind in model.order_types and (

@@ -1,6 +1,7 @@
 """The report's charts."""
 
 import textwrap
+from collections.abc import Iterable
 from html import escape
 
 import numpy as np
@@ -38,6 +39,11 @@ def figure(title: str, x_title: str, y_title: str, *traces: Bar | Scatter) -> Fi
             "bargap": 0.05,
         },
     )
+
+
+def labels(names: Iterable[str]) -> list[str]:
+    """Names for an axis, in which Plotly would read tags too."""
+    return [escape(name, quote=False) for name in names]
 
 
 def fit_over_histogram(fit: Fit, title: str) -> Figure:

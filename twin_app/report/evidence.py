@@ -37,11 +37,10 @@ def behaviours(mined: Mined) -> Html:
                 ["Where", "Found", "Evidence"],
                 *([f.where, f.found, f.grounds] for f in findings),
             ]
-            fits = [
-                charts.fit_over_histogram(fit, title) for f in findings for title, fit in f.fits
-            ]
+            titled = [each for finding in findings for each in finding.fits][:_MOST_CHARTS]
+            fits = [charts.fit_over_histogram(fit, title) for title, fit in titled]
             parts += [html.heading(BEHAVIOURS[name]), html.table(rows, most=10)]
-            parts += [html.folded("Fits", html.figures(fits[:_MOST_CHARTS]))] if fits else []
+            parts += [html.folded("Fits", html.figures(fits))] if fits else []
     for words, looked_for in (("Looked for and not found", True), ("Not looked for", False)):
         names = [n for n in BEHAVIOURS if not found[n] and (n in mined.behaviours) == looked_for]
         if names:
@@ -49,13 +48,14 @@ def behaviours(mined: Mined) -> Html:
     return html.section("How the plant behaves", *parts)
 
 
-def times(mined: Mined) -> Html:
+def times(mined: Mined, stations: list[str] | None = None) -> Html:
+    """At all stations, or at those given."""
     by_station = {
         station: [
             charts.fit_over_histogram(fit, ", ".join([station, *rule.conditions()]))
-            for rule, fit in fitted
+            for rule, fit in mined.times.rules[station][-_MOST_CHARTS:]
         ]
-        for station, fitted in mined.times.rules.items()
+        for station in stations or mined.times.rules
     }
     if mined.arrivals.fit is not None:
         by_station[""] = [charts.fit_over_histogram(mined.arrivals.fit, "Between releases")]
@@ -67,5 +67,7 @@ def times(mined: Mined) -> Html:
             html.folded(station or "Releases", html.figures(figures), shown=number == 0)
             for number, (station, figures) in enumerate(by_station.items())
         ]
-    note = html.text("Bars are the log, and the line is the fit. A batch counts once.", "faint")
-    return html.section("Fitted times", note, *parts)
+    words = "Bars are the log, and the line is the fit. A batch counts once."
+    if stations:
+        words += f" Shown are the {len(stations)} stations at which orders wait most."
+    return html.section("Fitted times", html.text(words, "faint"), *parts)

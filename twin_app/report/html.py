@@ -34,6 +34,14 @@ def section(title: str, *body: Html) -> Html:
     return Html(f"<section><h2>{escape(title)}</h2>\n{_joined(body)}</section>")
 
 
+def closed(section: Html) -> Html:
+    """A `section` that shows only its title, until that is clicked."""
+    opened = section.replace("<section>", '<details class="section"><summary>', 1)
+    return Html(
+        opened.replace("</h2>", "</h2></summary>", 1).removesuffix("</section>") + "</details>"
+    )
+
+
 def heading(title: str) -> Html:
     return Html(f"<h3>{escape(title)}</h3>")
 

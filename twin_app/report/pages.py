@@ -5,15 +5,18 @@ from pathlib import Path
 from assimilation import Validation, validate
 from ocelgen import EventLog, InputError, Model
 from ocelgen.mining.pipeline import Mined
-from twin_app.report import evidence, fit, html, structure
+from twin_app.report import evidence, fit, html, structure, waiting
 from twin_app.report.html import Html
+
+# About so many operations are simulated for a mining report.
+_OPERATIONS = 10_000_000
 
 
 def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None) -> str:
     """A mined model with its evidence, validated on an `unseen` log or else on its own."""
     model, bottleneck = mined.model, None
     try:
-        validation = unseen or validate(model, log)
+        validation = unseen or validate(model, log, replications=_replications(log))
     except InputError as error:
         top = [html.text(f"The model could not be validated. {error}", "bad"), _doubts(model.notes)]
     else:
@@ -25,33 +28,48 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
             "on a later one."
         )
         top = _validation_parts(model, validation, basis)
+    waits = waiting.by_station(mined) if _is_large(model) else None
+    charted = None if waits is None else list(waits.index[: waiting.FEW_STATIONS])
+    details = [
+        structure.stations(model),
+        evidence.behaviours(mined),
+        evidence.flow(mined, bottleneck),
+        evidence.times(mined, charted),
+        structure.routing(model),
+        structure.net(model, bottleneck),
+    ]
+    first = [] if waits is None else [waiting.bottlenecks(waits)]
     return html.page(
         f"Model mined from {Path(log.reading.source).name}",
-        [
-            _about(log),
-            *top,
-            structure.stations(model),
-            evidence.behaviours(mined),
-            evidence.flow(mined, bottleneck),
-            evidence.times(mined),
-            structure.routing(model),
-            structure.net(model, bottleneck),
-        ],
+        [_about(log), *first, *top, *_on_demand(model, details)],
     )
 
 
 def validation_report(model: Model, log: EventLog, validation: Validation) -> str:
     """A model against a log."""
+    details = [
+        structure.stations(model),
+        structure.routing(model),
+        structure.net(model, validation.replay.results.summary()["bottleneck"]),
+    ]
+    top = _validation_parts(model, validation, "The log's orders were released into the model.")
     return html.page(
         f"Model against {Path(log.reading.source).name}",
-        [
-            _about(log),
-            *_validation_parts(model, validation, "The log's orders were released into the model."),
-            structure.stations(model),
-            structure.routing(model),
-            structure.net(model, validation.replay.results.summary()["bottleneck"]),
-        ],
+        [_about(log), *top, *_on_demand(model, details)],
     )
+
+
+def _replications(log: EventLog) -> int:
+    """Fewer for a long log, where each says more and takes longer."""
+    return min(max(_OPERATIONS // len(log.operations), 5), 40)
+
+
+def _is_large(model: Model) -> bool:
+    return len(model.stations) > waiting.FEW_STATIONS
+
+
+def _on_demand(model: Model, sections: list[Html]) -> list[Html]:
+    return list(map(html.closed, sections)) if _is_large(model) else sections
 
 
 def _about(log: EventLog) -> Html:
@@ -60,11 +78,11 @@ def _about(log: EventLog) -> Html:
 
 
 def _validation_parts(model: Model, validation: Validation, basis: str) -> list[Html]:
+    fits = [fit.cycle_times(validation), fit.bottleneck(validation.replay.results)]
     return [
         fit.verdict(validation),
         html.text(basis, "faint"),
-        fit.cycle_times(validation),
-        fit.bottleneck(validation.replay.results),
+        *(reversed(fits) if _is_large(model) else fits),
         _doubts([*model.notes, *validation.replay.warnings]),
     ]
 

@@ -1,0 +1,65 @@
+"""The report section on where a large plant's orders wait, as its log shows."""
+
+import numpy as np
+import pandas as pd
+from plotly.graph_objects import Bar
+
+from ocelgen.durations import format_duration
+from ocelgen.mining.pipeline import Mined
+from twin_app.report import charts, html
+from twin_app.report.html import Html
+
+#: With more stations, a report begins with the few that matter, and folds the rest away.
+FEW_STATIONS = 20
+_NAMED, _CHARTED = 3, 12
+
+
+def by_station(mined: Mined) -> pd.DataFrame:
+    """`visits`, the total `wait` and the `busy` share of its capacity, the longest wait first."""
+    visits, model = mined.visits, mined.model
+    span = visits["ended"].max() - visits["began"].min()
+    waits = (visits["start"] - visits["ready"]).clip(lower=0)
+    work = (visits["end"] - visits["start"]).mask(visits["run"].duplicated())
+    table = pd.DataFrame({"visits": waits.notna(), "wait": waits, "work": work, "runs": work > 0})
+    table = table.groupby(visits["station"], observed=True).sum()
+    stations = {station.name: station for station in model.stations}
+    own = [stations[name] for name in table.index]
+    free = np.array([each.overlap.mean if each.overlap else 0 for each in own]) * table["runs"]
+    capacity = np.array([model.capacity(each) for each in own])
+    table = table.assign(queue=table["wait"] / span, busy=(table["work"] - free) / capacity / span)
+    return table.sort_values("wait", ascending=False, kind="stable")
+
+
+def bottlenecks(table: pd.DataFrame) -> Html:
+    """From `by_station`."""
+    shares = table["wait"] / max(table["wait"].sum(), 1e-9)
+    rows = [["Station", "Share of waiting", "Mean queue", "Wait at a visit", "Busy"]] + [
+        [
+            str(row.Index),
+            f"{shares[row.Index]:.1%}",
+            f"{row.queue:.1f}",
+            format_duration(row.wait / max(row.visits, 1)),
+            f"{row.busy:.0%}",
+        ]
+        for row in table.itertuples()
+    ]
+    top = shares[:_CHARTED][::-1]
+    bars = Bar(
+        x=100 * top.to_numpy(),
+        y=charts.labels(top.index),
+        orientation="h",
+        marker_color=charts.MODEL,
+    )
+    first = ", ".join(table.index[:_NAMED])
+    return html.section(
+        f"Orders wait most at {first}",
+        html.text(
+            f"In the log, these {_NAMED} of {len(table)} stations have {shares[:_NAMED].sum():.0%} "
+            "of all waiting. Busy is the share of the whole period in which a station's resources "
+            "held an order or a batch."
+        ),
+        html.columns(
+            html.table(rows, most=_CHARTED),
+            html.figures([charts.figure("Share of all waiting", "%", "", bars)]),
+        ),
+    )

@@ -13,7 +13,8 @@ _KEPT = """share due_in attributes values shares releases gap calendar wip_limit
 calendars off_shift breakdowns uptime repair when uptime_off_shift repair_off_shift stops pace since
 until time_factor choice weights dispatch priority_first batch_min batch_by buffer blocking travel
 delay sources setup by after before handling times duration scale intercept slope operations
-from_step to_step choose operation advance"""
+from_step to_step choose operation advance overlap batch_groups group dedicated interruptions
+every_s shutdowns one_at"""
 _BEGIN, _END = "# ---- The plant ----\n", "# ---- The simulation ----\n"
 
 
@@ -37,6 +38,9 @@ def _parameters(model: Model) -> dict[str, Any]:
         for period in (*resource.get("stops", ()), *resource.get("pace", ())):
             for side in period.keys() & {"since", "until"}:
                 period[side] = parse_time(period[side], start.tz, side).isoformat()
+    for station in data["stations"]:
+        for each in (each for each in station.get("shutdowns", ()) if "one_at" in each):
+            each["one_at"] = parse_time(each["one_at"], start.tz, "one_at").isoformat()
     work: dict[str, dict[str, list[float]]] = {}
     if by_ratio := [each.name for each in model.stations if each.dispatch == "cr"]:
         graph = RouteGraph(model)

@@ -161,17 +161,18 @@ class Order:
     since: float = 0.0  # When it joined its queue.
     luck: float = 0.0  # Its place in a queue that is served at random.
     move: Settings | None = None  # Where it goes next, if that is already known.
+    dedicated: dict[str, str] = field(default_factory=dict)  # Its own resource, by station.
 
     def rule(self, rules: list[Settings], key: str = "", name: str | None = None) -> Settings:
         """The first rule that applies, of those that have `name` under `key` or lack that key."""
+        return next(rule for rule in rules if self.meets(rule) and name in rule.get(key, [name]))
+
+    def meets(self, rule: Settings) -> bool:
         fields = self.fields
-        return next(
-            rule
-            for rule in rules
-            if rule.get("from_step", 0) <= fields["step"] <= rule.get("to_step", math.inf)
+        return (
+            rule.get("from_step", 0) <= fields["step"] <= rule.get("to_step", math.inf)
             and fields["order_type"] in rule.get("order_types", [fields["order_type"]])
             and fields["operation"] in rule.get("operations", [fields["operation"]])
-            and name in rule.get(key, [name])
             and all(fields[by] in texts for by, texts in rule.get("attributes", {}).items())
         )
 
@@ -209,6 +210,24 @@ class Station:
 
     def capacity(self) -> int:
         return sum(resource.slots for resource in self.resources)
+
+    def batch_sizes(self, rule: Settings) -> tuple[int, int]:
+        """The least and most orders in a batch of a rule's group."""
+        most = min(rule.get("batch_max") or math.inf, self.settings["batch_max"])
+        return min(max(rule.get("batch_min") or 1, self.settings["batch_min"]), most), most
+
+    def waits_for_batches(self) -> bool:
+        rules = [{}, *self.settings.get("batch_groups", [])]
+        return any(self.batch_sizes(rule)[0] > 1 for rule in rules)
+
+    def dedicates(self, order: Order) -> bool:
+        return any(map(order.meets, self.settings.get("dedicated", [])))
+
+    def allows(self, order: Order, resource: Resource) -> bool:
+        """Whether an order is dedicated to no other resource, or only to one that has stopped."""
+        own = order.dedicated.get(self.name) if self.dedicates(order) else None
+        stops = RESOURCES.get(own, {}).get("stops", [])
+        return own in (None, resource.name) or any("until" not in stop for stop in stops)
 
     def has_room(self) -> bool:
         coming = self.claimed if self.blocks("before_service") else self.travelling
@@ -262,6 +281,8 @@ class Plant:
             resource = self.resources.setdefault(name, Resource(name, own, [], own.get("slots", 1)))
             resource.stations.append(station)
             station.resources.append(resource)
+        for shutdowns in settings.get("shutdowns", []):
+            self.env.process(self.shut_down(station, shutdowns))
 
     def seconds(self, text: str) -> float:
         return (moment(text).astimezone(UTC) - self.start).total_seconds()
@@ -406,11 +427,17 @@ class Plant:
             yield self.wait(self.preparation(station, resource, first), calendar)
         for order in batch:
             order.release = self.env.now if order.release is None else order.release
-        yield self.wait(self.work(station, resource, first), calendar)
+        time = self.work(station, resource, first)
+        if calendar:
+            time = self.calendars[calendar].stretch(self.env.now, time)
+        overlap = draw(own, self.rng) if (own := station.settings.get("overlap")) else 0.0
+        yield self.wait(max(time - overlap, 0.0))
         resource.in_use -= 1
         resource.idle_since = self.env.now
-        station.held -= len(batch)
         self.look_at(resource)
+        if overlap:
+            yield self.wait(overlap)
+        station.held -= len(batch)
         for order in batch:
             self.route(order, station, resource)
 
@@ -441,6 +468,9 @@ class Plant:
             chance = time / 4 / mean_of(breakdowns["uptime"])
             failures = sum(self.rng.random() < chance for _ in range(4))
             time += sum(draw(breakdowns["repair"], self.rng) for _ in range(failures))
+        if stops := station.settings.get("interruptions"):
+            chance = order.scale(rule) * mean_of(rule["duration"]) / stops["every_s"]
+            time += draw(stops["duration"], self.rng) if self.rng.random() < chance else 0.0
         return time
 
     # When resources do not work
@@ -462,6 +492,19 @@ class Plant:
     def stop(self, resource: Resource, begin: float, end: float) -> Process:
         yield self.until(begin)
         yield from self.stand_still(resource, self.until(end))
+
+    def shut_down(self, station: Station, shutdowns: Settings) -> Process:
+        gap = shutdowns["gap"]
+        if "one_at" in shutdowns:
+            yield self.wait(self.seconds(shutdowns["one_at"]) % mean_of(gap))
+        else:  # The run begins at a random moment, so more likely within a long gap.
+            gaps = [draw(gap, self.rng) for _ in range(1000)]
+            yield self.wait(self.rng.random() * self.rng.choices(gaps, gaps)[0])
+        while True:
+            end = self.wait(draw(shutdowns["duration"], self.rng))
+            for resource in station.resources:
+                self.env.process(self.stand_still(resource, end))
+            yield self.wait(draw(gap, self.rng))
 
     def break_down(self, resource: Resource, breakdowns: Settings) -> Process:
         def lasting(key: str) -> simpy.Timeout:
@@ -509,7 +552,7 @@ class Plant:
 
     def start_short_batch(self) -> bool:
         """A batch runs below its minimum once nothing more can come."""
-        batching = [each for each in self.stations.values() if each.settings["batch_min"] > 1]
+        batching = [each for each in self.stations.values() if each.waits_for_batches()]
         stuck = sum(len(each.queue) for each in batching) == self.in_plant and (
             self.all_released or self.in_plant >= RELEASES.get("wip_limit", math.inf)
         )
@@ -528,25 +571,36 @@ class Plant:
         free = [
             each for each in station.resources if each.in_use < each.slots and not each.stoppages
         ]
-        if not (free and (batch := self.next_batch(station, short))):
+        if not free:
             return
+        if "dedicated" in station.settings:
+            batches = {each: self.next_batch(station, short, each) for each in free}
+        else:
+            batches = dict.fromkeys(free, self.next_batch(station, short, free[0]))
+        able = [each for each in free if batches[each]]
         shared = any(len(each.stations) > 1 for each in station.resources)
         choice = station.settings.get("choice", "longest_idle")
-        for resource in free[:1] if choice == "first" and not shared else free:
-            idle = resource.idle_since if choice == "longest_idle" else 0.0
+        for resource in able[:1] if choice == "first" and not shared else able:
+            idle, batch = (
+                resource.idle_since if choice == "longest_idle" else 0.0,
+                batches[resource],
+            )
             yield batch[0].since if shared else idle, station, resource, batch
 
-    def next_batch(self, station: Station, short: bool) -> list[Order]:
+    def next_batch(self, station: Station, short: bool, resource: Resource) -> list[Order]:
         settings = station.settings
         groups: dict[tuple[Any, ...], list[Order]] = {}
         for order in self.in_turn(station):
-            if not (
-                self.claims and (target := self.needs_room_at(order)) and not target.has_room()
-            ):
-                kind = tuple(order.fields[name] for name in settings.get("batch_by", []))
-                groups.setdefault(kind, []).append(order)
-        enough = (each for each in groups.values() if short or len(each) >= settings["batch_min"])
-        return next(enough, [])[: settings["batch_max"]]
+            held = self.claims and (target := self.needs_room_at(order)) and not target.has_room()
+            if not held and station.allows(order, resource):
+                rule = order.rule([*settings.get("batch_groups", []), {}])
+                kind = (order.fields[name] for name in settings.get("batch_by", []))
+                key = (*station.batch_sizes(rule), rule.get("group"), *kind)
+                groups.setdefault(key, []).append(order)
+        enough = (
+            each[:most] for (least, most, *_), each in groups.items() if short or len(each) >= least
+        )
+        return next(enough, [])
 
     def in_turn(self, station: Station) -> list[Order]:
         """The queue, in the order of its dispatch rule. Ties go first in, first out."""
@@ -584,6 +638,8 @@ class Plant:
         for order in batch:
             station.queue.remove(order)
             self.claim_room(order)
+            if station.dedicates(order):
+                order.dedicated[station.name] = resource.name
         station.held += len(batch)
         resource.in_use += 1
         resource.idle_since = self.env.now

@@ -63,6 +63,35 @@ STORIES = {
         calendars={"day": ["Mon 00:00-00:01", "Tue 06:00-07:00"]},
         resources={"S": {"calendar": "day"}},
     ),
+    "an overlap": model_of(station("S", 7, "T", overlap=constant(2.5)), station("T", 3)),
+    "batch groups": model_of(
+        station(
+            "S",
+            7,
+            batch_max=3,
+            batch_groups=[{"order_types": ["A"], "group": "pairs", "batch_min": 2, "batch_max": 2}],
+        )
+    ),
+    "dedicated resources": model_of(
+        station(
+            "S",
+            7,
+            resources=["M", "N"],
+            dedicated=[{}],
+            routing=[{"to_step": 1, "next": [{"to": "T"}]}, {"next": [{"to": None}]}],
+        ),
+        station("T", 2.3, "S"),
+    ),
+    "interruptions and shutdowns": model_of(
+        station(
+            "S",
+            3,
+            interruptions={"every_s": 1, "duration": constant(1.1)},
+            shutdowns=[
+                {"gap": constant(17), "duration": constant(6), "one_at": "2026-01-05T00:01"}
+            ],
+        )
+    ),
     "a ring of full buffers": model_of(
         station(
             "S",

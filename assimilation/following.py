@@ -79,9 +79,17 @@ class _Guide:
         counts = all(move.advance == 1 for *_, rule in self.routes for move in rule.next)
         opening = visits["step"].where(visits["released"] | counts, 0).where(visits["first"])
         advance, rule_at = cache(self._advance), cache(self._rule_at)
-        rows, goes_by, step = [], -1, 0
+        # Speed: one flat list, as millions of tuples would keep the garbage collector busy.
+        cells: list[Any] = []
+        goes_by, step = -1, 0
         for order, opens, resource, queue, operation, then in zip(
-            visits["order"], opening, resources, queues, operations, following, strict=True
+            visits["order"].tolist(),
+            opening.tolist(),
+            resources,
+            queues,
+            operations,
+            following,
+            strict=True,
         ):
             kind = kinds[order]
             if opens >= 0:
@@ -93,14 +101,9 @@ class _Guide:
                 step = max(step + (move.advance if move else 1), 1)
             state = kind, operation or (move and move.operation), step
             came_by, goes_by = goes_by, rule_at(False, station, None, *state)
-            rows.append((station, came_by, goes_by, rule_at(True, station, resource, *state)))
-        return dict(
-            zip(
-                ("station", "came_by", "goes_by", "timed_by"),
-                map(np.array, zip(*rows, strict=True)),
-                strict=True,
-            )
-        )
+            cells += station, came_by, goes_by, rule_at(True, station, resource, *state)
+        names = ("station", "came_by", "goes_by", "timed_by")
+        return {name: np.array(cells[at :: len(names)]) for at, name in enumerate(names)}
 
     def _advance(
         self, rule: int, resource: str | None, queue: str | None, operation: str | None, then: str

@@ -8,7 +8,7 @@ from ocelgen.durations import WEEK
 from ocelgen.model.calendar import windows_of
 from ocelgen.model.net.colours import colour_name, doubted, keyed, sample
 from ocelgen.model.net.periods import at_pace
-from ocelgen.model.net.plant_net import PlantNet, Post
+from ocelgen.model.net.plant_net import Given, PlantNet, Post
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
 from petri_sim import Expression, colour, lookup, maximum, quantile, switch, where, working_time
@@ -27,12 +27,17 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
     return plant.once(key, lambda: _processing_time(plant, post, rules))
 
 
+def _given(given: Given) -> Expression:
+    index = lookup(given.first, colour("order")) + colour("visit") - 1
+    own = index < lookup(given.first, colour("order") + 1)
+    return where(own, lookup(given.values, index), math.nan)
+
+
 def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expression:
     u, seconds = keyed("time"), None
     if plant.given is not None:
-        first, values, as_ranks = plant.given
-        index = lookup(first, colour("order")) + colour("visit") - 1
-        value = where(index < lookup(first, colour("order") + 1), lookup(values, index), math.nan)
+        # One expression for all stations, or each would hold a copy of the table.
+        value, as_ranks = plant.once(("given",), partial(_given, plant.given)), plant.given.as_ranks
         u, seconds = (where(value >= 0, value, u), None) if as_ranks else (u, value)
 
     def drawn(rule: TimeRule) -> Expression | float:

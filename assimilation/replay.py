@@ -91,7 +91,9 @@ def experiment_with(
         released = released.assign(release=released["release"].clip(upper=full))
     model = in_the_same_turn(followed, orders)
     experiment = Experiment.of_orders(model, released.reset_index(drop=True), None, seed)
-    experiment = experiment.going_on_from(Live(opening)) if opening else experiment
+    if opening:  # The plant is full at both ends of the log, so its KPIs are those in between.
+        span = (followed.log.last - opening.at).total_seconds()
+        experiment = replace(experiment.going_on_from(Live(opening)), horizon=span)
     # Without an Arrive at release, the log's cycle times run from the first start.
     arrivals = followed.visits["arrive"][followed.visits["first"]]
     if arrivals.isna().all():

@@ -20,6 +20,8 @@ from petri_sim import replicate
 
 # With fewer orders in progress a run is over before a second thread could help.
 _WORTH_THREADS = 200
+# By default there are 200 runs, or as few as 20 where the orders in progress times runs pass this.
+_ORDER_RUNS = 100_000
 
 
 def predict(
@@ -29,7 +31,7 @@ def predict(
     at: Time | Iterable[Time] | None = None,
     orders: PathLike | pd.DataFrame | None = None,
     update: bool = True,
-    replications: int = 200,
+    replications: int | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
     """A row for each order in progress at each time `at`, by default the log's last event.
@@ -58,10 +60,12 @@ def forecast(
     model: Model,
     state: PlantState,
     orders: PathLike | pd.DataFrame | None = None,
-    replications: int = 200,
+    replications: int | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
     """`predict`, from a state."""
+    if replications is None:
+        replications = min(max(_ORDER_RUNS // max(len(state.positions), 1), 20), 200)
     if replications < 1:
         raise InputError(f"--replications must be 1 or more, got {replications}.")
     numbers = np.flatnonzero([each.order is not None for each in state.positions])

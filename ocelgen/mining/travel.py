@@ -87,7 +87,7 @@ def find_journeys(
                     in_plant,
                 )
                 delayed += filled.sum() * (kind == "delays")
-    if delayed:
+    if delayed >= 0.005 * in_plant:
         result.notes.append(
             f"{delayed / in_plant:.0%} of the orders' time in the plant is delay on shift that no "
             "resource explains. It is modelled as such, and will not change with the load."

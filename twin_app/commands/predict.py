@@ -9,7 +9,6 @@ from twin_app.commands.options import (
     AsJson,
     GivenModel,
     LogReader,
-    Replications,
     Scheduler,
     Seed,
     Update,
@@ -36,7 +35,10 @@ def predict(
         Path | None, Option("-o", "--output", metavar="FILE", help="Write every forecast.")
     ] = None,
     update: Update = True,
-    replications: Replications = 200,
+    replications: Annotated[
+        int | None,
+        Option(min=1, metavar="R", help="Runs. Default: 200, and fewer for over 500 orders."),
+    ] = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
     as_json: AsJson = False,

@@ -1,7 +1,7 @@
 """Report sections on how a model performs."""
 
 from assimilation import Validation
-from ocelgen import Results
+from assimilation.replay import Replay
 from ocelgen.model import tables
 from twin_app import scores
 from twin_app.report import charts, html
@@ -46,8 +46,11 @@ def cycle_times(validation: Validation) -> Html:
     )
 
 
-def bottleneck(results: Results) -> Html:
-    stations = tables.station_kpis(results.kpis)
+def bottleneck(replay: Replay) -> Html:
+    kpis = replay.results.kpis
+    if replay.opening:  # Nobody knows when those orders were released.
+        kpis = kpis[kpis["kpi"] != "cycle_time_s"]
+    stations = tables.station_kpis(kpis)
     name, utilisation, queue_time = stations[1]
     return html.section(
         f"The bottleneck is {name}",
@@ -56,5 +59,5 @@ def bottleneck(results: Results) -> Html:
             f"order waits {queue_time} there at each visit. A batch station's capacity is that "
             "of full batches."
         ),
-        html.columns(html.table(stations), html.table(tables.plant_kpis(results.kpis))),
+        html.columns(html.table(stations), html.table(tables.plant_kpis(kpis))),
     )

@@ -78,7 +78,7 @@ def _about(log: EventLog) -> Html:
 
 
 def _validation_parts(model: Model, validation: Validation, basis: str) -> list[Html]:
-    fits = [fit.cycle_times(validation), fit.bottleneck(validation.replay.results)]
+    fits = [fit.cycle_times(validation), fit.bottleneck(validation.replay)]
     return [
         fit.verdict(validation),
         html.text(basis, "faint"),

@@ -261,6 +261,7 @@ class Plant:
         self.failing: dict[Resource, simpy.Event] = {}
         self.finished: list[Order] = []
         self.in_plant, self.all_released, self.last_move = 0, False, 0.0
+        self.emptying = False
         self.turns: dict[Station | None, int] = {}
         # Only these stations can have something to start. A dict keeps runs repeatable.
         self.changed: dict[Station, None] = {}
@@ -558,7 +559,15 @@ class Plant:
         )
         for station in batching:
             full = len(station.queue) >= station.settings.get("buffer", math.inf)
-            if (stuck or full) and self.start_best(list(self.offers(station, short=True))):
+            # After the first at the end of all releases, none waits.
+            empties = (
+                len(batching) > 1
+                and "wip_limit" not in RELEASES
+                and "buffer" not in station.settings
+            )
+            may = stuck or full or (empties and self.emptying)
+            if may and self.start_best(list(self.offers(station, short=True))):
+                self.emptying |= empties
                 return True
         return False
 

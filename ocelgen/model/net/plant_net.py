@@ -23,6 +23,8 @@ from petri_sim import Branch, Expression, Net, Token, count
 CLOCK, LEAVING, ARRIVING, FAILING, STARTING, LAST = range(5, -1, -1)
 
 SOURCE, RELEASED, CLOSED = "source", "released", "closed"
+#: It has tokens once a short batch has run for lack of further orders.
+EMPTYING = "emptying"
 IN_PLANT, FINISHED, EXIT = "in plant", "finished", "Exit"
 #: In a net that is steered: a place whose count may select the moves, so that forks can differ.
 TRIAL = "trial"
@@ -122,6 +124,8 @@ class PlantNet:
         self.posts_of: dict[str, list[Post]] = defaultdict(list)
         for name in (RELEASED, IN_PLANT, FINISHED, CLOSED):
             self.net.place(name, must_empty=name == RELEASED)
+        if sum(station.waits_for_batches for station in model.stations) > 1:
+            self.net.place(EMPTYING)
         if live and live.steering:
             self.net.place(TRIAL)
         homes = defaultdict(list)

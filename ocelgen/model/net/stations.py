@@ -11,6 +11,7 @@ from ocelgen.model.net.colours import colour_name, dedication, known_or, sample
 from ocelgen.model.net.durations import holding_time, on_shift, overlap, processing_time, setup_time
 from ocelgen.model.net.plant_net import (
     CLOSED,
+    EMPTYING,
     IN_PLANT,
     LAST,
     LEAVING,
@@ -159,6 +160,7 @@ def _add_taking(
 
     def taking(verb: str, short: bool, guards: list[Expression], **more: Any) -> Iterator[str]:
         match = "group" if station.batch_by or station.batch_groups else None
+        marks = [Output(EMPTYING, 1, delay=0)] if short and _empties(plant, station) else []
         for number, (least, most) in enumerate(sizes):
             name, own = f"{verb}:{post.label}", guards
             if len(sizes) > 1:
@@ -169,7 +171,7 @@ def _add_taking(
             orders = Input(queue(station.name), 1 if short else least, up_to=most, match=match)
             guard = reduce(and_, own) if own else None
             yield plant.net.transition(
-                name, [orders, *inputs], outputs, guard=guard, **settings, **more
+                name, [orders, *inputs], [*outputs, *marks], guard=guard, **settings, **more
             )
 
     names = list(taking(verb, False, guards, priority=STARTING))
@@ -180,10 +182,19 @@ def _add_taking(
     return names
 
 
+def _empties(plant: PlantNet, station: Station) -> bool:
+    """Whether only the end of all releases leads to a short batch here, and at other stations."""
+    unlimited = plant.model.releases.wip_limit is None and station.buffer is None
+    return unlimited and EMPTYING in plant.net.places
+
+
 def _stuck(plant: PlantNet, station: Station) -> Expression:
     """A short batch runs once it can never fill: all orders wait for one, and none can come."""
     waiting = [queue(each.name) for each in plant.model.stations if each.waits_for_batches]
     stuck, limit = total(waiting) == count(IN_PLANT), plant.model.releases.wip_limit
+    if _empties(plant, station):
+        # After the first, none waits, or the last orders would cross the plant one set at a time.
+        stuck |= count(EMPTYING) > 0
     if limit is not None:
         stuck &= (count(CLOSED) > 0) | (count(IN_PLANT) >= limit)
     if station.buffer is not None:  # Nor can it in a buffer that is full of other kinds.

@@ -217,3 +217,10 @@ def test_shutdowns_keep_the_beat_of_one_that_is_known():
     shutdowns = [{"gap": constant(100), "duration": constant(30), "one_at": "2026-01-05T00:05:20"}]
     model = model_of(station("A", 10, shutdowns=shutdowns))
     assert [start for *_, start, _ in story(model, orders_at(15, 21, 125))] == [15, 50, 150]
+
+
+def test_after_the_first_short_batch_at_the_end_none_waits():
+    sizes = {"batch_min": 3, "batch_max": 3}
+    entry = [{"order_types": ["A"], "next": [{"to": "A"}]}, {"next": [{"to": "B"}]}]
+    model = model_of(station("A", 10, **sizes), station("B", 10, **sizes), entry=entry)
+    assert [start for *_, start, _ in story(model, orders_at(0, 1, types="AB"))] == [1, 1]

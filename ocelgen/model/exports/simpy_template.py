@@ -213,11 +213,11 @@ class Station:
 
     def batch_sizes(self, rule: Settings) -> tuple[int, int]:
         """The least and most orders in a batch of a rule's group."""
-        most = min(rule.get("batch_max") or math.inf, self.settings["batch_max"])
+        most = min(rule.get("batch_max") or self.settings["batch_max"], self.settings["batch_max"])
         return min(max(rule.get("batch_min") or 1, self.settings["batch_min"]), most), most
 
     def waits_for_batches(self) -> bool:
-        rules = [{}, *self.settings.get("batch_groups", [])]
+        rules: list[Settings] = [{}, *self.settings.get("batch_groups", [])]
         return any(self.batch_sizes(rule)[0] > 1 for rule in rules)
 
     def dedicates(self, order: Order) -> bool:

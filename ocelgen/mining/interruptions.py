@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ocelgen.durations import format_duration
 from ocelgen.logs.table import counted
@@ -26,17 +27,22 @@ class Interrupted(NamedTuple):
     findings: Sequence[Finding] = ()
 
 
+def far_longer(durations: Floats, alike: NDArray[np.int64]) -> tuple[NDArray[np.bool_], Floats]:
+    """Which are far beyond the spread of those `alike`, and the median of those."""
+    by_kind = pd.Series(durations).groupby(alike)
+    usual, high = (by_kind.quantile(level).to_numpy()[alike] for level in (0.5, 0.9))
+    # A lognormal time gets this far, five standard deviations, once in millions.
+    fence = np.maximum(high * (high / np.maximum(usual, 1e-9)) ** 3, 1.25 * high)
+    return (durations > fence) & (np.bincount(alike)[alike] >= _FEWEST_ALIKE), usual
+
+
 def find_interruptions(station: str, runs: pd.DataFrame, durations: Floats) -> Interrupted:
     """Fitted with the rest, a few long stops would be spread thinly, and build no queue.
 
     `runs` are in order of resource and start.
     """
     alike = combined(codes(runs["order_type"]), codes(runs["operation"]), runs["step"].to_numpy())
-    by_kind = pd.Series(durations).groupby(alike)
-    usual, high = (by_kind.quantile(level).to_numpy()[alike] for level in (0.5, 0.9))
-    # A lognormal time gets this far, five standard deviations, once in millions.
-    fence = np.maximum(high * (high / np.maximum(usual, 1e-9)) ** 3, 1.25 * high)
-    long = (durations > fence) & (np.bincount(alike)[alike] >= _FEWEST_ALIKE)
+    long, usual = far_longer(durations, alike)
     # Long times in a row are a slow resource, or a slow period.
     if long.sum() < _FEWEST or (long[1:] & long[:-1]).sum() > 0.25 * long.sum():
         return Interrupted(durations)

@@ -41,6 +41,9 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: 
     With a `clock`, a calendar is looked for. With `latest`, only the present rate counts.
     """
     released = heads[heads["traced"] & heads["released"]]
+    at_start = released["began"] == heads["began"].min()
+    if len(released) < len(heads) and at_start.sum() > 1 and not at_start.all():
+        released = released[~at_start]  # These were waiting at the first step already.
     unlogged = bool(released["arrive"].isna().all())
     if loop.saturated:
         return Arrivals(Releases(wip_limit=loop.limit, at_first_start=unlogged))

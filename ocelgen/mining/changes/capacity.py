@@ -21,6 +21,7 @@ _OPERATIONS, _TIMES_USUAL = 3, 3
 _ELSEWHERE = 8
 # A resource is new if its station had started so many operations for each resource before it.
 _LATE = 15
+_ROUTINE = 8
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def follow_capacity(
     waits, every_start = _waits(visits, moves, now), np.sort(runs["start"])
     start, end, home = (runs[name].to_numpy() for name in ("start", "end", "station"))
     names, at_station = codes(runs["resource"]), runs.groupby("station", observed=True).indices
+    found = []
     for resource, rows in runs.groupby("resource", observed=True).indices.items():
         stations, lengths = set(home[rows]), (end - start)[rows]
         if np.isnan(lengths).all():
@@ -80,9 +82,16 @@ def follow_capacity(
             since, words = start[rows[0]], "new"
         else:
             continue
-        result.slots[resource], result.since[resource] = max(slots, 1), since
-        result.silent.update({} if slots else {resource: since})
-        result.changes.append(Change(resource, "capacity", words, since))
+        outage = np.minimum(outages[min(slots + 1, most)], now)
+        found.append((Change(resource, "capacity", words, since), slots, outage[1] - outage[0]))
+    over = [length for change, _, length in found if change.words == "back"]
+    for change, slots, length in found:
+        # Where many resources have come back from outages as long, those are part of the plant.
+        if len(over) >= _ROUTINE and change.words in ("back", "silent") and length <= max(over):
+            continue
+        result.slots[change.subject], result.since[change.subject] = max(slots, 1), change.since
+        result.silent.update({} if slots else {change.subject: change.since})
+        result.changes.append(change)
     return result
 
 

@@ -6,11 +6,13 @@ import pandas as pd
 from ocelgen.durations import format_duration
 from ocelgen.mining.changes import Change
 from ocelgen.mining.changes.points import last_shift
+from ocelgen.mining.interruptions import far_longer
 from ocelgen.mining.visits import Floats, codes, combined
 
 # Operations of one kind that a fit needs. Until there are so many since a change, older ones stand
 # in, moved to the new mean: they give the shape, and how the kinds of work compare.
 _ENOUGH = 30
+_SAME = 0.03
 
 
 def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, list[Change]]:
@@ -19,7 +21,8 @@ def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, l
     stand_in, exact = np.zeros(len(runs), bool), ~runs["blocked"].to_numpy() & (durations >= 0)
     work = combined(codes(runs["station"]), codes(runs["order_type"]), codes(runs["operation"]))
     kinds = [codes(runs["station"]), work, combined(work, runs["step"].to_numpy())]
-    starts = runs["start"].to_numpy()
+    starts, (long, _) = runs["start"].to_numpy(), far_longer(durations, kinds[-1])
+    exact &= ~long | np.roll(long, 1) | np.roll(long, -1)  # One alone was interrupted.
     for resource, every in runs.groupby("resource", observed=True).indices.items():
         rows = every[exact[every]]
         if not len(rows) or not (mean := durations[rows].mean()):
@@ -31,6 +34,10 @@ def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, l
         old, new = rows[first:at], rows[at:]
         expected = _means_like(durations, work, old, new)
         factor = durations[new].sum() / max(expected.sum(), 1e-9)
+        # With setups inside operations, the usual time can move although the mean stays.
+        alike = _means_like(durations, kinds[-1], old, new).sum()
+        if abs(durations[new].sum() - alike) < _SAME * alike:
+            continue
         before, after = map(format_duration, (expected.mean(), durations[new].mean()))
         changes.append(
             Change(resource, "time", f"takes {after} instead of {before}", starts[new[0]])

@@ -183,3 +183,13 @@ def test_mining_tells_of_each_stage():
     stages = []
     mine(log_from(lithography([]), 30), progress=stages.append)
     assert (stages[0], stages[-1]) == ("stations (1 of 8)", "dispatch rules (8 of 8)")
+
+
+def test_long_stops_that_many_resources_have_are_no_change():
+    upkeep = {"breakdowns": {"uptime": uniform(25_000, 0.5), "repair": uniform(1500)}}
+    station = tools("A", 100, 12)
+    resources = dict.fromkeys(station["resources"], upkeep)
+    model = model_of(station, resources=resources, releases=random_gaps(9))
+    mined = mine(log_from(model, 4500), latest=True)
+    assert not [change for change in mined.changes if change.kind == "capacity"]
+    assert all(mined.model.resource(name).breakdowns for name in resources)

@@ -82,11 +82,11 @@ def test_an_output_that_is_half_written_is_removed_and_the_old_one_kept(tmp_path
 
 
 IN_A_FINALISER = """
-import time
+import os, time
 from twin_app.interrupts import stopping_on_interrupt
 class Slow:
     def __del__(self):
-        print("finalising", flush=True)
+        os.write(1, b"finalising\\n")
         time.sleep(3600)
 with stopping_on_interrupt():
     Slow()

@@ -46,6 +46,7 @@ def find_groups(
         fields = [pd.factorize(rows[name])[0] for name in batch_by[station]]
         told = combined(np.zeros(len(rows), np.int64), *fields)
         finer = combined(told, rows["group"].to_numpy()).max() > told.max()
+        finer = finer and any(_refuses(part, sizes[station][1]) for _, part in rows.groupby(told))
         if not finer and all(most == sizes[station][1] for _, most in own.values()):
             continue
         result.group[rows.index] = rows["group"] + 1
@@ -94,6 +95,14 @@ def _grouped(rows: pd.DataFrame) -> pd.DataFrame | None:
     by_chance = len(shared) * math.log(max(agreeing, 1e-9))
     telling = labels.max() > 0 and (shared == 1).mean() >= 0.98 and by_chance < math.log(CHANCE)
     return rows if telling else None
+
+
+def _refuses(rows: pd.DataFrame, most: int) -> bool:
+    """Whether batches with room left some of these orders behind. Steps may just seldom meet."""
+    batches = rows.groupby("run")["start"].agg(["size", "min"])
+    waits = rows["ready"].to_numpy(), rows["start"].fillna(-np.inf).to_numpy()
+    left_behind = covering(*waits, batches["min"][batches["size"] < most].to_numpy()) > 0
+    return bool(left_behind.sum() >= max(5, _LINKED * len(left_behind)))
 
 
 def _sizes(rows: pd.DataFrame, least: int, most: int) -> tuple[int, int]:

@@ -201,3 +201,9 @@ def test_the_five_machine_line_has_its_pallets_and_its_round_robin(data):
 def test_pallets_that_are_seen_to_arrive_at_the_start_have_not_travelled():
     model = generate(read_log(pd.DataFrame(FiveMachineLine(540, seed=1).run().events)))
     assert (model.releases.wip_limit, model.stations[0].travel) == (12, [])
+
+
+def test_steps_that_seldom_meet_in_a_batch_are_not_kept_apart():
+    model = generate(log_from(random_plant(102, ["batch"]), 2000))
+    assert [each.batch_by for each in model.stations[:3]] == [["order_type"]] * 3
+    assert not any(each.batch_groups for each in model.stations)

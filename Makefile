@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 DATA ?= ../shared/data
 
-.PHONY: install demo test lint format benchmark accuracy studies schema
+.PHONY: install demo test lint format benchmark accuracy full-fab studies schema
 
 install: $(READY)
 
@@ -44,6 +44,10 @@ accuracy: $(READY)
 	$(BIN)/python -m pip install --quiet -c constraints.txt jellyfish pulp
 	$(BIN)/python benchmarks/accuracy/table.py $(DATA)
 	$(BIN)/python benchmarks/accuracy/lego_forecasts.py $(DATA)
+
+full-fab: $(READY)
+	$(BIN)/python benchmarks/full_fab_speed.py $(DATA)/smt2020/hvlm_75_days.parquet
+	$(BIN)/python benchmarks/full_fab_accuracy.py $(DATA)/smt2020/hvlm_75_days.parquet
 
 studies: $(READY)
 	for name in $$($(BIN)/python -c "from twin_app.commands.study import STUDIES; print(*STUDIES)"); do \

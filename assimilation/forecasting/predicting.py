@@ -22,6 +22,7 @@ from petri_sim import replicate
 _WORTH_THREADS = 200
 # By default there are 200 runs, or as few as 20 where the orders in progress times runs pass this.
 _ORDER_RUNS = 100_000
+_NAMED_DOWN = 5
 
 
 def predict(
@@ -48,7 +49,9 @@ def predict(
         state = synchronise(current, known, moment)
         tables.append(table := forecast(current, state, orders, replications, seed))
         notes += [*(f"{each}." for each in changes), *state.warnings]
-        notes += [f"{name} leaves work waiting, and is taken to be down." for name in state.down]
+        down = [f"{name} leaves work waiting, and is taken to be down." for name in state.down]
+        together = f"These leave work waiting, and are taken to be down: {listing(state.down)}."
+        notes += [together] if len(down) > _NAMED_DOWN else down
         if len(stuck := table["order"][table["remaining_s"].isna()]):
             notes.append(f"In the model these orders never finish: {listing(stuck)}.")
     result = pd.concat(tables, ignore_index=True)

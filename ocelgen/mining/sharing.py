@@ -53,6 +53,8 @@ def find_sharing(
     if "batch-policy" in wanted:
         batching = find_batching(visits, capacities.batch, [*kinds, "step"])
     groups = find_groups(visits, capacities.batch, batching.batch_by)
+    ungrouped = [each for each in batching.findings if each.where not in groups.rules]
+    batching = replace(batching, findings=ungrouped)
     several = [name for name in apart if len(stations[name]) > 1 and capacities.batch[name][1] == 1]
     dedications = find_dedications(visits, several if "dedication" in wanted else [])
     visits = visits.assign(group=groups.group, least=groups.least, bound=dedications.bound)

@@ -108,7 +108,8 @@ class Assimilator:
         try:
             log = self._memory.log(now)
             mined = self._mine(now, log)
-            if not settings.as_paper:
+            # Until the history is full there is nothing to forget.
+            if not settings.as_paper and log.first < now - span(settings.history):
                 unfinished = set(synchronise(mined.model, log, now).orders["order"])
             return self._renew(now, mined)
         except InputError as error:

@@ -99,18 +99,22 @@ def _grouped(rows: pd.DataFrame) -> pd.DataFrame | None:
 
 def _refuses(rows: pd.DataFrame, most: int) -> bool:
     """Whether batches with room left some of these orders behind. Steps may just seldom meet."""
-    batches = rows.groupby("run")["start"].agg(["size", "min"])
-    waits = rows["ready"].to_numpy(), rows["start"].fillna(-np.inf).to_numpy()
-    left_behind = covering(*waits, batches["min"][batches["size"] < most].to_numpy()) > 0
+    batches = _batches(rows)
+    left_behind = batches["left_behind"][batches["size"] < most]
     return bool(left_behind.sum() >= max(5, _LINKED * len(left_behind)))
 
 
 def _sizes(rows: pd.DataFrame, least: int, most: int) -> tuple[int, int]:
     """A group's batches are smaller than the station's only if they leave orders behind."""
-    batches = rows.groupby("run")["start"].agg(["size", "min"])
+    batches = _batches(rows)
     low, high = batches["size"].quantile([0.02, 0.99], interpolation="nearest")
-    waits = rows["ready"].to_numpy(), rows["start"].fillna(-np.inf).to_numpy()
-    starts = batches["min"][batches["size"] == high].to_numpy()
-    left_behind = covering(*waits, starts) > 0
+    left_behind = batches["left_behind"][batches["size"] == high]
     most = min(int(high), most) if left_behind.sum() >= 5 else most
     return min(max(int(low), least), most), most
+
+
+def _batches(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each batch's `size`, and whether it `left_behind` one of these orders."""
+    batches = rows.groupby("run")["start"].agg(["size", "min"])
+    waits = rows["ready"].to_numpy(), rows["start"].fillna(-np.inf).to_numpy()
+    return batches.assign(left_behind=covering(*waits, batches["min"].to_numpy()) > 0)

@@ -22,7 +22,7 @@ def digest(model: Model) -> Digest:
         facts[name, "batch size"] = f"{station.batch_min}-{station.batch_max}"
         facts[name, "dispatch rule"] = station.dispatch
         facts[name, "buffer"] = "unbounded" if station.buffer is None else station.buffer
-        for key in ("setup", "breakdowns", "travel", "delay"):
+        for key in ("setup", "breakdowns", "maintenance", "travel", "delay"):
             facts[name, key] = "yes" if summary[key] else "no"
         facts[name, "shifts"] = ", ".join(model.calendars.get(summary["calendar"], ["none"]))
         for resource in station.resources:

@@ -15,7 +15,7 @@ _PLANT_KPIS = {
     "throughput_per_day": "Throughput a day",
     "work_in_progress": "Work in progress",
 }
-_BEHAVIOURS = ("setup", "handling", "breakdowns", "calendar", "travel", "delay")
+_BEHAVIOURS = ("setup", "handling", "breakdowns", "maintenance", "calendar", "travel", "delay")
 
 
 def _estimate(row: pd.Series) -> str:

@@ -20,6 +20,7 @@ class Activity:
         self.began, self.longest_silence = math.inf, 0.0
         #: By resource.
         self.starts: dict[str, list[float]] = defaultdict(list)
+        self.spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
         self.freed: dict[str, float] = {}
         self.last_run: dict[str, tuple[Trail, Visit]] = {}
         #: By station: whether arrivals are logged, and from where the latest order to start had
@@ -30,6 +31,7 @@ class Activity:
         self.departures: dict[str | None, list[tuple[float, str, str | None]]] = defaultdict(list)
         #: By order: its next station, where the log says.
         self.bound_for: dict[str | None, str] = {}
+        self._maintained = {n for n, each in locator.model.resources.items() if each.maintenance}
         for trail in trails:
             self._read(trail)
             if trail.bound_for:
@@ -52,6 +54,8 @@ class Activity:
                 self.logged.add(station)
             if (name := visit.resource) and not math.isnan(visit.start):
                 self.starts[name].append(visit.start)
+                if name in self._maintained:
+                    self.spans[name].append((visit.start, visit.end))
                 if name not in self.last_run or self.last_run[name][1].start <= visit.start:
                     self.last_run[name] = trail, visit
                 came = left if math.isnan(visit.arrive) else visit.arrive

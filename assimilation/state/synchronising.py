@@ -12,6 +12,7 @@ from assimilation.state.activity import Activity
 from assimilation.state.locating import RELEASE, Locator, Place
 from assimilation.state.outages import find_down
 from assimilation.state.trails import Trail, trails_of
+from assimilation.state.wear import with_wear
 from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
 from ocelgen.errors import listing
@@ -100,7 +101,7 @@ def state_from(
             if orders
         ],
     )
-    return replace(state, down=find_down(state, activity, now))
+    return with_wear(replace(state, down=find_down(state, activity, now)), activity, now)
 
 
 def _is_running(activity: Activity, trail: Trail) -> bool:

@@ -101,6 +101,7 @@ def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
         calendar=calendars.names.get(name),
         off_shift="pause" if name in calendars.pausing else "run_on",
         breakdowns=parts.lags.stoppages.breakdowns.get(name),
+        maintenance=parts.lags.upkeep.maintenance.get(name, []),
         stops=[Period(since=from_seconds([silent[name]], origin)[0])] if name in silent else [],
     )
 

@@ -40,7 +40,7 @@ def find_choices(
     For the `latest` plant, orders take turns only if they still do.
     """
     result = Choices({source: list(rules) for source, rules in routing.items()})
-    runs = runs[["station", "resource", "taken", "freed"]]
+    runs = runs[["station", "resource", "taken", "freed", "after_stop"]]
     for station, rows in runs.groupby("station", observed=True).indices.items():
         if len(stations.get(station, ())) > 1:
             own = runs.iloc[rows]
@@ -85,7 +85,7 @@ def _between_resources(
     free_since = np.full((len(sample), len(resources)), np.inf)
     taken, freed, now = (
         rows["taken"].to_numpy(),
-        rows["freed"].to_numpy(),
+        rows["freed"].mask(rows["after_stop"]).to_numpy(),  # A stopped resource is not free.
         sample["taken"].to_numpy(),
     )
     worked = rows.groupby("resource", observed=True).indices

@@ -12,6 +12,7 @@ BEHAVIOURS = {
     "overlap": "Operations that overlap on a resource",
     "dedication": "Orders that keep their resource",
     "breakdowns": "Breakdowns",
+    "maintenance": "Maintenance after so many orders",
     "interruptions": "Stops within operations",
     "calendars": "Shifts and calendars",
     "buffers": "Buffers and blocking",

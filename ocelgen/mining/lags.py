@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ocelgen.mining import stops, timing
 from ocelgen.mining.breakdowns import Stoppages, fit_breakdowns
@@ -13,6 +14,7 @@ from ocelgen.mining.calendars import Calendars, find_calendars
 from ocelgen.mining.capacity import Capacities
 from ocelgen.mining.clock import Clock, Hours
 from ocelgen.mining.closed_loop import Loop, find_loop, find_saturation
+from ocelgen.mining.maintenance import Upkeep, find_maintenance
 from ocelgen.mining.multigraph import Multigraph
 from ocelgen.mining.setups import Setups, find_setups
 from ocelgen.mining.timing import Pace
@@ -35,6 +37,7 @@ class Lags:
     loop: Loop
     setups: Setups
     buffers: Buffers
+    upkeep: Upkeep
     stoppages: Stoppages
     journeys: Journeys
 
@@ -97,17 +100,21 @@ def explain_lags(
         *(name for name, size in capacities.batch.items() if size[1] > 1),
     }
     unlogged = runs[~held & ~runs["resource"].isin(logged)]
-    watched = single if "breakdowns" in wanted else {}
+    watched = single if "breakdowns" in wanted or "maintenance" in wanted else {}
     idle = stops.unexplained_idleness(unlogged, visits, watched, calendars, selective, resolution)
-    episodes = pd.concat([idle, episodes]) if episodes is not None else idle
+    episodes = pd.concat([idle] if episodes is None else [idle, episodes], ignore_index=True)
+    counted = {name: stations[name] for name in single if "maintenance" in wanted}
+    upkeep = find_maintenance(episodes, runs, counted, calendars)
+    planned = episodes.index.isin(upkeep.explained)
     if "breakdowns" in wanted:
-        stoppages = fit_breakdowns(episodes, runs, stations, calendars, logged)
+        stoppages = fit_breakdowns(episodes[~planned], runs, stations, calendars, logged)
         runs["duration"] = (runs["duration"] - stops.downtime(episodes, runs)).clip(lower=0)
     else:
         stoppages = Stoppages()
 
-    modelled = episodes[episodes["resource"].isin(list(stoppages.breakdowns))]
-    queued = _queued(runs, calendars, modelled, resolution) | held
+    modelled = episodes[planned | episodes["resource"].isin(list(stoppages.breakdowns))]
+    runs["after_stop"] = _after_stop(runs, modelled)
+    queued = _queued(runs, calendars, resolution) | runs["after_stop"] | held
     of_run = pd.DataFrame(
         {"queued": queued, "trigger": runs["ready"], "changeover": setups.changeover}
     ).set_axis(runs["run"])
@@ -120,7 +127,17 @@ def explain_lags(
     )
     journeys = find_journeys(visits, paces, stations, calendars, wanted, resolution)
     return Lags(
-        visits, runs, paces, resolution, calendars, loop, setups, buffers, stoppages, journeys
+        visits,
+        runs,
+        paces,
+        resolution,
+        calendars,
+        loop,
+        setups,
+        buffers,
+        upkeep,
+        stoppages,
+        journeys,
     )
 
 
@@ -168,20 +185,21 @@ def _held_up(runs: pd.DataFrame, visits: pd.DataFrame, buffers: Buffers) -> pd.S
     )
 
 
-def _queued(
-    runs: pd.DataFrame, calendars: Calendars, episodes: pd.DataFrame, resolution: float
-) -> pd.Series:
+def _queued(runs: pd.DataFrame, calendars: Calendars, resolution: float) -> pd.Series:
     """The runs that began as soon as their resource allowed: the order may have been early."""
     since = timing.on_shift(runs, calendars, Hours.between, runs["freed"], runs["taken"])
     just_opened = (
         timing.on_shift(runs, calendars, Hours.between, runs["taken"] - 60, runs["taken"])
         <= resolution / 2
     )
-    queued = ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
+    return ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
+
+
+def _after_stop(runs: pd.DataFrame, episodes: pd.DataFrame) -> NDArray[np.bool_]:
     worked, spans = runs.groupby("resource", observed=True).indices, runs[["freed", "taken"]]
     times, after_stop = spans.to_numpy(), np.zeros(len(runs), bool)
     for resource, own in episodes.groupby("resource", observed=True):
         rows = worked.get(resource, [])
         over = np.searchsorted(np.sort(own["latest"].to_numpy(float)), times[rows], "right")
         after_stop[rows] = over[:, 1] > over[:, 0]
-    return queued | after_stop
+    return after_stop

@@ -115,6 +115,7 @@ class Model(Part):
                     "dedicated": bool(station.dedicated),
                     "batch_groups": len({rule.group for rule in station.batch_groups}),
                     "breakdowns": any(self.resource(n).breakdowns for n in station.resources),
+                    "maintenance": any(self.resource(n).maintenance for n in station.resources),
                     "interruptions": station.interruptions is not None,
                     "shutdowns": bool(station.shutdowns),
                     "calendar": self.resource(station.resources[0]).calendar,

@@ -44,6 +44,17 @@ class Position(NamedTuple):
     dedications: Mapping[str, str] = {}
 
 
+class Wear(NamedTuple):
+    """Where a resource stands with one kind of maintenance."""
+
+    #: The orders that it has finished since the last.
+    orders: int
+    #: When that began, if it may still be going on.
+    began: float | None = None
+    #: Whether it is known to be going on, because the resource leaves work waiting.
+    pending: bool = False
+
+
 @dataclass(frozen=True, repr=False)
 class PlantState:
     """What a simulation needs to go on from the time `at`."""
@@ -59,6 +70,8 @@ class PlantState:
     turns: Mapping[str | None, int] = field(default_factory=dict)
     last_release: float = 0.0
     warnings: Sequence[str] = ()
+    #: By resource and `every_orders`. Where it is not known, each replication draws it.
+    wear: Mapping[str, Mapping[int, Wear]] = field(default_factory=dict)
 
     @staticmethod
     def from_orders(

@@ -38,6 +38,14 @@ class Breakdowns(Part):
         return self
 
 
+class Maintenance(Part):
+    """A stop between operations that is due after so much work, such as a change of tool."""
+
+    every_orders: Count
+    """The orders that the resource processes from one to the next."""
+    duration: Distribution
+
+
 class Interruptions(Part):
     """Stops within operations, which hold up the order and its resource alike."""
 
@@ -102,6 +110,7 @@ class Resource(Part):
     off_shift: Literal["run_on", "pause"] = "run_on"
     """What an operation does at the end of a shift."""
     breakdowns: Breakdowns | None = None
+    maintenance: list[Maintenance] = []
     stops: list[Period] = []
     """When it takes no orders. What it has already taken is finished."""
     pace: list[Pace] = []

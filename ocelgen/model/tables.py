@@ -21,6 +21,7 @@ _BEHAVIOURS = (
     "overlap",
     "dedicated",
     "breakdowns",
+    "maintenance",
     "interruptions",
     "shutdowns",
     "calendar",

@@ -9,6 +9,7 @@ from ocelgen.model.net.availability import (
     halting_place,
 )
 from ocelgen.model.net.buffers import add_buffers
+from ocelgen.model.net.maintenance import add_maintenance
 from ocelgen.model.net.periods import add_stops
 from ocelgen.model.net.plant_net import Given, Live, PlantNet
 from ocelgen.model.net.queues import add_queues
@@ -38,6 +39,7 @@ def build_net(
         halting_place(plant, name)
     if live:
         add_halts(plant, live.state)
+    add_maintenance(plant)
     add_breakdowns(plant)
     at_release = add_releases(plant)
     for station in model.stations:

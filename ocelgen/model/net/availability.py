@@ -13,7 +13,8 @@ from petri_sim import Output, Token, colour, draw, lookup, quantile
 def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
     """Inhibitor arcs that keep a resource from taking orders while off shift, down or stopped."""
     calendar = plant.model.resource(resource).calendar
-    places = (f"off:{calendar}", *(f"{why}:{resource}" for why in ("down", "stopped", "halted")))
+    reasons = ("down", "serviced", "stopped", "halted")
+    places = (f"off:{calendar}", *(f"{why}:{resource}" for why in reasons))
     shut = (f"shut:{post.station.name}" for post in plant.posts_of[resource])
     return {place: 1 for place in (*places, *shut) if place in plant.net.places}
 

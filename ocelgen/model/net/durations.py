@@ -4,8 +4,10 @@ import math
 from functools import partial, reduce
 from operator import add
 
+import numpy as np
+
 from ocelgen.durations import WEEK
-from ocelgen.model.calendar import windows_of
+from ocelgen.model.calendar import time_open, windows_of
 from ocelgen.model.net.colours import colour_name, doubted, keyed, sample
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import Given, PlantNet, Post
@@ -139,6 +141,13 @@ def in_open_time(plant: PlantNet, calendar: str | None, time: Expression) -> Exp
     if calendar is None:
         return time
     return working_time(time, windows_of(plant.model.calendars[calendar], plant.phase), WEEK)
+
+
+def open_time_since(plant: PlantNet, calendar: str | None, since: float) -> float:
+    """How long a calendar was open from a time in the past until time 0."""
+    if calendar is None:
+        return -since
+    return float(-time_open(plant.model.calendars[calendar], plant.phase, np.array(since)))
 
 
 def on_shift(plant: PlantNet, post: Post, work: Expression) -> Expression:

@@ -9,13 +9,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ocelgen.errors import InputError, suggest
-from ocelgen.model.calendar import time_open
 from ocelgen.model.net.availability import halting_place
 from ocelgen.model.net.colours import colour_name, dedication, keyed, known_or, sample
-from ocelgen.model.net.durations import holding_time, in_open_time, on_shift
+from ocelgen.model.net.durations import holding_time, in_open_time, on_shift, open_time_since
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import CLOCK, IN_PLANT, SOURCE, PlantNet, Post, inbound
 from ocelgen.model.net.queues import claimed
@@ -47,7 +44,7 @@ def add_halts(plant: PlantNet, state: PlantState) -> None:
         resource = plant.model.resource(name)
         if failing := resource.breakdowns:
             calendar = None if failing.repair_off_shift else resource.calendar
-            rest = remaining(failing.repair, _spent(plant, calendar, since))
+            rest = remaining(failing.repair, open_time_since(plant, calendar, since))
             delay = in_open_time(plant, calendar, quantile(rest, draw(f"halt {name}")))
         else:
             # With no repair on record, it is as likely as not to last as long again.
@@ -135,12 +132,6 @@ def _at(plant: PlantNet, way: Way) -> dict[str, Any]:
     return {"step": way.step, "operation": operation}
 
 
-def _spent(plant: PlantNet, calendar: str | None, since: float) -> float:
-    if calendar is None:
-        return -since
-    return float(-time_open(plant.model.calendars[calendar], plant.phase, np.array(since)))
-
-
 def _post(plant: PlantNet, station: str, resource: str | None) -> Post:
     """An order on a resource that the model lacks goes on with the station's first."""
     posts = plant.posts[station]
@@ -162,7 +153,7 @@ def _in_process(
     if rule.scale and isinstance(amount := position.fields.get(rule.scale.by), int | float):
         factor = max(rule.scale.intercept + rule.scale.slope * amount, 1e-9)
     resource = plant.model.resource(post.resource)
-    spent = _spent(
+    spent = open_time_since(
         plant, resource.calendar if resource.off_shift == "pause" else None, position.since
     )
     rest = factor * quantile(remaining(rule.duration, spent / factor, way.pending), keyed("time"))
@@ -209,7 +200,9 @@ def _rest_of_journey(plant: PlantNet, position: Position, way: Way) -> Expressio
         rest = quantile(remaining(travel.duration, -position.since, way.pending), keyed("travel"))
     if delay:
         calendar = plant.model.resource(station.resources[0]).calendar
-        left = remaining(delay.duration, _spent(plant, calendar, position.since), way.pending)
+        left = remaining(
+            delay.duration, open_time_since(plant, calendar, position.since), way.pending
+        )
         time = sample(delay.duration, "delay") if travel else quantile(left, keyed("delay"))
         rest += in_open_time(plant, calendar, time)
     return rest
@@ -220,7 +213,9 @@ def _add_next_release(plant: PlantNet, state: PlantState) -> None:
     if SOURCE not in plant.net.places:
         return
     if releases.gap:
-        rest = remaining(releases.gap, _spent(plant, releases.calendar, state.last_release))
+        rest = remaining(
+            releases.gap, open_time_since(plant, releases.calendar, state.last_release)
+        )
         delay = in_open_time(plant, releases.calendar, quantile(rest, draw("next release")))
     found = plant.net.place(NEXT_RELEASE, must_empty=True)
     plant.net.transition("Continue:source", found, SOURCE, delay=delay, priority=CLOCK)

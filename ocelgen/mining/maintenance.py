@@ -1,0 +1,167 @@
+"""Maintenance: stops that come after every so many orders. Unlike a failure, it can be foreseen."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ocelgen.mining.calendars import Calendars
+from ocelgen.mining.censoring import impute_between
+from ocelgen.mining.chains import SLACK, best_chain
+from ocelgen.mining.clock import Hours
+from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.families import fit_best
+from ocelgen.mining.visits import Floats
+from ocelgen.model.stations import Maintenance
+
+_MOST_KINDS, _SHORTEST_INTERVAL = 4, 3
+# Stops are compared with so many that follow them.
+_AHEAD = 6
+# Where one kind is proven, a second, such as a larger service, needs less.
+_CHANCE_OF_MORE = 0.01
+
+
+@dataclass(frozen=True)
+class Upkeep:
+    """Each resource's maintenance. `explained`: the stops that it accounts for, by their labels."""
+
+    maintenance: dict[str, list[Maintenance]] = field(default_factory=lambda: defaultdict(list))
+    explained: list[int] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+
+class _Pauses(NamedTuple):
+    """One resource's time on shift before each run, and the orders that it had done by then."""
+
+    began: Floats
+    length: Floats
+    done: NDArray[np.int64]
+    #: The label of the stop that is known to lie in it, or -1; and how long that lasted at least.
+    stop: NDArray[np.int64]
+    least: Floats
+
+
+class _Kind(NamedTuple):
+    odds: float
+    every: int
+    #: For each resource, the positions of its pauses of this kind.
+    chains: list[NDArray[np.int64]]
+
+
+def find_maintenance(
+    stops: pd.DataFrame, runs: pd.DataFrame, stations: Mapping[str, list[str]], calendars: Calendars
+) -> Upkeep:
+    """The resources of a station share its intervals. Each keeps its own count."""
+    result, seen = Upkeep(), set[str]()
+    worked, stopped = (each.groupby("resource", observed=True).indices for each in (runs, stops))
+    columns = [runs[name].to_numpy() for name in ("freed", "taken", "orders")]
+    for station, resources in stations.items():
+        resources = [name for name in resources if name in worked and name not in seen]
+        seen.update(resources)
+        if not any(len(stopped.get(name, ())) > 1 for name in resources):
+            continue
+        histories = [
+            _pauses(
+                *(column[worked[name]] for column in columns),
+                stops.iloc[stopped.get(name, [])],
+                calendars.hours(name),
+            )
+            for name in resources
+        ]
+        for number in range(_MOST_KINDS):
+            kind = max(_candidates(histories), default=None, key=lambda kind: kind.odds)
+            if kind is None or kind.odds < -math.log(_CHANCE_OF_MORE if number else CHANCE):
+                break
+            _add(result, station, resources, histories, kind)
+    return result
+
+
+def _pauses(
+    freed: Floats, taken: Floats, orders: NDArray[np.int64], stops: pd.DataFrame, hours: Hours
+) -> _Pauses:
+    begin, end = (stops[name].to_numpy(float) for name in ("begin", "end"))
+    before = np.searchsorted(taken, (begin + end) / 2).clip(max=len(taken) - 1)
+    between = (freed[before] <= (begin + end) / 2) & (taken[before] >= begin) & (before > 0)
+    stop, least = np.full(len(taken), -1), np.zeros(len(taken))
+    stop[before[between]] = stops.index[between]
+    least[before[between]] = hours.between(freed[before[between]], end[between])
+    length = np.r_[0, np.nan_to_num(hours.between(freed, taken))[1:]]
+    stop[(least <= 0) | (length <= 0)] = -1
+    return _Pauses(hours.elapsed(taken) - length, length, orders.cumsum() - orders, stop, least)
+
+
+def _candidates(histories: list[_Pauses]) -> Iterator[_Kind]:
+    """The commonest distances between stops are tried, and that between neighbours."""
+    pairs = []
+    for each in histories:
+        done, length = each.done[each.stop >= 0], each.length[each.stop >= 0]
+        for ahead in range(1, min(len(done), _AHEAD + 1)):
+            shorter = np.minimum(length[ahead:], length[:-ahead])
+            pairs.append(np.c_[done[ahead:] - done[:-ahead], shorter, np.full(len(shorter), ahead)])
+    if not pairs:
+        return
+    apart, shorter, ahead = np.concatenate(pairs).T
+    tried = {
+        int(distance) // part: apart == distance
+        for distance, count in Counter(apart.tolist()).most_common(2)
+        for part in (1, 2, 3)
+        if count > 1 and distance % part == 0
+    }
+    usual = np.quantile(apart[ahead == 1], 0.5, method="lower")
+    tried.setdefault(int(usual), np.abs(apart - usual) <= SLACK * usual)
+    for every, like in tried.items():
+        if every >= _SHORTEST_INTERVAL:
+            kind = _kind(histories, every, 0.8 * np.quantile(shorter[like], 0.1))
+            if _follows_the_count(histories, kind):
+                yield kind
+
+
+def _kind(histories: list[_Pauses], every: int, least: float) -> _Kind:
+    # The interval was itself chosen from the data, and could have been any up to that size.
+    odds, chains = -math.log(every), []
+    for each in histories:
+        long = np.flatnonzero(each.length >= least)
+        chain = best_chain(each.done[long], int(each.done[-1]), every)
+        odds += chain.odds
+        chains.append(long[chain.links])
+    return _Kind(odds, every, chains)
+
+
+def _follows_the_count(histories: list[_Pauses], kind: _Kind) -> bool:
+    """On a steadily busy resource, stops that go by the clock come at similar counts too."""
+    pairs = list(zip(histories, kind.chains, strict=True))
+    counts = np.concatenate([np.diff(each.done[chain]) for each, chain in pairs])
+    times = np.concatenate([np.diff(each.began[chain]) for each, chain in pairs])
+    known = sum(np.count_nonzero(each.stop[chain] >= 0) for each, chain in pairs)
+    if (adjacent := counts < 1.5 * kind.every).sum() < 2 or known < 2:
+        return False
+    by_count, by_time = (each[adjacent].std() / each[adjacent].mean() for each in (counts, times))
+    return bool(by_count < 0.7 * by_time)
+
+
+def _add(
+    result: Upkeep, station: str, resources: list[str], histories: list[_Pauses], kind: _Kind
+) -> None:
+    """Its pauses are then taken out of the `histories`."""
+    lows, highs, distances = [], [], []
+    for each, chain in zip(histories, kind.chains, strict=True):
+        known = chain[each.stop[chain] >= 0]
+        result.explained.extend(each.stop[known].tolist())
+        lows.append(np.minimum(each.least[known], each.length[known]))
+        highs.append(each.length[known])
+        distances.append(np.diff(each.done[chain]))
+        each.length[chain], each.stop[chain] = 0, -1
+    fit = fit_best(impute_between(np.concatenate(lows), np.concatenate(highs)))
+    apart = np.concatenate(distances)
+    every = round(float(np.median(apart[apart < 1.5 * kind.every])))
+    for name in resources:
+        result.maintenance[name].append(Maintenance(every_orders=every, duration=fit.distribution))
+    found = f"after every {every} orders: {fit.distribution}"
+    grounds = f"{np.mean(apart == every):.0%} of {len(apart)} intervals are exactly that long"
+    fits = ((f"{station}, maintenance after {every} orders", fit),)
+    result.findings.append(Finding("maintenance", station, found, grounds, fits))

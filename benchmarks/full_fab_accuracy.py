@@ -1,8 +1,6 @@
 """A model mined from a full-size fab's log up to some day, against the 20 days that follow.
 
-It starts from the synchronised state and makes its own releases. The second run is also told that
-each station's irregular shutdowns recur 30 days after they end, which the log cannot show before
-they have recurred.
+It starts from the synchronised state and makes its own releases.
 """
 
 import argparse
@@ -16,35 +14,15 @@ import assimilation
 import ocelgen
 from assimilation.forecasting.predicting import experiment_from
 from ocelgen.durations import DAY, HOUR
-from ocelgen.logs.times import from_seconds, to_seconds
+from ocelgen.logs.times import to_seconds
 from ocelgen.mining.pipeline import Mined, mine
-from ocelgen.model.distributions import Constant
 from ocelgen.model.net.plant_net import EXIT, Live
-from ocelgen.model.stations import Shutdowns
 
 HORIZON = 20 * DAY
 #: Remaining times are scored for the orders that history expects to finish within this time.
 #: Choosing by what happened would favour the quick ones. Later ends count as at the horizon.
 SCORED = 16 * DAY
 KEYS = ["order_type", "priority", "step"]
-
-
-def told_the_plan(mined: Mined) -> ocelgen.Model:
-    stations = []
-    for station in mined.model.stations:
-        seen = mined.times.interrupted[station.name].shutdowns
-        planned = [
-            own
-            if series.steady
-            else Shutdowns(
-                gap=Constant(value_s=30 * DAY + own.duration.mean),
-                duration=own.duration,
-                one_at=from_seconds(series.times[-1:], mined.origin)[0],
-            )
-            for own, series in zip(station.shutdowns, seen, strict=True)
-        ]
-        stations.append(station.model_copy(update={"shutdowns": planned}))
-    return mined.model.model_copy(update={"stations": stations})
 
 
 def historical_means(mined: Mined, orders: pd.DataFrame, now: float) -> pd.Series:
@@ -102,21 +80,20 @@ def main() -> None:
     scored = history < SCORED
     print(f"Mined up to day {arguments.day}, with {len(orders)} orders in progress.")
 
-    for title, model in (("As mined", mined.model), ("Told the plan", told_the_plan(mined))):
-        began = time.process_time()
-        steps, exits = simulated(model, state, arguments.replications)
-        print(f"{title} ({arguments.replications} runs, {time.process_time() - began:.0f} s):")
-        compare("steps", ends.between(0, HORIZON, "right").sum(), steps)
-        for kind in model.order_types:
-            own = (orders["order_type"] == kind).to_numpy()
-            compare(kind, (real[own] <= HORIZON).sum(), (exits[:, own] <= HORIZON).sum(axis=1))
-        forecasts = {"model": np.median(exits.clip(max=HORIZON), axis=0), "history": history}
-        for name, forecast in forecasts.items():
-            errors = (forecast - real.clip(upper=HORIZON))[scored] / HOUR
-            print(
-                f"  remaining time of {scored.sum()} orders by {name}: mean absolute error "
-                f"{errors.abs().mean():.1f} h, bias {errors.mean():+.1f} h"
-            )
+    began = time.process_time()
+    steps, exits = simulated(mined.model, state, arguments.replications)
+    print(f"{arguments.replications} runs, in {time.process_time() - began:.0f} s:")
+    compare("steps", ends.between(0, HORIZON, "right").sum(), steps)
+    for kind in mined.model.order_types:
+        own = (orders["order_type"] == kind).to_numpy()
+        compare(kind, (real[own] <= HORIZON).sum(), (exits[:, own] <= HORIZON).sum(axis=1))
+    forecasts = {"model": np.median(exits.clip(max=HORIZON), axis=0), "history": history}
+    for name, forecast in forecasts.items():
+        errors = (forecast - real.clip(upper=HORIZON))[scored] / HOUR
+        print(
+            f"  remaining time of {scored.sum()} orders by {name}: mean absolute error "
+            f"{errors.abs().mean():.1f} h, bias {errors.mean():+.1f} h"
+        )
 
 
 if __name__ == "__main__":

@@ -48,8 +48,8 @@ def _orders_since(kind: Maintenance, pauses: np.ndarray, done: int) -> int | Non
     """The pauses of this kind are set to 0, so that no other kind takes them."""
     least = _NEARLY * float(kind.duration.quantiles(np.array([_SHORT]))[0])
     long = np.flatnonzero((pauses >= least) & (pauses > 0))
-    chain = best_chain(long + 1, done, kind.every_orders)
-    if len(chain.links) < min(len(long), 2) or not chain.links:
+    chain = best_chain(long + 1, done, kind.every_orders, np.abs(pauses[long] - kind.duration.mean))
+    if not chain.links or chain.odds < 0:
         return None
     pauses[long[chain.links]] = 0
     since = done - int(long[chain.links[-1]]) - 1

@@ -79,19 +79,24 @@ def assemble(
     )
 
 
-def _rare_shutdowns(parts: Parts, origin: pd.Timestamp) -> list[str]:
-    seen = [
-        f"{name} ({from_seconds(series.times, origin).iloc[-1]:%Y-%m-%d %H:%M})"
-        for name, stops in parts.times.interrupted.items()
-        for series in stops.shutdowns
-        if not series.steady
-    ]
-    note = (
-        f"Whole stations stopped too seldom to show a beat, last at: {listing(seen, 20)}. They "
-        'stop at random in the model. If these stops are planned, set "gap" and "one_at" under '
-        'their "shutdowns": forecasts depend on it.'
-    )
-    return [note] if seen else []
+def _rare_shutdowns(parts: Parts, origin: pd.Timestamp) -> Iterator[str]:
+    for period, taken in (
+        (
+            "assumed",
+            "They recur at the shortest usual period that the log allows. If that is wrong",
+        ),
+        ("none", "They stop at random in the model. If these stops are planned"),
+    ):
+        if seen := [
+            f"{name} ({from_seconds(series.times, origin).iloc[-1]:%Y-%m-%d %H:%M})"
+            for name, own in parts.times.shutdowns.items()
+            for series in own
+            if series.period == period
+        ]:
+            yield (
+                f"Whole stations stopped too seldom to show a beat, last at: {listing(seen, 20)}. "
+                f'{taken}, set "gap" and "one_at" under their "shutdowns": forecasts depend on it.'
+            )
 
 
 def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
@@ -122,9 +127,10 @@ def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
             Shutdowns(
                 gap=gap,
                 duration=duration,
-                one_at=from_seconds(times[-1:].round(), origin)[0] if steady else None,
+                one_at=from_seconds(times[-1:].round(), origin)[0] if period != "none" else None,
+                busy_only=busy_only,
             )
-            for gap, duration, times, steady in stops.shutdowns
+            for gap, duration, times, period, busy_only in parts.times.shutdowns[name]
         ]
     planned = parts.dispatching.planned.get(name, {})
     slots = sum(parts.present.slots.get(each, 1) for each in keys["resources"])

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
+
+from ocelgen.mining.visits import Floats
 
 #: A stop may come this share of its interval early or late.
 SLACK = 0.1
@@ -21,8 +24,11 @@ class Chain(NamedTuple):
     odds: float
 
 
-def best_chain(pauses: NDArray[np.int64], total: int, every: int) -> Chain:
-    """`pauses` has the orders done before each, ascending, and `total` those done in all."""
+def best_chain(pauses: NDArray[np.int64], total: int, every: int, unlike: Floats) -> Chain:
+    """`pauses` has the orders done before each, ascending, and `total` those done in all.
+
+    Between chains that keep the interval equally well, the least `unlike` pauses decide.
+    """
     slack, size = int(SLACK * every), len(pauses)
     missed = math.log(_MISSED)
     if not size or size > min(_CROWDED * (total / every + 1), _MOST_PAUSES):
@@ -40,7 +46,10 @@ def best_chain(pauses: NDArray[np.int64], total: int, every: int) -> Chain:
         if reached[best := reached.argmax()] > odds[at]:
             odds[at], before[at] = reached[best], best
     odds += missed * ((total - pauses) // (every + slack + 1))
-    links = [int(odds.argmax())]
+    links = [int(np.lexsort((unlike, -odds))[0])]
     while before[links[-1]] >= 0:
         links.append(int(before[links[-1]]))
-    return Chain(links[::-1], float(odds.max()) - math.log(max(size * every / max(total, 1), 1)))
+    # At random, the first would not be as likely, and there could have been more or fewer.
+    first, others = math.log(max(total, 1) / (size * every)), size - len(links)
+    counted = len(links) + special.xlogy(others, others / size)
+    return Chain(links[::-1], float(odds.max() + first + counted))

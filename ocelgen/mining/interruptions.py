@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.durations import format_duration
-from ocelgen.logs.table import counted
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import fit_best
-from ocelgen.mining.shutdowns import Series, find_shutdowns
+from ocelgen.mining.shutdowns import Shutdown, find_shutdowns
 from ocelgen.mining.visits import Floats, codes, combined, rounded
 from ocelgen.model.stations import Interruptions
 
@@ -23,7 +22,7 @@ class Interrupted(NamedTuple):
 
     durations: Floats
     interruptions: Interruptions | None = None
-    shutdowns: Sequence[Series] = ()
+    shutdowns: Sequence[Shutdown] = ()
     findings: Sequence[Finding] = ()
 
 
@@ -52,23 +51,14 @@ def find_interruptions(station: str, runs: pd.DataFrame, durations: Floats) -> I
     rest = np.where(np.isnan(rest), usual, rest)
     if lost @ lost < (rest - usual) @ (rest - usual):
         return Interrupted(durations)
-    shutdowns, together = find_shutdowns(runs, long)
-    findings = [_finding(station, each) for each in shutdowns]
+    shutdowns, together = find_shutdowns(runs, long, durations - usual)
     if not len(lost := (durations - usual)[long & ~together]):
-        return Interrupted(rest, None, shutdowns, findings)
+        return Interrupted(rest, None, shutdowns)
     fit = fit_best(lost)
     every = rounded(rest.sum() / len(lost))
     found = f"every {format_duration(every)} of work; {fit.distribution}"
     grounds = f"{len(lost)} of {len(runs)} operations take far longer than their like"
     fits = ((f"{station}, interruption", fit),)
-    findings.append(Finding("interruptions", station, found, grounds, fits))
+    findings = [Finding("interruptions", station, found, grounds, fits)]
     interruptions = Interruptions(every_s=every, duration=fit.distribution)
     return Interrupted(rest, interruptions, shutdowns, findings)
-
-
-def _finding(station: str, series: Series) -> Finding:
-    when = "steadily" if series.steady else "at random"
-    gap, length = (format_duration(each.mean) for each in (series.gap, series.duration))
-    found = f"the whole station stops for {length}, {when} every {gap}"
-    grounds = f"{counted(len(series.times), 'time')}, most of its operations were held up together"
-    return Finding("interruptions", station, found, grounds)

@@ -22,8 +22,8 @@ from ocelgen.model.stations import Maintenance
 _MOST_KINDS, _SHORTEST_INTERVAL = 4, 3
 # Stops are compared with so many that follow them.
 _AHEAD = 6
-# Where one kind is proven, a second, such as a larger service, needs less.
-_CHANCE_OF_MORE = 0.01
+# Where one kind is proven, a larger service needs little more: else it would count as a failure.
+_CHANCE_OF_MORE = 0.2
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,13 @@ def find_maintenance(
             )
             for name in resources
         ]
-        for number in range(_MOST_KINDS):
-            kind = max(_candidates(histories), default=None, key=lambda kind: kind.odds)
-            if kind is None or kind.odds < -math.log(_CHANCE_OF_MORE if number else CHANCE):
+        kinds = [kind for kind in _repeated(histories) if _follows_the_count(histories, kind)]
+        for chance in (CHANCE, *[_CHANCE_OF_MORE] * (_MOST_KINDS - 1)):
+            kind = max(kinds, default=None, key=lambda kind: kind.odds)
+            if kind is None or kind.odds < -math.log(chance):
                 break
-            _add(result, station, resources, histories, kind)
+            usual = _add(result, station, resources, histories, kind)
+            kinds = [*_repeated(histories), *_seen_once(histories, usual.duration.mean)]
     return result
 
 
@@ -95,7 +97,7 @@ def _pauses(
     return _Pauses(hours.elapsed(taken) - length, length, orders.cumsum() - orders, stop, least)
 
 
-def _candidates(histories: list[_Pauses]) -> Iterator[_Kind]:
+def _repeated(histories: list[_Pauses]) -> Iterator[_Kind]:
     """The commonest distances between stops are tried, and that between neighbours."""
     pairs = []
     for each in histories:
@@ -116,20 +118,32 @@ def _candidates(histories: list[_Pauses]) -> Iterator[_Kind]:
     tried.setdefault(int(usual), np.abs(apart - usual) <= SLACK * usual)
     for every, like in tried.items():
         if every >= _SHORTEST_INTERVAL:
-            kind = _kind(histories, every, 0.8 * np.quantile(shorter[like], 0.1))
-            if _follows_the_count(histories, kind):
-                yield kind
+            # The interval was itself chosen from the data, and could have been any up to that size.
+            yield _kind(histories, every, shorter[like], -math.log(every))
 
 
-def _kind(histories: list[_Pauses], every: int, least: float) -> _Kind:
-    # The interval was itself chosen from the data, and could have been any up to that size.
-    odds, chains = -math.log(every), []
+def _seen_once(histories: list[_Pauses], longer_than: float) -> Iterator[_Kind]:
+    """For long stops that came once each, the likeliest interval is the shortest that fits."""
+    stops = [np.flatnonzero((each.stop >= 0) & (each.least > longer_than)) for each in histories]
+    if sum(map(len, stops)) > 1:
+        pairs = list(zip(histories, stops, strict=True))
+        every = max(np.diff([0, *each.done[own], each.done[-1]]).max() for each, own in pairs)
+        lengths = np.concatenate([each.length[own] for each, own in pairs])
+        yield _kind(histories, int(every), lengths, -1.0)
+
+
+def _kind(histories: list[_Pauses], every: int, lengths: Floats, odds: float) -> _Kind:
+    """Of stops that last about these `lengths`. The evidence is added to the `odds`."""
+    least, chains = 0.8 * np.quantile(lengths, 0.1), []
     for each in histories:
         long = np.flatnonzero(each.length >= least)
-        chain = best_chain(each.done[long], int(each.done[-1]), every)
+        chain = best_chain(each.done[long], int(each.done[-1]), every, 1.0 * (each.stop[long] < 0))
         odds += chain.odds
         chains.append(long[chain.links])
-    return _Kind(odds, every, chains)
+    known = any(
+        (each.stop[chain] >= 0).any() for each, chain in zip(histories, chains, strict=True)
+    )
+    return _Kind(odds if known else -math.inf, every, chains)
 
 
 def _follows_the_count(histories: list[_Pauses], kind: _Kind) -> bool:
@@ -137,8 +151,7 @@ def _follows_the_count(histories: list[_Pauses], kind: _Kind) -> bool:
     pairs = list(zip(histories, kind.chains, strict=True))
     counts = np.concatenate([np.diff(each.done[chain]) for each, chain in pairs])
     times = np.concatenate([np.diff(each.began[chain]) for each, chain in pairs])
-    known = sum(np.count_nonzero(each.stop[chain] >= 0) for each, chain in pairs)
-    if (adjacent := counts < 1.5 * kind.every).sum() < 2 or known < 2:
+    if (adjacent := counts < 1.5 * kind.every).sum() < 2:
         return False
     by_count, by_time = (each[adjacent].std() / each[adjacent].mean() for each in (counts, times))
     return bool(by_count < 0.7 * by_time)
@@ -146,7 +159,7 @@ def _follows_the_count(histories: list[_Pauses], kind: _Kind) -> bool:
 
 def _add(
     result: Upkeep, station: str, resources: list[str], histories: list[_Pauses], kind: _Kind
-) -> None:
+) -> Maintenance:
     """Its pauses are then taken out of the `histories`."""
     lows, highs, distances = [], [], []
     for each, chain in zip(histories, kind.chains, strict=True):
@@ -158,10 +171,15 @@ def _add(
         each.length[chain], each.stop[chain] = 0, -1
     fit = fit_best(impute_between(np.concatenate(lows), np.concatenate(highs)))
     apart = np.concatenate(distances)
-    every = round(float(np.median(apart[apart < 1.5 * kind.every])))
+    apart = apart[apart < 1.5 * kind.every]
+    every = round(float(np.median(apart))) if len(apart) else kind.every
+    maintenance = Maintenance(every_orders=every, duration=fit.distribution)
     for name in resources:
-        result.maintenance[name].append(Maintenance(every_orders=every, duration=fit.distribution))
+        result.maintenance[name].append(maintenance)
     found = f"after every {every} orders: {fit.distribution}"
-    grounds = f"{np.mean(apart == every):.0%} of {len(apart)} intervals are exactly that long"
+    grounds = "no resource has had it twice, so this is the shortest interval that the log allows"
+    if len(apart):
+        grounds = f"{np.count_nonzero(apart == every)} of {len(apart)} intervals are just so long"
     fits = ((f"{station}, maintenance after {every} orders", fit),)
     result.findings.append(Finding("maintenance", station, found, grounds, fits))
+    return maintenance

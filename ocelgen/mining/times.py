@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.errors import listing
+from ocelgen.mining.beats import Series, find_series
 from ocelgen.mining.censoring import impute_below
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import Fit, fit_as_paper, fit_best
@@ -36,6 +37,7 @@ class Times:
 
     rules: dict[str, list[FittedRule]] = field(default_factory=dict)
     interrupted: dict[str, Interrupted] = field(default_factory=dict)
+    shutdowns: dict[str, list[Series]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -115,6 +117,9 @@ def fit_times(
             result.findings.append(
                 Finding("attributes", station, ", ".join(uses), f"{len(rows)} operations")
             )
+    shutdowns = {name: each.shutdowns for name, each in result.interrupted.items()}
+    result.shutdowns.update(find_series(shutdowns, runs["start"].min(), runs["end"].max()))
+    result.findings.extend(s.finding(name) for name, own in result.shutdowns.items() for s in own)
     if thin:
         result.notes.append(f"Times rest on fewer than {_THIN} operations at: {listing(thin)}.")
     if unknown:

@@ -62,11 +62,15 @@ class Shutdowns(Part):
     duration: Distribution
     one_at: datetime | None = None
     """When one began. A run's first is then a whole number of mean gaps before or after that."""
+    busy_only: bool = False
+    """It holds up only the operations under way, at every mean gap, and free resources go on."""
 
     @model_validator(mode="after")
     def _sometimes_open(self) -> Self:
         if self.gap.mean <= self.duration.mean:
             raise ValueError("the gap must be longer than the duration")
+        if self.busy_only and self.one_at is None:
+            raise ValueError('"busy_only" needs "one_at"')
         return self
 
 

@@ -54,10 +54,12 @@ def add_calendars(plant: PlantNet) -> None:
 def add_shutdowns(plant: PlantNet) -> None:
     """Each time that the token in `due` is ready, it leaves one in `shut` for the duration."""
     net = plant.net
-    for station in (each for each in plant.model.stations if each.shutdowns):
+    for station in plant.model.stations:
+        if not (whole := [each for each in station.shutdowns if not each.busy_only]):
+            continue
         shut = net.place(f"shut:{station.name}")
         net.transition(f"Reopen:{station.name}", shut, priority=CLOCK)
-        for number, each in enumerate(station.shutdowns, 1):
+        for number, each in enumerate(whole, 1):
             name = f"{station.name} {number}"
             if each.one_at:
                 since = Period(since=each.one_at).seconds(plant.start)[0]

@@ -12,8 +12,18 @@ from ocelgen.model.net.colours import colour_name, doubted, keyed, sample
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import Given, PlantNet, Post
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
-from ocelgen.model.stations import Station
-from petri_sim import Expression, colour, lookup, maximum, quantile, switch, where, working_time
+from ocelgen.model.stations import Period, Station
+from petri_sim import (
+    Expression,
+    colour,
+    lookup,
+    maximum,
+    now,
+    quantile,
+    switch,
+    where,
+    working_time,
+)
 
 # An operation is cut into this many parts, each of which a breakdown can interrupt once.
 _INTERRUPTIONS = 4
@@ -67,8 +77,22 @@ def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expr
         if not any(rule.scale for rule in rules):  # Speed: mostly, the rule need not be looked up.
             stopped = (mark < max(rule.duration.mean for rule in rules)) & stopped
         work = work + where(stopped, sample(stops.duration, "interruption"), 0)
-    work = on_shift(plant, post, work)
+    work = on_shift(plant, post, held_up(plant, post.station, work))
     return work if seconds is None else where(seconds >= 0, seconds, work)
+
+
+def held_up(plant: PlantNet, station: Station, work: Expression) -> Expression:
+    """With the shutdowns that hold up only the operations under way."""
+    longest = max(rule.duration.mean + 5 * rule.duration.spread for rule in station.times)
+    time = work
+    for number, each in enumerate(station.shutdowns):
+        if each.busy_only:
+            wait = (Period(since=each.one_at).seconds(plant.start)[0] - now()) % each.gap.mean
+            hit = wait < work
+            if not any(rule.scale for rule in station.times):  # Speed: mostly, none is near.
+                hit = (wait < longest) & hit
+            time = time + where(hit, sample(each.duration, f"shutdown {number}"), 0)
+    return time
 
 
 def overlap(station: Station) -> Expression | None:

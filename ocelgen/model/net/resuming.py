@@ -12,7 +12,13 @@ from typing import Any
 from ocelgen.errors import InputError, suggest
 from ocelgen.model.net.availability import halting_place
 from ocelgen.model.net.colours import colour_name, dedication, keyed, known_or, sample
-from ocelgen.model.net.durations import holding_time, in_open_time, on_shift, open_time_since
+from ocelgen.model.net.durations import (
+    held_up,
+    holding_time,
+    in_open_time,
+    on_shift,
+    open_time_since,
+)
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import CLOCK, IN_PLANT, SOURCE, PlantNet, Post, inbound
 from ocelgen.model.net.queues import claimed
@@ -160,7 +166,7 @@ def _in_process(
     outputs = [Output(post.busy, set=filled), *plant.claims[way.station]]
     if (load := f"load:{post.resource}") in plant.net.places:
         outputs.append(Output(load, 1))
-    rest = on_shift(plant, post, at_pace(plant, post.resource, rest))
+    rest = on_shift(plant, post, held_up(plant, post.station, at_pace(plant, post.resource, rest)))
     return outputs, holding_time(post.station, rest)
 
 

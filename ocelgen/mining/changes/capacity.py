@@ -13,7 +13,8 @@ import pandas as pd
 from ocelgen.mining.calendars import Calendars
 from ocelgen.mining.capacity import Capacities
 from ocelgen.mining.changes import Change
-from ocelgen.mining.visits import Floats, codes, covering
+from ocelgen.mining.changes.waiting import work_waiting
+from ocelgen.mining.visits import Floats, codes, combined, covering
 
 # An outage lasts this many operations, and this many times the resource's third longest refusal.
 _OPERATIONS, _TIMES_USUAL = 3, 3
@@ -46,20 +47,18 @@ def follow_capacity(
 ) -> PresentCapacity:
     """Compare what each resource ran with what waited for it."""
     result, now = PresentCapacity(dict(capacities.slots)), calendars.clock.span
-    waits, every_start = _waits(visits, moves, now), np.sort(runs["start"])
+    waits, every_start = _waits(visits, moves, capacities, now), np.sort(runs["start"])
     start, end, home = (runs[name].to_numpy() for name in ("start", "end", "station"))
     names, at_station = codes(runs["resource"]), runs.groupby("station", observed=True).indices
     found = []
     for resource, rows in runs.groupby("resource", observed=True).indices.items():
-        stations, lengths = set(home[rows]), (end - start)[rows]
+        stations, lengths = pd.unique(home[rows]), (end - start)[rows]
         if np.isnan(lengths).all():
             continue
         # An operation that hangs, or whose end is lost, does not keep a resource busy for ever.
         busy = start[rows], np.where(np.isnan(lengths), start[rows] + np.nanmax(lengths), end[rows])
         times = _moments(busy, [waits[s] for s in stations], now)
-        wanted = np.any(
-            [covering(*waits[s], times[:-1]) >= capacities.batch[s][0] for s in stations], axis=0
-        )
+        wanted = np.any([covering(waits[s][0], waits[s][1], times[:-1]) for s in stations], axis=0)
         refusable = wanted * np.diff(calendars.hours(resource).elapsed(times))
         running = covering(*busy, times[:-1])
         most = slots = capacities.slots.get(resource, 1)
@@ -95,7 +94,7 @@ def follow_capacity(
     return result
 
 
-def _moments(busy: tuple[Floats, Floats], waits: list[tuple[Floats, Floats]], now: float) -> Floats:
+def _moments(busy: tuple[Floats, Floats], waits: list[Floats], now: float) -> Floats:
     edges = np.concatenate([[0, now], *busy, *(edge for each in waits for edge in each)])
     return np.unique(edges.clip(0, now))
 
@@ -116,12 +115,16 @@ def _last_outage(
 
 
 def _waits(
-    visits: pd.DataFrame, moves: pd.DataFrame, now: float
-) -> Mapping[str, tuple[Floats, Floats]]:
-    """For each station, from when and until when each order waited there."""
-    rows = visits[["station", "ready", "arrive", "start"]].assign(
-        until=visits["start"].fillna(visits["ended"].mask(visits["last"], now))
-    )
+    visits: pd.DataFrame, moves: pd.DataFrame, capacities: Capacities, now: float
+) -> Mapping[str, Floats]:
+    """For each station, the stretches of `work_waiting`."""
+    kind = combined(codes(visits["order_type"]), visits["step"].to_numpy())
+    visits = visits.assign(kind=np.where(visits["group"] > 0, -visits["group"], kind))
+    # An order that must go back to its own resource is no work for the others.
+    rows = visits[["station", "ready", "arrive", "start", "least"]].assign(
+        until=visits["start"].fillna(visits["ended"].mask(visits["last"], now)),
+        load=visits["run"].fillna(visits["kind"]),
+    )[visits["bound"] < 0]
     if visits["arrive"].isna().all():
         # An order that waits for a dead resource never shows up there. Its route says where it is.
         keys = ["order_type", "source", "step"]
@@ -129,16 +132,14 @@ def _waits(
         tails = visits[visits["last"] & ~visits["finished"] & visits["end"].notna()]
         ahead = tails.rename(columns={"station": "source"}).join(ways, on=keys).query("ways == 1")
         unseen = {"station": ahead["way"], "ready": ahead["end"], "until": now}
-        rows = pd.concat([rows, pd.DataFrame(unseen)])
+        rows = pd.concat([rows, pd.DataFrame(unseen).assign(load=ahead["kind"], least=0)])
     waits = {}
     for station, own in rows.groupby("station", observed=False):
         ready, start, until = (own[name].to_numpy(float) for name in ("ready", "start", "until"))
         lags = (start - ready)[~np.isnan(start - ready)]
-        # An order that never starts may be lost. It counts until a later one has overtaken it.
-        by_time = np.argsort(ready)
-        overtaken = np.minimum.accumulate(np.nan_to_num(start, nan=now)[by_time][::-1])[::-1]
-        until = np.minimum(until, np.where(np.isnan(start), overtaken[by_time.argsort()], now))
         travel = 1.5 * np.quantile(lags, 0.1) if len(lags) and own["arrive"].isna().all() else 0
-        known = ~np.isnan(ready)
-        waits[station] = (ready + travel)[known], until[known]
+        least = own["least"].to_numpy().max(initial=capacities.batch[station][0])
+        waits[station] = work_waiting(
+            ready + travel, start, until, own["load"].to_numpy(int), least
+        )
     return waits

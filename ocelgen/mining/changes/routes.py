@@ -31,6 +31,8 @@ def follow_routes(moves: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
     ]
     turns = [np.flatnonzero(np.diff(way[rows])) + 1 for rows in points]
     fixed = sum(len(each) > 1 for each in turns) <= _STRAYING * len(points)
+    # Orders that were under way when the log began can pass for releases at its first moment.
+    opening = (moves["source"].isna() & (moves["time"] == moves["time"].min())).to_numpy()
     outdated, changes = np.zeros(len(moves), bool), {}
     for rows, turn in zip(points, turns, strict=True):
         if not len(turn):
@@ -38,6 +40,8 @@ def follow_routes(moves: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
         clean = fixed and len(turn) == 1 and _ESTABLISHED <= turn[0] <= len(rows) - _IN_A_ROW
         if at := turn[0] if clean else last_switch(way[rows]):
             outdated[rows[:at]] = True
+            if opening[rows[0]] and (opening[rows[:at]] | (way[rows[:at]] == way[rows[at]])).all():
+                continue
             first = moves.iloc[rows[at]]
             source = (
                 "release"

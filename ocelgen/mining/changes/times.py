@@ -13,6 +13,11 @@ from ocelgen.mining.visits import Floats, codes, combined
 # in, moved to the new mean: they give the shape, and how the kinds of work compare.
 _ENOUGH = 30
 _SAME = 0.03
+# Runs of a kind that give its usual time. Those of a rarer kind are no evidence if they lie this
+# many times further from the broader kind's.
+_FOR_LEVEL, _VAGUER = 20, 2
+# Long runs in a row are a change if a station's stops would give as many once in a thousand logs.
+_BY_CHANCE = 1e-3
 
 
 def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, list[Change]]:
@@ -21,22 +26,26 @@ def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, l
     stand_in, exact = np.zeros(len(runs), bool), ~runs["blocked"].to_numpy() & (durations >= 0)
     work = combined(codes(runs["station"]), codes(runs["order_type"]), codes(runs["operation"]))
     kinds = [codes(runs["station"]), work, combined(work, runs["step"].to_numpy())]
-    starts, (long, _) = runs["start"].to_numpy(), far_longer(durations, kinds[-1])
-    exact &= ~long | np.roll(long, 1) | np.roll(long, -1)  # One alone was interrupted.
+    exact &= ~_interrupted(durations, kinds, codes(runs["resource"]))
+    # Where the log holds setups inside operations, the first of its kind in a row takes longer.
+    changeovers = combined(kinds[-1], (np.diff(kinds[-1], prepend=-1) != 0).astype(np.int64))
+    levels = _levels(np.where(exact, durations, np.nan), [*kinds, changeovers])
+    unknown = (runs["step"].to_numpy() == 0) | (np.bincount(kinds[-1])[kinds[-1]] < _FOR_LEVEL)
+    exact &= ~_of_unknown_kind(durations, levels, unknown, work)
+    starts, relative = runs["start"].to_numpy(), durations / np.maximum(levels, 1e-9)
     for resource, every in runs.groupby("resource", observed=True).indices.items():
         rows = every[exact[every]]
         if not len(rows) or not (mean := durations[rows].mean()):
             continue
-        logs = np.log(durations[rows] + 0.02 * mean)
+        logs = np.log(durations[rows] + 0.02 * mean) - np.log(levels[rows] + 0.02 * mean)
         if not (edges := last_shift(_residuals(logs, [k[rows] for k in kinds]), resolution / mean)):
             continue
         first, at = edges
         old, new = rows[first:at], rows[at:]
-        expected = _means_like(durations, work, old, new)
+        expected = levels[new] * _means_like(relative, work, old, new)
         factor = durations[new].sum() / max(expected.sum(), 1e-9)
         # With setups inside operations, the usual time can move although the mean stays.
-        alike = _means_like(durations, kinds[-1], old, new).sum()
-        if abs(durations[new].sum() - alike) < _SAME * alike:
+        if abs(factor - 1) < _SAME:
             continue
         before, after = map(format_duration, (expected.mean(), durations[new].mean()))
         changes.append(
@@ -53,12 +62,47 @@ def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, l
     return runs.assign(duration=durations, stand_in=stand_in), changes
 
 
+def _interrupted(durations: Floats, kinds: list[np.ndarray], resource: np.ndarray) -> np.ndarray:
+    """The far longer runs, unless more come in a row than their station's stops would explain."""
+    long, station = far_longer(durations, kinds[-1])[0], kinds[0]
+    streak = ((np.diff(long, prepend=False)) | (np.diff(resource, prepend=-1) != 0)).cumsum()
+    length = np.bincount(streak)[streak]
+    sizes = np.bincount(station)[station]
+    chance = np.bincount(station, long & (length == 1))[station] / sizes
+    return long & (sizes * chance**length > _BY_CHANCE)
+
+
+def _levels(durations: Floats, kinds: list[np.ndarray]) -> Floats:
+    """The median time of each run's kind of work: the narrowest kind that has enough runs.
+
+    A whole station has far more of them than one resource, and its stops do not move a median.
+    """
+    levels = np.full(len(durations), np.nan)
+    for kind in kinds:
+        alike = pd.Series(durations).groupby(kind)
+        known = np.isnan(levels) | (alike.transform("count").to_numpy() >= _FOR_LEVEL)
+        levels[known] = alike.transform("median").to_numpy()[known]
+    return levels
+
+
+def _of_unknown_kind(
+    durations: Floats, levels: Floats, unknown: np.ndarray, work: np.ndarray
+) -> np.ndarray:
+    """The runs at an `unknown` step, for work whose time depends much on the step."""
+    off = pd.Series(np.abs(np.log((durations + 1e-9) / (levels + 1e-9))))
+    with_step, without = (
+        off.where(each).groupby(work).transform("median").to_numpy() for each in (~unknown, unknown)
+    )
+    return unknown & (without > _VAGUER * with_step)
+
+
 def _residuals(logs: Floats, kinds: list[np.ndarray]) -> Floats:
     """Less the mean of each kind of work, where the kinds differ by more than chance."""
     for kind in kinds:
         kind = np.unique(kind, return_inverse=True)[1]
         sizes = np.bincount(kind)
-        means = np.bincount(kind, logs - logs.mean()) / sizes * (sizes >= 3)
+        tame = logs.clip(*np.quantile(logs, [0.05, 0.95]))
+        means = np.bincount(kind, tame - tame.mean()) / sizes * (sizes >= 3)
         if sizes @ means**2 > (3 * len(sizes) + 6) * logs.var() * 0.5:
             logs = logs - means[kind]
     return logs

@@ -1,0 +1,77 @@
+"""What a busy plant does all the time is no change: setups, stops, and waiting for a batch."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ocelgen import simulate
+from ocelgen.mining.changes.routes import follow_routes
+from ocelgen.mining.changes.times import follow_times
+from ocelgen.mining.changes.waiting import work_waiting
+from ocelgen.mining.pipeline import mine
+from stories import MONDAY, model_of, station
+
+TOOLS, RUNS, STEPS = 30, 400, 20
+
+
+def runs_of_a_station(setup=0.0, stops=0.0, unplaced=0):
+    """Each tool works in campaigns of one step. The first runs may be at an unknown one."""
+    rng = np.random.default_rng(0)
+    size = TOOLS * RUNS
+    changeover = rng.random(size) < np.resize(np.repeat([0.9, 0.9, 0.9, 0.1], 25), size)
+    step = rng.integers(1, STEPS + 1, size)[changeover.cumsum() - 1]
+    duration = (2400 + 150 * step) * rng.uniform(0.98, 1.02, size)
+    duration += setup * (np.diff(step, prepend=0) != 0) + 20_000 * (rng.random(size) < stops)
+    turn = np.tile(np.arange(RUNS), TOOLS)
+    names = {"resource": np.repeat(np.arange(TOOLS), RUNS).astype(str), "station": "litho"}
+    return pd.DataFrame(
+        {"step": np.where(turn < unplaced, 0, step), "start": 1e5 * turn, "duration": duration}
+        | {"order_type": "A", "operation": "print", "blocked": False, **names}
+    ).astype(dict.fromkeys([*names, "order_type", "operation"], "category"))
+
+
+@pytest.mark.parametrize("routine", [{"setup": 900}, {"stops": 0.04}, {"unplaced": 60}])
+def test_only_the_tool_that_slowed_has_changed(routine):
+    runs = runs_of_a_station(**routine)
+    assert follow_times(runs, 1.0)[1] == []
+    runs.loc[(runs["resource"] == "7") & (runs["start"] >= 1e5 * (RUNS - 12)), "duration"] *= 1.3
+    (change,) = follow_times(runs, 1.0)[1]
+    assert change.subject == "7"
+    assert change.since == pytest.approx(1e5 * (RUNS - 12), abs=2e5)
+
+
+def test_work_waits_once_a_batch_is_complete():
+    nan, inf = np.nan, np.inf
+    orders = [(0, 9, 9, 1), (1, 20, 20, 2), (6, 9, 9, 1), (20, 20, 20, 2)]
+    orders += [(21, nan, inf, 1), (22, nan, inf, 2), (25, nan, inf, 2)]
+    ready, start, until, load = np.array(orders).T
+    assert work_waiting(ready, start, until, load, 2).T.tolist() == [[6, 9], [25, inf]]
+    assert work_waiting(ready, start, until, load, 1).T.tolist() == [[0, 20], [21, inf]]
+
+
+def test_a_spare_oven_is_not_silent_while_unlike_orders_wait():
+    ovens = ["oven1", "oven2"]
+    time = [{"duration": {"family": "uniform", "min_s": 95, "max_s": 105}}]
+    oven = station("oven", 0, resources=ovens, times=time, choice="first")
+    model = model_of(
+        oven | {"batch_min": 4, "batch_max": 4, "batch_by": ["order_type"]},
+    )
+    kinds = ["A", "B"] * 4 + list(np.random.default_rng(0).choice(["A", "B"], 200))
+    seconds = np.r_[np.arange(8), 200 * np.arange(1, 201)]  # Only the first rush needs both.
+    orders = pd.DataFrame({"order": [f"o{n}" for n in range(208)], "order_type": kinds})
+    log = simulate(model, orders.assign(release=MONDAY + pd.to_timedelta(seconds, "s"))).log()
+    mined = mine(log.between(until=MONDAY + pd.Timedelta(seconds=39_000)), latest=True)
+    assert [each for each in mined.changes if each.kind == "capacity"] == []
+    assert mined.model.stations[0].resources == ovens
+
+
+@pytest.mark.parametrize(("times", "told"), [([0] * 20, 0), (range(20), 1)])
+def test_orders_under_way_at_the_first_moment_are_no_old_route(times, told):
+    moves = pd.DataFrame({"time": [*times, *range(20, 60)], "target": ["X"] * 20 + ["Y"] * 40})
+    moves = moves.assign(order_type="A", step=0, advance=1, source=None)
+    moves = moves.assign(operation=None, next_operation=None)
+    names = ["order_type", "source", "target", "operation", "next_operation"]
+    exits = moves.assign(source=moves["target"], target=None, step=1).iloc[-1:]
+    moves = pd.concat([moves, exits]).astype(dict.fromkeys(names, pd.CategoricalDtype([*"AXY"])))
+    kept, changes = follow_routes(moves)
+    assert (len(changes), set(kept["target"].dropna())) == (told, {"Y"})

@@ -14,6 +14,7 @@ from ocelgen.model.stations import Maintenance
 _NEARLY, _SHORT = 0.85, 0.05
 # A resource that is still idle after so many times the mean is down for another reason.
 _OVERDUE = 3.0
+_FEW = 10
 
 
 def with_wear(state: PlantState, activity: Activity, now: float) -> PlantState:
@@ -49,7 +50,8 @@ def _orders_since(kind: Maintenance, pauses: np.ndarray, done: int) -> int | Non
     least = _NEARLY * float(kind.duration.quantiles(np.array([_SHORT]))[0])
     long = np.flatnonzero((pauses >= least) & (pauses > 0))
     chain = best_chain(long + 1, done, kind.every_orders, np.abs(pauses[long] - kind.duration.mean))
-    if not chain.links or chain.odds < 0:
+    # The model says that it happens, so a few candidates are better than a guess.
+    if not chain.links or (chain.odds < 0 and len(long) > _FEW):
         return None
     pauses[long[chain.links]] = 0
     since = done - int(long[chain.links[-1]]) - 1

@@ -125,11 +125,13 @@ def _repeated(histories: list[_Pauses]) -> Iterator[_Kind]:
 def _seen_once(histories: list[_Pauses], longer_than: float) -> Iterator[_Kind]:
     """For long stops that came once each, the likeliest interval is the shortest that fits."""
     stops = [np.flatnonzero((each.stop >= 0) & (each.least > longer_than)) for each in histories]
-    if sum(map(len, stops)) > 1:
-        pairs = list(zip(histories, stops, strict=True))
-        every = max(np.diff([0, *each.done[own], each.done[-1]]).max() for each, own in pairs)
+    pairs = [(each, own) for each, own in zip(histories, stops, strict=True) if len(own)]
+    if len(pairs) > 1:
         lengths = np.concatenate([each.length[own] for each, own in pairs])
-        yield _kind(histories, int(every), lengths, -1.0)
+        # A stop that kept no order waiting is not known, so some of these span two intervals.
+        longest = [np.diff([0, *each.done[own], each.done[-1]]).max() for each, own in pairs]
+        for every in np.unique(np.quantile(longest, [0.5, 0.75, 1], method="higher")):
+            yield _kind(histories, int(every), lengths, -1.0)
 
 
 def _kind(histories: list[_Pauses], every: int, lengths: Floats, odds: float) -> _Kind:

@@ -89,7 +89,7 @@ def _rare_shutdowns(parts: Parts, origin: pd.Timestamp) -> Iterator[str]:
     ):
         if seen := [
             f"{name} ({from_seconds(series.times, origin).iloc[-1]:%Y-%m-%d %H:%M})"
-            for name, own in parts.times.shutdowns.items()
+            for name, own in parts.times.stops.shutdowns.items()
             for series in own
             if series.period == period
         ]:
@@ -121,8 +121,8 @@ def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
     if name in lags.buffers.sizes and keys["batch_min"] <= max(lags.buffers.sizes[name][0], 1):
         keys["buffer"], keys["blocking"] = lags.buffers.sizes[name]
     keys |= parts.choices.settings.get(name, {}) | parts.dispatching.settings.get(name, {})
-    if stops := parts.times.interrupted.get(name):
-        keys["interruptions"] = stops.interruptions
+    if name in (stops := parts.times.stops).shutdowns:
+        keys["interruptions"] = stops.interruptions.get(name)
         keys["shutdowns"] = [
             Shutdowns(
                 gap=gap,
@@ -130,7 +130,7 @@ def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
                 one_at=from_seconds(times[-1:].round(), origin)[0] if period != "none" else None,
                 busy_only=busy_only,
             )
-            for gap, duration, times, period, busy_only in parts.times.shutdowns[name]
+            for gap, duration, times, period, busy_only in stops.shutdowns[name]
         ]
     planned = parts.dispatching.planned.get(name, {})
     slots = sum(parts.present.slots.get(each, 1) for each in keys["resources"])

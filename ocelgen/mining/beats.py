@@ -1,6 +1,8 @@
 """When shutdowns recur: at a beat that the log shows, at a period of the calendar, or at random."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from ocelgen.durations import DAY, format_duration
 from ocelgen.logs.table import counted
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import fit_best
-from ocelgen.mining.shutdowns import Shutdown
+from ocelgen.mining.shutdowns import Held, Shutdown
 from ocelgen.mining.visits import Floats, rounded
 from ocelgen.model.distributions import Constant, Distribution, Exponential
 
@@ -31,6 +33,11 @@ class Series(NamedTuple):
     period: Literal["seen", "assumed", "none"]
     busy_only: bool
 
+    def is_like(self, other: "Series") -> bool:
+        same_gap = math.isclose(self.gap.mean, other.gap.mean, rel_tol=_STEADY)
+        as_long = math.isclose(self.duration.mean, other.duration.mean, rel_tol=0.3)
+        return as_long and same_gap
+
     def finding(self, station: str) -> Finding:
         when = {"seen": "steadily", "assumed": "presumably", "none": "at random"}[self.period]
         gap, length = (format_duration(each.mean) for each in (self.gap, self.duration))
@@ -44,43 +51,59 @@ class Series(NamedTuple):
 
 
 def find_series(
-    shutdowns: Mapping[str, Sequence[Shutdown]], since: float, until: float
+    stations: Mapping[str, Held], since: float, until: float
 ) -> dict[str, list[Series]]:
     """By station. What the log leaves open at one is taken from the rest of the plant."""
+    shutdowns = {name: held.shutdowns() for name, held in stations.items()}
     usual = _busy_only([each for own in shutdowns.values() for each in own], False)
-    series, lone = {name: list[Series]() for name in shutdowns}, {}
+    series, lone = {}, {}
     for name, own in shutdowns.items():
-        for pattern in (_beat, _calendar_beat):
-            steady = pattern(own, since, until) if own else np.zeros(0, bool)
-            if chosen := [each for each, kept in zip(own, steady, strict=True) if kept]:
-                gap = fit_best(np.diff(_times(chosen))).distribution
-                series[name].append(
-                    _series(chosen, gap, "seen", _busy_only(shutdowns[name], usual))
-                )
-            own = [each for each, kept in zip(own, steady, strict=True) if not kept]
-        if own:
-            lone[name] = own
+        series[name], lone[name] = _steady_series(own, _busy_only(own, usual), since, until)
     seen = [each for own in series.values() for each in own]
-    planned = bool(seen) and _staggered([own[0] for own in lone.values() if len(own) == 1])
-    # In some plants a period runs from the end of the last shutdown.
-    from_end = 2 * sum(_off(s.gap.mean - s.duration.mean) < _off(s.gap.mean) for s in seen) > len(
-        seen
-    )
-    for name, own in lone.items():
-        periods = _USUAL + from_end * own[0].length
-        stretch = max(own[0].begin - since, until - own[0].begin - own[0].length)
-        fitting = periods[(1 + _STEADY) * periods > stretch]
-        if planned and len(own) == 1 and len(fitting):
-            # The shortest period that fits is the likeliest to have put one in the log.
-            gap, busy_only = (
-                Constant(value_s=rounded(fitting[0])),
-                _busy_only(shutdowns[name], usual),
-            )
-            series[name].append(_series(own, gap, "assumed", busy_only))
-        else:
-            gap = Exponential(mean_s=rounded((until - since) / len(own)))
-            series[name].append(_series(own, gap, "none", False))
+    single = {name: own[0] for name, own in lone.items() if len(own) == 1}
+    for name, each in single.items() if seen and _staggered([*single.values()]) else ():
+        if gap := _assumed_gap(each, seen, since, until):
+            busy_only = _busy_only(shutdowns[name], usual)
+            series[name].append(_series(lone.pop(name), gap, "assumed", busy_only))
+    patterns: list[Series] = []
+    for each in (each for own in series.values() for each in own):
+        patterns += [] if any(map(each.is_like, patterns)) else [each]
+    for name, held in stations.items():
+        for shutdown in lone.get(name, ()):
+            held.alone[shutdown.rows] = True
+        for pattern in (each for each in patterns if not any(map(each.is_like, series[name]))):
+            if found := held.shutdowns_like(pattern.gap.mean, pattern.duration.mean):
+                series[name].append(_series(found, pattern.gap, pattern.period, pattern.busy_only))
+        if rest := [each for each in lone.get(name, ()) if held.alone[each.rows].all()]:
+            held.alone[np.concatenate([each.rows for each in rest])] = False
+            at_random = Exponential(mean_s=rounded((until - since) / len(rest)))
+            series[name].append(_series(rest, at_random, "none", False))
     return series
+
+
+def _steady_series(
+    shutdowns: list[Shutdown], busy_only: bool, since: float, until: float
+) -> tuple[list[Series], list[Shutdown]]:
+    """The series whose period the log shows, and the shutdowns that are left."""
+    series = []
+    for pattern in (_beat, _calendar_beat):
+        if shutdowns and (steady := pattern(shutdowns, since, until)).any():
+            chosen, shutdowns = (list(compress(shutdowns, own)) for own in (steady, ~steady))
+            gap = fit_best(np.diff(_times(chosen))).distribution
+            series.append(_series(chosen, gap, "seen", busy_only))
+    return series, shutdowns
+
+
+def _assumed_gap(
+    shutdown: Shutdown, seen: Sequence[Series], since: float, until: float
+) -> Constant | None:
+    """The shortest usual period that fits: it is the likeliest to have put one in the log."""
+    # In some plants a period runs from the end of the last shutdown.
+    from_end = [_off(each.gap.mean - each.duration.mean) < _off(each.gap.mean) for each in seen]
+    periods = _USUAL + shutdown.length * (np.mean(from_end) > 0.5)
+    stretch = max(shutdown.begin - since, until - shutdown.begin - shutdown.length)
+    fitting = periods[(1 + _STEADY) * periods > stretch]
+    return Constant(value_s=rounded(fitting[0])) if len(fitting) else None
 
 
 def _times(shutdowns: Sequence[Shutdown]) -> Floats:

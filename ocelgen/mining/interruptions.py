@@ -1,29 +1,30 @@
 """Operations that take far longer than their like, because their resource stopped meanwhile."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.durations import format_duration
+from ocelgen.mining.beats import Series, find_series
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import fit_best
-from ocelgen.mining.shutdowns import Shutdown, find_shutdowns
+from ocelgen.mining.shutdowns import Held
 from ocelgen.mining.visits import Floats, codes, combined, rounded
 from ocelgen.model.stations import Interruptions
 
 _FEWEST, _FEWEST_ALIKE = 5, 100
 
 
-class Interrupted(NamedTuple):
-    """The durations without their interruptions."""
+@dataclass(frozen=True)
+class Stops:
+    """By station."""
 
-    durations: Floats
-    interruptions: Interruptions | None = None
-    shutdowns: Sequence[Shutdown] = ()
-    findings: Sequence[Finding] = ()
+    interruptions: dict[str, Interruptions] = field(default_factory=dict)
+    shutdowns: dict[str, list[Series]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def far_longer(durations: Floats, alike: NDArray[np.int64]) -> tuple[NDArray[np.bool_], Floats]:
@@ -35,7 +36,7 @@ def far_longer(durations: Floats, alike: NDArray[np.int64]) -> tuple[NDArray[np.
     return (durations > fence) & (np.bincount(alike)[alike] >= _FEWEST_ALIKE), usual
 
 
-def find_interruptions(station: str, runs: pd.DataFrame, durations: Floats) -> Interrupted:
+def without_stops(runs: pd.DataFrame, durations: Floats) -> tuple[Floats, Held | None]:
     """Fitted with the rest, a few long stops would be spread thinly, and build no queue.
 
     `runs` are in order of resource and start.
@@ -44,21 +45,31 @@ def find_interruptions(station: str, runs: pd.DataFrame, durations: Floats) -> I
     long, usual = far_longer(durations, alike)
     # Long times in a row are a slow resource, or a slow period.
     if long.sum() < _FEWEST or (long[1:] & long[:-1]).sum() > 0.25 * long.sum():
-        return Interrupted(durations)
+        return durations, None
     lost = (durations - usual)[long]
     # What is left is like its kind, and not all the same.
     rest = pd.Series(np.where(long, np.nan, durations)).groupby(alike).ffill().to_numpy()
     rest = np.where(np.isnan(rest), usual, rest)
     if lost @ lost < (rest - usual) @ (rest - usual):
-        return Interrupted(durations)
-    shutdowns, together = find_shutdowns(runs, long, durations - usual)
-    if not len(lost := (durations - usual)[long & ~together]):
-        return Interrupted(rest, None, shutdowns)
-    fit = fit_best(lost)
-    every = rounded(rest.sum() / len(lost))
-    found = f"every {format_duration(every)} of work; {fit.distribution}"
-    grounds = f"{len(lost)} of {len(runs)} operations take far longer than their like"
-    fits = ((f"{station}, interruption", fit),)
-    findings = [Finding("interruptions", station, found, grounds, fits)]
-    interruptions = Interruptions(every_s=every, duration=fit.distribution)
-    return Interrupted(rest, interruptions, shutdowns, findings)
+        return durations, None
+    start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
+    return rest, Held(start, end, codes(runs["resource"]), durations - usual, long)
+
+
+def fit_stops(stations: Mapping[str, Held], work: Mapping[str, float]) -> Stops:
+    """What no shutdown explains is an interruption, once in so much of the station's `work`."""
+    if not stations:
+        return Stops()
+    since = min(each.start.min() for each in stations.values())
+    until = max(each.end.max() for each in stations.values())
+    result = Stops(shutdowns=find_series(stations, since, until))
+    for station, held in stations.items():
+        result.findings.extend(each.finding(station) for each in result.shutdowns[station])
+        if len(lost := held.lost[held.alone]):
+            fit, every = fit_best(lost), rounded(work[station] / len(lost))
+            result.interruptions[station] = Interruptions(every_s=every, duration=fit.distribution)
+            found = f"every {format_duration(every)} of work; {fit.distribution}"
+            grounds = f"{len(lost)} of {len(held.lost)} operations take far longer than their like"
+            fits = ((f"{station}, interruption", fit),)
+            result.findings.append(Finding("interruptions", station, found, grounds, fits))
+    return result

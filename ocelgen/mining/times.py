@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.errors import listing
-from ocelgen.mining.beats import Series, find_series
 from ocelgen.mining.censoring import impute_below
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.families import Fit, fit_as_paper, fit_best
-from ocelgen.mining.interruptions import Interrupted, find_interruptions
+from ocelgen.mining.interruptions import Stops, fit_stops, without_stops
 from ocelgen.mining.splitting import Factor, split
 from ocelgen.mining.visits import Floats, codes, combined, rounded
 from ocelgen.model.rules import Scale, TimeRule
@@ -36,8 +35,7 @@ class Times:
     """Each station's time rules, with their fits."""
 
     rules: dict[str, list[FittedRule]] = field(default_factory=dict)
-    interrupted: dict[str, Interrupted] = field(default_factory=dict)
-    shutdowns: dict[str, list[Series]] = field(default_factory=dict)
+    stops: Stops = field(default_factory=Stops)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -85,7 +83,7 @@ def fit_times(
     runs = runs[runs.columns.intersection(needed)].dropna(subset="duration")
     texts = [name for name in attributes if runs[name].dtype == "category"]
     factors = [("resource",)] if as_paper else [*_FACTORS, *((name,) for name in texts)]
-    result, thin, unknown = Times(), [], []
+    result, thin, unknown, held, work = Times(), [], [], {}, {}
     for station, rows in runs.groupby("station", observed=False):
         if rows.empty:
             unknown.append(station)
@@ -101,9 +99,9 @@ def fit_times(
         if rows["blocked"].any():
             durations = impute_below(durations, rows["blocked"].to_numpy(), kind)
         elif interrupted:
-            stops = result.interrupted[station] = find_interruptions(station, rows, durations)
-            durations = stops.durations
-            result.findings.extend(stops.findings)
+            durations, stopped = without_stops(rows, durations)
+            if stopped:
+                held[station], work[station] = stopped, float(durations.sum())
         parts = split(rows.assign(duration=durations), factors, always=as_paper)
         fit = fit_as_paper if as_paper else fit_best
         rules = result.rules[station] = [_rule(when, fit(values), scale) for when, values in parts]
@@ -117,9 +115,8 @@ def fit_times(
             result.findings.append(
                 Finding("attributes", station, ", ".join(uses), f"{len(rows)} operations")
             )
-    shutdowns = {name: each.shutdowns for name, each in result.interrupted.items()}
-    result.shutdowns.update(find_series(shutdowns, runs["start"].min(), runs["end"].max()))
-    result.findings.extend(s.finding(name) for name, own in result.shutdowns.items() for s in own)
+    result = replace(result, stops=fit_stops(held, work))
+    result.findings.extend(result.stops.findings)
     if thin:
         result.notes.append(f"Times rest on fewer than {_THIN} operations at: {listing(thin)}.")
     if unknown:

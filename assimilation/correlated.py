@@ -51,7 +51,7 @@ def with_logged_times(followed: Followed, worked: pd.DataFrame) -> Model:
     # Stops that interrupt an operation are already in its duration.
     stations = [
         each.model_copy(update={"times": times[each.name], "interruptions": None, "shutdowns": []})
-        if each.interruptions
+        if each.interruptions or any(own.busy_only for own in each.shutdowns)
         else each.model_copy(update={"times": times[each.name]})
         for each in model.stations
     ]

@@ -98,10 +98,14 @@ def _grouped(rows: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _refuses(rows: pd.DataFrame, most: int) -> bool:
-    """Whether batches with room left some of these orders behind. Steps may just seldom meet."""
+    """Whether batches left orders behind that they had room for. Steps may just seldom meet."""
     batches = _batches(rows)
-    left_behind = batches["left_behind"][batches["size"] < most]
-    return bool(left_behind.sum() >= max(5, _LINKED * len(left_behind)))
+    refused = batches["left_behind"][batches["size"] < most]
+    if len(refused) < 5:  # A full batch had room for an order that came before its last.
+        started = rows.dropna(subset="run").sort_values(["start", "run", "ready"])
+        later = started["ready"][::-1].cummin()[::-1].groupby(started["run"]).last()
+        refused = later < started.groupby("run")["ready"].last()
+    return bool(refused.sum() >= max(5, _LINKED * len(refused)))
 
 
 def _sizes(rows: pd.DataFrame, least: int, most: int) -> tuple[int, int]:

@@ -61,8 +61,8 @@ def find_series(
         series[name], lone[name] = _steady_series(own, _busy_only(own, usual), since, until)
     seen = [each for own in series.values() for each in own]
     single = {name: own[0] for name, own in lone.items() if len(own) == 1}
-    for name, each in single.items() if seen and _staggered([*single.values()]) else ():
-        if gap := _assumed_gap(each, seen, since, until):
+    for name in single if seen and _staggered([*single.values()]) else ():
+        if gap := _assumed_gap(single[name], seen, since, until):
             busy_only = _busy_only(shutdowns[name], usual)
             series[name].append(_series(lone.pop(name), gap, "assumed", busy_only))
     patterns: list[Series] = []

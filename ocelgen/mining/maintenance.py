@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,7 @@ def find_maintenance(
             continue
         histories = [
             _pauses(
-                *(column[worked[name]] for column in columns),
+                [column[worked[name]] for column in columns],
                 stops.iloc[stopped.get(name, [])],
                 calendars.hours(name),
             )
@@ -83,9 +83,8 @@ def find_maintenance(
     return result
 
 
-def _pauses(
-    freed: Floats, taken: Floats, orders: NDArray[np.int64], stops: pd.DataFrame, hours: Hours
-) -> _Pauses:
+def _pauses(runs: list[NDArray[Any]], stops: pd.DataFrame, hours: Hours) -> _Pauses:
+    freed, taken, orders = runs
     begin, end = (stops[name].to_numpy(float) for name in ("begin", "end"))
     before = np.searchsorted(taken, (begin + end) / 2).clip(max=len(taken) - 1)
     between = (freed[before] <= (begin + end) / 2) & (taken[before] >= begin) & (before > 0)
@@ -139,7 +138,9 @@ def _kind(histories: list[_Pauses], every: int, lengths: Floats, odds: float) ->
     least, chains = 0.8 * np.quantile(lengths, 0.1), []
     for each in histories:
         long = np.flatnonzero(each.length >= least)
-        chain = best_chain(each.done[long], int(each.done[-1]), every, 1.0 * (each.stop[long] < 0))
+        chain = best_chain(
+            each.done[long], int(each.done[-1]), every, np.where(each.stop[long] < 0, 1.0, 0.0)
+        )
         odds += chain.odds
         chains.append(long[chain.links])
     known = any(

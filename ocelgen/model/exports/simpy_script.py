@@ -14,7 +14,7 @@ calendars off_shift breakdowns uptime repair when uptime_off_shift repair_off_sh
 until time_factor choice weights dispatch priority_first batch_min batch_by buffer blocking travel
 delay sources setup by after before handling times duration scale intercept slope operations
 from_step to_step choose operation advance overlap batch_groups group dedicated interruptions
-every_s shutdowns one_at"""
+every_s shutdowns one_at busy_only maintenance every_orders"""
 _BEGIN, _END = "# ---- The plant ----\n", "# ---- The simulation ----\n"
 
 

@@ -193,6 +193,12 @@ class Resource:
     stoppages: int = 0  # Reasons not to start: off shift, down, stopped.
     idle_since: float = 0.0
     last_run: Settings | None = None
+    done: int = 0  # The orders that it has taken.
+    due: list[float] = field(default_factory=list)  # For each kind of maintenance, at what count.
+
+    def can_stop(self) -> bool:
+        """One with several slots may never be free, so it stops taking orders at once."""
+        return not self.stoppages and not (self.slots == 1 and self.in_use)
 
 
 @dataclass(eq=False)
@@ -259,6 +265,7 @@ class Plant:
         self.outside: list[Order] = []  # Released, but over the limit on work in progress.
         self.blocked: list[Leaver] = []
         self.failing: dict[Resource, simpy.Event] = {}
+        self.worn: list[tuple[Resource, int]] = []  # With the kind of maintenance that is due.
         self.finished: list[Order] = []
         self.in_plant, self.all_released, self.last_move = 0, False, 0.0
         self.emptying = False
@@ -271,6 +278,8 @@ class Plant:
                 self.env.process(self.follow_shifts(resource))
             for period in resource.settings.get("stops", []):
                 self.env.process(self.stop(resource, *self.span(period)))
+            kinds = resource.settings.get("maintenance", [])
+            resource.due = [self.rng.random() * kind["every_orders"] for kind in kinds]
             breakdowns = resource.settings.get("breakdowns")
             if breakdowns and breakdowns.get("when") != "during_operation":
                 self.env.process(self.break_down(resource, breakdowns))
@@ -283,7 +292,8 @@ class Plant:
             resource.stations.append(station)
             station.resources.append(resource)
         for shutdowns in settings.get("shutdowns", []):
-            self.env.process(self.shut_down(station, shutdowns))
+            if not shutdowns.get("busy_only"):
+                self.env.process(self.shut_down(station, shutdowns))
 
     def seconds(self, text: str) -> float:
         return (moment(text).astimezone(UTC) - self.start).total_seconds()
@@ -428,6 +438,11 @@ class Plant:
             yield self.wait(self.preparation(station, resource, first), calendar)
         for order in batch:
             order.release = self.env.now if order.release is None else order.release
+        resource.done += len(batch)
+        for kind, count in enumerate(resource.due):
+            if resource.done >= count:
+                resource.due[kind] = math.inf
+                self.worn.append((resource, kind))
         time = self.work(station, resource, first)
         if calendar:
             time = self.calendars[calendar].stretch(self.env.now, time)
@@ -472,7 +487,12 @@ class Plant:
         if stops := station.settings.get("interruptions"):
             chance = order.scale(rule) * mean_of(rule["duration"]) / stops["every_s"]
             time += draw(stops["duration"], self.rng) if self.rng.random() < chance else 0.0
-        return time
+        held = 0.0
+        for each in station.settings.get("shutdowns", []):
+            if each.get("busy_only"):
+                wait = (self.seconds(each["one_at"]) - self.env.now) % mean_of(each["gap"])
+                held += draw(each["duration"], self.rng) if wait < time else 0.0
+        return time + held
 
     # When resources do not work
 
@@ -520,8 +540,14 @@ class Plant:
             yield self.failing[resource]
             yield from self.stand_still(resource, lasting("repair"))
 
+    def service(self, resource: Resource, kind: int) -> Process:
+        settings = resource.settings["maintenance"][kind]
+        time = draw(settings["duration"], self.rng)
+        yield from self.stand_still(resource, self.wait(time, resource.settings.get("calendar")))
+        resource.due[kind] = resource.done + settings["every_orders"]
+
     def can_fail(self, resource: Resource) -> bool:
-        if resource.stoppages or (resource.slots == 1 and resource.in_use):
+        if not resource.can_stop():
             return False
         return resource.settings["breakdowns"].get("when") != "before_operation" or any(
             len(each.queue) >= each.settings["batch_min"] for each in resource.stations
@@ -530,7 +556,7 @@ class Plant:
     # Decisions
 
     def decide(self) -> bool:
-        """Make the most urgent move, if there is one: orders enter, resources fail, work starts."""
+        """Make the most urgent move, if there is one: orders enter, resources stop, work starts."""
         if self.outside and self.in_plant < RELEASES.get("wip_limit", math.inf):
             self.admit(self.outside.pop(0))
             return True
@@ -538,6 +564,11 @@ class Plant:
             target = leaver.target
             if target.has_room() and len(target.queue) < max(target.settings["buffer"], 1):
                 self.unblock(leaver)
+                return True
+        for resource, kind in self.worn:
+            if resource.can_stop():
+                self.worn.remove((resource, kind))
+                self.env.process(self.service(resource, kind))
                 return True
         for resource in self.failing:
             if self.can_fail(resource):

@@ -40,6 +40,8 @@ from petri_sim import (
 
 #: Where the token that makes the model's own releases goes, to wait out the present gap.
 NEXT_RELEASE = "found:source"
+# An operation that is so many standard deviations overdue has been interrupted.
+_FAR = 4
 
 
 def add_halts(plant: PlantNet, state: PlantState) -> None:
@@ -163,6 +165,10 @@ def _in_process(
         plant, resource.calendar if resource.off_shift == "pause" else None, position.since
     )
     rest = factor * quantile(remaining(rule.duration, spent / factor, way.pending), keyed("time"))
+    usual = factor * rule.duration.mean
+    overdue = way.pending and spent > usual + _FAR * factor * rule.duration.spread
+    if overdue and (stops := post.station.interruptions):
+        rest = quantile(remaining(stops.duration, spent - usual), keyed("interruption"))
     outputs = [Output(post.busy, set=filled), *plant.claims[way.station]]
     if (load := f"load:{post.resource}") in plant.net.places:
         outputs.append(Output(load, 1))

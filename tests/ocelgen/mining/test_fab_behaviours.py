@@ -67,6 +67,17 @@ def test_steps_that_share_batches_and_their_sizes():
     }
 
 
+def test_groups_of_steps_where_every_batch_is_full():
+    thin = [{"order_types": ["A"], "to_step": 1}, {"order_types": ["B"], "from_step": 3}]
+    groups = [rule | {"group": "thin"} for rule in thin]
+    sizes = {"batch_min": 3, "batch_max": 3, "batch_groups": groups}
+    oven = tools("oven", 100, 2, routing=until(3, "rinse"), **sizes)
+    model = model_of(oven, tools("rinse", 20, 1, "oven"), releases=random_gaps(45))
+    mined = generate(log_from(model, 600)).stations[0]
+    group = {(*rule.order_types, rule.from_step): rule.group for rule in mined.batch_groups}
+    assert group["A", 1] == group["B", 3] != group["A", 3] == group["B", 1]
+
+
 def lithography(dedicated):
     stepper = tools("stepper", 100, 4, routing=until(5, "etch"), dedicated=dedicated)
     return model_of(stepper, tools("etch", 60, 2, "stepper"), releases=random_gaps(100))
@@ -105,6 +116,14 @@ def test_rare_long_stops_are_kept_apart_from_processing_times():
     assert not mined.shutdowns
 
 
+def test_an_overdue_operation_goes_on_as_an_interruption():
+    stops = {"every_s": 1, "duration": uniform(1000)}
+    model = model_of(tools("A", 100, 1, interruptions=stops), releases=random_gaps(1e6))
+    state = synchronise(model, log_from(model, 1), MONDAY + pd.Timedelta(seconds=200))
+    ends = simulate(model, count=1, state=state, replications=9).orders["completion"]
+    assert (ends.sort_values().iloc[4] - MONDAY).total_seconds() == pytest.approx(1100, abs=55)
+
+
 def paused_log(moments, length):
     """Of a station with eight resources, in which everything stands still at these moments."""
     model = model_of(tools("A", 100, 8), releases=random_gaps(13))
@@ -127,6 +146,27 @@ def test_a_single_shutdown_shows_no_beat_and_is_told_of():
     (mined,) = model.stations[0].shutdowns
     assert (mined.gap.family, mined.one_at) == ("exponential", None)
     assert any("A (2026-01-05 05:3" in note for note in model.notes)
+
+
+def test_small_and_rare_shutdowns_are_read_in_the_light_of_the_plant():
+    def stops(days, hours, first):
+        gap, duration = {"family": "constant", "value_s": days * 86_400}, uniform(hours * 3600)
+        at = MONDAY + pd.Timedelta(days=first)
+        return [{"gap": gap, "duration": duration, "one_at": at, "busy_only": True}]
+
+    plans = {"A": stops(7, 8, 3), "B": stops(30, 20, 21), "C": stops(30, 20, 23)}
+    plans |= {"D": stops(30, 20, 25), "small": stops(7, 8, 5)}
+    line = [
+        tools(name, 1700 * (size := 2 if name == "small" else 9), size, to, shutdowns=plans[name])
+        for name, to in pairwise([*plans, None])
+    ]
+    model = generate(log_from(model_of(*line, releases={"gap": uniform(2400)}), 1450))
+    for each in model.stations:
+        ((true,), (mined,)) = plans[each.name], each.shutdowns
+        assert mined.busy_only
+        assert mined.gap.mean == pytest.approx(true["gap"]["value_s"], rel=0.01)
+        assert mined.duration.mean == pytest.approx(true["duration"]["min_s"] / 0.95, rel=0.1)
+    assert any("shortest usual period" in note for note in model.notes)
 
 
 def test_a_rule_that_most_stations_show_holds_for_the_quiet_ones():

@@ -219,6 +219,24 @@ def test_shutdowns_keep_the_beat_of_one_that_is_known():
     assert [start for *_, start, _ in story(model, orders_at(15, 21, 125))] == [15, 50, 150]
 
 
+def test_a_shutdown_of_busy_resources_lets_free_ones_work():
+    held = {"gap": constant(100), "duration": constant(30), "one_at": "2026-01-05T00:05:20"}
+    shutdowns = [held | {"busy_only": True}]
+    model = model_of(station("A", 10, resources=["A1", "A2"], shutdowns=shutdowns))
+    spans = [row[2:] for row in story(model, orders_at(15, 21, 22, 125))]
+    assert spans == [(15, 55), (21, 31), (31, 41), (125, 135)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_kind_of_maintenance_keeps_its_own_count(seed):
+    kinds = [{"every_orders": n, "duration": constant(length)} for n, length in ((4, 1), (7, 2))]
+    model = model_of(station("A", 10), resources={"A": {"maintenance": kinds}})
+    rows = simulate(model, orders_at(*[0] * 57), replications=1, seed=seed).log().operations
+    pauses = (np.diff(np.sort(rows["start"])) / np.timedelta64(1, "s") - 10).round().astype(int)
+    for length, every in ((1, 4), (2, 7)):
+        assert np.diff(np.flatnonzero(pauses & length)).tolist() == [every] * (56 // every - 1)
+
+
 def test_after_the_first_short_batch_at_the_end_none_waits():
     sizes = {"batch_min": 3, "batch_max": 3}
     entry = [{"order_types": ["A"], "next": [{"to": "A"}]}, {"next": [{"to": "B"}]}]

@@ -14,7 +14,7 @@ from scipy import stats
 import ocelgen
 from ocelgen import export, simulate
 from random_plants import random_plant
-from stories import constant, model_of, orders_at, station
+from stories import MONDAY, constant, model_of, orders_at, station
 
 HOUR = 3600
 
@@ -91,6 +91,20 @@ STORIES = {
                 {"gap": constant(17), "duration": constant(6), "one_at": "2026-01-05T00:01"}
             ],
         )
+    ),
+    "shutdowns of busy resources": model_of(
+        station(
+            "S",
+            3.3,
+            resources=["M", "N"],
+            shutdowns=[
+                {"gap": constant(17), "duration": constant(6), "one_at": MONDAY, "busy_only": True}
+            ],
+        )
+    ),
+    "maintenance": model_of(
+        station("S", 3),
+        resources={"S": {"maintenance": [{"every_orders": 1, "duration": constant(2.7)}] * 2}},
     ),
     "a ring of full buffers": model_of(
         station(

@@ -1,13 +1,14 @@
 """Follows each order of a log through a model: which station, step and rules each visit had."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Collection, Sequence
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from assimilation.placing import Placer
 from ocelgen import EventLog, Model
 from ocelgen.mining.stations import place_in
 from ocelgen.mining.trimming import trim_incomplete
@@ -16,6 +17,8 @@ from ocelgen.model.rules import Move, RouteRule, Rule, TimeRule
 
 #: The station of an order that has not been released, or has left.
 OUTSIDE = ""
+# So many visits tell apart the layers of a route that are nearly alike.
+_AHEAD = 100
 
 
 class Followed(NamedTuple):
@@ -24,7 +27,8 @@ class Followed(NamedTuple):
     `visits` is mining's table, in seconds from `origin`, with the model's `station` and these:
     `came_by` and `goes_by`, the position in `route_rules` of the rule that led here and of the one
     that leads on; `timed_by`, a position in `time_rules`; and `leads`, for the first order of each
-    operation. A position is -1 where the order's type or step is not known.
+    operation. A position is -1 where the order's type or step is not known. `model_step` is the
+    step by the model's count, or 0.
     """
 
     model: Model
@@ -34,6 +38,12 @@ class Followed(NamedTuple):
     #: Each with its station, and its position in that station's list.
     route_rules: list[tuple[str, int, RouteRule]]
     time_rules: list[tuple[str, int, TimeRule]]
+
+    @property
+    def whole_since(self) -> float:
+        """A log that was cut holds some earlier operations, and all from this time on."""
+        cut = self.log.orders["earlier_operations"].any() and self.visits["end"].notna().any()
+        return float(self.visits["end"].min()) if cut else -np.inf
 
 
 def follow(model: Model, log: EventLog) -> Followed:
@@ -64,6 +74,14 @@ class _Guide:
             for resource in station.resources:
                 self.homes[resource].append(station.name)
         self.stations = {station.name for station in model.stations}
+        self.positions: dict[tuple[bool, str], list[int]] = defaultdict(list)
+        for position, (name, *_) in enumerate(self.routes):
+            self.positions[False, name].append(position)
+        for position, (name, *_) in enumerate(self.times):
+            self.positions[True, name].append(position)
+        by_step = any(rule.from_step or rule.to_step for *_, rule in (*self.routes, *self.times))
+        #: The order types whose step matters.
+        self.stepped = set(model.order_types) if by_step else set()
         self.fields = sorted({field for *_, rule in self.times for field in rule.attributes})
 
     def walk(self, visits: pd.DataFrame, orders: pd.DataFrame) -> dict[str, Any]:
@@ -79,11 +97,25 @@ class _Guide:
         counts = all(move.advance == 1 for *_, rule in self.routes for move in rule.next)
         opening = visits["step"].where(visits["released"] | counts, 0).where(visits["first"])
         advance, rule_at = cache(self._advance), cache(self._rule_at)
+        numbers = visits["order"].to_numpy()
+        #: The step at some rows, as the visits after them show it.
+        placed: dict[int, int] = {}
+
+        def place(row: int, kind: str) -> None:
+            stop = min(row + _AHEAD, np.searchsorted(numbers, numbers[row], "right"))
+            seen = map(self._stations, resources[row:stop], queues[row:stop])
+            if found := self.placer.first_sure_step(kind, list(seen)):
+                placed[row + found[0]] = found[1]
+
+        # Speed: resources with no times of their own are alike.
+        own = {name for *_, rule in self.times for name in rule.resources or ()}
+        timed = {name: name if name in own else None for name in set(resources)}
         # Speed: one flat list, as millions of tuples would keep the garbage collector busy.
         cells: list[Any] = []
         goes_by, step = -1, 0
-        for order, opens, resource, queue, operation, then in zip(
-            visits["order"].tolist(),
+        for row, order, opens, resource, queue, operation, then in zip(
+            range(len(visits)),
+            numbers.tolist(),
             opening.tolist(),
             resources,
             queues,
@@ -99,11 +131,31 @@ class _Guide:
                 step = int(opens)
             elif step:
                 step = max(step + (move.advance if move else 1), 1)
+            # Off its route, or not seen from its release, an order's count of steps is a guess.
+            if not move and (goes_by >= 0 or opens == 0) and kind[0] in self.stepped:
+                place(row, kind[0])
+            step = placed.get(row, step)
             state = kind, operation or (move and move.operation), step
             came_by, goes_by = goes_by, rule_at(False, station, None, *state)
-            cells += station, came_by, goes_by, rule_at(True, station, resource, *state)
-        names = ("station", "came_by", "goes_by", "timed_by")
+            cells += (
+                station,
+                came_by,
+                goes_by,
+                rule_at(True, station, timed[resource], *state),
+                step,
+            )
+        names = ("station", "came_by", "goes_by", "timed_by", "model_step")
         return {name: np.array(cells[at :: len(names)]) for at, name in enumerate(names)}
+
+    @cached_property
+    def placer(self) -> Placer:
+        return Placer(self.model)
+
+    def _stations(self, resource: str | None, queue: str | None) -> Collection[str]:
+        """A resource that the model lacks stands in for whatever station was due."""
+        if queue and queue in self.stations:
+            return [queue]
+        return self.homes.get(resource or "") or self.stations
 
     def _advance(
         self, rule: int, resource: str | None, queue: str | None, operation: str | None, then: str
@@ -137,8 +189,9 @@ class _Guide:
             return -1
         fields = dict(zip(("order_type", *self.fields), kind, strict=True), operation=operation)
         rules: Sequence[tuple[str, int, Rule]] = self.times if timing else self.routes
-        for position, (name, _, rule) in enumerate(rules):
-            if name != station or not rule.applies(fields, step or rule.from_step or 0):
+        for position in self.positions.get((timing, station), ()):
+            rule = rules[position][2]
+            if not rule.applies(fields, step or rule.from_step or 0):
                 continue
             if isinstance(rule, TimeRule) and rule.resources and resource not in rule.resources:
                 continue

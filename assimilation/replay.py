@@ -44,7 +44,7 @@ def replay(
 def replay_followed(
     followed: Followed, replications: int, seed: int, workers: int | None
 ) -> Replay:
-    log, opening = followed.log, _opening(followed)
+    log, opening = followed.log, opening_of(followed)
     orders, warnings = whole_orders(followed, from_empty=opening is None)
     real = orders.loc[orders["finished"], ["order", "order_type", *_MEASURED]]
     if len(real) < 2:
@@ -63,7 +63,7 @@ def replay_followed(
     return Replay(real.reset_index(drop=True), simulated, results, warnings, opening)
 
 
-def _opening(followed: Followed) -> PlantState | None:
+def opening_of(followed: Followed) -> PlantState | None:
     """The orders that were under way when the log began, if they are enough to load the plant."""
     visits = followed.visits
     under_way = ~(visits["traced"] & visits["released"])

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ import pandas as pd
 from assimilation.following import Followed, follow
 from assimilation.monitoring.readings import read
 from assimilation.monitoring.signals import Checks, Signal
-from assimilation.replay import experiment_with
+from assimilation.monitoring.stops import MARGIN
+from assimilation.replay import experiment_with, opening_of
 from ocelgen import EventLog, InputError
 from ocelgen.model.simulated_log import simulated_log
 from petri_sim import SimulationError
@@ -21,8 +23,6 @@ from twin_validators import Score
 GOOD_ENOUGH = 0.9
 # The rate of false alarms is shared by cycle times, processing times, routing and capacity.
 _KINDS = 4
-# A model knows its longest stoppages from the few that were in its log.
-_SILENCE_MARGIN = 1.5
 _MOST_CHECKS, _MOST_OPERATIONS, _REPLICATIONS = 500, 200_000, (3, 40)
 
 
@@ -43,6 +43,7 @@ def calibrate(
     score: Score,
     false_alarms: float,
     seed: int,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> Limits:
     """Release the log's orders into the model, and monitor those runs as if they were the plant."""
     if orders.empty:
@@ -50,29 +51,37 @@ def calibrate(
     rate, fewest, most = false_alarms / _KINDS, *_REPLICATIONS
     wanted = math.ceil(2 / rate * checks.window / checks.times[-1])
     replications = max(fewest, min(wanted, most, _MOST_OPERATIONS // len(followed.visits)))
-    experiment = experiment_with(followed, orders, seed + 1)
+    opening = opening_of(followed)
+    experiment = experiment_with(followed, orders, seed + 1, opening)
+    begins = (
+        (opening.at if opening else orders["release"].iloc[0]) - followed.origin
+    ).total_seconds()
     times = checks.times[:: math.ceil(len(checks.times) / _MOST_CHECKS)]
     scores, highest = [], defaultdict(list)
     for replication in range(replications):
+        progress(f"setting limits, run {replication + 1} of {replications}")
         try:
             log = _logged_like(simulated_log(experiment, replication), followed.log)
         except SimulationError as error:
             raise InputError(f"The model cannot run to its end. {error}") from error
-        later = (orders["release"].iloc[0] - followed.origin).total_seconds()
-        later += (log.first - experiment.start).total_seconds()
+        later = begins + (log.first - experiment.start).total_seconds()
+        if opening:  # A full plant takes long to empty, and nothing is checked meanwhile.
+            log = log.between(until=experiment.start + (followed.log.last - opening.at))
         readings = read(
             follow(followed.model, log), Checks(times - later, checks.window), score, seed
         )
         scores.extend(readings.cycle_times["score"].dropna())
-        for kind in {signal.kind for signal in readings.signals}:
-            own = [signal.readings for signal in readings.signals if signal.kind == kind]
+        alike = defaultdict(list)
+        for signal in readings.signals:
+            alike[signal.kind].append(signal.readings)
+        for kind, own in alike.items():
             highest[kind].append(np.max(own, axis=0))
     by_kind = {}
     for kind, values in highest.items():
-        silence = kind.startswith("silence")
-        share = rate / len(followed.model.stations) if silence else rate
-        limit = float(np.quantile(values, 1 - share, method="higher"))
-        by_kind[kind] = limit * (_SILENCE_MARGIN if silence else 1)
+        of_stops = kind.startswith(("silence", "hold"))
+        share = rate / len(followed.model.stations) if of_stops else rate
+        limit = float(np.quantile(np.concatenate(values), 1 - share, method="higher"))
+        by_kind[kind] = limit * (MARGIN if of_stops else 1)
     return Limits(
         float(min(np.quantile(scores or [1], rate, method="lower"), GOOD_ENOUGH)), by_kind
     )

@@ -1,6 +1,7 @@
 """The monitor of Lugaresi et al. 2022, section 6.2, with calibrated limits and named causes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -65,12 +66,14 @@ def monitor(
     score: str | Score = "dtw",
     refit: bool = True,
     seed: int = 0,
+    progress: Callable[[str], None] = lambda _: None,
 ) -> Monitoring:
     """Go through a log, and check the model `every` so often against the last `window` of it.
 
     A failed check is a warning, and the third in a row makes the model not valid; it is then
     refitted where it was wrong. About `false_alarms` of the checks fail for a true model, or
-    fewer. With a fixed `threshold`, the `score` of the cycle times decides alone.
+    fewer. With a fixed `threshold`, the `score` of the cycle times decides alone. `progress` is
+    told what is being done.
     """
     checks, function = _schedule(log, every, window), _score(score)
     if not 0 < false_alarms < 1:
@@ -79,32 +82,32 @@ def monitor(
         raise InputError(f"--threshold must be at most 1, as 0.92 is, got {threshold}.")
     followed = follow(model, log)
     _require_same_plant(model, log)
+    checks = checks._replace(
+        times=checks.times[checks.times >= min(followed.whole_since, checks.times[-1])]
+    )
     orders, warnings = whole_orders(followed)
-    limits = calibrate(followed, orders, checks, function, false_alarms, seed)
+    limits = calibrate(followed, orders, checks, function, false_alarms, seed, progress)
     limits = limits if threshold is None else limits._replace(threshold=threshold)
 
     rows: list[tuple[Any, ...]] = []
     upkeep, failures = Upkeep(model), 0
     while len(rows) < len(checks.times):  # Once for the model, and again after each refit.
+        progress(f"check {len(rows) + 1} of {len(checks.times)}")
         remaining = Checks(checks.times[len(rows) :], checks.window, upkeep.since)
         readings = read(follow(upkeep.model, log) if rows else followed, remaining, function, seed)
-        strengths = np.array([limits.strength(signal) for signal in readings.signals]).T
-        for check, scored in enumerate(readings.cycle_times["score"]):
-            indicator = _indicator(scored, limits, strengths[check].max() * (threshold is None))
-            failures = failures + 1 if indicator < limits.threshold else 0
-            status = _STATUSES[(failures > 0) + (failures >= _WARNINGS)]
-            changes = _changes(readings, strengths[check], check) if failures else {}
-            cause = _cause(changes, readings.cycle_times.iloc[check]) if failures else ""
-            if refitted := refit and failures >= _WARNINGS and upkeep.refit(changes):
-                failures = 0
-            elif strengths[check].max() <= 1:
-                refitted = upkeep.revise(remaining.times[check])
-            rows.append((indicator, limits.threshold, status, cause, scored, refitted))
+        judge = _Judge(readings, limits, by_score_alone=threshold is not None)
+        for number, time in enumerate(remaining.times):
+            check = judge.check(number, failures, upkeep if refit else None)
+            failures = 0 if check.refitted else check.failures
+            refitted = bool(check.refitted) or (judge.is_calm(number) and upkeep.revise(time))
+            rows.append((*check[: len(_COLUMNS) - 1], refitted))
             if refitted:
                 break
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table.insert(0, "time", from_seconds(checks.times, followed.origin))
-    if table["score"].isna().all():
+    if not orders["finished"].any():
+        warnings.append("No order is seen from release to completion, so no cycle time is scored.")
+    elif table["score"].isna().all():
         warnings.append("No window holds enough finished orders to score. Try a longer --window.")
     return Monitoring(table, upkeep.model, warnings)
 
@@ -145,17 +148,42 @@ def check_latest(
     followed = follow(model, log)
     now, start = ((time - followed.origin).total_seconds() for time in (log.last, since))
     checks = Checks(np.array([now]), window, start if start > 0 else -math.inf)
-    readings = read(followed, checks, SCORES["dtw"], 0)
-    strengths = np.array([limits.strength(signal)[0] for signal in readings.signals])
-    cycle_times, upkeep = readings.cycle_times.iloc[0], Upkeep(model)
-    score = float(cycle_times["score"])
-    indicator = float(_indicator(math.nan if steered else score, limits, strengths.max()))
-    if indicator >= limits.threshold:
-        return Check(indicator, limits.threshold, _STATUSES[0], "", score, 0, None)
-    changes, failures = _changes(readings, strengths, 0), failures + 1
-    status, cause = _STATUSES[1 + (failures >= _WARNINGS)], _cause(changes, cycle_times)
-    refitted = upkeep.model if failures >= _WARNINGS and upkeep.refit(changes) else None
-    return Check(indicator, limits.threshold, status, cause, score, failures, refitted)
+    judge = _Judge(read(followed, checks, SCORES["dtw"], 0), limits, steered=steered)
+    return judge.check(0, failures, Upkeep(model))
+
+
+class _Judge:
+    """Turns readings into statuses. See `monitor` and `check_latest` for its two settings."""
+
+    def __init__(
+        self,
+        readings: Readings,
+        limits: Limits,
+        by_score_alone: bool = False,
+        steered: bool = False,
+    ) -> None:
+        self._readings, self._limits = readings, limits
+        self._by_score_alone, self._steered = by_score_alone, steered
+        self._strengths = np.array([limits.strength(signal) for signal in readings.signals]).T
+
+    def is_calm(self, number: int) -> bool:
+        """Whether every signal is within its limit at that check."""
+        return bool(self._strengths[number].max() <= 1)
+
+    def check(self, number: int, failures: int, upkeep: Upkeep | None) -> Check:
+        """It follows so many `failures` in a row. A model that is not valid goes to `upkeep`."""
+        strengths, cycle_times = self._strengths[number], self._readings.cycle_times.iloc[number]
+        score, threshold = float(cycle_times["score"]), self._limits.threshold
+        strength = 0.0 if self._by_score_alone else float(strengths.max())
+        indicator = _indicator(math.nan if self._steered else score, self._limits, strength)
+        if indicator >= threshold:
+            return Check(indicator, threshold, _STATUSES[0], "", score, 0, None)
+        changes, failures = _changes(self._readings, strengths, number), failures + 1
+        status, cause = _STATUSES[1 + (failures >= _WARNINGS)], _cause(changes, cycle_times)
+        refitted = (
+            upkeep.model if upkeep and failures >= _WARNINGS and upkeep.refit(changes) else None
+        )
+        return Check(indicator, threshold, status, cause, score, failures, refitted)
 
 
 def _schedule(log: EventLog, every: Duration, window: Duration) -> Checks:

@@ -63,14 +63,14 @@ def _cycle_times(
     # Orders that overtook one still in the plant are run too, or later ones would be out of turn.
     recent = orders["finished"] & (orders["completion_s"] >= checks.since)
     orders = orders[~orders["finished"] | recent.cummax()]
-    if orders.empty:
-        return np.empty(0), np.empty(0), np.empty(0)
-    ranked = rolling_ranks(worked[worked["start"] >= checks.since], checks.window)
-    simulated = correlated_run(followed, orders, ranked, seed)
     releases = (orders["completion_s"] - orders["cycle_time_s"]).to_numpy()
     # The run starts from an empty plant. It compares once the orders that it lacks have gone.
     lacking = visits["ended"][~(visits["traced"] & visits["released"])]
     scored = releases >= max(checks.since, lacking.max() if len(lacking) else -np.inf)
+    if not orders["finished"][scored].any():
+        return np.empty(0), np.empty(0), np.empty(0)
+    ranked = rolling_ranks(worked[worked["start"] >= checks.since], checks.window)
+    simulated = correlated_run(followed, orders, ranked, seed)
     if checks.since > -np.inf:
         # Nor does a refitted model have the old one's backlog: wait until both hold as many.
         real, own = _in_plant(orders), _in_plant(simulated)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ocelgen.mining.visits import Floats
 
 Positions = NDArray[np.int64]
-#: Puts a change into a model's plain data, and says whether the evidence was enough for that.
+#: Puts a change into a model's plain data, or says that the evidence is not enough and leaves it.
 Refit = Callable[[dict[str, Any]], bool]
 
 _LENGTHS = np.unique(np.geomspace(1, 2**16, 49).round().astype(np.int64))

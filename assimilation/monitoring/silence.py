@@ -11,9 +11,11 @@ import pandas as pd
 from assimilation.edits import remove_resource
 from assimilation.following import Followed, likeliest
 from assimilation.monitoring.signals import Change, Checks, Signal
+from assimilation.monitoring.stops import longest_pause, longest_shutdown
 from assimilation.shifts import local_origin, shift_clock
 from ocelgen.durations import format_duration
-from ocelgen.mining.visits import Floats, covering
+from ocelgen.mining.changes.waiting import work_waiting
+from ocelgen.mining.visits import Floats, codes, combined, covering
 from ocelgen.model.stations import Station
 
 #: A silence as long as this many operations is never an alarm.
@@ -40,24 +42,31 @@ def silence_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
         for resource in station.resources:
             served[resource].append(station)
     busy, origin = _busy(followed), local_origin(model, followed.origin)
+    since = max(checks.since, followed.whole_since)
+    shut = {station.name: _shutdowns(station, busy) for station in model.stations}
     for resource, stations in served.items():
         slots, (start, end) = model.resource(resource).slots, busy.get(resource, np.empty((2, 0)))
         stops = np.reshape(
             [each.seconds(origin) for each in model.resource(resource).stops], (-1, 2)
         )
+        stops = np.vstack([stops, *(shut[station.name] for station in stations)])
         times = np.concatenate(
-            [start, end, checks.times, stops.ravel(), *(waits[s.name].ravel() for s in stations)]
+            [
+                start,
+                end,
+                checks.times,
+                [since],
+                stops.ravel(),
+                *(waits[s.name].ravel() for s in stations),
+            ]
         )
         times = np.unique(times[np.isfinite(times)])
         running = covering(start, end, times)
-        wanted = np.any(
-            [covering(waits[s.name][0], waits[s.name][1], times) >= s.batch_min for s in stations],
-            axis=0,
-        )
+        wanted = np.any([covering(waits[s.name][0], waits[s.name][1], times) for s in stations], 0)
         wanted &= covering(stops[:, 0], stops[:, 1], times) == 0
         spans = np.diff(shift_clock(model, resource, followed.origin, times)).clip(0)
         lost = np.r_[0, (spans * (wanted & (running < slots))[:-1]).cumsum()]
-        full = (running >= slots) | (times <= checks.since)
+        full = (running >= slots) | (times <= since)
         now = np.searchsorted(times, checks.times)
         began = np.maximum.accumulate(np.arange(len(times)) * full)[now]
         if slots > 1:  # It may seldom be full, and moments of delay must not add up for ever.
@@ -72,7 +81,7 @@ def silence_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
             f"silence {stations[0].name}",
             resource,
             lost[now] - lost[began],
-            max(_OPERATIONS * longest, 1.0),
+            max(_OPERATIONS * longest, longest_pause(model, resource, stations[0]), 1.0),
             partial(_explain, followed, resource, stations[0], silence, now),
         )
 
@@ -93,29 +102,56 @@ def _busy(followed: Followed) -> dict[str, Floats]:
     }
 
 
+def _shutdowns(station: Station, busy: dict[str, Floats]) -> Floats:
+    """A row for each time in which the whole station started nothing, for as long as it may."""
+    if not station.shutdowns:
+        return np.empty((0, 2))
+    starts = np.sort(np.concatenate([[0], *(busy[n][0] for n in station.resources if n in busy)]))
+    begin = starts + max(rule.duration.mean for rule in station.times)
+    end = np.minimum(np.r_[starts[1:], np.inf], begin + longest_shutdown(station))
+    return np.c_[begin, end][begin < end]
+
+
 def _waits(followed: Followed) -> dict[str, Floats]:
-    """For each station, from when and until when each order waited there."""
+    """For each station, the stretches of `work_waiting`."""
     visits = followed.visits
+    kind = combined(codes(visits["order_type"]), visits["model_step"].to_numpy())
+    batch = combined(codes(visits["resource"]), pd.factorize(visits["start"])[0])
+    visits = visits.assign(load=np.where(visits["start"].isna(), kind, batch))
     # Without Arrive events, an order that waits for a dead resource never shows up there.
     tails = visits[visits["last"] & visits["end"].notna() & (not followed.log.has_arrivals)]
     unseen = pd.DataFrame({"station": _heading(followed, tails), "ready": tails["end"]})
-    rows = pd.concat([visits[["station", "ready", "arrive", "start", "end"]], unseen])
-    rows = rows[rows["ready"].notna()].sort_values("ready", kind="stable")
+    rows = visits.loc[
+        ~_may_be_dedicated(followed), ["station", "ready", "arrive", "start", "end", "load"]
+    ]
+    rows = pd.concat([rows, unseen.assign(load=kind[tails.index])])
     by_station, waits = rows.groupby("station").indices, {}
-    columns = rows["ready"], rows["start"].fillna(rows["end"]), rows["arrive"].isna()
+    columns = rows["ready"], rows["start"].fillna(rows["end"]), rows["arrive"].isna(), rows["load"]
+    arrays = [column.to_numpy() for column in columns]
     for station in followed.model.stations:
-        ready, start, unlogged = (
-            each.to_numpy()[by_station.get(station.name, [])] for each in columns
-        )
-        # An order that never starts may be lost. It counts until a later one has overtaken it.
-        overtaken = np.minimum.accumulate(np.nan_to_num(start, nan=np.inf)[::-1])[::-1]
+        ready, start, unlogged, load = (each[by_station.get(station.name, [])] for each in arrays)
         setup = station.setup.times if station.setup else []
         on_its_way = _ample(station.travel) * unlogged + _ample(station.delay) + _ample(setup)
         on_its_way += _AMPLE * station.handling.mean if station.handling else 0
-        waits[station.name] = np.stack(
-            [ready + on_its_way, np.where(np.isnan(start), overtaken, start)]
-        )
+        least = max(station.batch_sizes(rule)[0] for rule in (None, *station.batch_groups))
+        if not (station.batch_by or station.batch_groups):
+            load = np.where(np.isnan(start), 0, load)
+        until = np.nan_to_num(start, nan=np.inf)
+        waits[station.name] = work_waiting(ready + on_its_way, start, until, load, least)
     return waits
+
+
+def _may_be_dedicated(followed: Followed) -> pd.Series:
+    """The visits that may have to wait for one resource, and are then no work for the others."""
+    visits = followed.visits
+    found, steps = pd.Series(False, visits.index), visits["model_step"]
+    for station in (each for each in followed.model.stations if each.dedicated):
+        rows = visits[visits["station"] == station.name]
+        for rule in station.dedicated:
+            own = steps[rows.index].between(rule.from_step or 0, rule.to_step or np.inf)
+            typed = rows["order_type"].isin(rule.order_types or followed.model.order_types)
+            found[rows.index[(own | (steps[rows.index] == 0)) & typed]] = True
+    return found
 
 
 def _heading(followed: Followed, tails: pd.DataFrame) -> list[str | None]:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from assimilation.edits import set_times, station_in
 from assimilation.following import Followed
 from assimilation.monitoring.blocking import new_blocking
 from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
+from assimilation.monitoring.stops import longest_holds
 from assimilation.work import can_be_blocked, clock_tick, worked_until
 from ocelgen.durations import format_duration
 from ocelgen.mining.families import cumulative, fit_best
@@ -22,6 +24,8 @@ from ocelgen.model.distributions import Distribution, Moments
 # deviations, count as unchanged; and this share of them may come from a far wider distribution.
 _OF_MEAN, _OF_SPREAD, _WIDER = 0.05, 0.1, 0.1
 _FLOOR = 3.0
+# Standard deviations beyond which an operation was interrupted.
+_FAR = 5
 #: Operations needed to refit a mean, to fit a distribution of their own, and to leave it at that.
 _FOR_MEAN, _FOR_FAMILY, _SETTLED = 3, 30, 100
 
@@ -30,6 +34,9 @@ def time_signals(followed: Followed, worked: pd.DataFrame, checks: Checks) -> It
     """For each resource: its latest operations are slower, faster or more erratic than modelled."""
     rows = worked[worked["start"] >= checks.since]
     slower, faster = _surprises(followed, rows, rows["work"].to_numpy())
+    # One stop can hold up two operations that overlap, so where there are stops two prove nothing.
+    stopping = rows["station"].isin(list(longest_holds(followed.model))).to_numpy()
+    slower[stopping] = slower[stopping].clip(max=0.7 * _FLOOR)
     # The size of a normal score has mean 0.8 and standard deviation 0.6.
     erratic = (np.maximum(slower, faster).clip(0, 2.5) - 1) / 0.7
     ends = rows["end"].to_numpy()
@@ -70,6 +77,8 @@ def overrun_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
     under_way = rows.iloc[current[busy]]
     so_far = worked_until(followed, under_way, np.broadcast_to(checks.times, busy.shape)[busy])
     readings[busy] = np.nan_to_num(_surprises(followed, under_way, so_far)[0])
+    means, held = np.array([rule.duration.mean for *_, rule in followed.time_rules]), 0 * readings
+    held[busy] = np.nan_to_num(so_far - means[under_way["timed_by"]])
 
     def explain(resource: str, check: int) -> Change:
         row = rows.iloc[running[resource][check]]
@@ -79,8 +88,15 @@ def overrun_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
         words = f"from {format_duration(usual)} to over {format_duration(work)}"
         return Change(f"{resource}: processing time {words}, still running", row["start"])
 
-    for resource, own in zip(running, readings, strict=True):
-        yield Signal("time", resource, own, _FLOOR, partial(explain, resource))
+    # One surprise lasts as long as its stop, so where there are stops their length decides.
+    holds = longest_holds(followed.model)
+    homes = {name: each.name for each in followed.model.stations for name in each.resources}
+    for resource, surprise, seconds in zip(running, readings, held, strict=True):
+        if (home := homes.get(resource)) in holds:
+            own = seconds * (surprise > _FLOOR)
+            yield Signal(f"hold {home}", resource, own, holds[home], partial(explain, resource))
+        else:
+            yield Signal("time", resource, surprise, _FLOOR, partial(explain, resource))
 
 
 def _spread(duration: Distribution) -> float:
@@ -121,6 +137,8 @@ def _surprises(followed: Followed, rows: pd.DataFrame, work: Floats) -> tuple[Fl
 
 def _changed(followed: Followed, onwards: pd.DataFrame, seen: int, shifted: bool) -> Change:
     """`onwards` has a resource's operations from the change on, of which `seen` are known yet."""
+    plain = _uninterrupted(followed, onwards, seen) if shifted else np.ones(len(onwards), bool)
+    onwards, seen = onwards[plain], int(plain[:seen].sum())
     rows = onwards.iloc[:seen]
     durations = [followed.time_rules[position][2].duration for position in rows["timed_by"]]
     means, work = np.array([each.mean for each in durations]), rows["work"].to_numpy()
@@ -145,6 +163,16 @@ def _changed(followed: Followed, onwards: pd.DataFrame, seen: int, shifted: bool
     )
 
 
+def _uninterrupted(followed: Followed, rows: pd.DataFrame, seen: int) -> NDArray[np.bool_]:
+    """At the pace of the first `seen`. The model keeps its stops, so new times lack them."""
+    durations = [followed.time_rules[position][2].duration for position in rows["timed_by"]]
+    means, spreads = np.array([(max(each.mean, 1e-3), _spread(each)) for each in durations]).T
+    work = rows["work"].to_numpy()
+    pace = np.median((work / means)[:seen])
+    stopping = rows["station"].isin(list(longest_holds(followed.model))).to_numpy()
+    return ~stopping | (work <= pace * (means + np.maximum(_FAR * spreads, means / 4)))
+
+
 def _refit(followed: Followed, rows: pd.DataFrame, model: dict[str, Any]) -> bool:
     """Give the resource time rules of its own: those it had, scaled to its latest operations."""
     if len(rows) < _FOR_MEAN or not rows["work"].any():
@@ -153,10 +181,11 @@ def _refit(followed: Followed, rows: pd.DataFrame, model: dict[str, Any]) -> boo
     means = np.array([followed.time_rules[at][2].duration.mean for at in rows["timed_by"]])
     factor = work.sum() / means.sum() if means.all() else np.nan
     variation = (work / means).std(ddof=1) / factor if means.all() else np.nan
-    for name in rows["station"].unique():
-        station, own = station_in(model, name), []
-        if resource not in station["resources"]:
-            return False
+    stations = {name: station_in(model, name) for name in rows["station"].unique()}
+    if any(resource not in station["resources"] for station in stations.values()):
+        return False
+    for name, station in stations.items():
+        own = []
         for position, (where, _, rule) in enumerate(followed.time_rules):
             if where != name or resource not in (rule.resources or [resource]):
                 continue

@@ -42,7 +42,7 @@ def monitor(
 
     Example: ocelgen monitor model.json next_month.csv --every 2h --window 3d -o status.csv
     """
-    with working("Monitoring"):
+    with working("Monitoring") as show:
         import assimilation
         from ocelgen import load_model
         from ocelgen.logs.writing import write_table
@@ -60,6 +60,7 @@ def monitor(
             score=score,
             refit=refit,
             seed=seed,
+            progress=lambda stage: show(f"Monitoring: {stage}"),
         )
         if output:
             write_table(result.checks, output)

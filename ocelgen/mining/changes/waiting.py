@@ -17,14 +17,12 @@ def work_waiting(
     for its kind of work while it still waits. Other orders need not fit together.
     """
     by_time = np.argsort(ready, kind="stable")[: np.count_nonzero(~np.isnan(ready))]
-    ready, start, until, load = (each[by_time] for each in (ready, start, until, load))
+    ready, start, until, load = ready[by_time], start[by_time], until[by_time], load[by_time]
     # An order that never starts may be lost. It counts until a later one has overtaken it.
     overtaken = np.minimum.accumulate(np.nan_to_num(start, nan=np.inf)[::-1])[::-1]
     until = np.where(np.isnan(start), np.minimum(until, overtaken), until)
     if least > 1:
-        mates = pd.Series(ready).groupby([np.isnan(start), load])
-        smaller = mates.transform("max").where(~np.isnan(start))
-        ready = mates.shift(1 - least).fillna(smaller).to_numpy()
+        ready = pd.Series(ready).groupby([np.isnan(start), load]).shift(1 - least).to_numpy()
     return _united(ready[ready < until], until[ready < until])
 
 

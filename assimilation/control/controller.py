@@ -15,7 +15,7 @@ from assimilation.differences import time_rules_of
 from assimilation.forecasting.updating import updated
 from assimilation.state.locating import Locator
 from assimilation.state.synchronising import state_from
-from assimilation.state.trails import Visit
+from assimilation.state.trails import History, Visit
 from ocelgen import InputError, Model, PlantState
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.logs.times import Time
@@ -128,7 +128,7 @@ class Controller:
         trails = [trail for order, trail in recent.trails.items() if order in needed]
         at = recent.origin + pd.Timedelta(seconds=recent.now)
         sent = {order: path.stations for order, path in self._chosen.items()}
-        state = state_from(locator, trails, at, recent.now, sent)
+        state = state_from(locator, History.of_trails(trails), at, recent.now, sent)
         self._open = {each.order: self._open.get(each.order) for each in state.positions}
         self._chosen = {order: path for order, path in self._chosen.items() if order in self._open}
         self._fresh.clear()

@@ -1,75 +1,105 @@
-"""What each resource and station has been doing, gathered from the orders' trails."""
+"""What each resource and station has been doing, gathered from the orders' visits."""
 
 import math
-from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
 
 from assimilation.state.locating import Locator
-from assimilation.state.trails import Trail, Visit
+from assimilation.state.trails import History, Trail
+from ocelgen.mining.visits import Floats
 from ocelgen.model.stations import Station
+
+Rows = NDArray[np.intp]
 
 
 class Activity:
     """All times are on the trails' clock."""
 
-    def __init__(self, locator: Locator, trails: Iterable[Trail]) -> None:
-        self.locator = locator
-        #: The first event of all, and the longest time between two of one order.
-        self.began, self.longest_silence = math.inf, 0.0
-        #: By resource.
-        self.starts: dict[str, list[float]] = defaultdict(list)
-        self.spans: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        self.freed: dict[str, float] = {}
-        self.last_run: dict[str, tuple[Trail, Visit]] = {}
-        #: By station: whether arrivals are logged, and from where the latest order to start had
-        #: set out, and when, for each such source.
-        self.logged: set[str] = set()
-        self.served: dict[str, dict[str | None, float]] = defaultdict(dict)
-        #: By station: when each order left it, and the station that it was next seen at.
-        self.departures: dict[str | None, list[tuple[float, str, str | None]]] = defaultdict(list)
+    def __init__(self, locator: Locator, history: History) -> None:
+        self.locator, self._history = locator, history
         #: By order: its next station, where the log says.
-        self.bound_for: dict[str | None, str] = {}
-        self._maintained = {n for n, each in locator.model.resources.items() if each.maintenance}
-        for trail in trails:
-            self._read(trail)
-            if trail.bound_for:
-                self.bound_for[trail.order] = trail.bound_for
-        for starts in self.starts.values():
-            starts.sort()
-        for departures in self.departures.values():
-            departures.sort(key=lambda departure: departure[0])
+        self.bound_for: dict[str | None, str] = {
+            trail.order: trail.bound_for for trail in history.trails if trail.bound_for
+        }
+        self._orders = np.repeat(np.arange(len(history.trails)), np.diff(history.bounds))
+        known = ~np.isnan(history.times)
+        events = history.times[known]
+        openings = np.r_[0, known.sum(axis=1).cumsum()][history.bounds[:-1]]
+        silences = np.diff(events)
+        silences[openings[1:] - 1] = 0
+        #: The first event of all, and the longest time between two of one order.
+        self.began = float(events[openings].min())
+        self.longest_silence = float(silences.max(initial=0))
+        self._read_stations(events[openings], self._read_resources())
 
-    def _read(self, trail: Trail) -> None:
-        times = [time for visit in trail.visits for time in visit.times()]
-        self.began = min(self.began, times[0])
-        self.longest_silence = max([self.longest_silence, *(b - a for a, b in pairwise(times))])
-        source, left = None, times[0]
-        for visit in trail.visits:
-            station = next(iter(self.locator.stations_of(visit)), None)
-            if not math.isnan(left):
-                self.departures[source].append((left, trail.order, station))
-            if station and not math.isnan(visit.arrive):
-                self.logged.add(station)
-            if (name := visit.resource) and not math.isnan(visit.start):
-                self.starts[name].append(visit.start)
-                if name in self._maintained:
-                    self.spans[name].append((visit.start, visit.end))
-                if name not in self.last_run or self.last_run[name][1].start <= visit.start:
-                    self.last_run[name] = trail, visit
-                came = left if math.isnan(visit.arrive) else visit.arrive
-                if station and came > self.served[station].get(source, -math.inf):
-                    self.served[station][source] = came
-            if name and visit.end > self.freed.get(name, -math.inf):
-                self.freed[name] = visit.end
-            source, left = station, visit.end
-        if not math.isnan(left):
-            self.departures[source].append((left, trail.order, trail.bound_for))
+    def _read_resources(self) -> Rows:
+        """Returns the rows of the visits that have started on one."""
+        history, codes = self._history, dict[str, int]()
+        own = [codes.setdefault(n, len(codes)) if n else -1 for n, _, _ in history.sightings]
+        # Speed: small integers are sorted by their digits.
+        resources = np.array(own, np.int16 if len(codes) < 2**15 else np.int32)[history.seen]
+        grouped, (_, start, end) = np.argsort(resources, kind="stable"), history.times.T
+        edges = np.searchsorted(resources[grouped], np.arange(len(codes) + 1)).tolist()
+        #: By resource: the starts and ends of its operations, in order; its last end; and the
+        #: order and operation that it started last.
+        self.spans: dict[str, tuple[Floats, Floats]] = {}
+        self.freed: dict[str, float] = {}
+        self.last_run: dict[str, tuple[Trail, str | None]] = {}
+        for name, code in codes.items():
+            rows = grouped[edges[code] : edges[code + 1]]
+            if not math.isnan(freed := float(np.fmax.reduce(end[rows]))):
+                self.freed[name] = freed
+            if len(rows := rows[~np.isnan(start[rows])]):
+                rows = rows[np.argsort(start[rows], kind="stable")]
+                self.spans[name], last = (start[rows], end[rows]), rows[-1]
+                trail = history.trails[self._orders[last]]
+                self.last_run[name] = trail, history.sightings[history.seen[last]][2]
+        return np.flatnonzero((resources >= 0) & ~np.isnan(start))
+
+    def _read_stations(self, first_heard: Floats, started: Rows) -> None:
+        history, names = self._history, [None, *self.locator.stations]
+        codes = {name: code for code, name in enumerate(names)}
+        own = [codes[self.locator.station_of(*each[:2])] for each in history.sightings]
+        (arrive, _, end), firsts = history.times.T, history.bounds[:-1]
+        #: For each visit: its station, that of the one before, and when the order left that.
+        self._names, self._stations = names, np.array(own)[history.seen]
+        self._sources, self._left = np.r_[0, self._stations[:-1]], np.r_[np.nan, end[:-1]]
+        self._sources[firsts], self._left[firsts] = 0, first_heard
+        #: The stations whose arrivals are logged.
+        arrivals = np.bincount(self._stations[~np.isnan(arrive)])
+        self.logged = {names[code] for code in np.flatnonzero(arrivals) if code}
+        #: By station and source: when the latest order from there to start had come.
+        self.served: dict[str | None, dict[str | None, float]] = defaultdict(dict)
+        came = np.where(np.isnan(arrive), self._left, arrive)[started]
+        latest = np.full(len(names) ** 2, -np.inf)
+        np.fmax.at(latest, (self._stations * len(names) + self._sources)[started], came)
+        for pair in np.flatnonzero(latest > -np.inf).tolist():
+            station, source = divmod(pair, len(names))
+            self.served[names[station]][names[source]] = float(latest[pair])
+
+    def departures(self, source: str | None) -> list[tuple[str, str | None]]:
+        """The orders as they left a station, each with the station that it was next seen at."""
+        history, code = self._history, self._names.index(source)
+        trails, lasts, end = history.trails, history.bounds[1:] - 1, history.times[:, 2]
+        moves = [
+            (
+                self._left[row],
+                row,
+                trails[self._orders[row]].order,
+                self._names[self._stations[row]],
+            )
+            for row in np.flatnonzero((self._sources == code) & ~np.isnan(self._left))
+        ]
+        for number in np.flatnonzero((self._stations[lasts] == code) & ~np.isnan(end[lasts])):
+            row, trail = lasts[number], trails[number]
+            moves.append((end[row], row, trail.order, trail.bound_for))
+        return [move[2:] for move in sorted(moves, key=lambda move: move[:2])]
 
     def started_after(self, resource: str, time: float) -> list[float]:
-        starts = self.starts.get(resource, [])
-        return starts[bisect_right(starts, time) :]
+        starts = self.spans[resource][0] if resource in self.spans else np.zeros(0)
+        return starts[starts.searchsorted(time, "right") :].tolist()
 
     def overtaken(self, station: Station, since: float) -> bool:
         """Whether the station has started an order that came after `since`."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from assimilation.state.trails import Trail, Visit
+from assimilation.state.trails import Sighting, Trail
 from ocelgen import Model
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.model.rules import RouteRule, first_applying
@@ -36,7 +36,19 @@ class Onward(NamedTuple):
 
 RELEASE = Place(None, None, 0)
 Belief = tuple[tuple[Place, float], ...]
-Sighting = tuple[str | None, str | None, str | None]
+
+
+class _Node:
+    """A belief, its likeliest place, and what each sighting has made of it.
+
+    Speed: to hash the belief at each visit would cost more than all the rest.
+    """
+
+    __slots__ = ("after", "belief", "place")
+
+    def __init__(self, belief: Belief) -> None:
+        self.belief, self.place = belief, belief[0][0] if belief else None
+        self.after: dict[Sighting, _Node] = {}
 
 
 class Locator:
@@ -51,28 +63,41 @@ class Locator:
                 self.homes[resource].append(station.name)
         self.onward, self._after = cache(self._onward), cache(self._filtered)
         self._dedicating = {station.name for station in model.stations if station.dedicated}
-        self._reachable = cache(self._explored)
+        self._reachable, self._dedicated = cache(self._explored), cache(self._is_dedicated)
+        self._node = cache(lambda kind, belief: _Node(belief))
 
-    def stations_of(self, visit: Visit) -> Sequence[str]:
-        """Where a visit can have been. Nowhere, if the model knows neither resource nor queue."""
-        return self._stations(visit.resource, visit.queue)
+    def station_of(self, resource: str | None, queue: str | None) -> str | None:
+        """Where a visit was. Nowhere, if the model knows neither resource nor queue."""
+        return next(iter(self._stations(resource, queue)), None)
 
-    def locate(self, trail: Trail) -> Place | None:
-        """The likeliest place of an order's last visit, if that was at a station of the model."""
-        return self._places(trail)[-1]
+    def places(self, trail: Trail, seen: Sequence[Sighting]) -> list[Place | None]:
+        """The likeliest place of each visit, from what had been seen by then.
 
-    def dedications(self, trail: Trail) -> dict[str, str]:
+        It is None for one at no station of the model.
+        """
+        kind, step, places = trail.order_type, trail.earlier, []
+        node = self._node(kind, () if trail.earlier else ((RELEASE, 1.0),))
+        for count, sighting in enumerate(seen, 1):
+            if (after := node.after.get(sighting)) is None:
+                after = self._node(kind, self._after(kind, node.belief, sighting))
+                node.after[sighting] = after
+            if not (node := after).place:
+                latest = seen[max(0, count - _RECALLED) : count]
+                node = self._node(kind, self._recovered(kind, latest, step + 1))
+            step = node.place.step if node.place else step + 1
+            places.append(node.place)
+        return places
+
+    def dedications(
+        self, kind: str, seen: Sequence[Sighting], places: Sequence[Place | None]
+    ) -> dict[str, str]:
         """By station: the resource that an order has to go back to there."""
-        found: dict[str, str] = {}
-        if not self._dedicating:
-            return found
-        for visit, place in zip(trail.visits, self._places(trail), strict=True):
-            if visit.resource and place and place.station in self._dedicating:
-                fields = {"order_type": trail.order_type, "operation": place.operation}
-                rules = self.stations[place.station].dedicated
-                if any(rule.applies(fields, place.step) for rule in rules):
-                    found[place.station] = visit.resource
-        return found
+        return {
+            place.station: resource
+            for (resource, _, _), place in zip(seen, places, strict=True)
+            if resource and place and place.station in self._dedicating
+            if self._dedicated(kind, place)
+        }
 
     def first_place(self, kind: str, seen: Sequence[Sighting], left: bool) -> Place | None:
         """The likeliest place of the first of these visits. After them it may have `left`."""
@@ -90,18 +115,10 @@ class Locator:
             place = next(each for each, _ in belief if place in self.onward(kind, each).places)
         return place
 
-    def _places(self, trail: Trail) -> list[Place | None]:
-        """The likeliest place of each visit, from what had been seen by then."""
-        kind, seen = trail.order_type, [(v.resource, v.queue, v.operation) for v in trail.visits]
-        belief: Belief = () if trail.earlier else ((RELEASE, 1.0),)
-        step, places = trail.earlier, []
-        for count, sighting in enumerate(seen, 1):
-            belief = self._after(kind, belief, sighting) or self._recovered(
-                kind, seen[max(0, count - _RECALLED) : count], step + 1
-            )
-            step = belief[0][0].step if belief else step + 1
-            places.append(belief[0][0] if belief else None)
-        return places
+    def _is_dedicated(self, kind: str, place: Place) -> bool:
+        fields = {"order_type": kind, "operation": place.operation}
+        rules = self.stations[str(place.station)].dedicated
+        return any(rule.applies(fields, place.step) for rule in rules)
 
     def _stations(self, resource: str | None, queue: str | None) -> Sequence[str]:
         homes = self.homes.get(resource, ())

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,7 @@ import pandas as pd
 from assimilation.state.activity import Activity
 from assimilation.state.locating import RELEASE, Locator, Place
 from assimilation.state.outages import find_down
-from assimilation.state.trails import Trail, trails_of
+from assimilation.state.trails import History, Trail
 from assimilation.state.wear import with_wear
 from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
@@ -30,11 +30,11 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     Nothing later is read. See ``docs/assimilation.md``.
     """
     known, moment = known_at(log, at)
-    locator, trails = Locator(model), trails_of(known, moment)
+    history = History.of_log(known, moment)
     bound_for = signposted(known, {each.name: each.resources for each in model.stations})
-    for trail in trails:
+    for trail in history.trails:
         trail.bound_for = bound_for.get(trail.order)
-    return state_from(locator, trails, moment, 0.0)
+    return state_from(Locator(model), history, moment, 0.0)
 
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
@@ -50,13 +50,13 @@ def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
 
 def state_from(
     locator: Locator,
-    trails: Collection[Trail],
+    history: History,
     at: pd.Timestamp,
     now: float,
     decided: Mapping[str, Sequence[str]] = {},
 ) -> PlantState:
     """`now` is `at` on the trails' clock. `decided` has the stations that orders were sent to."""
-    model, activity = locator.model, Activity(locator, trails)
+    model, trails, activity = locator.model, history.trails, Activity(locator, history)
     running = Counter(trail.visits[-1].resource for trail in trails if _is_running(activity, trail))
     free = {
         station.name
@@ -66,16 +66,16 @@ def state_from(
     }
     whereabouts = Whereabouts(activity, free, now, decided)
     positions, done, left_out = [], [], defaultdict[str, list[str]](list)
-    for trail in trails:
-        place = locator.locate(trail) if trail.order_type in model.order_types else None
+    for trail, seen in history.with_sightings():
+        places = locator.places(trail, seen) if trail.order_type in model.order_types else [None]
         silent = now - trail.visits[-1].times()[-1] > _LOST * activity.longest_silence
         if trail.order_type not in model.order_types:
             left_out["are of a type that the model lacks"] += [trail.order] * (not silent)
-        elif place is None and trail.visits[-1].resource:
+        elif places[-1] is None and trail.visits[-1].resource:
             left_out["were last seen on a resource that the model lacks"] += [trail.order] * (
                 not silent
             )
-        elif (position := _position(whereabouts, trail, place)) is None:
+        elif (position := _position(whereabouts, trail, places[-1])) is None:
             done.append(trail.visits[-1].times()[-1])
         elif silent and all(
             activity.overtaken(locator.stations[way.station], position.since)
@@ -83,15 +83,16 @@ def state_from(
         ):
             left_out["have long been silent while later ones went on"].append(trail.order)
         else:
-            positions.append(position._replace(dedications=locator.dedications(trail)))
+            dedications = locator.dedications(trail.order_type, seen, places)
+            positions.append(position._replace(dedications=dedications))
     positions += _returning(whereabouts, len(positions), done)
     positions.sort(key=lambda each: (whereabouts.expected_arrival(each), each.release))
     state = PlantState(
         at,
         [_from_now(each, now) for each in _with_blocking(locator, positions)],
         last_run={
-            name: {**trail.fields, "order_type": trail.order_type, "operation": visit.operation}
-            for name, (trail, visit) in activity.last_run.items()
+            name: {**trail.fields, "order_type": trail.order_type, "operation": operation}
+            for name, (trail, operation) in activity.last_run.items()
         },
         turns=whereabouts.turns(),
         last_release=max(trail.release for trail in trails) - now,
@@ -110,10 +111,10 @@ def _is_running(activity: Activity, trail: Trail) -> bool:
     if math.isnan(visit.start) or not math.isnan(visit.end) or not visit.resource:
         return False
     locator = activity.locator
-    stations = [locator.stations[name] for name in locator.stations_of(visit)]
-    if not stations or locator.model.resource(visit.resource).slots > 1:
+    station = locator.stations.get(locator.station_of(visit.resource, visit.queue) or "")
+    if not station or locator.model.resource(visit.resource).slots > 1:
         return True
-    together = stations[0].times[-1].duration.mean / 2 if stations[0].batch_max > 1 else 0
+    together = station.times[-1].duration.mean / 2 if station.batch_max > 1 else 0
     later = activity.started_after(visit.resource, visit.start + together)
     return not later or activity.freed.get(visit.resource, -math.inf) < later[0]
 
@@ -123,7 +124,7 @@ def _position(whereabouts: Whereabouts, trail: Trail, place: Place | None) -> Po
     visit, activity = trail.visits[-1], whereabouts.activity
     since, source = visit.times()[-1], None
     if len(trail.visits) > 1:
-        source = next(iter(activity.locator.stations_of(trail.visits[-2])), None)
+        source = activity.locator.station_of(trail.visits[-2].resource, trail.visits[-2].queue)
     here = partial(
         Position,
         trail.order,

@@ -1,14 +1,21 @@
-"""Each order's visits so far, as plain objects, which are quick to extend and to read."""
+"""Each order's visits so far: as plain objects to extend, and as columns to read."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ocelgen import EventLog
 from ocelgen.logs.event_log import ORDER_COLUMNS, TIME_COLUMNS
 from ocelgen.logs.times import to_seconds
+
+#: A visit's resource, queue and operation.
+Sighting = tuple[str | None, str | None, str | None]
 
 
 @dataclass(slots=True)
@@ -40,9 +47,52 @@ class Trail:
     bound_for: str | None = None
 
 
-def trails_of(log: EventLog, origin: pd.Timestamp) -> list[Trail]:
-    """The log's orders, with times in seconds from `origin`."""
-    orders, rows = log.orders, log.operations
+@dataclass(frozen=True)
+class History:
+    """All visits of some orders as columns, by order and time. A log has millions."""
+
+    #: Each has at least its last two visits.
+    trails: Sequence[Trail]
+    #: The first row of each trail, and the number of rows.
+    bounds: NDArray[np.int64]
+    #: The distinct ones, and the position there of each row's.
+    sightings: Sequence[Sighting]
+    seen: NDArray[np.int64]
+    #: A row for each visit: arrive, start and end.
+    times: NDArray[np.float64]
+
+    @classmethod
+    def of_trails(cls, trails: Sequence[Trail]) -> Self:
+        visits, codes = [visit for trail in trails for visit in trail.visits], dict[Sighting, int]()
+        seen = [codes.setdefault((v.resource, v.queue, v.operation), len(codes)) for v in visits]
+        bounds = np.cumsum([0, *(len(trail.visits) for trail in trails)])
+        times = np.array([(visit.arrive, visit.start, visit.end) for visit in visits])
+        return cls(trails, bounds, list(codes), np.array(seen), times)
+
+    @classmethod
+    def of_log(cls, log: EventLog, origin: pd.Timestamp) -> Self:
+        """With times in seconds from `origin`."""
+        rows, trails = log.operations, _without_visits(log.orders, origin)
+        names, keys = ["resource", "queue", "operation"], np.zeros(len(rows), np.int64)
+        for name in names:
+            size = len(rows[name].cat.categories) + 1
+            keys = pd.factorize(keys * size + rows[name].cat.codes.to_numpy())[0]
+        examples = rows[names].iloc[pd.Series(keys).drop_duplicates().index]
+        sightings: list[Any] = list(zip(*(_plain(examples[name]) for name in names), strict=True))
+        times = np.column_stack([to_seconds(rows[name], origin) for name in TIME_COLUMNS])
+        bounds = np.searchsorted(rows["order"].cat.codes, np.arange(len(trails) + 1))
+        for trail, (first, stop) in zip(trails, pairwise(bounds.tolist()), strict=True):
+            latest = range(max(first, stop - 2), stop)
+            trail.visits = [Visit(*sightings[keys[row]], *times[row].tolist()) for row in latest]
+        return cls(trails, bounds, sightings, keys, times)
+
+    def with_sightings(self) -> Iterator[tuple[Trail, list[Sighting]]]:
+        """Each trail, and where all its visits were."""
+        for trail, (first, stop) in zip(self.trails, pairwise(self.bounds.tolist()), strict=True):
+            yield trail, [self.sightings[code] for code in self.seen[first:stop].tolist()]
+
+
+def _without_visits(orders: pd.DataFrame, origin: pd.Timestamp) -> list[Trail]:
     extras = orders.drop(columns=ORDER_COLUMNS)
     if "due" in extras and pd.api.types.is_datetime64_any_dtype(extras["due"]):
         extras = extras.assign(due=to_seconds(extras["due"], origin))
@@ -54,17 +104,10 @@ def trails_of(log: EventLog, origin: pd.Timestamp) -> list[Trail]:
         orders["earlier_operations"],
         strict=True,
     )
-    trails = [
+    return [
         Trail(order, kind, release, {key: each[row] for key, each in columns.items()}, earlier)
         for row, (order, kind, release, earlier) in enumerate(heads)
     ]
-    names = (_plain(rows[name]) for name in ("resource", "queue", "operation"))
-    times = (to_seconds(rows[name], origin).tolist() for name in TIME_COLUMNS)
-    for row, visit in zip(
-        rows["order"].cat.codes.tolist(), map(Visit, *names, *times), strict=True
-    ):
-        trails[row].visits.append(visit)
-    return trails
 
 
 def _plain(values: pd.Series) -> list[Any]:

@@ -24,11 +24,11 @@ def with_wear(state: PlantState, activity: Activity, now: float) -> PlantState:
     for name, resource in model.resources.items():
         if not resource.maintenance or not (spans := activity.spans.get(name)):
             continue
-        start, end = times = np.array(sorted(spans)).T - now
+        start, end = times = np.array(spans) - now
         if resource.calendar:
             start, end = time_open(model.calendars[resource.calendar], week_phase(state.at), times)
         freed = np.fmax.accumulate(np.fmax(start, end))
-        pauses, done = start[1:] - freed[:-1], len(spans)
+        pauses, done = start[1:] - freed[:-1], len(start)
         idle_since = None if name in busy else float(np.fmax(*times).max())
         # What it is working on now is counted when the run goes on with it.
         running = int(np.isnan(end[start >= start[-1]]).sum()) if name in busy else 0

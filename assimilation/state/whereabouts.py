@@ -111,7 +111,7 @@ class Whereabouts:
         targets = [move.to for move in rule.next]
         moves = [
             (order, targets.index(to) if to else None)
-            for _, order, to in self.activity.departures[source]
+            for order, to in self.activity.departures(source)
             if order not in self._decided and (to is None or to in targets)
         ]
         offsets = [

@@ -8,6 +8,8 @@ from assimilation.state.locating import Locator, Onward, Place
 _MOST_PATHS, _LONGEST = 16, 1000
 # Alternatives meet again within so many steps.
 _DETOUR = 12
+# A move to another step that fewer orders make is a stray, not a way of the plant's.
+_STRAY = 0.02
 
 #: A routing rule, by its station and its number there.
 RuleKey = tuple[str | None, int]
@@ -26,6 +28,11 @@ class Paths:
     def __init__(self, locator: Locator) -> None:
         self._locator = locator
         self.alternatives, self.from_place = cache(self._alternatives), cache(self._from_place)
+
+    def exist(self) -> bool:
+        """Whether any order has a choice anywhere."""
+        kinds, reachable = self._locator.model.order_types, self._locator.reachable
+        return any(self.alternatives(kind, place) for kind in kinds for place in reachable(kind))
 
     def _from_place(self, kind: str, place: Place) -> list[Path]:
         """Depth first. Where paths multiply, only the nearest choices are made."""
@@ -67,7 +74,10 @@ class Paths:
             return list(ways)
         usual = max(ways, key=lambda move: onward.chances[move])
         alike = [
-            move for move in ways if move != usual and self._alike(kind, ways[usual], ways[move])
+            move
+            for move, way in ways.items()
+            if move != usual and (way.step == ways[usual].step or onward.chances[move] >= _STRAY)
+            if self._alike(kind, ways[usual], way)
         ]
         return sorted([usual, *alike]) if alike else []
 
@@ -76,7 +86,8 @@ class Paths:
 
         That rules out a skipped or extra step, rework and scrap.
         """
-        if self._work(one) != self._work(other):
+        earlier, later = sorted([one, other], key=lambda place: place.step)
+        if self._work(one) != self._work(other) or self._may_lead(kind, earlier, later):
             return False
         first, second = self._chain(kind, one), self._chain(kind, other)
         meeting = next((name for name in first if name in second), None)
@@ -86,6 +97,17 @@ class Paths:
             meeting not in (one.station, other.station)
             and one.station not in second[: second.index(meeting)]
         )
+
+    def _may_lead(self, kind: str, earlier: Place, later: Place) -> bool:
+        """Whether some orders make both visits, as they do where each is a sampled step."""
+        reached, pending = {earlier}, [earlier]
+        while pending:
+            place = pending.pop()
+            for each in filter(None, self._locator.onward(kind, place).places):
+                if place.step < each.step <= later.step and each not in reached:
+                    reached.add(each)
+                    pending.append(each)
+        return later in reached
 
     def _work(self, place: Place) -> str | None:
         """An operation that is named after where it is done says nothing of what it is."""

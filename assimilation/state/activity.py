@@ -39,7 +39,7 @@ class Activity:
         history, codes = self._history, dict[str, int]()
         own = [codes.setdefault(n, len(codes)) if n else -1 for n, _, _ in history.sightings]
         # Speed: small integers are sorted by their digits.
-        resources = np.array(own, np.int16 if len(codes) < 2**15 else np.int32)[history.seen]
+        resources = np.array(own).astype(np.min_scalar_type(-len(codes) - 1))[history.seen]
         grouped, (_, start, end) = np.argsort(resources, kind="stable"), history.times.T
         edges = np.searchsorted(resources[grouped], np.arange(len(codes) + 1)).tolist()
         #: By resource: the starts and ends of its operations, in order; its last end; and the
@@ -92,7 +92,8 @@ class Activity:
             )
             for row in np.flatnonzero((self._sources == code) & ~np.isnan(self._left))
         ]
-        for number in np.flatnonzero((self._stations[lasts] == code) & ~np.isnan(end[lasts])):
+        unseen = (self._stations[lasts] == code) & ~np.isnan(end[lasts])
+        for number in np.flatnonzero(unseen).tolist():
             row, trail = lasts[number], trails[number]
             moves.append((end[row], row, trail.order, trail.bound_for))
         return [move[2:] for move in sorted(moves, key=lambda move: move[:2])]

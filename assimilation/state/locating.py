@@ -63,7 +63,7 @@ class Locator:
                 self.homes[resource].append(station.name)
         self.onward, self._after = cache(self._onward), cache(self._filtered)
         self._dedicating = {station.name for station in model.stations if station.dedicated}
-        self._reachable, self._dedicated = cache(self._explored), cache(self._is_dedicated)
+        self.reachable, self._dedicated = cache(self._explored), cache(self._is_dedicated)
         self._node = cache(lambda kind, belief: _Node(belief))
 
     def station_of(self, resource: str | None, queue: str | None) -> str | None:
@@ -155,7 +155,7 @@ class Locator:
         return tuple(sorted(rounded, key=lambda each: -each[1])[:200])
 
     def _anywhere(self, kind: str, sighting: Sighting) -> Belief:
-        return self._matching(dict.fromkeys(self._reachable(kind), 1.0), sighting)
+        return self._matching(dict.fromkeys(self.reachable(kind), 1.0), sighting)
 
     def _recovered(self, kind: str, seen: Sequence[Sighting], step: int) -> Belief:
         """Off its route, or not followed from its release: where its latest visits fit best."""

@@ -71,11 +71,26 @@ def test_paths_that_multiply_are_bounded():
             station("B", 50, "Z"),
             station("C", 5, "Z"),
         ],
+        [
+            fork("A", "B", {"to": "C", "advance": 2}),
+            fork("B", "C", {"to": "Z", "advance": 2, "share": 3}),
+            station("C", 5, "Z"),
+        ],
+        [
+            fork("A", "B", {"to": "C", "advance": 4, "share": 0.005}),
+            station("B", 50, "Z"),
+            station("C", 5, "Z"),
+        ],
     ],
-    ids=["a sampled step", "rework", "scrap", "other work"],
+    ids=["a sampled step", "rework", "scrap", "other work", "two sampled steps", "a stray move"],
 )
 def test_a_recipe_is_no_choice(plant):
     assert decisions(*plant, station("Z", 10)).empty
+
+
+def test_alternatives_may_be_counted_as_different_steps():
+    ways = fork("B", {"to": "Z", "advance": 2}, seconds=50), station("C", 5, "Z"), station("Z", 1)
+    assert decisions(fork("A", "B", {"to": "C", "advance": 2}), *ways)["path"].item() == ("C", "Z")
 
 
 def test_replications_are_spent_where_the_choice_is_close():

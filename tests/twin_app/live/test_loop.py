@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 
+import stories
 from assimilation.monitoring.calibration import Limits
 from live_rigs import SETTINGS, fill_disk, line_rows, row, until
 from twin_app.live.jobs import validating
@@ -14,6 +15,7 @@ from twin_app.live.jobs.synchronising import Synchronising
 from twin_app.live.settings import Settings
 from twin_app.live.store.database import StoreError
 from twin_app.live.store.history import history, latest_state
+from twin_app.live.store.models import adopt, current_model
 
 
 def give(twin, job, rows):
@@ -196,3 +198,18 @@ def test_control_bears_events_out_of_order(old_store, twin):
     give(twin, job, [each for at, each in enumerate(ROWS[: earlier[-2]]) if at != earlier[0]])
     give(twin, job, ROWS[: STARTS + 1][::-1])
     assert [each["path"] for each in wire.sent if each["order"] == PART] == [["M3", "M5"]]
+
+
+def test_control_rests_until_the_model_has_a_branching_point(old_store, twin):
+    def take_up(model):
+        old = current_model(twin.store)
+        with twin.store.writing() as db:
+            adopt(db, old, model, twin.head().time, "test")
+
+    branching, job = current_model(twin.store).model, Controlling(twin.store, SETTINGS, None)
+    take_up(stories.model_of(stories.station("M1", 1)))
+    give(twin, job, ROWS[: STARTS + 1])
+    assert outcomes(twin) == []
+    take_up(branching)
+    job.run_if_due(twin.head())
+    assert outcomes(twin) == ["advice"]

@@ -6,12 +6,14 @@ from typing import Any, Protocol
 import pandas as pd
 
 from assimilation import Controller, Decision
+from assimilation.control.paths import Paths
+from assimilation.state.locating import Locator
 from ocelgen.logs.columns import ARRIVE, OTHER, PRODUCE, ROUTE
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.settings import Settings
 from twin_app.live.store.database import Store, insert, micros, set_properties
 from twin_app.live.store.events import Head, next_events, recent_events
-from twin_app.live.store.models import parsed
+from twin_app.live.store.models import current_model, parsed
 
 _MOST_EVENTS = 100_000
 
@@ -40,6 +42,8 @@ class Controlling(Job):
         self._outlet = outlet
         self._controller: Controller | None = None
         self._fed = Head(0, 0)
+        #: The twin's model that was last looked at, and whether it has a branching point.
+        self._branches = 0, False
         # What was to be decided before this process began is over by now.
         self._past = store.value("SELECT coalesce(max(id), 0) FROM events")
 
@@ -51,6 +55,8 @@ class Controlling(Job):
         ):
             return
         controller, self._controller = self._controller, None
+        if self._is_idle():
+            return
         near = (
             0 <= head.time - fed.time < micros(settings.window) and head.id - fed.id < _MOST_EVENTS
         )
@@ -73,6 +79,16 @@ class Controlling(Job):
         )
         for each in decisions:
             self._issue(each, head, bool(is_current), controller)
+
+    def _is_idle(self) -> bool:
+        """Whether the twin knows of no branching point. Watching a large plant is costly."""
+        if self.store.property("steered_by"):
+            return False
+        if (latest := self.store.value("SELECT max(id) FROM models")) is None:
+            return bool(self.store.property("skipped"))
+        if self._branches[0] != latest and (current := current_model(self.store)):
+            self._branches = current.id, Paths(Locator(current.model)).exist()
+        return not self._branches[1]
 
     def _is_decided(self, decision: Decision) -> bool:
         """Whether this visit has had its decision, from this process or an earlier one."""

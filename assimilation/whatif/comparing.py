@@ -13,7 +13,7 @@ import pandas as pd
 from assimilation.state.synchronising import known_at, synchronise
 from assimilation.whatif.editing import edited, repaired
 from assimilation.whatif.measures import KPIS, keeps_growing, measure
-from assimilation.whatif.present import as_it_is, worn
+from assimilation.whatif.present import as_it_is, with_intervals_of, worn
 from assimilation.whatif.ranking import rank
 from assimilation.whatif.reading import dotted, read_scenarios
 from assimilation.whatif.scenarios import Scenario
@@ -197,6 +197,8 @@ def _variant(base: Experiment, given: Model, scenario: Scenario, place: str) -> 
         down = {name: since for name, since in live.state.down.items() if name not in mended}
         live = live._replace(state=replace(live.state, down=down))
     model = edited(model, scenario, base.start, place)
+    if live:
+        live = live._replace(state=with_intervals_of(model, base.model, live.state))
     if base.orders is not None and scenario.releases.model_fields_set - {"wip_limit"}:
         raise InputError(
             f"{place}.releases: the orders file decides what is released and when. Leave out "

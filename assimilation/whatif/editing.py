@@ -36,6 +36,7 @@ _NEEDS = {
     "setup_factor": "setups",
     "travel_factor": "travel",
     "uptime_factor": "breakdowns",
+    "maintenance_interval_factor": "maintenance",
     "choose": "choice between next stations",
 }
 
@@ -119,7 +120,12 @@ def _change_station(model: Data, station: Data, changes: StationChanges) -> set[
     station["times"] = _new_times(station, changes) or station["times"]
     if changes.buffer is not None:
         station["buffer"] = None if changes.buffer == "unbounded" else changes.buffer
+    if changes.time_factor and station["overlap"]:  # It is a part of the processing time.
+        station["overlap"] = _scaled(station["overlap"], changes.time_factor)
     found = set()
+    if changes.uptime_factor and station["interruptions"]:
+        station["interruptions"]["every_s"] *= changes.uptime_factor
+        found.add("uptime_factor")
     setups = station["setup"]["times"] if station["setup"] else []
     for key, rules in (("setup_factor", setups), ("travel_factor", station["travel"])):
         for rule in rules if (factor := getattr(changes, key)) is not None else ():
@@ -189,6 +195,12 @@ def _change_resources(
             uptime = _scaled(failing["uptime"], changes.uptime_factor)
             resource["breakdowns"] = failing | {"uptime": uptime}
             found.add("uptime_factor")
+        if (factor := changes.maintenance_interval_factor) and resource.get("maintenance"):
+            resource["maintenance"] = [
+                kind | {"every_orders": max(round(kind["every_orders"] * factor), 1)}
+                for kind in resource["maintenance"]
+            ]
+            found.add("maintenance_interval_factor")
         stops, pace = resource.get("stops", []), resource.get("pace", [])
         if changes.mean_time or changes.distribution:  # These say all about its time.
             pace = [each for each in pace if each["until"]]

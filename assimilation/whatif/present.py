@@ -1,11 +1,12 @@
 """The plant as its log shows it now, and what a repair goes back to."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from assimilation.differences import digest
 from assimilation.edits import Data, add_resource, set_times, station_in
 from assimilation.forecasting.updating import present_model
-from ocelgen import EventLog, Model
+from ocelgen import EventLog, Model, PlantState
 from ocelgen.model.stations import Station
 
 
@@ -36,6 +37,21 @@ def worn(current: Model, given: Model, resources: Collection[str]) -> Model:
             own = data["resources"].setdefault(name, {})
             own["pace"] = [*own.get("pace", []), {"time_factor": slow / usual}]
     return Model.model_validate(data)
+
+
+def with_intervals_of(edited: Model, current: Model, state: PlantState) -> PlantState:
+    """Each resource keeps its count since maintenance, where a scenario changes the interval."""
+    wear = {
+        name: {
+            new.every_orders: counts[old.every_orders]
+            for old, new in zip(
+                current.resource(name).maintenance, edited.resource(name).maintenance, strict=False
+            )
+            if old.every_orders in counts
+        }
+        for name, counts in state.wear.items()
+    }
+    return replace(state, wear=wear)
 
 
 def _restore_times(data: Data, given: Station, resource: str) -> None:

@@ -96,6 +96,7 @@ class ResourceChanges(_Keys):
     off_shift: Literal["run_on", "pause"] | None = None
     slots: Count | None = None
     uptime_factor: Positive | None = None
+    maintenance_interval_factor: Positive | None = None
     stop: Annotated[list[Stop], BeforeValidator(_listed)] = []
     pace: Annotated[list[PaceChange], BeforeValidator(_listed)] = []
     repair: Stop | None = None

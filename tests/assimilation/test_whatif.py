@@ -85,6 +85,53 @@ def test_buffers_travel_setups_and_uptime_can_change():
     )
 
 
+def starts(model, changes, count):
+    edited = edit_model(model, {"stations": {"S": changes}})
+    return [start for _, _, start, _ in story(edited, orders_at(*[0] * count))]
+
+
+def test_a_station_s_overlap_goes_with_its_times():
+    model = model_of(station("S", 10, overlap=constant(6)))
+    assert starts(model, {"time_factor": 0.5}, 3) == [0, 2, 4]
+
+
+def test_uptime_covers_the_stops_within_operations():
+    model = model_of(station("S", 10, interruptions={"every_s": 20, "duration": constant(100)}))
+    stopped = np.diff(starts(model, {"uptime_factor": 5}, 1001)) > 10
+    assert stopped.mean() == pytest.approx(0.1, abs=4 * (0.1 * 0.9 / 1000) ** 0.5)
+
+
+SERVICED = model_of(
+    station("S", 10),
+    resources={"S": {"maintenance": [{"every_orders": 10, "duration": constant(100)}]}},
+)
+
+
+def test_maintenance_is_copied_and_has_a_factor_of_its_own():
+    changes = {"add_resources": 1, "maintenance_interval_factor": 1.5}
+    edited = edit_model(SERVICED, {"stations": {"S": changes}})
+    assert [each.maintenance[0].every_orders for each in edited.resources.values()] == [15, 15]
+    with pytest.raises(InputError, match="no breakdowns here"):
+        edit_model(SERVICED, {"stations": {"S": {"uptime_factor": 2}}})
+
+
+def test_the_count_since_maintenance_holds_under_another_interval():
+    begins = [10 * number + 100 * (number // 10) for number in range(44)]
+    log = log_of(
+        [(f"old{number}", "S", begin, begin + 10, "A") for number, begin in enumerate(begins)],
+        ("order", "resource", "start", "end", "order_type"),
+    )
+    factors = {"12": 1.2, "15": 1.5}
+    scenarios = {
+        n: {"resources": {"S": {"maintenance_interval_factor": f}}} for n, f in factors.items()
+    }
+    orders = orders_at(*[841] * 9)
+    result = what_if(SERVICED, scenarios, log=log, update=False, orders=orders, replications=3)
+    # Four orders since the last, so it falls due after another 6, 8 or 11.
+    means = result.ranking["cycle_time_s"][["as is", "12", "15"]]
+    assert means.tolist() == pytest.approx([50 + 300 / 9, 50 + 100 / 9, 50])
+
+
 def test_a_new_choice_between_stations_leaves_scrap_to_chance():
     ways = [{"order_types": ["B"], "next": [{"to": "X"}, {"to": None}]}]
     ways.append({"next": [{"to": "X"}, {"to": "Y"}]})

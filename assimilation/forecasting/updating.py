@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from assimilation.differences import differences, digest, time_rules_of
+from assimilation.edits import station_in
 from ocelgen import EventLog, InputError, Model
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.model.rules import first_applying
@@ -33,13 +34,21 @@ def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]
 
 def updated(model: Model, mined: Mined, *, routes: bool = True) -> Model:
     """The model, with what the log shows to be otherwise now. The rest stays as it was given."""
-    for edit in _edits(model, mined, routes):
-        edit(data := model.model_dump())
-        try:
-            model = Model.model_validate(data)
-        except ValueError:  # The two models are too unlike for this part to carry over.
-            continue
-    return model
+    return _edited(model, list(_edits(model, mined, routes)))
+
+
+def _edited(model: Model, edits: list[Edit]) -> Model:
+    """Without those for which the two models are too unlike. Speed: each check takes long."""
+    if not edits:
+        return model
+    data = model.model_dump()
+    for edit in edits:
+        edit(data)
+    try:
+        return Model.model_validate(data)
+    except ValueError:
+        half = len(edits) // 2
+        return _edited(_edited(model, edits[:half]), edits[half:]) if half else model
 
 
 def _repairable(model: Model) -> Model:
@@ -60,7 +69,11 @@ def _edits(model: Model, mined: Mined, routes: bool) -> Iterator[Edit]:
     if kinds & {"rate", "mix"} or not (model.releases.gap or model.releases.wip_limit):
         yield partial(_take_releases, seen)
     known = {name for station in model.stations for name in station.resources}
+    rules = (rule for station in (*model.stations, *seen.stations) for rule in station.times)
+    timed = {name for rule in rules for name in rule.resources or ()}
     for station in model.stations:
+        # Speed: resources with no times of their own are alike.
+        differ = dict[tuple[str, str | None], bool]()
         for name in station.resources:
             if ("capacity", name) in changed and name not in homes:
                 yield partial(_remove, name)
@@ -68,7 +81,10 @@ def _edits(model: Model, mined: Mined, routes: bool) -> Iterator[Edit]:
                 slots = seen.resource(name).slots
                 if ("capacity", name) in changed or slots > model.resource(name).slots:
                     yield partial(_set_slots, name, slots)
-                if _times_differ(station, homes[name], name):
+                key = homes[name].name, name if name in timed else None
+                if key not in differ:
+                    differ[key] = _times_differ(station, homes[name], name)
+                if differ[key]:
                     yield partial(_take_times, station.name, homes[name], name)
         mates = (
             mate for name in station.resources if name in homes for mate in homes[name].resources
@@ -98,12 +114,8 @@ def _times_differ(given: Station, seen: Station, resource: str) -> bool:
     return abs(ours - theirs) > max(_APART * ours, _ERRORS * variance**0.5)
 
 
-def _station(data: dict[str, Any], name: str) -> dict[str, Any]:
-    return next(each for each in data["stations"] if each["name"] == name)
-
-
 def _take_times(name: str, seen: Station, resource: str, data: dict[str, Any]) -> None:
-    station = _station(data, name)
+    station = station_in(data, name)
     own = [r.model_dump() for r in seen.times if not r.resources or resource in r.resources]
     if station["resources"] == [resource]:
         station["times"] = [rule | {"resources": None} for rule in own]
@@ -129,7 +141,7 @@ def _remove(resource: str, data: dict[str, Any]) -> None:
 
 
 def _add(name: str, seen: Model, resource: str, data: dict[str, Any]) -> None:
-    station = _station(data, name)
+    station = station_in(data, name)
     like = data["resources"].get(station["resources"][0], {})
     data["resources"][resource] = like | {"slots": seen.resource(resource).slots, "stops": []}
     station["resources"].append(resource)

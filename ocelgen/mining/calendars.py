@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ocelgen.durations import DAY, HOUR
+from ocelgen.durations import DAY, HOUR, WEEK
 from ocelgen.errors import listing
 from ocelgen.mining.clock import Clock, Hours
 from ocelgen.mining.evidence import Finding
@@ -15,6 +15,9 @@ from ocelgen.model.calendar import windows_of
 
 # The share of its supposed time off in which a resource must have left work undone.
 _REFUSED = 0.15
+# Among many resources, a few stop at the same hours by chance. So time off under this share of
+# the week needs this share of the resources, or else so many weeks.
+_BRIEF, _FEW, _WEEKS = 0.2, 0.05, 6
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,8 @@ def find_calendars(runs: pd.DataFrame, clock: Clock) -> Calendars:
             group = [bound[0], *(i for i in bound[1:] if keeps_to(i, weeks.masks[bound[0]]))]
         mask = mask if group == bound else pooled(group)
         bound = [index for index in bound if index not in group]
-        if mask.all():
+        doubtful = len(group) < _FEW * len(names) and clock.span < _WEEKS * WEEK
+        if mask.all() or (doubtful and (~mask).mean() < _BRIEF):
             continue
         # A resource that seldom has work waiting shows no shifts of its own, but may keep to these.
         others = (

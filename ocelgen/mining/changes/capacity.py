@@ -72,21 +72,24 @@ def follow_capacity(
             slots -= 1
         main = at_station[home[rows[0]]]
         earlier = main[start[main] < start[rows[0]]]
+        outage = np.minimum(outages[min(slots + 1, most)], now)
+        # A spare that is used only at a peak was not missed before.
+        missed = refusable[times[:-1] < start[rows[0]]].sum() > np.nanmean(lengths)
         if slots < most:
             since = outages[slots + 1][0]
             words = f"runs at most {slots} at once" if slots else "silent"
         elif (since := outages[most][1]) > start[rows[0]]:
             words = f"runs {slots} at once" if slots > 1 else "back"
-        elif len(earlier) >= _LATE * max(len(set(names[earlier])), 1):
-            since, words = start[rows[0]], "new"
+        elif missed and len(earlier) >= _LATE * max(len(set(names[earlier])), 1):
+            since, words, outage = start[rows[0]], "new", np.array([0, start[rows[0]]])
         else:
             continue
-        outage = np.minimum(outages[min(slots + 1, most)], now)
         found.append((Change(resource, "capacity", words, since), slots, outage[1] - outage[0]))
     over = [length for change, _, length in found if change.words == "back"]
     for change, slots, length in found:
         # Where many resources have come back from outages as long, those are part of the plant.
-        if len(over) >= _ROUTINE and change.words in ("back", "silent") and length <= max(over):
+        absent = change.words in ("back", "silent", "new")
+        if len(over) >= _ROUTINE and absent and length <= max(over):
             continue
         result.slots[change.subject], result.since[change.subject] = max(slots, 1), change.since
         result.silent.update({} if slots else {change.subject: change.since})

@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 
 from ocelgen import simulate
+from ocelgen.mining.calendars import find_calendars
 from ocelgen.mining.changes.routes import follow_routes
 from ocelgen.mining.changes.times import follow_times
 from ocelgen.mining.changes.waiting import work_waiting
+from ocelgen.mining.clock import Clock
 from ocelgen.mining.pipeline import mine
-from stories import MONDAY, model_of, station
+from stories import MONDAY, log_of, model_of, orders_at, station
 
 TOOLS, RUNS, STEPS = 30, 400, 20
 
@@ -75,3 +77,44 @@ def test_orders_under_way_at_the_first_moment_are_no_old_route(times, told):
     moves = pd.concat([moves, exits]).astype(dict.fromkeys(names, pd.CategoricalDtype([*"AXY"])))
     kept, changes = follow_routes(moves)
     assert (len(changes), set(kept["target"].dropna())) == (told, {"Y"})
+
+
+def test_a_spare_that_was_never_missed_is_not_new():
+    rows = [(n, "M1", 200 * n, 200 * n + 100) for n in range(100)]
+    rows += [(100 + n, "M2", 200 * n + 50, 200 * n + 150) for n in range(90, 100)]
+    fed = [(order, "feed", start - 1, start) for order, _, start, _ in rows]
+    assert [each.kind for each in mine(log_of(fed + rows), latest=True).changes] == ["rate"]
+
+
+def test_a_stop_as_the_log_begins_is_like_the_others():
+    def changes(until):
+        names = [f"M{number}" for number in range(10)]
+        periods = [(0, until), *((4000 * n, 4000 * n + 3500) for n in range(1, 10))]
+        stops = {
+            name: {"stops": [dict(zip(("since", "until"), map(at, own), strict=True))]}
+            for name, own in zip(names, periods, strict=True)
+        }
+        model = model_of(station("S", 100, resources=names), resources=stops)
+        log = simulate(model, orders_at(*range(0, 45_000, 10)), replications=1).log()
+        return [f"{each.subject} {each.words}" for each in mine(log, latest=True).changes]
+
+    def at(seconds):
+        return MONDAY + pd.Timedelta(seconds, "s")
+
+    assert (changes(3000), changes(9000)) == ([], ["M0 new"])
+
+
+@pytest.mark.parametrize(("machines", "resting", "found"), [(40, 1, 0), (40, 10, 10), (4, 1, 1)])
+def test_a_brief_rest_in_two_weeks_is_a_calendar_unless_few_of_many_have_it(
+    machines, resting, found
+):
+    start, hour = np.arange(0, 15 * 86400, 1800.0), 3600
+    rest = (start % (168 * hour) > 50 * hour) & (start % (168 * hour) < 62 * hour)
+    own = [start[~rest] if number < resting else start for number in range(machines)]
+    runs = pd.concat(
+        pd.DataFrame({"resource": f"M{n}", "start": each, "end": each + 1800})
+        for n, each in enumerate(own)
+    )
+    freed = runs.groupby("resource")["end"].shift()
+    runs = runs.assign(freed=freed, ready=freed)
+    assert len(find_calendars(runs, Clock(MONDAY, start[-1])).names) == found

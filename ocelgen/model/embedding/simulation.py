@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.durations import Duration, parse_duration
@@ -61,8 +62,8 @@ class PlantSimulation:
         if experiment.orders is not None:
             self._release(experiment.orders)
         # These firings go first, and put a state's orders where they are. Nothing starts yet.
-        found = [name for name in self._plant.net.places if name.startswith("found:")]
-        while any(map(self._simulation.count, found)):
+        found = np.char.startswith(self._simulation.places, "found:")
+        while self._simulation.counts()[found].any():
             self._simulation.step()
 
     @property

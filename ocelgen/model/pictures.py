@@ -117,6 +117,23 @@ def captions_of(model: Model) -> dict[str, str]:
     }
 
 
+def busiest_moves(edges: pd.DataFrame, most: int) -> pd.DataFrame:
+    """So many, and those that it takes for each station shown to have a way in and a way out."""
+    ranked = edges.sort_values("orders", ascending=False, kind="stable")
+    # The release and the exit have no name.
+    source, target = (ranked[end].astype(object).fillna("") for end in ("source", "target"))
+    shown, between = pd.Series(range(len(ranked)), ranked.index) < most, source != target
+    while True:
+        stations = {"", *source[shown], *target[shown]}
+        for end in (source, target):
+            lacking = end.isin(stations - set(end[shown & between])) & between
+            if lacking.any():
+                shown[lacking.idxmax()] = True
+                break
+        else:
+            return ranked[shown].sort_index()
+
+
 def flow_graph(
     edges: pd.DataFrame, captions: Mapping[str, str], highlight: str | None = None
 ) -> pygraphviz.AGraph:

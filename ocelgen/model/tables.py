@@ -15,6 +15,7 @@ _PLANT_KPIS = {
     "throughput_per_day": "Throughput a day",
     "work_in_progress": "Work in progress",
 }
+_NAMES_WIDTH = 36
 _BEHAVIOURS = (
     "setup",
     "handling",
@@ -61,6 +62,12 @@ def station_kpis(kpis: pd.DataFrame) -> Rows:
     ]
 
 
+def _resources(names: list[str]) -> str:
+    """As many as fit on one line."""
+    texts = (listing(names, most) for most in (4, 3, 2))
+    return next((text for text in texts if len(text) <= _NAMES_WIDTH), listing(names, 1))
+
+
 def stations(model: Model) -> Rows:
     rows = [
         [
@@ -80,7 +87,7 @@ def stations(model: Model) -> Rows:
         rows.append(
             [
                 station.name,
-                listing(station.resources, 4),
+                _resources(station.resources),
                 str(facts["capacity"]),
                 "-".join(map(str, sorted({station.batch_min, station.batch_max}))),
                 facts["dispatch"] + " (high first)" * (facts["priority_first"] == "high"),

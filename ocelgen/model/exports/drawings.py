@@ -9,7 +9,7 @@ import pygraphviz
 from ocelgen.errors import InputError
 from ocelgen.model.exports.traffic import Traffic
 from ocelgen.model.net import build_net
-from ocelgen.model.pictures import captions_of, flow_graph, plant_graph
+from ocelgen.model.pictures import busiest_moves, captions_of, flow_graph, plant_graph
 from ocelgen.model.plant import Model
 
 View = Literal["net", "flow"]
@@ -48,12 +48,10 @@ def flow_picture(
     moves = Traffic(model).moves
     rows = [(a, b, 100 * n) for a, onward in moves.items() for b, n in onward.items()]
     edges = pd.DataFrame(rows, columns=["source", "target", "orders"])
-    shown = edges.nlargest(_MOST_MOVES, "orders").sort_index()
+    shown = busiest_moves(edges, _MOST_MOVES)
     graph = flow_graph(shown, captions or captions_of(model), highlight)
     notes = ["The picture shows the moves of 100 orders, not their types, times or rules."]
     if len(shown) < len(edges):
         share = shown["orders"].sum() / edges["orders"].sum()
-        notes.append(
-            f"Left out: the {len(edges) - len(shown)} rarest moves, {1 - share:.1%} of all."
-        )
+        notes.append(f"Left out: {len(edges) - len(shown)} rare moves, {1 - share:.1%} of all.")
     return graph, notes

@@ -14,7 +14,7 @@ import itertools
 import math
 import random
 import statistics
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -229,11 +229,11 @@ class Station:
     def dedicates(self, order: Order) -> bool:
         return any(map(order.meets, self.settings.get("dedicated", [])))
 
-    def allows(self, order: Order, resource: Resource) -> bool:
-        """Whether an order is dedicated to no other resource, or only to one that has stopped."""
+    def resource_for(self, order: Order) -> str | None:
+        """The one that an order is dedicated to, unless that has stopped for good."""
         own = order.dedicated.get(self.name) if self.dedicates(order) else None
         stops = RESOURCES.get(own, {}).get("stops", [])
-        return own in (None, resource.name) or any("until" not in stop for stop in stops)
+        return None if any("until" not in stop for stop in stops) else own
 
     def has_room(self) -> bool:
         coming = self.claimed if self.blocks("before_service") else self.travelling
@@ -272,6 +272,7 @@ class Plant:
         self.turns: dict[Station | None, int] = {}
         # Only these stations can have something to start. A dict keeps runs repeatable.
         self.changed: dict[Station, None] = {}
+        self.batching = [each for each in self.stations.values() if each.waits_for_batches()]
         self.claims = any(each.blocks("before_service") for each in self.stations.values())
         for resource in self.resources.values():
             if "calendar" in resource.settings:
@@ -584,7 +585,7 @@ class Plant:
 
     def start_short_batch(self) -> bool:
         """A batch runs below its minimum once nothing more can come."""
-        batching = [each for each in self.stations.values() if each.waits_for_batches()]
+        batching = self.batching
         stuck = sum(len(each.queue) for each in batching) == self.in_plant and (
             self.all_released or self.in_plant >= RELEASES.get("wip_limit", math.inf)
         )
@@ -613,10 +614,17 @@ class Plant:
         ]
         if not free:
             return
+        queue = self.in_turn(station)
         if "dedicated" in station.settings:
-            batches = {each: self.next_batch(station, short, each) for each in free}
+            bound = {order: station.resource_for(order) for order in queue}
+            batches = {
+                each: self.next_batch(
+                    station, short, (o for o in queue if bound[o] in (None, each.name))
+                )
+                for each in free
+            }
         else:
-            batches = dict.fromkeys(free, self.next_batch(station, short, free[0]))
+            batches = dict.fromkeys(free, self.next_batch(station, short, queue))
         able = [each for each in free if batches[each]]
         shared = any(len(each.stations) > 1 for each in station.resources)
         choice = station.settings.get("choice", "longest_idle")
@@ -627,12 +635,14 @@ class Plant:
             )
             yield batch[0].since if shared else idle, station, resource, batch
 
-    def next_batch(self, station: Station, short: bool, resource: Resource) -> list[Order]:
+    def next_batch(self, station: Station, short: bool, queue: Iterable[Order]) -> list[Order]:
         settings = station.settings
         groups: dict[tuple[Any, ...], list[Order]] = {}
-        for order in self.in_turn(station):
+        for order in queue:
             held = self.claims and (target := self.needs_room_at(order)) and not target.has_room()
-            if not held and station.allows(order, resource):
+            if not held:
+                if settings["batch_max"] == 1:
+                    return [order]
                 rule = order.rule([*settings.get("batch_groups", []), {}])
                 kind = (order.fields[name] for name in settings.get("batch_by", []))
                 key = (*station.batch_sizes(rule), rule.get("group"), *kind)
@@ -672,7 +682,8 @@ class Plant:
     def start_best(self, offers: list[tuple[float, Station, Resource, list[Order]]]) -> bool:
         if not offers:
             return False
-        best = [offer for offer in offers if offer[0] == min(each[0] for each in offers)]
+        lowest = min(offer[0] for offer in offers)
+        best = [offer for offer in offers if offer[0] == lowest]
         weights = [each.settings.get("weights", {}).get(by.name, 1.0) for _, each, by, _ in best]
         _, station, resource, batch = self.rng.choices(best, weights)[0]
         for order in batch:

@@ -88,3 +88,14 @@ def test_a_mistake_leaves_no_file(cli, tmp_path, arguments, message):
     status, _, err = cli("export", "model.json", *arguments)
     assert (status, message in err) == (2, True)
     assert [each.name for each in tmp_path.iterdir()] == ["model.json"]
+
+
+def test_a_flow_with_too_many_moves_has_no_dead_ends(tmp_path):
+    names = [f"S{number}" for number in range(13)]
+    moves = [*({"to": name, "share": 10} for name in names), {"to": "rare"}, {"to": None}]
+    mesh = [station(name, 1, routing=[{"next": moves}]) for name in names]
+    model = model_of(station("in", 1, "S0"), *mesh, station("rare", 1, "S0"))
+    notes = export(model, tmp_path / "flow.dot", view="flow")
+    sources, targets = map(set, zip(*pygraphviz.AGraph(tmp_path / "flow.dot").edges(), strict=True))
+    assert (sources - targets, targets - sources) == ({"release"}, {"exit"})
+    assert "rare moves" in notes[-1]

@@ -1,10 +1,13 @@
 """How one model differs from another, in words."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from assimilation.state.locating import RELEASE, Locator
 from ocelgen import Model
 from ocelgen.durations import format_duration
+from ocelgen.errors import listing
 from ocelgen.model.rules import TimeRule
 from ocelgen.model.stations import Station
 
@@ -12,6 +15,8 @@ from ocelgen.model.stations import Station
 Digest = dict[tuple[str, str], Any]
 
 _LONGEST_ROUTE = 2000
+# More subjects than this with the same change are told together. A line has so many changes.
+_NAMED, _TOLD = 3, 6
 
 
 def digest(model: Model) -> Digest:
@@ -40,23 +45,38 @@ def differences(old: Digest, new: Digest, apart: float = 0.1) -> list[str]:
 
     Mean times differ if they are further `apart` than that share.
     """
-    words = []
+    subjects = defaultdict(list)
+    for subject, words in _changes(old, new, apart):
+        subjects[words].append(subject)
+    return [
+        f"{subject} {words}"
+        for words, own in subjects.items()
+        for subject in (own if len(own) <= _NAMED else [f"{listing(own, _NAMED - 1)}:"])
+    ]
+
+
+def in_brief(changes: Sequence[str]) -> str:
+    """The first few, for a line that is to be read."""
+    rest = [f"and {len(changes) - _TOLD} more"] * (len(changes) > _TOLD)
+    return "; ".join([*changes[:_TOLD], *rest])
+
+
+def _changes(old: Digest, new: Digest, apart: float) -> Iterator[tuple[str, str]]:
     for (subject, what), after in new.items():
         before = old.get((subject, what))
         if before is None:
-            new_thing = {"capacity": "station", "route": "order type"}.get(what)
-            words += [f"{subject} is a new {new_thing}"] * bool(new_thing)
+            if new_thing := {"capacity": "station", "route": "order type"}.get(what):
+                yield subject, f"is a new {new_thing}"
         elif isinstance(after, float):
             if abs(after - before) > apart * max(after, before):
-                words.append(
-                    f"{subject} {what} {format_duration(before)} to {format_duration(after)}"
-                )
+                yield subject, f"{what} {format_duration(before)} to {format_duration(after)}"
         elif isinstance(after, tuple) and after != before:
-            words.append(f"{subject} route {_edit(before, after)}")
+            yield subject, f"route {_edit(before, after)}"
         elif after != before:
-            words.append(f"{subject} {what} {before} to {after}")
-    gone = (subject for subject, what in old if what == "capacity" and (subject, what) not in new)
-    return [*words, *(f"{name} is no longer a station" for name in gone)]
+            yield subject, f"{what} {before} to {after}"
+    for subject, what in old:
+        if what == "capacity" and (subject, what) not in new:
+            yield subject, "is no longer a station"
 
 
 def time_rules_of(station: Station, resource: str) -> list[TimeRule]:

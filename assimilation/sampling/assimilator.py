@@ -23,6 +23,8 @@ from twin_validators import Score
 _SHORTEST, _GROWTH, _LONGEST = 0.25, 1.5, 3.0
 # The least time between two steps, when a surprise calls for one, as a share of the period.
 _SOONEST = 1 / 16
+# Among many resources something always surprises. With so many, steps are a period apart or more.
+_CROWD = 400
 _FEWEST_FINISHED, _CONVERGING_STEPS = 3, 10
 
 
@@ -82,11 +84,13 @@ class Assimilator:
         if self.now is None:
             return None
         time = self.now + span(self._period)
-        if events is not None and not self._settings.as_paper:
-            surprise = self._memory.first_surprise(as_events(events, self.now))
-            if surprise is not None:
-                return min(time, max(surprise, self.now + span(_SOONEST * self._settings.period)))
-        return time
+        if self._settings.as_paper:
+            return time
+        share = min(max(len(self._memory.usual) / _CROWD, _SOONEST), _LONGEST)
+        soonest = self.now + span(share * self._settings.period)
+        if events is not None and soonest < time:
+            time = min(time, self._memory.first_surprise(as_events(events, self.now)) or time)
+        return max(time, soonest)
 
     def step(
         self, events: Events, at: Time | None = None, observations: pd.DataFrame | None = None

@@ -19,7 +19,7 @@ from assimilation.sampling.settings import OWN_FITNESS
 from ocelgen import InputError, Model, PlantState
 from ocelgen.files import PathLike, replacing, require_file
 from ocelgen.logs.times import parse_time, zone_name, zone_named
-from ocelgen.model.state import Position, Way
+from ocelgen.model.state import Position, Way, Wear
 from twin_validators import Score
 
 FORMAT, VERSION = "ocelgen-checkpoint", 1
@@ -130,5 +130,9 @@ def _state(keys: dict[str, Any], at: pd.Timestamp) -> PlantState:
     for each in keys["positions"]:
         each["ways"] = [Way(**way) for way in each["ways"]]
     positions = [Position(**each) for each in keys["positions"]]
-    keys.update(at=at, positions=positions, turns=dict(keys["turns"]))
+    wear = {
+        name: {int(every): Wear(*each) for every, each in kinds.items()}
+        for name, kinds in keys.get("wear", {}).items()
+    }
+    keys.update(at=at, positions=positions, turns=dict(keys["turns"]), wear=wear)
     return PlantState(**keys)

@@ -11,6 +11,7 @@ from assimilation.sampling.assimilator import Assimilator, Step
 from assimilation.sampling.checkpoint import Tables, read_checkpoint, write_checkpoint
 from assimilation.sampling.memory import as_events
 from assimilation.sampling.observations import read_observations
+from assimilation.sampling.settings import usual_period
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike, check_writable
@@ -53,7 +54,7 @@ class Assimilation:
 def assimilate(
     log: EventLog,
     *,
-    period: Duration = "2h",
+    period: Duration | None = None,
     window: Duration = "3d",
     samples: int = 10,
     fitness: str | Score = "r2",
@@ -69,13 +70,19 @@ def assimilate(
 
     It stops early once the median score moves by less than `until_converged`. A `checkpoint` file
     is written as it goes; with `resume`, the replay goes on from that file if it exists.
+    The `period` is by default that of the checkpoint, or 2h, or more for a large plant.
     """
     loop = Assimilator(
-        period=period, window=window, samples=samples, fitness=fitness, method=method, seed=seed
+        period=usual_period(log, window) if period is None else period,
+        window=window,
+        samples=samples,
+        fitness=fitness,
+        method=method,
+        seed=seed,
     )
     if checkpoint is None or not resume or not Path(checkpoint).exists():
         return replay(loop, log, observations, until_converged, checkpoint, on_step)
-    loop, tables = _resumed(checkpoint, loop, fitness)
+    loop, tables = _resumed(checkpoint, loop, fitness, any_period=period is None)
     return replay(loop, log, observations, until_converged, checkpoint, on_step, tables)
 
 
@@ -135,13 +142,14 @@ def replay(
 
 
 def _resumed(
-    checkpoint: PathLike, fresh: Assimilator, fitness: str | Score
+    checkpoint: PathLike, fresh: Assimilator, fitness: str | Score, any_period: bool
 ) -> tuple[Assimilator, Tables]:
     loop, tables = read_checkpoint(
         Assimilator, checkpoint, None if isinstance(fitness, str) else fitness
     )
-    if loop._settings != fresh._settings:
-        was, wanted = vars(loop._settings), vars(fresh._settings)
+    was = vars(loop._settings)
+    wanted = vars(fresh._settings) | ({"period": was["period"]} if any_period else {})
+    if was != wanted:
         name = next(name for name in was if was[name] != wanted[name])
         raise InputError(
             f"{checkpoint} was made with --{name} {was[name]}, not {wanted[name]}. Keep to that, "

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ocelgen import InputError
-from ocelgen.durations import Duration, parse_duration
+from ocelgen import EventLog, InputError
+from ocelgen.durations import HOUR, Duration, parse_duration
 from ocelgen.errors import listing
 from twin_validators import SCORES, Score
 
 #: What stands in a checkpoint for a user's function, which cannot be stored.
 OWN_FITNESS = "a function"
+# How many windows of events are kept, and the most operations in them for steps two hours apart.
+_HISTORY, _OPERATIONS = 5, 30_000
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,22 @@ class Settings:
     @property
     def history(self) -> float:
         """How long events are kept."""
-        return self.window * (1 if self.as_paper else 5)
+        return self.window * (1 if self.as_paper else _HISTORY)
 
 
 def span(seconds: float) -> pd.Timedelta:
     return pd.Timedelta(round(seconds * 1e6), "us")
+
+
+def usual_period(log: EventLog, window: Duration) -> Duration:
+    """Two hours. A step mines its whole history, so where that is large, steps are fewer."""
+    seconds = parse_duration(window, "--window")
+    history = _HISTORY * seconds
+    operations = (
+        len(log.operations) * history / max((log.last - log.first).total_seconds(), history)
+    )
+    # Growing threefold, it must not pass the window.
+    return f"{max(min(round(2 * operations / _OPERATIONS), int(seconds / 3 / HOUR)), 2)}h"
 
 
 def checked(

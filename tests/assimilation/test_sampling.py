@@ -4,13 +4,15 @@ import json
 import zipfile
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from assimilation import Assimilator, assimilate
-from assimilation.differences import differences, digest
-from ocelgen import InputError, load_model, read_log
-from stories import MONDAY, model_of, station
+from assimilation.differences import differences, digest, in_brief
+from assimilation.sampling.settings import usual_period
+from ocelgen import InputError, load_model, read_log, simulate
+from stories import MONDAY, constant, log_of, model_of, station
 from twin_testbeds import Change, Plant, Station, run
 
 SHOP = Plant(
@@ -76,7 +78,9 @@ def test_going_on_from_a_checkpoint_is_as_never_stopping(events, whole, method, 
     log, path = read_log(events), tmp_path / "checkpoint.zip"
     whole = whole if method == "default" else assimilate(log, **SETTINGS, method=method)
     assimilate(log.between(until=day(2.3)), **SETTINGS, method=method, checkpoint=path)
-    resumed = assimilate(log, **SETTINGS, method=method, checkpoint=path, resume=True)
+    resumed = assimilate(
+        log, **SETTINGS | {"period": None}, method=method, checkpoint=path, resume=True
+    )
     pd.testing.assert_frame_equal(resumed.steps, whole.steps, check_dtype=False)
     assert resumed.summary() == whole.summary()
     assert resumed.best == whole.best
@@ -148,6 +152,48 @@ def test_differences_in_words():
         "B route at step 2: no longer by B",
         "B is no longer a station",
     ]
+
+
+def test_many_like_changes_are_told_together_and_a_line_has_the_first_few():
+    names = [f"M{number}" for number in range(9)]
+    old, new = (digest(model_of(station("A", each, resources=names))) for each in (60, 90))
+    assert differences(old, new) == ["M0, M1 and 7 more: mean time 60 s to 90 s"]
+    assert in_brief(names) == "M0; M1; M2; M3; M4; M5; and 3 more"
+
+
+def test_a_large_plant_gets_fewer_steps():
+    def plant(orders, machines):
+        starts = np.linspace(0, 3 * 86400, orders)
+        return log_of([(n, f"M{n % machines}", t, t + 1) for n, t in enumerate(starts)])
+
+    def wait_at_a_surprise(machines):
+        loop, new = Assimilator(), read_log(pd.DataFrame([row]))
+        loop.step(plant(400, machines), day(3) + pd.Timedelta("1s"))
+        return loop.due(new) - loop.now
+
+    assert usual_period(plant(1000, 1), "3d") == "2h"
+    large = plant(90_000, 1)
+    assert [usual_period(large, window) for window in ("3d", "15h", "3h")] == ["6h", "5h", "2h"]
+    row = {"order": "o", "resource": "new", "start": day(3.001), "end": day(3.002)}
+    assert wait_at_a_surprise(10) == pd.Timedelta("2h") / 16
+    assert wait_at_a_surprise(100) == pd.Timedelta("2h") / 4
+
+
+def test_a_checkpoint_keeps_the_counts_since_maintenance(tmp_path):
+    service = {"S": {"maintenance": [{"every_orders": 20, "duration": constant(1500)}]}}
+    times = [{"duration": {"family": "uniform", "min_s": 60, "max_s": 140}}]
+    plant = model_of(
+        station("S", 0, times=times), resources=service, releases={"gap": constant(180)}
+    )
+    loop = Assimilator(period="1h", window="6h")
+    loop.step(simulate(plant, count=500, replications=1).log())
+    loop.save(tmp_path / "checkpoint.zip")
+    (saved,), (loaded,) = (
+        each._populations[0].samples
+        for each in (loop, Assimilator.load(tmp_path / "checkpoint.zip"))
+    )
+    assert list(saved.state.wear["S"]) == [20]
+    assert loaded.state.wear == saved.state.wear
 
 
 @pytest.mark.parametrize("case", ["case1.db", "case2.db"])

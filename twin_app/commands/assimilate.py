@@ -15,7 +15,10 @@ def assimilate(
     output: Annotated[
         Path, Option("-o", "--output", metavar="DIR", help="The folder for the results.")
     ] = Path("assimilation"),
-    period: Annotated[str, Option(metavar="D", help="The usual time between steps.")] = "2h",
+    period: Annotated[
+        str | None,
+        Option(metavar="D", help="The usual time between steps. Default: 2h, more if large."),
+    ] = None,
     window: Annotated[str, Option(metavar="D", help="How far back samples are scored.")] = "3d",
     samples: Annotated[int, Option(min=1, metavar="N", help="How many are kept.")] = 10,
     fitness: Annotated[
@@ -43,6 +46,8 @@ def assimilate(
     """
     with working("Assimilating") as show:
         import assimilation
+        from assimilation.differences import in_brief
+        from assimilation.sampling.settings import usual_period
         from ocelgen.files import write_text
         from ocelgen.logs.writing import write_table
         from twin_app.report.samples import assimilation_report
@@ -50,7 +55,6 @@ def assimilate(
         log, settings = (
             read(),
             dict[str, Any](
-                period=period,
                 window=window,
                 samples=samples,
                 fitness=fitness,
@@ -58,7 +62,8 @@ def assimilate(
                 seed=seed,
             ),
         )
-        assimilation.Assimilator(**settings)  # Bad settings fail before the folder is made.
+        # Bad settings fail before the folder is made.
+        assimilation.Assimilator(**settings, period=period or usual_period(log, window))
         make_folder(output)
         names = ("steps.csv", "notes.csv", "best.json", "report.html", "checkpoint.zip")
         steps, notes, best, report, checkpoint = files = [output / name for name in names]
@@ -66,6 +71,7 @@ def assimilate(
         result = assimilation.assimilate(
             log,
             **settings,
+            period=period,
             observations=observations,
             until_converged=until_converged,
             checkpoint=checkpoint,
@@ -83,7 +89,10 @@ def assimilate(
         print_table(
             [
                 ["Time", "What changed"],
-                *([each["time"][:19], each["words"]] for each in changes[-15:]),
+                *(
+                    [each["time"][:19], in_brief(each["words"].split("; "))]
+                    for each in changes[-15:]
+                ),
             ]
         )
     stopped = " and converged" * result.converged

@@ -7,6 +7,7 @@ import pandas as pd
 from plotly.graph_objects import Figure, Scatter
 
 from assimilation import Assimilation
+from assimilation.differences import in_brief
 from ocelgen import EventLog
 from twin_app.report import charts, html, structure
 
@@ -48,7 +49,10 @@ def assimilation_report(result: Assimilation, log: EventLog, fitness: str) -> st
     tables = {
         kind: [
             ["Time", heading],
-            *([f"{row.time:%Y-%m-%d %H:%M:%S}", row.words] for row in rows.itertuples()),
+            *(
+                [f"{row.time:%Y-%m-%d %H:%M:%S}", in_brief(row.words.split("; "))]
+                for row in rows.itertuples()
+            ),
         ]
         for kind, heading in (("change", "What changed"), ("skipped", "Why"))
         if len(rows := notes[notes["kind"] == kind][::-1])

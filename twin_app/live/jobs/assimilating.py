@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from assimilation import Assimilator, Step
+from assimilation.differences import in_brief
 from ocelgen import InputError, Model
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert_new, set_properties
@@ -83,7 +84,7 @@ class Assimilating(Job):
         if not (changes_between(current.model, best) and changes_between(before, best)):
             return None
         news = [words for words in step.told if " since " in words]
-        return f"The plant has changed: {'; '.join(news)}" if news else "Another sample fits best"
+        return f"The plant has changed: {in_brief(news)}" if news else "Another sample fits best"
 
     def _restored(self) -> Assimilator | None:
         if not (checkpoint := self.store.property("checkpoint")):

@@ -6,7 +6,7 @@ import sqlite3
 from functools import lru_cache
 from typing import NamedTuple
 
-from assimilation.differences import differences, digest
+from assimilation.differences import differences, digest, in_brief
 from ocelgen import Model
 from twin_app.live.store.database import Reader, insert
 
@@ -49,5 +49,5 @@ def adopt(
 def announce(store: Reader, number: int) -> None:
     """Call it once the model is on disk."""
     if row := store.row("SELECT time, reason, changes FROM models WHERE id = ?", number):
-        words = ". ".join(filter(None, [row["reason"], "; ".join(json.loads(row["changes"]))]))
+        words = ". ".join(filter(None, [row["reason"], in_brief(json.loads(row["changes"]))]))
         _log.info("%s  Model %d. %s.", f"{store.time(row['time']):%F %T}", number, words)

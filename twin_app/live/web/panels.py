@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from assimilation.differences import in_brief
 from ocelgen.durations import format_duration
 from ocelgen.model.exports.drawings import flow_picture
 from ocelgen.model.pictures import as_svg
@@ -148,7 +149,7 @@ def _at_risk(forecasts: list[dict[str, Any]]) -> Html:
 
 def _models(models: pd.DataFrame) -> Html:
     rows = [
-        [str(row.id), _clock(row.time), row.reason, "; ".join(row.changes)]
+        [str(row.id), _clock(row.time), row.reason, in_brief(row.changes)]
         for row in models.itertuples()
     ]
     return _latest_first(["Model", "Adopted", "Why", "What changed"], rows, "model")

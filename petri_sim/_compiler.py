@@ -112,6 +112,14 @@ def _split(guard: Expression | None) -> tuple[Expression | None, Expression | No
     return None, guard
 
 
+def _counts(transition: Transition) -> bool:
+    """Whether it only waits until as many tokens have entered a place as a colour says."""
+    if transition.guard is None or transition.guard.kind != "<=" or len(transition.inputs) != 1:
+        return False
+    due, done = transition.guard.operands
+    return (due.kind, done.kind) == ("colour", "entered") and due.detail[1] is None
+
+
 def _draws_in_turn(discipline: str | Expression) -> bool:
     """Whether ranking a token uses up a random number."""
     parts = [] if isinstance(discipline, str) else discipline.walk()
@@ -293,7 +301,8 @@ class _Compiler:
         for part in _parts(transition.guard):
             if part.kind in OF_PLACE:
                 self.watchers[part.detail, "on_enter"].add(index)
-                self.watchers[part.detail, "on_leave"].add(index)
+                if part.kind != "entered":
+                    self.watchers[part.detail, "on_leave"].add(index)
             elif part.kind == "colour" and part.detail[1] is not None:
                 self.watchers[part.detail[1], "on_leave"].add(index)
 
@@ -316,11 +325,19 @@ class _Compiler:
             row[kind] = len(gates)
             gates += self.gates.get((name, kind), ())
         row.update(wakes_end=len(wakes), gates_end=len(gates), wake_up_to=self.wake_up_to[name])
+        self._allow_alarm(name)
         row["watched"] = row["on_enter"] < len(wakes) or row["supplies"] < len(gates)
         row["heir"] = heir = self._heir(place)
         unnoticed = not row["watched"] and row["inhibits"] == len(gates)
         row["relay"] = self._relay(heir) if heir != NONE and unnoticed else NONE
         self.rows["places"].append(row)
+
+    def _allow_alarm(self, place: str) -> None:
+        watchers = self.watchers.get((place, "on_enter"), ())
+        if len(watchers) == 1:
+            (index,) = watchers
+            own = self.net.transitions[self.names[index]]
+            self.rows["transitions"][index]["counts"] = own.weight is None and _counts(own)
 
     def _relay(self, index: int) -> float:
         """Where a transition puts a token, if it has no gates and does nothing else."""

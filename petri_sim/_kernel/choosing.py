@@ -47,6 +47,17 @@ def _bind_around(state: State, index: int, lead: int) -> bool:
     return True
 
 
+@inlined
+def _set_alarm(state: State, guard: int, token: int) -> None:
+    """Speed: a transition that `counts` sleeps until the first of these tokens is due."""
+    colour, place = state.code[guard].a, state.places[state.code[state.code[guard].next].a]
+    place.alarm = math.inf
+    while token != NONE:
+        if state.colours[token, colour] < place.alarm:
+            place.alarm = state.colours[token, colour]
+        token = state.tokens[token].next
+
+
 @called
 def _search(state: State, index: int) -> int:
     transition = state.transitions[index]
@@ -68,6 +79,8 @@ def _search(state: State, index: int) -> int:
         if not refused and _bind_around(state, index, lead):
             break
         lead = state.tokens[lead].next
+    if lead == NONE and transition.counts:
+        _set_alarm(state, transition.guard, state.places[place].head)
     return lead
 
 

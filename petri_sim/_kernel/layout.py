@@ -43,9 +43,10 @@ CLOCK = _record(
 # from the place, and those whose choice of tokens depends on it in other ways. From `inhibits` to
 # `gates_end` are ranges of `gates`. `heir` is the only transition that waits for its tokens, if
 # that one asks no questions. If it just passes them on, and no one else would notice, `relay` is
-# where to. A place is `watched` if it has more than takers and inhibitor arcs.
+# where to. A place is `watched` if it has more than takers and inhibitor arcs. A token that enters
+# wakes nobody while `entered` is below `alarm`.
 PLACE = _record(
-    floats="token_time changed",
+    floats="token_time changed alarm",
     longs="entered",
     ints="head tail ready_count token_count rank wake_up_to heir relay "
     "takers on_ready on_enter on_leave wakes_end inhibits supplies gates_end",
@@ -55,10 +56,11 @@ PLACE = _record(
 # A `single` transition takes one token in all, and its last output passes that on. One that is
 # also `plain` takes the first of the queue whenever the counts allow. Rivals are `alike` if they
 # are all of one kind. `peeks`: an expression reads another input's colours.
-# `extras`: it is recorded, or has several outputs.
+# `extras`: it is recorded, or has several outputs. One that `counts` has the guard
+# ``colour <= entered``, and is alone in watching that place.
 TRANSITION = _record(
     ints="place delay outputs outputs_end rivals_end stream inputs inputs_end guard condition",
-    flags="single plain alike peeks recorded extras",
+    flags="single plain alike peeks recorded extras counts",
 )
 # How a transition competes. A rank that is just the last change of a place is held as `idle`.
 # Rivals of one `kind` would take the same first token.

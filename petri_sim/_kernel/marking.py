@@ -141,7 +141,7 @@ def enter(state: State, token: int, where: int, ready: float) -> int:
     place.entered += 1
     place.changed = clock.now
     cross(state, place.inhibits, place.supplies, place.token_count, 1)
-    if place.watched:
+    if place.watched and place.entered >= place.alarm:
         wake(state, place.on_enter, place.on_leave)
     if ready > clock.now:
         schedule(state, token, where, ready)

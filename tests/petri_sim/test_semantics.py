@@ -1,5 +1,7 @@
 """Tiny nets and their exact traces."""
 
+import random
+
 import pytest
 
 from petri_sim import (
@@ -246,3 +248,18 @@ def test_a_malformed_transition_is_refused(settings, message):
     with pytest.raises(NetError, match=f"Transition 't'.*{message}"):
         net.transition("t", **settings)
         Simulation(net)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_guard_on_the_tokens_that_entered_fires_at_each_count(seed):
+    dues = random.Random(seed).sample(range(1, 20), 6)
+    net = net_with("done", waiting=[(due, 0) for due in dues[:3]])
+    net.transition("make", outputs="done", inhibitors={"done": 1}, delay=1)
+    net.transition("clear", "done")
+    net.transition("due", "waiting", guard=entered("done") >= colour("id"), priority=1)
+    run = Simulation(net, record="due").run(4.5)
+    run.put("waiting", {"id": dues[3:]})
+    # The nth token enters at time n - 1.
+    times = [due - 1 for due in dues[:3]] + [max(due - 1, 4.5) for due in dues[3:]]
+    fired = [(id_, time) for time, _, id_ in story(run.run(30))]
+    assert sorted(fired) == sorted(zip(dues, times, strict=True))

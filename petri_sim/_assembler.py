@@ -148,7 +148,7 @@ class Assembler:
         else:
             ends = self._add(_WITH_TABLE.get(kind, ops.QUANTILE), ends)
         start, size, family = self._table(node.detail)
-        ends[0].update(start=start, size=size, family=family)
+        ends[0].update(start=start, length=size, family=family)
         return ends
 
     def _emit_right(self, node: Expression, after: list[Step], depth: int) -> list[Step]:
@@ -201,6 +201,6 @@ class Assembler:
         table = [default] * (size + 1)
         for key, start in zip(keys, starts, strict=True):
             table[key - low + 1] = start
-        step.update(start=len(self.jumps), size=size, number=low)
+        step.update(start=len(self.jumps), length=size, number=low)
         self.jumps.extend(table)
         return ends

@@ -73,7 +73,7 @@ def _case(state: State, at: int, value: float) -> int:
     """
     step = state.code[at]
     case = value - step.number
-    return state.jumps[step.start + (int(case) + 1 if 0.0 <= case < step.size else 0)]
+    return state.jumps[step.start + (int(case) + 1 if 0.0 <= case < step.length else 0)]
 
 
 @inlined
@@ -86,7 +86,7 @@ def _draw_keyed(state: State, at: int, token: int) -> float:
 @called
 def _sample(state: State, at: int, token: int) -> float:
     step = state.code[at]
-    return quantile(step.family, state.data, step.start, step.size, _draw_keyed(state, at, token))
+    return quantile(step.family, state.data, step.start, step.length, _draw_keyed(state, at, token))
 
 
 @inlined
@@ -122,7 +122,7 @@ def _interpret(state: State, at: int, token: int) -> float:
         elif op == DRAW:
             value = draw_next(state, step.a) if step.b < 0 else _draw_keyed(state, at, token)
         elif op == QUANTILE:
-            value = quantile(step.family, data, step.start, step.size, value)
+            value = quantile(step.family, data, step.start, step.length, value)
         elif op == SAMPLE:
             value = _sample(state, at, token)
         elif op == COLOUR:
@@ -141,13 +141,13 @@ def _interpret(state: State, at: int, token: int) -> float:
             value = state.places[step.a].changed
         elif op == PICK:
             option = 0
-            while option < step.size - 1 and value >= data[step.start + option]:
+            while option < step.length - 1 and value >= data[step.start + option]:
                 option += 1
             value = float(option)
         elif op == LOOKUP:
-            value = data[step.start + int(value)] if 0.0 <= value < step.size else math.nan
+            value = data[step.start + int(value)] if 0.0 <= value < step.length else math.nan
         elif op == WORKING_TIME:
-            value = _working_time(data, step.start, step.size, state.clock[0].now, value)
+            value = _working_time(data, step.start, step.length, state.clock[0].now, value)
         elif op == JUMP_UNLESS:
             if value == 0.0:
                 following = step.a

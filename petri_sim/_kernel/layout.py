@@ -1,7 +1,8 @@
 """The flat arrays that hold a net and everything that changes while it runs.
 
 A pair of fields ``x``, ``x_end`` is a range of rows in another array. ``NONE`` marks an absent
-token, place, transition, colour or expression, and is larger than any of them.
+token, place, transition, colour or expression, and is larger than any of them. No field may be named
+as an attribute of numpy's records, such as ``size``, which would hide it from plain Python.
 """
 
 from typing import Any, NamedTuple
@@ -75,7 +76,7 @@ WAKE = _record(longs="mask word")
 WORD = _record(longs="awake open")
 # The value of `op` is joined to the one before by `combine`, if that is not 0. Then comes `next`.
 INSTRUCTION = _record(
-    floats="number", ints="a start size next", shorts="b c", flags="op combine family"
+    floats="number", ints="a start length next", shorts="b c", flags="op combine family"
 )
 TOKEN = _record(floats="ready since rank", ints="next previous place")
 DUE = _record(floats="time", ints="token place")

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from petri_sim import (
+    Empirical,
     Exponential,
     Input,
     Net,
@@ -20,6 +21,7 @@ from petri_sim import (
     draw,
     quantile,
     replicate,
+    switch,
 )
 
 
@@ -30,7 +32,10 @@ def shop(machines=2, weight=1):
     following = Output("source", set={"order": colour("order") + 1})
     gap = quantile(Exponential(1), draw("gap", ["order"]))
     net.transition("arrive", "source", [Output("queue", delay=0), following], delay=gap)
-    work = quantile(Exponential(2.5), draw("work", ["order"]))
+    u = draw("work", ["order"])
+    work = switch(
+        colour("order"), {3: quantile(Empirical([1, 2, 5]), u)}, quantile(Exponential(2.5), u)
+    )
     for machine in range(machines):
         busy = net.place(f"busy{machine}")
         batch = Input("queue", 1, up_to=2)

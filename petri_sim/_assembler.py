@@ -140,9 +140,7 @@ class Assembler:
         if kind in _BINARY:
             return self._emit_right(node, ends, depth)
         if kind == "where":
-            (jump,) = self._add(ops.JUMP_UNLESS, ends)
-            (jump["next"], jump["a"]), ends = self._emit_cases(node.operands[1:], last, depth)
-            return ends
+            return self._emit_where(node, ends, last, depth)
         if _is_one_step(node):
             ends[0]["op"] = ops.SAMPLE
         else:
@@ -162,6 +160,17 @@ class Assembler:
             self.stack_size = max(self.stack_size, depth + 1)
             ends = self._add(ops.POP, self._emit(right, False, depth + 1))
         ends[0]["combine"] = _BINARY[node.kind]
+        return ends
+
+    def _emit_where(
+        self, node: Expression, after: list[Step], last: bool, depth: int
+    ) -> list[Step]:
+        """The rest of a choice, whose condition is in the accumulator."""
+        (jump,), (_, then, otherwise) = self._add(ops.JUMP_IF, after), node.operands
+        if otherwise.kind == "number" and otherwise.detail == 0:  # Speed: that is there already.
+            jump["a"] = len(self.code)
+            return [jump, *self._emit(then, last, depth)]
+        (jump["a"], jump["next"]), ends = self._emit_cases([then, otherwise], last, depth)
         return ends
 
     def _emit_draw(self, node: Expression) -> list[Step]:

@@ -227,6 +227,12 @@ class _Compiler:
             and not row["peeks"]
             and transition.inputs[0].place not in self.reranked
         )
+        row["firm"] = (
+            row["single"]
+            and guard is not None
+            and not any(part.kind in (*OF_PLACE, "draw") for part in _parts(guard))
+            and not row["peeks"]
+        )
         self._watch(transition, guard is not None)
         return row
 
@@ -297,7 +303,7 @@ class _Compiler:
         for kind, limits in (("supplies", needs), ("inhibits", transition.inhibitors.items())):
             for place, limit in limits:
                 self.gates[place, kind].append({"limit": limit, "transition": index})
-        self.rows["tallies"].append({"unmet": len(needs)})
+        self.rows["tallies"].append({"unmet": len(needs), "refused": -math.inf})
         for part in _parts(transition.guard):
             if part.kind in OF_PLACE:
                 self.watchers[part.detail, "on_enter"].add(index)

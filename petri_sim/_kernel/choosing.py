@@ -75,10 +75,15 @@ def _search(state: State, index: int) -> int:
     lead = state.places[place].head
     sifts = transition.guard != NONE and not transition.peeks
     while lead != NONE:
-        refused = sifts and evaluate(state, transition.guard, lead) == 0.0
+        token = state.tokens[lead]
+        refused = max(token.since, token.ready) < state.tallies[index].refused or (
+            sifts and evaluate(state, transition.guard, lead) == 0.0
+        )
         if not refused and _bind_around(state, index, lead):
             break
-        lead = state.tokens[lead].next
+        lead = token.next
+    if lead == NONE and transition.firm:
+        state.tallies[index].refused = state.clock[0].now
     if lead == NONE and transition.counts:
         _set_alarm(state, transition.guard, state.places[place].head)
     return lead

@@ -58,6 +58,8 @@ def _interpolate(data: Array, start: int, size: int, share: float) -> float:
 @inlined
 def quantile(family: int, data: Array, at: int, size: int, u: float) -> float:
     """The u-quantile of the distribution whose parameters are ``data[at:at + size]``."""
+    if family == UNIFORM:
+        return data[at] + u * (data[at + 1] - data[at])
     if family == LOGNORMAL:
         return math.exp(data[at] + data[at + 1] * _normal_score(u))
     if family == NORMAL:

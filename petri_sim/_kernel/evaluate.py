@@ -9,7 +9,7 @@ from petri_sim._kernel.layout import NONE, Array, State
 NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
 # SAMPLE is a DRAW with a key, and then its QUANTILE.
 DRAW, QUANTILE, SAMPLE, PICK, LOOKUP, WORKING_TIME = range(8, 14)
-JUMP_UNLESS, SWITCH, SWITCH_COLOUR, PUSH, POP = range(14, 19)
+JUMP_IF, SWITCH, SWITCH_COLOUR, PUSH, POP = range(14, 19)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(1, 9)
 LESS, AT_MOST, EQUAL, UNEQUAL = range(9, 13)
 
@@ -148,8 +148,8 @@ def _interpret(state: State, at: int, token: int) -> float:
             value = data[step.start + int(value)] if 0.0 <= value < step.length else math.nan
         elif op == WORKING_TIME:
             value = _working_time(data, step.start, step.length, state.clock[0].now, value)
-        elif op == JUMP_UNLESS:
-            if value == 0.0:
+        elif op == JUMP_IF:
+            if value != 0.0:
                 following = step.a
         elif op == PUSH:
             state.stack[depth] = value

@@ -58,16 +58,18 @@ PLACE = _record(
 # also `plain` takes the first of the queue whenever the counts allow. Rivals are `alike` if they
 # are all of one kind. `peeks`: an expression reads another input's colours.
 # `extras`: it is recorded, or has several outputs. One that `counts` has the guard
-# ``colour <= entered``, and is alone in watching that place.
+# ``colour <= entered``, and is alone in watching that place. One that is `firm` takes any token
+# that passes its guard, which looks at nothing else.
 TRANSITION = _record(
     ints="place delay outputs outputs_end rivals_end stream inputs inputs_end guard condition",
-    flags="single plain alike peeks recorded extras counts",
+    flags="single plain alike peeks recorded extras counts firm",
 )
 # How a transition competes. A rank that is just the last change of a place is held as `idle`.
 # Rivals of one `kind` would take the same first token.
 RIVAL = _record(floats="weight", ints="rank idle kind")
-# `unmet` counts a transition's gates that are shut.
-TALLY = _record(longs="fired unmet")
+# `unmet` counts a transition's gates that are shut. Its guard has refused every token that was
+# ready before `refused`, and would do so again.
+TALLY = _record(floats="refused", longs="fired unmet")
 GATE = _record(ints="limit transition")
 INPUT = _record(ints="place least most match moved")
 OUTPUT = _record(ints="place source copies moves delay sets sets_end selector options options_end")

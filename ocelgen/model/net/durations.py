@@ -72,11 +72,11 @@ def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expr
     if stops := post.station.interruptions:
         # Speed: the chance goes by the mean, so the time is not drawn twice.
         chance = plant.colours.decide(rules, lambda rule: _scaled(rule, rule.duration.mean))
-        mark = keyed("interrupted") * stops.every_s
-        stopped = mark < chance
+        mark = keyed("interrupted")
+        stop = where(mark * stops.every_s < chance, sample(stops.duration, "interruption"), 0)
         if not any(rule.scale for rule in rules):  # Speed: mostly, the rule need not be looked up.
-            stopped = (mark < max(rule.duration.mean for rule in rules)) & stopped
-        work = work + where(stopped, sample(stops.duration, "interruption"), 0)
+            stop = where(mark < max(rule.duration.mean for rule in rules) / stops.every_s, stop, 0)
+        work = work + stop
     work = on_shift(plant, post, held_up(plant, post.station, work))
     return work if seconds is None else where(seconds >= 0, seconds, work)
 
@@ -88,10 +88,10 @@ def held_up(plant: PlantNet, station: Station, work: Expression) -> Expression:
     for number, each in enumerate(station.shutdowns):
         if each.busy_only:
             wait = (Period(since=each.one_at).seconds(plant.start)[0] - now()) % each.gap.mean
-            hit = wait < work
+            stop = where(wait < work, sample(each.duration, f"shutdown {number}"), 0)
             if not any(rule.scale for rule in station.times):  # Speed: mostly, none is near.
-                hit = (wait < longest) & hit
-            time = time + where(hit, sample(each.duration, f"shutdown {number}"), 0)
+                stop = where(wait < longest, stop, 0)
+            time = time + stop
     return time
 
 

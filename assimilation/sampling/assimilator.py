@@ -155,8 +155,7 @@ class Assimilator:
             mined = mine(log.between(since=since), method="paper")
         else:
             mined = mine(log, latest=True, since=since)
-        heads = mined.visits[mined.visits["first"]]
-        if (finished := int((heads["finished"] & heads["traced"]).sum())) < _FEWEST_FINISHED:
+        if (finished := len(cycle_times_of(mined))) < _FEWEST_FINISHED:
             raise InputError(f"{finished} orders are seen from release to completion.")
         return mined
 

@@ -20,7 +20,8 @@ _NEEDS = 'Observations need the columns "time" and "cycle_time_s", in seconds.'
 def cycle_times_of(mined: Mined) -> pd.DataFrame:
     """`time` and `cycle_time_s` of the orders that were followed from release to completion."""
     visits = mined.visits
-    tails = visits[visits["last"] & visits["finished"] & visits["traced"]]
+    tails = visits[visits["last"] & visits["finished"]]
+    tails = tails[~tails["order"].isin(mined.under_way)]
     released = to_seconds(mined.log.orders["release"], mined.origin)[tails["order"]]
     done = tails["ended"].to_numpy()
     return pd.DataFrame({"time": from_seconds(done, mined.origin), "cycle_time_s": done - released})
@@ -29,8 +30,7 @@ def cycle_times_of(mined: Mined) -> pd.DataFrame:
 def releases_of(mined: Mined) -> pd.DataFrame:
     """The log's orders by release, without those that were under way when it began."""
     orders = mined.log.orders.reset_index().drop(columns="earlier_operations")
-    untraced = mined.visits["order"][~mined.visits["traced"]]
-    return orders[~orders.index.isin(untraced)].sort_values("release", kind="stable")
+    return orders[~orders.index.isin(mined.under_way)].sort_values("release", kind="stable")
 
 
 def read_observations(source: PathLike | pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:

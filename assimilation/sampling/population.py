@@ -76,7 +76,7 @@ class Population:
             return Sample(number, mined.model, start, None, settings.seed, unlogged)
         # Orders that were under way when the log began are known only once they have shown up,
         # and their cycle times never.
-        untraced = heads[~heads["traced"]]
+        untraced = heads[heads["order"].isin(mined.under_way)]
         latest = max([0.0, *untraced["began"], *(each.since for each in mined.changes)])
         start = max(now - span(settings.window), mined.origin + span(latest))
         state, unknown = (

@@ -59,6 +59,8 @@ class Mined:
     behaviours: list[str]
     findings: list[Finding]
     changes: list[Change]
+    #: The positions in ``log.orders`` of those that were in the plant before their first event.
+    under_way: list[int]
 
 
 def generate(
@@ -107,6 +109,7 @@ def mine(
     stations = pool_by_operation(stations) if "shared-resources" in wanted else stations
     progress(next(stages))
     trimming = trim_incomplete(stations.visits, by_frequency_alone=as_paper)
+    under_way = trimming.visits["order"][~trimming.visits["traced"]].unique().tolist()
     steps = find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits)
     trimming = retrimmed(trimming, steps.visits)
     graph = directly_follows(trimming.visits)
@@ -181,7 +184,9 @@ def mine(
     told = [f"{change.told(origin)}." for change in changes]
     model = assemble(parts, log, origin, heads, attributes, told)
     findings = list(parts.every("findings"))
-    return Mined(model, log, origin, visits, flow, times, arrivals, wanted, findings, changes)
+    return Mined(
+        model, log, origin, visits, flow, times, arrivals, wanted, findings, changes, under_way
+    )
 
 
 def _wanted(method: str, without: Collection[str], has_states: bool) -> list[str]:

@@ -10,8 +10,10 @@ import pytest
 
 from assimilation import Assimilator, assimilate
 from assimilation.differences import differences, digest, in_brief
+from assimilation.sampling.observations import cycle_times_of, releases_of
 from assimilation.sampling.settings import usual_period
 from ocelgen import InputError, load_model, read_log, simulate
+from ocelgen.mining.pipeline import mine
 from stories import MONDAY, constant, log_of, model_of, station
 from twin_testbeds import Change, Plant, Station, run
 
@@ -177,6 +179,21 @@ def test_a_large_plant_gets_fewer_steps():
     row = {"order": "o", "resource": "new", "start": day(3.001), "end": day(3.002)}
     assert wait_at_a_surprise(10) == pd.Timedelta("2h") / 16
     assert wait_at_a_surprise(100) == pd.Timedelta("2h") / 4
+
+
+def test_orders_found_mid_route_give_no_cycle_time_and_no_release():
+    names = [f"S{number}" for number in range(30)]
+    rows = [
+        (order, name, begin, begin + 8)
+        for order in range(-29, 100)
+        for step, name in enumerate(names)
+        if (begin := 10 * (order + step)) >= 0 and (order % 5 or step != 25)
+    ]
+    mined = mine(log_of(rows))
+    placed = mined.visits[mined.visits["first"] & mined.visits["traced"]]
+    assert (placed["step"] > 1).any()
+    assert cycle_times_of(mined)["cycle_time_s"].tolist() == [298] * 100
+    assert len(releases_of(mined)) == 100
 
 
 def test_a_checkpoint_keeps_the_counts_since_maintenance(tmp_path):

@@ -40,6 +40,12 @@ def _is_small_whole(node: Expression) -> bool:
     return node.kind == "number" and 0 <= node.detail < NONE and node.detail.is_integer()
 
 
+def _is_negated_colour(node: Expression) -> bool:
+    if node.kind != "-" or [part.kind for part in node.operands] != ["number", "colour"]:
+        return False
+    return node.operands[0].detail == 0 and node.operands[1].detail[1] is None
+
+
 def _is_one_step(node: Expression) -> bool:
     """Whether one instruction gives its value, without touching the accumulator first."""
     if node.kind == "quantile":
@@ -123,7 +129,7 @@ class Assembler:
         if kind == "colour":
             name, place = node.detail
             if place is None:
-                return self._add(ops.COLOUR, a=self.colour(name))
+                return self._add(ops.COLOUR, a=self.colour(name), number=1)
             require_known("input", place, self._inputs)
             self._private = True
             return self._add(ops.COLOUR_OF, a=self.colour(name), b=self._inputs.index(place) + 1)
@@ -136,6 +142,10 @@ class Assembler:
             return self._emit_draw(node)
         if kind == "switch":
             return self._emit_switch(node, last, depth)
+        if _is_negated_colour(node):
+            ends = self._emit(node.operands[1], False, depth)
+            ends[0]["number"] = -1
+            return ends
         ends = self._emit(node.operands[0], False, depth)
         if kind in _BINARY:
             return self._emit_right(node, ends, depth)

@@ -9,6 +9,7 @@ import numpy as np
 
 from petri_sim._kernel.jit import inlined, lowest_bit
 from petri_sim._kernel.layout import State
+from petri_sim._kernel.memory import prefetch
 
 _ONE = np.int64(1)
 
@@ -63,6 +64,9 @@ def cross(state: State, start: int, end: int, count: int, change: int) -> None:
             index = gate.transition
             tally, word, bit = state.tallies[index], state.words[index >> 6], _ONE << (index & 63)
             tally.unmet += change
+            if change < 0 and len(state.words) > 1:  # Speed: it may well be the next to fire.
+                prefetch(state.transitions, index)
+                prefetch(state.outputs, index)
             word.open = word.open & ~bit | (bit if change < 0 and tally.unmet == 0 else 0)
             _summarise(state, index >> 6)
 

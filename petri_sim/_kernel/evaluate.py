@@ -102,6 +102,8 @@ def evaluate(state: State, at: int, token: int) -> float:
             return _sample(state, at, token)
         if state.code[at].op == NUMBER:
             return state.code[at].number
+        if state.code[at].op == COLOUR:
+            return state.code[at].number * state.colours[token, state.code[at].a]
     return _interpret(state, at, token)
 
 
@@ -126,7 +128,7 @@ def _interpret(state: State, at: int, token: int) -> float:
         elif op == SAMPLE:
             value = _sample(state, at, token)
         elif op == COLOUR:
-            value = state.colours[token, step.a]
+            value = step.number * state.colours[token, step.a]
         elif op == COLOUR_OF:
             value = state.colours[step.b, step.a]
         elif op == NOW:

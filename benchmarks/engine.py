@@ -18,6 +18,7 @@ import twin_testbeds
 from twin_testbeds import FAB
 
 ROUNDS = 7
+REPLICATIONS = 10  # The default of `simulate`.
 
 
 def plain_simpy(lots: int) -> int:
@@ -70,10 +71,12 @@ def show_ratio(what, ones, others, digits=1) -> None:
 
 def main() -> None:
     log = ocelgen.read_log(twin_testbeds.run(FAB, FAB.orders(500, seed=1), seed=1).events)
-    model, size = ocelgen.generate(log), {"count": 20_000, "replications": 10}
+    model, size = ocelgen.generate(log), {"count": 20_000, "replications": REPLICATIONS}
     sides = {"ocelgen": simulation(model, **size), "plain SimPy": lambda: plain_simpy(5_000)}
     for path in sys.argv[1:]:
-        sides[path] = simulation(ocelgen.load_model(path), duration="200d", replications=2)
+        sides[path] = simulation(
+            ocelgen.load_model(path), duration="200d", replications=REPLICATIONS
+        )
 
     sides["ocelgen"]()
     rounds = [[rate(run) for run in sides.values()] for _ in range(ROUNDS)]

@@ -106,15 +106,15 @@ Value: TypeAlias = Expression | Distribution | float
 def as_expression(value: Value) -> Expression:
     if isinstance(value, Expression):
         return value
+    if isinstance(value, (float, int, Real)):  # Speed: the first two are quick to check.
+        return Expression("number", detail=float(value))
     if isinstance(value, Distribution):
         return quantile(value, draw())
-    if isinstance(value, Real):
-        return Expression("number", detail=float(value))
     raise NetError(f"Expected a number, a distribution or an expression, got {value!r}.")
 
 
 def _node(kind: str, *operands: Value, detail: Any = None) -> Expression:
-    return Expression(kind, tuple(as_expression(operand) for operand in operands), detail)
+    return Expression(kind, tuple(map(as_expression, operands)), detail)
 
 
 def colour(name: str, of: str | None = None) -> Expression:

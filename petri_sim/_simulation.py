@@ -80,6 +80,7 @@ class Simulation:
             require_known("transition", name, net.transitions)
         self._state, self.transitions = compile_net(net, recorded)
         self.places = tuple(net.places)
+        self._numbers = {name: number for number, name in enumerate(self.places)}
         self.colours = net.colours
         self._max_tokens = max_tokens
         self._failure: SimulationError | None = None
@@ -259,8 +260,8 @@ class Simulation:
         return twin
 
     def _number(self, place: str) -> int:
-        require_known("place", place, self.places)
-        return self.places.index(place)
+        require_known("place", place, self._numbers)
+        return self._numbers[place]
 
     def _queue(self, head: int) -> list[int]:
         tokens, following = [], self._state.tokens["next"]

@@ -42,6 +42,8 @@ def parse_time(value: Time, zone: tzinfo | None, what: str) -> pd.Timestamp:
         time = pd.NaT
     if pd.isna(time):
         raise InputError(f'{what}: "{value}" is not a time. Write it as 2026-03-02T06:00.')
+    if time.tz is None and zone is None:
+        return time
     return in_zone(pd.Series([time]), zone).iloc[0]
 
 

@@ -44,14 +44,15 @@ def _pieced_together(traces: list[Trace]) -> Ints | None:
 
     It grows from the release: by an order whose first half fits it, and whose second goes beyond.
     """
-    openings = [each.nodes for each in traces if each.released]
+    openings = [each for each in traces if each.released]
     pieces = [each for each in traces if not each.released and len(each.nodes) >= _SHORTEST]
     if not openings or len(pieces) < _SHORTEST:
         return None
     half = int(np.median([len(each.nodes) for each in pieces])) // 2
     pieces = [each for each in pieces if len(each.nodes) > half]
     heads = [Trace(each.nodes[:half], False, False) for each in pieces]
-    route = np.array(max(openings, key=len))
+    opening = max(openings, key=lambda each: len(each.nodes))
+    route, whole = np.array(opening.nodes), opening.finished
     for _ in range(len(pieces)):
         walks = align(_with_every_step(route), heads)
         fitting = [
@@ -70,9 +71,9 @@ def _pieced_together(traces: list[Trace]) -> Ints | None:
             break
         piece, walk = pieces[min(options)[2]], walks[min(options)[2]]
         route = np.r_[route[: walk.steps[-1]], piece.nodes[half:]]
-        if piece.finished:
-            return route
-    return None
+        if whole := piece.finished:
+            break
+    return route if whole else None
 
 
 def _with_every_step(nodes: Ints) -> Route:

@@ -9,6 +9,8 @@ import pytest
 from assimilation import synchronise
 from ocelgen import generate, read_log, simulate
 from ocelgen.logs.writing import as_table
+from ocelgen.mining.alignment import Trace
+from ocelgen.mining.consensus import common_route
 from ocelgen.mining.pipeline import mine
 from ocelgen.model.route_graph import RouteGraph
 from stories import MONDAY, model_of, station
@@ -217,6 +219,14 @@ def test_a_long_route_with_sampled_steps_from_orders_that_were_under_way(minutes
     gauged = sum(count for name, *_, count in visits if name.startswith("gauge"))
     # Each of the 21 shares rests on 30 orders or more: three standard errors are 1.3 visits.
     assert gauged == pytest.approx(len(SAMPLED) / 2, abs=1.3)
+
+
+def test_a_long_route_that_only_one_rush_order_has_got_through():
+    route = tuple(ROUTE)
+    under_way = [Trace(route[step:], False, True) for step in range(50, 130, 2)]
+    released = [Trace(route[:step], True, False) for step in range(1, 100, 2)]
+    found = common_route([*under_way, *released, Trace(route, True, True)])
+    assert found.nodes.tolist() == ROUTE
 
 
 def test_mining_tells_of_each_stage():

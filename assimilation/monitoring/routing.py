@@ -22,6 +22,7 @@ from ocelgen.model.rules import RouteRule
 
 # A mined share is an estimate: up to this multiple of it, plus this much, counts as unchanged.
 _FACTOR, _STRAYS = 1.1, 0.03
+_SURE = 0.9
 # Mining takes a rule for alternating with up to a tenth of its moves out of turn.
 _OUT_OF_TURN = 0.15
 _FLOOR = 4.0
@@ -46,7 +47,7 @@ def routing_signals(followed: Followed, checks: Checks) -> Iterator[Signal]:
     for position, own in moves(followed).sort_values("known", kind="stable").groupby("rule"):
         source, _, rule = followed.route_rules[position]
         for way in _ways(position, rule, own[own["known"].between(checks.since, np.inf, "left")]):
-            if (allowed := _FACTOR * _share(rule, way.target) + _STRAYS) < 1:
+            if (allowed := _allowed(rule, way.target)) < 1:
                 explain = partial(_explain, followed, way, allowed, checks)
                 yield _signal(source, way.went == way.target, way.when, allowed, checks, explain)
         if rule.choose == "alternate":
@@ -123,6 +124,15 @@ def _share(rule: RouteRule, target: str) -> float:
     return float(own > 0) if rule.choose == "shortest_queue" else own / sum(weights)
 
 
+def _allowed(rule: RouteRule, target: str) -> float:
+    """The highest share that is no change. From few moves, that is its upper confidence bound."""
+    share, seen = _share(rule, target), rule.observations
+    allowed = _FACTOR * share + _STRAYS
+    if seen is None or rule.choose != "share" or allowed >= 1:
+        return allowed
+    return max(allowed, float(special.betaincinv(share * seen + 1, (1 - share) * seen, _SURE)))
+
+
 def _excess(hits: Floats, count: Any, allowed: float) -> Floats:
     """The root of the binomial deviance, which is about a normal score, where hits are too many."""
     share = np.maximum(hits / np.maximum(count, 1), allowed)
@@ -148,7 +158,7 @@ def _changed(followed: Followed, way: _Way, now: float) -> Change:
             to = move["to"] or OUTSIDE
             alike = sum(each.share for each in rule.next if each.to == move["to"])
             move["share"] = rounded((np.sum(went == to) + 0.5) / len(went) * move["share"] / alike)
-        own["choose"] = "share"
+        own.update(choose="share", observations=len(went))
         return True
 
     refit = new_shares if _share(rule, target) else partial(_new_routes, followed, since, now)

@@ -173,7 +173,7 @@ def _between_stations(
         counts = np.bincount(chosen[np.flatnonzero(adjacent)[at] + 1 :], minlength=len(ways)) + 1
         since = zip(ways, map(rounded, counts / counts.sum()), strict=True)
         recent = [way.model_copy(update={"share": share}) for way, share in since]
-        return rule.model_copy(update={"next": recent})
+        return rule.model_copy(update={"next": recent, "observations": int(counts.sum())})
 
     just_before = np.nextafter(times, -np.inf)
     loads = np.column_stack([_load(stays[name], just_before) for name in targets])

@@ -127,9 +127,9 @@ def _rules(rows: pd.DataFrame, caution: float, seen: Seen | None) -> list[RouteR
         if (own := steps[leaf.rows]).min() > 0:
             conditions.update(from_step=int(own.min()), to_step=int(own.max()))
         weights = np.bincount(choice[leaf.rows], counts[leaf.rows], len(ways))
-        rules.append(RouteRule(**conditions, next=_moves(ways, weights)))
+        rules.append(_rule(conditions, ways, weights))
     rules.sort(key=lambda rule: (rule.order_types or [], rule.from_step or 0))
-    return [*rules, RouteRule(next=_moves(ways, np.bincount(choice, counts)))]
+    return [*rules, _rule({}, ways, np.bincount(choice, counts))]
 
 
 def _plain(column: pd.Series) -> NDArray[np.object_]:
@@ -138,8 +138,8 @@ def _plain(column: pd.Series) -> NDArray[np.object_]:
     return values
 
 
-def _moves(ways: list[Any], weights: NDArray[Any]) -> list[Move]:
-    return [
+def _rule(conditions: dict[str, Any], ways: list[Any], weights: NDArray[Any]) -> RouteRule:
+    moves = [
         Move(
             to=ways[way][0],
             operation=ways[way][1],
@@ -149,6 +149,7 @@ def _moves(ways: list[Any], weights: NDArray[Any]) -> list[Move]:
         for way in np.argsort(-weights, kind="stable")
         if weights[way] > 0
     ]
+    return RouteRule(**conditions, next=moves, observations=int(weights.sum()))
 
 
 def _open_exits(rules: dict[str, list[RouteRule]]) -> list[str]:

@@ -157,6 +157,8 @@ class RouteRule(Rule):
     next: Annotated[list[Move], Field(min_length=1)]
     choose: Literal["share", "alternate", "shortest_queue"] = "share"
     """Among several moves: at random by share, in turn, or to the station with fewest orders."""
+    observations: Observations | None = None
+    """How many moves its shares rest on. The monitor allows for their error."""
 
     def in_words(self) -> str:
         """Its moves, as in ``S3 (90%) or leaves (10%)``."""

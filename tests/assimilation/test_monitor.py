@@ -150,6 +150,22 @@ def test_new_shares_at_a_branch_are_named_and_refitted():
     assert result.model.stations[0].routing[0].next[0].share == pytest.approx(0.8, abs=0.15)
 
 
+@pytest.mark.parametrize(("seen", "status"), [(3, "valid"), (300, "not valid")])
+def test_a_share_that_rests_on_few_moves_is_allowed_its_error(seen, status):
+    def plant(ways):
+        stations = station("M", 9, routing=[ways]), station("X", 9), station("Y", 9)
+        return model_of(*stations, releases={"gap": {"family": "constant", "value_s": 100}})
+
+    truth = plant({"next": [{"to": "X", "share": 0.7}, {"to": "Y", "share": 0.3}]})
+    log = simulate(truth, count=300, replications=1).log()
+    assert generate(log).stations[0].routing[-1].observations == 300
+    mined = plant(
+        {"next": [{"to": "X", "share": 1}, {"to": "Y", "share": 1e-9}], "observations": seen}
+    )
+    checks = monitor(mined, log, every=2000, window=10_000, refit=False).checks
+    assert checks["status"].tail(10).eq(status).all()
+
+
 def branching(first, second, choose="alternate"):
     """X is quick, and Y cannot keep up with its half."""
     ways = [{"next": [{"to": first}, {"to": second}], "choose": choose}]

@@ -62,7 +62,7 @@ def _parameters(model: Model) -> dict[str, Any]:
 
 def _without_evidence(data: dict[str, Any]) -> dict[str, Any]:
     """Counts of observations are no parameters."""
-    rules = [rule for station in data["stations"] for rule in station["times"]]
-    for part in (data.get("releases", {}), *rules):
+    rules = [rule for station in data["stations"] for rule in station["times"] + station["routing"]]
+    for part in (data.get("releases", {}), *data["entry"], *rules):
         part.pop("observations", None)
     return data

@@ -37,7 +37,7 @@ def test_the_published_schema_is_current():
         ('"to": "S10"', '"to": "S100"', 'no station "S100". Did you mean "S10"'),
         ('"to": null', '"to": "S9"', "can go round S10, S9 for ever"),
         ('"order_types": ["P3"]', '"order_types": ["P9"]', 'no order type "P9"'),
-        ('[{"next": [{"to": "S1"}]}]', '[{"to_step": 3, "next": [{"to": "S1"}]}]', "last rule"),
+        ('[{"next": [{"to": "S1"}]', '[{"to_step": 3, "next": [{"to": "S1"}]', "last rule"),
     ],
 )
 def test_a_broken_file_is_refused_with_its_place(fab_model, tmp_path, old, new, message):

@@ -1,8 +1,8 @@
 """The flat arrays that hold a net and everything that changes while it runs.
 
 A pair of fields ``x``, ``x_end`` is a range of rows in another array. ``NONE`` marks an absent
-token, place, transition, colour or expression, and is larger than any of them. No field may be named
-as an attribute of numpy's records, such as ``size``, which would hide it from plain Python.
+token, place, transition, colour or expression, and is larger than any of them. No field may be
+named as an attribute of numpy's records, such as ``size``, which would hide it from plain Python.
 """
 
 from typing import Any, NamedTuple

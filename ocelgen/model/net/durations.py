@@ -83,13 +83,13 @@ def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expr
 
 def held_up(plant: PlantNet, station: Station, work: Expression) -> Expression:
     """With the shutdowns that hold up only the operations under way."""
-    longest = max(rule.duration.mean + 5 * rule.duration.spread for rule in station.times)
     time = work
     for number, each in enumerate(station.shutdowns):
         if each.busy_only:
             wait = (Period(since=each.one_at).seconds(plant.start)[0] - now()) % each.gap.mean
             stop = where(wait < work, sample(each.duration, f"shutdown {number}"), 0)
             if not any(rule.scale for rule in station.times):  # Speed: mostly, none is near.
+                longest = max(r.duration.mean + 5 * r.duration.spread for r in station.times)
                 stop = where(wait < longest, stop, 0)
             time = time + stop
     return time

@@ -15,6 +15,8 @@ from ocelgen.model.route_graph import RouteGraph
 from ocelgen.model.rules import RouteRule, first_applying
 
 _RECALLED = 8
+# Speed: without such chances, the beliefs of orders at one place are equal, and worked out once.
+_NEGLIGIBLE = 1e-6
 
 
 class Place(NamedTuple):
@@ -63,7 +65,7 @@ class Locator:
                 self.homes[resource].append(station.name)
         self.onward, self._after = cache(self._onward), cache(self._filtered)
         self._dedicating = {station.name for station in model.stations if station.dedicated}
-        self.reachable, self._dedicated = cache(self._explored), cache(self._is_dedicated)
+        self.reachable, self._dedicated = cache(self._visited), cache(self._is_dedicated)
         self._node = cache(lambda kind, belief: _Node(belief))
 
     def station_of(self, resource: str | None, queue: str | None) -> str | None:
@@ -151,11 +153,15 @@ class Locator:
         kept = {place: chance for place, chance in chances.items() if place.station in stations}
         kept = {p: chance for p, chance in kept.items() if p.operation == sighting[2]} or kept
         total = sum(kept.values())
-        rounded = ((place, float(f"{chance / total:.2g}")) for place, chance in kept.items())
+        rounded = (
+            (place, float(f"{chance / total:.2g}"))
+            for place, chance in kept.items()
+            if chance > _NEGLIGIBLE * total
+        )
         return tuple(sorted(rounded, key=lambda each: -each[1])[:200])
 
     def _anywhere(self, kind: str, sighting: Sighting) -> Belief:
-        return self._matching(dict.fromkeys(self.reachable(kind), 1.0), sighting)
+        return self._matching(self.reachable(kind), sighting)
 
     def _recovered(self, kind: str, seen: Sequence[Sighting], step: int) -> Belief:
         """Off its route, or not followed from its release: where its latest visits fit best."""
@@ -170,12 +176,7 @@ class Locator:
                 return self._matching(near, seen[-1])
         return ((Place(stations[0], seen[-1][2], step), 1.0),)
 
-    def _explored(self, kind: str) -> list[Place]:
-        """The places that an order of this type can get to, up to the last step that matters."""
-        last, found, pending = RouteGraph(self.model).steps, {}, [RELEASE]
-        while pending:
-            for place in filter(None, self.onward(kind, pending.pop()).places):
-                if (place := place._replace(step=min(place.step, last))) not in found:
-                    found[place] = True
-                    pending.append(place)
-        return list(found)
+    def _visited(self, kind: str) -> dict[Place, float]:
+        """How often an order of this type is at each place, up to the last step that matters."""
+        visits = RouteGraph(self.model).visits(kind)[1:]
+        return {Place(*each[:3]): max(each[3], _NEGLIGIBLE**2) for each in visits}

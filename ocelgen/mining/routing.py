@@ -1,5 +1,6 @@
 """Step 6: at each decision point, a tree on order type and production step, kept as rules."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ _STATE = ["order_type", "operation", "step"]
 _CHOICE = ["target", "next_operation", "advance"]
 _LEAVE = Move(to=None)
 _RECIPES = 0.9
+# So few orders on a way do not make it a new route that none has yet finished.
+_ODD = 2
 _ALL_FEATURES = range(2**31)
 
 Seen = set[tuple[Any, ...]]
@@ -42,6 +45,7 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
     counted = moves.groupby(keys, observed=True, dropna=False).size().rename("count").reset_index()
     counted = counted.merge(flow.edges.loc[flow.edges["kept"], ["source", "target"]])
     agreement = _agreement(counted)
+    counted = _without_dead_ends(counted) if agreement >= _RECIPES else counted
     # With fixed routes a single order proves a rule. The freer they are, the more it takes.
     caution = min(1.0, 5 * (1 - agreement))
     entering = counted[counted["source"].isna()]
@@ -75,6 +79,26 @@ def _agreement(counted: pd.DataFrame) -> float:
     repeated = counted["count"][totals > 1]
     same = (repeated * (repeated - 1) / (totals[totals > 1] - 1)).sum()
     return float(same / repeated.sum()) if len(repeated) else 1.0
+
+
+def _without_dead_ends(counted: pd.DataFrame) -> pd.DataFrame:
+    """Without the odd moves of open orders that were not seen to get back to their route.
+
+    Beyond such a move only general rules would apply, and orders would wander through the plant.
+    """
+    states = (counted[name].cat.codes for name in ("source", "operation"))
+    here = list(zip(counted["order_type"], *states, counted["step"], strict=True))
+    there, leaves = list(_arrivals(counted, counted)), counted["target"].isna().to_numpy()
+    before = defaultdict(list)
+    for source, target, out in zip(here, there, leaves, strict=True):
+        before[None if out else target].append(source)
+    free, pending = set(), list(before[None])
+    while pending:
+        if (state := pending.pop()) not in free:
+            free.add(state)
+            pending += before[state]
+    astray = [one in free and other not in free for one, other in zip(here, there, strict=True)]
+    return counted[~(np.array(astray, bool) & ~leaves & (counted["count"] <= _ODD))]
 
 
 def _arrivals(states: pd.DataFrame, ways: pd.DataFrame) -> Iterator[tuple[Any, ...]]:

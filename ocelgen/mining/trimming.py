@@ -75,11 +75,9 @@ def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
         return usual | known
 
     # An order that was already in the plant shows itself within one silence of the log's start.
-    # That start may be the beginning of an operation, and the order may be between two.
+    # That is its first end: an export by end time also holds earlier arrivals and starts.
     silences = visits["ended"] - visits["began"] + _gaps(visits).fillna(0)
-    sure = (
-        heads["began"].to_numpy() > visits["began"].min() + np.quantile(silences, 0.995)
-    ) & ~known
+    sure = (heads["began"].to_numpy() > visits["end"].min() + np.quantile(silences, 0.995)) & ~known
     if (sure & begun).sum() < _FEWEST_REFERENCES:
         return usual | known | sure
     # In a re-entrant plant a frequent first event proves little, so whole openings are compared.

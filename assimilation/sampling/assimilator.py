@@ -155,7 +155,8 @@ class Assimilator:
             mined = mine(log.between(since=since), method="paper")
         else:
             mined = mine(log, latest=True, since=since)
-        if (finished := len(cycle_times_of(mined))) < _FEWEST_FINISHED:
+        heads = mined.visits[mined.visits["first"]]
+        if (finished := int((heads["finished"] & heads["traced"]).sum())) < _FEWEST_FINISHED:
             raise InputError(f"{finished} orders are seen from release to completion.")
         return mined
 
@@ -165,12 +166,14 @@ class Assimilator:
         if self._supplied is not None:
             self._supplied = self._supplied[self._supplied["time"] > since]
         seen = cycle_times_of(mined) if self._supplied is None else self._supplied
+        # While the log is shorter than the routes, nothing can be scored, and the newest is best.
+        unscored = self._supplied is None and len(seen) < _FEWEST_FINISHED
         seen = seen[seen["time"].between(since, now, "right")].sort_values("time", kind="stable")
         news = self._news(now, mined)
         if not settings.as_paper:
             grown = min(self._period * _GROWTH, settings.period * _LONGEST)
             self._period = settings.period * _SHORTEST if news else grown
-        if not news and not (seen["time"] > (population.now or since)).any():
+        if not (news or unscored) and not (seen["time"] > (population.now or since)).any():
             return Step(now, "no new observations")
         for each in self._populations:
             each.renew(now, mined, seen["cycle_time_s"].to_numpy(float), bool(news))

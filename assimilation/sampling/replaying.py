@@ -104,6 +104,9 @@ def replay(
         check_writable(checkpoint)
     events = as_events(log, loop.now)
     times, end = events["timestamp"], events["timestamp"].iloc[-1]
+    # A log that was cut has few events before its first end.
+    cut = log.orders["earlier_operations"].any() and log.operations["end"].count()
+    begin = log.operations["end"].min() if cut and loop.now is None else times.iloc[0]
     supplied = None if observations is None else read_observations(observations, end.tz)
 
     def save() -> None:
@@ -113,7 +116,7 @@ def replay(
     converged, count = False, 0
     while not converged and (loop.now is None or loop.now < end):
         taken = 0 if loop.now is None else times.searchsorted(loop.now, "right")
-        due = loop.due() or times.iloc[0] + pd.Timedelta(seconds=loop._settings.period)
+        due = loop.due() or begin + pd.Timedelta(seconds=loop._settings.period)
         due = loop.due(events[taken : times.searchsorted(due, "right")]) or due
         # A longer log would have no step at this one's end, so the checkpoint comes before it.
         if due > end or (count := count + 1) % _STEPS_BETWEEN_CHECKPOINTS == 0:

@@ -1,5 +1,6 @@
 """``ocelgen assimilate``."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -96,5 +97,7 @@ def assimilate(
             ]
         )
     stopped = " and converged" * result.converged
-    print(f"{summary['steps']} steps{stopped}; the best model scores {summary['score']:.3f}.")
+    score = summary["score"]
+    verdict = "has too few cycle times to score" if math.isnan(score) else f"scores {score:.3f}"
+    print(f"{summary['steps']} steps{stopped}; the best model {verdict}.")
     print(f"Wrote {best}, {steps}, {notes} and {report}.")

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from assimilation import synchronise
+from assimilation import assimilate, synchronise
 from ocelgen import generate, read_log, simulate
 from ocelgen.logs.writing import as_table
 from ocelgen.mining.alignment import Trace
 from ocelgen.mining.consensus import common_route
 from ocelgen.mining.pipeline import mine
 from ocelgen.model.route_graph import RouteGraph
-from stories import MONDAY, model_of, station
+from stories import MONDAY, log_of, model_of, station
 
 
 def uniform(mean, spread=0.05):
@@ -227,6 +227,35 @@ def test_a_long_route_that_only_one_rush_order_has_got_through():
     released = [Trace(route[:step], True, False) for step in range(1, 100, 2)]
     found = common_route([*under_way, *released, Trace(route, True, True)])
     assert found.nodes.tolist() == ROUTE
+
+
+def test_a_log_shorter_than_the_route_is_assimilated_without_a_score():
+    result = assimilate(long_route_log(80), period="40m", window="1h")
+    assert np.isnan(result.summary()["score"])
+    visits = RouteGraph(result.best).visits("default")[1:]
+    at_tools = sum(count for name, *_, count in visits if name.startswith("tool"))
+    assert at_tools == pytest.approx(len(ROUTE) - len(SAMPLED), abs=1)
+
+
+def test_an_export_by_end_time_holds_orders_under_way_and_one_that_began_long_before():
+    rows = as_table(long_route_log(300), "operations")
+    rows.loc[0, "start"] -= pd.Timedelta(hours=2)
+    mined = mine(read_log(rows))
+    released = mined.log.orders.index.delete(mined.under_way)
+    assert set(released) == {f"o{order}" for order in range(150)}
+
+
+def test_an_open_order_s_odd_move_leads_no_other_astray():
+    rows = [
+        (order, name, 10 * (order + step), 10 * (order + step) + 8)
+        for order in range(40)
+        for step, name in enumerate("ABCBD" if order < 39 else "ABD")
+    ]
+    rows[-1] = (*rows[-1][:3], None)
+    visits = RouteGraph(generate(log_of(rows), without=["rework"])).visits("default")[1:]
+    assert sorted((step, name, round(count, 9)) for name, _, step, count in visits) == [
+        (step, name, 1) for step, name in enumerate("ABCBD", 1)
+    ]
 
 
 def test_mining_tells_of_each_stage():

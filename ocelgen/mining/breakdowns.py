@@ -57,19 +57,18 @@ def fit_breakdowns(
             continue
         alike = len(resources) == 1 or stats.chisquare(counts).pvalue > 0.01
         for group in [resources] if alike else [[name] for name in resources]:
+            subject = station if alike else group[0]
             histories = [
                 _History(by_resource.get(name, times[:0]), worked[name], calendars.hours(name))
                 for name in group
             ]
             seen = sum(len(each.whole) for each in histories)
             if seen >= (1 if group[0] in logged else _FEWEST):
-                fitted, finding = _fitted(
-                    station if alike else group[0], histories, group[0] in logged
-                )
+                fitted, finding = _fitted(subject, histories, group[0] in logged)
                 result.breakdowns.update(dict.fromkeys(group, fitted))
                 result.findings.append(finding)
             elif seen:
-                rare.append(f"{listing(group)} ({seen})")
+                rare.append(f"{subject} ({seen})")
     if rare:
         result.notes.append(f"Stops that are too few to model as breakdowns: {listing(rare)}.")
     return result

@@ -16,6 +16,17 @@ def log_of(rows, columns=("order", "resource", "start", "end")):
     return ocelgen.read_log(table)
 
 
+def slow_cure(days):
+    """The events of an order every hour: 10 minutes at the saw, then four days at a rack."""
+    rows = [
+        (f"o{hour}", resource, 3600 * hour + start, 3600 * hour + end)
+        for hour in range(24 * days)
+        for resource, start, end in [("saw", 0, 600), ("rack", 600, 4 * 86400)]
+    ]
+    events = as_table(log_of(rows))
+    return events[events["timestamp"] < MONDAY + pd.Timedelta(days=days)]
+
+
 def without_arrivals(log):
     return ocelgen.read_log(as_table(log, "operations"))
 

@@ -61,6 +61,8 @@ class Assimilator:
         #: The first is its own. A study may add more, to compare fitnesses on the same models.
         self._populations = [Population(self._settings, function)]
         self._memory, self._period = Memory(), self._settings.period
+        #: Where the history begins. It never moves back, as only some earlier orders are kept.
+        self._since: pd.Timestamp | None = None
         self._supplied: pd.DataFrame | None = None
         #: When each change was last told, by its subject and kind.
         self._told: dict[str, pd.Timestamp] = {}
@@ -109,11 +111,14 @@ class Assimilator:
         if not self._memory.has_any(None if len(rows) else before, now):
             return Step(now, "no new events")
         settings, log, unfinished = self._settings, None, None
+        stays = self._memory.stays(now - span(settings.history()), now)
+        since = now - span(settings.history(stays))
+        since = max(since, self._since or since)
         try:
             log = self._memory.log(now)
-            mined = self._mine(now, log)
+            mined = self._mine(since, log)
             # Until the history is full there is nothing to forget.
-            if not settings.as_paper and log.first < now - span(settings.history):
+            if not settings.as_paper and log.first < since:
                 unfinished = set(synchronise(mined.model, log, now).orders["order"])
             return self._renew(now, mined)
         except InputError as error:
@@ -121,7 +126,8 @@ class Assimilator:
         finally:
             if log is not None:
                 self._memory.learn(log, now - span(settings.window))
-                self._memory.forget(log, now - span(settings.history), unfinished)
+                self._memory.forget(log, since, unfinished)
+                self._since = since if log.first < since else self._since
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. Going on from it gives the same results as going on from here."""
@@ -149,8 +155,7 @@ class Assimilator:
             )
         return time
 
-    def _mine(self, now: pd.Timestamp, log: EventLog) -> Mined:
-        since = now - span(self._settings.history)
+    def _mine(self, since: pd.Timestamp, log: EventLog) -> Mined:
         if self._settings.as_paper:
             mined = mine(log.between(since=since), method="paper")
         else:
@@ -192,6 +197,6 @@ class Assimilator:
             if told[key] is None or mined.origin + span(change.since) > told[key]:
                 told[key] = now
                 news.append(change.told(mined.origin))
-        recent = now - span(self._settings.history)
+        recent = now - span(self._settings.history())
         self._told = {key: time for key, time in self._told.items() if time > recent} | told
         return news

@@ -38,6 +38,7 @@ def write_checkpoint(assimilator: Assimilator, path: PathLike, more: Tables | No
         "settings": asdict(own._settings),
         "zone": own.now and zone_name(own.now),
         "now": own.now,
+        "since": own._since,
         "scored": population.now,
         "period": own._period,
         "steps": population.steps,
@@ -109,6 +110,7 @@ def _restored(
     own = kind(**settings | {"fitness": fitness or settings["fitness"]})
     population = own._populations[0]
     own.now, population.now = time(document["now"]), time(document["scored"])
+    own._since = time(document.get("since"))
     own._period, population.steps, own._medians = (
         document[key] for key in ("period", "steps", "medians")
     )

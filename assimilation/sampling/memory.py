@@ -59,6 +59,13 @@ class Memory:
         times = self.events["timestamp"]
         return bool(((times <= until) & (True if after is None else times > after)).any())
 
+    def stays(self, after: pd.Timestamp, until: pd.Timestamp) -> list[float]:
+        """The seconds from first to last event of each order that was seen in that period."""
+        assert self.events is not None
+        times = self.events[self.events["timestamp"] <= until].groupby("order")["timestamp"]
+        first, last = times.min(), times.max()
+        return (last - first)[last > after].dt.total_seconds().tolist()
+
     def log(self, until: pd.Timestamp) -> EventLog:
         assert self.events is not None
         named = [name for name in (*_LAYOUT, *_OPTIONAL) if name in self.events]

@@ -55,7 +55,7 @@ class Population:
                     differences(sample.digest, newest.digest, _STALE)
                 )
             # A sample is rebuilt from all releases since its start, which must not pile up.
-            oldest = now - span(self.settings.window + self.settings.history)
+            oldest = now - span(self.settings.window + self.settings.history())
             samples = [each for each in samples if each.start > oldest]
         samples.sort(key=lambda s: (s.outdated, math.inf if math.isnan(s.score) else -s.score))
         self.samples, self.now = samples[: self.settings.samples], now

@@ -1,6 +1,8 @@
 """How an assimilation is set up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import pandas as pd
 
@@ -13,6 +15,9 @@ from twin_validators import SCORES, Score
 OWN_FITNESS = "a function"
 # How many windows of events are kept, and the most operations in them for steps two hours apart.
 _HISTORY, _OPERATIONS = 5, 30_000
+# Or so many times as long as orders stay. They meet all that recurs within a stay, such as a
+# monthly shutdown, and its period shows only the second time.
+_STAYS = 2
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,17 @@ class Settings:
     def as_paper(self) -> bool:
         return self.method == "paper"
 
-    @property
-    def history(self) -> float:
-        """How long events are kept."""
-        return self.window * (1 if self.as_paper else _HISTORY)
+    def history(self, stays: Sequence[float] = ()) -> float:
+        return self.window if self.as_paper else history_for(self.window, stays)
+
+
+def history_for(window: float, stays: Sequence[float] = ()) -> float:
+    """How long events are kept.
+
+    `stays` are the seconds from first to last event of the orders seen in the shortest history,
+    which is that without any.
+    """
+    return max(_HISTORY * window, _STAYS * median(stays or [0.0]))
 
 
 def span(seconds: float) -> pd.Timedelta:
@@ -43,7 +55,7 @@ def span(seconds: float) -> pd.Timedelta:
 def usual_period(log: EventLog, window: Duration) -> Duration:
     """Two hours. A step mines its whole history, so where that is large, steps are fewer."""
     seconds = parse_duration(window, "--window")
-    history = _HISTORY * seconds
+    history = history_for(seconds)
     operations = (
         len(log.operations) * history / max((log.last - log.first).total_seconds(), history)
     )

@@ -14,7 +14,7 @@ from assimilation.sampling.observations import cycle_times_of, releases_of
 from assimilation.sampling.settings import usual_period
 from ocelgen import InputError, load_model, read_log, simulate
 from ocelgen.mining.pipeline import mine
-from stories import MONDAY, constant, log_of, model_of, station
+from stories import MONDAY, constant, log_of, model_of, slow_cure, station
 from twin_testbeds import Change, Plant, Station, run
 
 SHOP = Plant(
@@ -136,6 +136,16 @@ def test_memory_is_bounded_and_a_rare_route_is_remembered():
         sizes.append(len(loop._memory.events) + len(loop._populations[0].releases))
     assert max(sizes[2:]) < 1.5 * len(between(events, 2, 3.25))
     assert digest(loop.best)["y", "route"] == ("saw", "mill", "saw", "pack")
+
+
+def test_the_history_is_two_stays_where_five_windows_are_shorter(tmp_path):
+    events, loop = slow_cure(20), Assimilator(window="1d")
+    loop.step(between(events, -1, 18), day(18))
+    loop.save(path := tmp_path / "checkpoint.zip")
+    loop = Assimilator.load(path)
+    loop.step(between(events, 18, 20), day(20))
+    saw = next(each for each in loop.best.stations if each.name == "saw")
+    assert saw.times[-1].observations == 8 * 24
 
 
 def test_it_stops_on_convergence(events):

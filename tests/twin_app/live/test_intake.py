@@ -21,7 +21,8 @@ def stored(twin):
     return records(recent_events(twin.store, twin.head(), YEAR))
 
 
-def test_shuffled_and_repeated_rows_make_the_same_log(twin):
+def test_shuffled_and_repeated_rows_make_the_same_log(twin, monkeypatch):
+    monkeypatch.setattr("twin_app.live.store.events._PAGE", 70)
     rows = line_rows(400)
     sent = rows + rows[::3]
     random.Random(0).shuffle(sent)

@@ -14,7 +14,7 @@ from twin_app.live.jobs.controlling import Controlling
 from twin_app.live.jobs.synchronising import Synchronising
 from twin_app.live.settings import Settings
 from twin_app.live.store.database import StoreError
-from twin_app.live.store.history import history, latest_state
+from twin_app.live.store.history import history, latest_state, records
 from twin_app.live.store.models import adopt, current_model
 
 
@@ -56,6 +56,13 @@ def test_a_job_runs_once_in_each_period_of_event_time(old_store, twin):
     assert times == {"19", "20", "25"}  # At its start, then every five minutes.
 
 
+def test_the_first_model_is_mined_from_two_stays(open_twin):
+    twin = open_twin(settings := Settings.parse("1d"))
+    give(twin, Assimilating(twin.store, settings), records(stories.slow_cure(20)))
+    saw = next(each for each in current_model(twin.store).model.stations if each.name == "saw")
+    assert saw.times[-1].observations == pytest.approx(8 * 24, abs=1)
+
+
 def test_samples_carry_on_after_a_restart_and_a_full_disk(old_store, open_twin):
     fresh, outcomes = old_store.read_bytes(), []
     for troubled in (False, True):
@@ -66,10 +73,10 @@ def test_samples_carry_on_after_a_restart_and_a_full_disk(old_store, open_twin):
         if troubled:
             twin = open_twin()
             job, make_room = Assimilating(twin.store, SETTINGS), fill_disk(twin.store)
-            with twin.store.writing() as db:  # Use up the pages that are free.
-                free = db.execute("PRAGMA freelist_count").fetchone()[0]
+            with twin.store.writing() as db:  # A step alone may fit in the pages that are there.
                 db.execute(
-                    "INSERT INTO properties VALUES ('x', zeroblob(?))", [max(free - 1, 0) * 4000]
+                    "CREATE TEMP TRIGGER bulk AFTER INSERT ON samples "
+                    "BEGIN REPLACE INTO properties VALUES ('x', zeroblob(1e6)); END"
                 )
             with pytest.raises(StoreError):
                 job.run_if_due(twin.head())

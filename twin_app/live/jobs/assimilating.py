@@ -8,10 +8,11 @@ from typing import Any
 
 from assimilation import Assimilator, Step
 from assimilation.differences import in_brief
+from assimilation.sampling.settings import history_for
 from ocelgen import InputError, Model
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert_new, set_properties
-from twin_app.live.store.events import Head, new_events, recent_events
+from twin_app.live.store.events import Head, new_events, recent_events, stays
 from twin_app.live.store.history import records
 from twin_app.live.store.models import (
     Adopted,
@@ -21,9 +22,6 @@ from twin_app.live.store.models import (
     current_model,
     parsed,
 )
-
-# As far back as an Assimilator remembers.
-_WINDOWS = 5
 
 _log = logging.getLogger(__name__)
 
@@ -39,7 +37,8 @@ class Assimilating(Job):
         # Twice the events are worth a step of their own, for a first model or a history sent late.
         if not on_time and head.id < 2 * last["id"]:
             return
-        span, shape = _WINDOWS * settings.window, [settings.assimilate_every, settings.window]
+        span = history_for(settings.window, stays(store, head, history_for(settings.window)))
+        shape = [settings.assimilate_every, settings.window]
         # Until this step is on disk, the one in the store is the one to go on from.
         loop, self._assimilator = self._assimilator, None
         goes_on = on_time and last.get("settings") == shape and head.time > last["time"]

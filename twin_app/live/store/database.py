@@ -1,7 +1,7 @@
 """Opening the store, and its transactions.
 
 sqlite3 gives up the GIL at every row, and waits for its turn behind the loop's threads to get it
-back. So many rows always pass to and from SQLite as one JSON text.
+back. So rows pass to and from SQLite many at a time, as one JSON text.
 """
 
 import json

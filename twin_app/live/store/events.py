@@ -14,6 +14,8 @@ from twin_app.live.store.database import Reader, micros
 _LAYOUT = ["timestamp", "order", "resource", "event"]
 _FIELDS = [*_LAYOUT, "operation", "order_type", "priority", "due", "instance"]
 _MOST_ATTRIBUTES = 50
+# Events are read so many at a time. Decoding them holds the GIL, and so keeps requests waiting.
+_PAGE = 20_000
 # The clock is read from so many of the latest events. It passes over a group of at most `_STRAYS`
 # that are far ahead: by this share of the window, and by so many of the usual gaps.
 _LATEST, _STRAYS, _FAR_SHARE, _FAR_GAPS = 200, 4, 1 / 24, 50
@@ -41,6 +43,19 @@ def head_of(store: Reader, window: float) -> Head | None:
     far = max(micros(window * _FAR_SHARE), _FAR_GAPS * usual)
     groups = np.split(times, np.flatnonzero(gaps > far) + 1)
     return Head(found["id"], int(next((g for g in groups if len(g) > _STRAYS), times)[0]))
+
+
+def stays(store: Reader, head: Head, span: float) -> list[float]:
+    """The seconds from first to last event of each order heard of within `span` seconds."""
+    own = 'FROM events WHERE "order" = name AND time <= ?1'
+    found = store.value(
+        f"SELECT json_group_array((SELECT max(time) {own}) - (SELECT min(time) {own})) FROM "
+        '(SELECT DISTINCT "order" AS name FROM events INDEXED BY events_by_time '
+        "WHERE time > ?2 AND time <= ?1)",
+        head.time,
+        head.time - micros(span),
+    )
+    return [each / micros(1) for each in json.loads(found)]
 
 
 def recent_events(
@@ -91,11 +106,17 @@ def recent_log(store: Reader, head: Head, span: float, also: Collection[str] = (
 
 def _events(store: Reader, condition: str, *parameters: object) -> pd.DataFrame:
     """In the events layout, by time. All attributes but `due` are text."""
-    rows = store.table(
-        'time, "order", resource, event, operation, attributes',
-        f"events WHERE {condition} ORDER BY time, id",
-        *parameters,
-    ).rename(columns={"time": "timestamp"})
+    chosen = f"SELECT id FROM events WHERE {condition} ORDER BY time, id"
+    ids = json.loads(store.value(f"SELECT json_group_array(id) FROM ({chosen})", *parameters))
+    pages = (
+        store.table(
+            'time, "order", resource, event, operation, attributes',
+            "events WHERE id IN (SELECT value FROM json_each(?)) ORDER BY time, id",
+            json.dumps(ids[first : first + _PAGE]),
+        )
+        for first in range(0, len(ids) or 1, _PAGE)
+    )
+    rows = pd.concat(pages, ignore_index=True).rename(columns={"time": "timestamp"})
     codes, texts = pd.factorize(rows.pop("attributes").fillna("{}"))
     kinds = [json.loads(text) for text in texts]
     common = Counter(name for kind in kinds for name in kind).most_common()

@@ -22,6 +22,8 @@ from twin_app.live.store.history import open_orders
 from twin_app.live.store.models import current_model
 
 SECONDS, _BYTES = 60.0, 2**32
+# The time is for each so many orders in progress, as even the default question grows with them.
+ORDERS = 400
 _REFUSED = 2
 _TOO_COSTLY = "Ask for a shorter duration, or fewer replications or scenarios."
 
@@ -42,17 +44,18 @@ class Question(BaseModel):
     replications: Annotated[int, Field(ge=2, le=200)] = 30
 
 
-def answer(question: Question, store: Path, window: float) -> dict[str, Any]:
+def answer(question: Question, store: Reader, window: float) -> dict[str, Any]:
     """As ``ocelgen whatif --json`` gives it, with the `model` that was used."""
+    seconds = SECONDS * max(1, len(open_orders(store)) / ORDERS)
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-m", __name__, str(store), str(window)],
+            [sys.executable, "-P", "-m", __name__, str(store.path), str(window), str(seconds)],
             input=json.dumps(question.model_dump()).encode(),
             capture_output=True,
-            timeout=SECONDS,
+            timeout=seconds,
         )
     except subprocess.TimeoutExpired:
-        raise InputError(f"It takes longer than {SECONDS:.0f} s. {_TOO_COSTLY}") from None
+        raise InputError(f"It takes longer than {seconds:.0f} s. {_TOO_COSTLY}") from None
     if child.returncode == _REFUSED:
         raise InputError(json.loads(child.stdout))
     if child.returncode:
@@ -77,7 +80,8 @@ def _compare(question: Question, store: Reader, window: float) -> dict[str, Any]
 
 
 def _main() -> None:
-    faulthandler.dump_traceback_later(2 * SECONDS, exit=True)  # In case the twin has been killed.
+    path, window, seconds = Path(sys.argv[1]), *map(float, sys.argv[2:])
+    faulthandler.dump_traceback_later(2 * seconds, exit=True)  # In case the twin has been killed.
     if sys.platform == "linux":
         import resource
 
@@ -86,7 +90,7 @@ def _main() -> None:
         )
     question = Question.model_validate(json.load(sys.stdin))
     try:
-        return print_json(_compare(question, Reader(Path(sys.argv[1])), float(sys.argv[2])))
+        return print_json(_compare(question, Reader(path), window))
     except InputError as error:
         print(json.dumps(str(error)))
     except (MemoryError, OverflowError):

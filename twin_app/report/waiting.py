@@ -9,7 +9,7 @@ from ocelgen.mining.pipeline import Mined
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
-#: With more stations, a report begins with the few that matter, and folds the rest away.
+#: With more stations, a page begins with the few that matter, and folds the rest away.
 FEW_STATIONS = 20
 _NAMED, _CHARTED = 3, 12
 

@@ -71,6 +71,16 @@ def test_the_dashboard(old_store, twin, page, show, tmp_path):
     page.screenshot(path=tmp_path / "dashboard.png", full_page=True)
 
 
+def test_a_large_plant_shows_its_longest_queues(old_store, twin, page, show, monkeypatch):
+    monkeypatch.setattr("twin_app.live.web.panels.FEW_STATIONS", 4)
+    show(twin)
+    expect(page.locator("#plant tr:visible")).to_have_count(6)
+    waiting = [int(cell) for cell in page.locator("#plant td:nth-child(2)").all_inner_texts()]
+    assert waiting == sorted(waiting, reverse=True)
+    assert waiting[0] > waiting[-1]
+    assert page.locator("#plant svg").count() == 0
+
+
 def test_it_keeps_up_and_shows_names_as_text(twin, page, show):
     show(twin)
     expect(page.locator("#status")).to_contain_text("Waiting for events")

@@ -135,4 +135,6 @@ def test_what_if_explains_a_slip_and_is_limited(old_store, connect, monkeypatch)
     assert "replications" in refusal(replications=10**6)
     assert "orders" in refusal(orders="twin.db")
     monkeypatch.setattr(whatif, "SECONDS", 0.1)
-    assert "takes longer" in refusal(duration="9000d")
+    assert "longer than 0 s" in refusal(duration="9000d")
+    monkeypatch.setattr(whatif, "ORDERS", 1.2)  # The line holds 12.
+    assert "longer than 1 s" in refusal(duration="9000d")

@@ -15,6 +15,7 @@ from twin_app.live.twin import Twin
 from twin_app.live.web.trends import trends
 from twin_app.report import html
 from twin_app.report.html import Html
+from twin_app.report.waiting import FEW_STATIONS
 
 _ROWS = 8
 _STYLES = {"valid": "good", "warning": "open", "not valid": "bad", None: "open"}
@@ -74,10 +75,6 @@ def _status(status: dict[str, Any], skipped: str | None) -> Html:
 
 def _plant(state: dict[str, Any], document: str) -> Html:
     stations = state["stations"]
-    captions = tuple(
-        (each["name"], f"{each['waiting']} waiting, {each['utilisation']:.0%}") for each in stations
-    )
-    longest = max(stations, key=lambda each: each["waiting"])
     rows = [
         [
             each["name"],
@@ -89,10 +86,18 @@ def _plant(state: dict[str, Any], document: str) -> Html:
         for each in sorted(stations, key=lambda each: -each["waiting"])
     ]
     header = ["Station", "Waiting", "In process", "Utilisation", "Down"]
+    total = f"{state['work_in_progress']:,} orders in progress."
+    if len(stations) > FEW_STATIONS:
+        note = f"{total} The longest queues come first. Utilisation is over the window."
+        return Html(html.text(note, "faint") + html.table([header, *rows], _ROWS))
     note = (
-        f"{state['work_in_progress']} orders in progress. Each station shows its queue, and its "
-        "utilisation over the window; the longest queue is marked. Arrows count 100 orders' moves."
+        f"{total} Each station shows its queue, and its utilisation over the window; "
+        "the longest queue is marked. Arrows count 100 orders' moves."
     )
+    captions = tuple(
+        (each["name"], f"{each['waiting']} waiting, {each['utilisation']:.0%}") for each in stations
+    )
+    longest = max(stations, key=lambda each: each["waiting"])
     picture = _picture(document, captions, longest["name"] if longest["waiting"] else None)
     table = html.folded("As a table", html.table([header, *rows], len(rows)))
     return Html(picture + html.text(note, "faint") + table)

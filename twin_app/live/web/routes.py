@@ -147,7 +147,7 @@ def application(twin: Twin, token: str | None = None) -> FastAPI:
         if not asking.acquire(blocking=False):
             raise HTTPException(429, "Another what-if is running. Ask again when it is done.")
         try:
-            return answer(question, store.path, twin.settings.window)
+            return answer(question, store, twin.settings.window)
         except InputError as error:
             raise HTTPException(422, str(error)) from None
         finally:

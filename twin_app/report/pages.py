@@ -7,6 +7,7 @@ from ocelgen import EventLog, InputError, Model
 from ocelgen.mining.pipeline import Mined
 from twin_app.report import evidence, fit, html, structure, waiting
 from twin_app.report.html import Html
+from twin_app.report.waiting import is_large, on_demand
 
 # About so many operations are simulated for a mining report.
 _OPERATIONS = 10_000_000
@@ -28,7 +29,7 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
             "on a later one."
         )
         top = _validation_parts(model, validation, basis)
-    waits = waiting.by_station(mined) if _is_large(model) else None
+    waits = waiting.by_station(mined) if is_large(model) else None
     charted = None if waits is None else list(waits.index[: waiting.FEW_STATIONS])
     details = [
         structure.stations(model),
@@ -41,7 +42,7 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
     first = [] if waits is None else [waiting.bottlenecks(waits)]
     return html.page(
         f"Model mined from {Path(log.reading.source).name}",
-        [_about(log), *first, *top, *_on_demand(model, details)],
+        [_about(log), *first, *top, *on_demand(model, details)],
     )
 
 
@@ -55,21 +56,13 @@ def validation_report(model: Model, log: EventLog, validation: Validation) -> st
     top = _validation_parts(model, validation, "The log's orders were released into the model.")
     return html.page(
         f"Model against {Path(log.reading.source).name}",
-        [_about(log), *top, *_on_demand(model, details)],
+        [_about(log), *top, *on_demand(model, details)],
     )
 
 
 def _replications(log: EventLog) -> int:
     """Fewer for a long log, where each says more and takes longer."""
     return min(max(_OPERATIONS // len(log.operations), 5), 40)
-
-
-def _is_large(model: Model) -> bool:
-    return len(model.stations) > waiting.FEW_STATIONS
-
-
-def _on_demand(model: Model, sections: list[Html]) -> list[Html]:
-    return list(map(html.closed, sections)) if _is_large(model) else sections
 
 
 def _about(log: EventLog) -> Html:
@@ -82,7 +75,7 @@ def _validation_parts(model: Model, validation: Validation, basis: str) -> list[
     return [
         fit.verdict(validation),
         html.text(basis, "faint"),
-        *(reversed(fits) if _is_large(model) else fits),
+        *(reversed(fits) if is_large(model) else fits),
         _doubts([*model.notes, *validation.replay.warnings]),
     ]
 

@@ -9,7 +9,9 @@ from plotly.graph_objects import Figure, Scatter
 from assimilation import Assimilation
 from assimilation.differences import in_brief
 from ocelgen import EventLog
+from ocelgen.logs.table import counted
 from twin_app.report import charts, html, structure
+from twin_app.report.waiting import on_demand
 
 _MOST_POINTS = 5000
 
@@ -61,6 +63,7 @@ def assimilation_report(result: Assimilation, log: EventLog, fitness: str) -> st
     figure = scores_by_age(
         result.steps, clock, "The samples' scores. The line is the best", "", fitness
     )
+    best = result.best
     return html.page(
         f"A model that follows {Path(log.reading.source).name}",
         [
@@ -75,7 +78,7 @@ def assimilation_report(result: Assimilation, log: EventLog, fitness: str) -> st
                 *(
                     [
                         html.folded(
-                            f"{summary['skipped']} steps were skipped",
+                            f"{counted(summary['skipped'], 'step')} skipped",
                             html.table(tables["skipped"]),
                         )
                     ]
@@ -83,7 +86,6 @@ def assimilation_report(result: Assimilation, log: EventLog, fitness: str) -> st
                     else []
                 ),
             ),
-            structure.stations(result.best),
-            structure.routing(result.best),
+            *on_demand(best, [structure.stations(best), structure.routing(best)]),
         ],
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Bar
 
+from ocelgen import Model
 from ocelgen.durations import format_duration
 from ocelgen.mining.pipeline import Mined
 from twin_app.report import charts, html
@@ -12,6 +13,14 @@ from twin_app.report.html import Html
 #: With more stations, a page begins with the few that matter, and folds the rest away.
 FEW_STATIONS = 20
 _NAMED, _CHARTED = 3, 12
+
+
+def is_large(model: Model) -> bool:
+    return len(model.stations) > FEW_STATIONS
+
+
+def on_demand(model: Model, sections: list[Html]) -> list[Html]:
+    return list(map(html.closed, sections)) if is_large(model) else sections
 
 
 def by_station(mined: Mined) -> pd.DataFrame:

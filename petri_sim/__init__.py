@@ -25,6 +25,7 @@ from petri_sim._expressions import (
     minimum,
     now,
     pick,
+    poisson,
     quantile,
     since,
     switch,
@@ -33,7 +34,7 @@ from petri_sim._expressions import (
 )
 from petri_sim._net import Branch, Input, Net, Output, Token, Transition
 from petri_sim._replication import replicate
-from petri_sim._simulation import Firing, Simulation, Totals, Trace
+from petri_sim._simulation import Firing, Simulation, Sums, Totals, Trace
 from petri_sim._tasks import as_task, report_progress, running_on, spread, watching
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "Output",
     "Simulation",
     "SimulationError",
+    "Sums",
     "Token",
     "Totals",
     "Trace",
@@ -71,6 +73,7 @@ __all__ = [
     "minimum",
     "now",
     "pick",
+    "poisson",
     "quantile",
     "replicate",
     "report_progress",

@@ -25,6 +25,7 @@ _BINARY = {
     "<=": ops.AT_MOST,
     "==": ops.EQUAL,
     "!=": ops.UNEQUAL,
+    "poisson": ops.POISSON,
 }
 OF_PLACE = {"count": ops.COUNT, "entered": ops.ENTERED, "changed": ops.CHANGED}
 _OF_CLOCK = {"now": ops.NOW, "since": ops.SINCE}

@@ -13,7 +13,7 @@ from petri_sim._expressions import Expression, Value, as_expression
 from petri_sim._kernel import layout
 from petri_sim._kernel.evaluate import COLOUR_OF
 from petri_sim._kernel.layout import NONE, Array, State
-from petri_sim._net import Branch, Net, Output, Place, Transition
+from petri_sim._net import Branch, Gauge, Net, Output, Place, Transition
 
 Row = dict[str, float]
 _ALWAYS = 2**31 - 1
@@ -28,6 +28,8 @@ def compile_net(net: Net, recorded: Container[str]) -> tuple[State, tuple[str, .
     compiler = _Compiler(net, recorded)
     for rivals in _firing_order(net):
         compiler.add_rivals(rivals)
+    for gauge in net.gauges.values():
+        compiler.add_gauge(gauge)
     for place in net.places.values():
         compiler.add_place(place)
     return compiler.state(), tuple(compiler.names)
@@ -136,6 +138,7 @@ class _Compiler:
         # By place and by the name of a range in `layout.PLACE`: transitions to wake, and gates.
         self.watchers: dict[tuple[str, str], set[int]] = defaultdict(set)
         self.gates: dict[tuple[str, str], list[Row]] = defaultdict(list)
+        self.claims: dict[str, list[Row]] = defaultdict(list)
         self.wake_up_to: dict[str, int] = defaultdict(int)
         self.reranked = {n for n, each in net.places.items() if _changes_with_time(each.discipline)}
         # Speed: equal lists of updates share their rows, as do the users of one branch.
@@ -312,6 +315,14 @@ class _Compiler:
             elif part.kind == "colour" and part.detail[1] is not None:
                 self.watchers[part.detail[1], "on_leave"].add(index)
 
+    def add_gauge(self, gauge: Gauge) -> None:
+        first = len(self.rows["shares"])
+        whole = {"units": gauge.units, "shares": first, "shares_end": first + len(gauge.shares)}
+        for share, weights in enumerate(gauge.shares.values(), first):
+            self.rows["shares"].append({})
+            for place, weight in weights.items():
+                self.claims[place].append({**whole, "share": share, "weight": weight})
+
     def add_place(self, place: Place) -> None:
         name, wakes, gates = place.name, self.rows["wakes"], self.rows["gates"]
         row: Row = {"head": NONE, "tail": NONE, "must_empty": place.must_empty}
@@ -332,7 +343,10 @@ class _Compiler:
             gates += self.gates.get((name, kind), ())
         row.update(wakes_end=len(wakes), gates_end=len(gates), wake_up_to=self.wake_up_to[name])
         self._allow_alarm(name)
-        row["watched"] = row["on_enter"] < len(wakes) or row["supplies"] < len(gates)
+        claims, own = self.rows["claims"], self.claims.get(name, [])
+        self.rows["claims_of"].append({"start": len(claims), "end": len(claims) + len(own)})
+        claims += own
+        row["watched"] = row["on_enter"] < len(wakes) or row["supplies"] < len(gates) or bool(own)
         row["heir"] = heir = self._heir(place)
         unnoticed = not row["watched"] and row["inhibits"] == len(gates)
         row["relay"] = self._relay(heir) if heir != NONE and unnoticed else NONE
@@ -401,10 +415,13 @@ class _Compiler:
             code=_array(assembler.code, layout.INSTRUCTION),
             jumps=np.array(assembler.jumps, dtype=np.int32),
             data=np.array(assembler.data, dtype=float),
+            claims=_array(rows["claims"], layout.CLAIM),
+            claims_of=_array(rows["claims_of"], layout.SPAN),
             feed=np.zeros((0, layout.FEED_COLOURS + colours)),
             clock=_array([clock], layout.CLOCK),
             places=_array(rows["places"], layout.PLACE),
             tallies=_array(rows["tallies"], layout.TALLY),
+            shares=_array(rows["shares"], layout.SHARE),
             streams=_array(streams, layout.STREAM),
             tokens=reserved,
             colours=np.zeros((len(reserved), colours)),

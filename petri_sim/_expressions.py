@@ -194,6 +194,11 @@ def quantile(distribution: Distribution, u: Value) -> Expression:
     return _node("quantile", u, detail=distribution)
 
 
+def poisson(mean: Value, u: Value) -> Expression:
+    """The number of random events, of which `mean` are expected, for the uniform number `u`."""
+    return _node("poisson", mean, u)
+
+
 def pick(weights: Sequence[float], u: Value | None = None) -> Expression:
     """A position in `weights`, chosen in proportion to them by the uniform number `u`."""
     values = np.array(weights, dtype=float)

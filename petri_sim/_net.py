@@ -93,6 +93,14 @@ class Transition:
             yield from filter(None, arc.options) if isinstance(arc, Branch) else [arc]
 
 
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """A gauge, as made by `Net.gauge`."""
+
+    units: int
+    shares: Mapping[str, Mapping[str, int]]
+
+
 class Net:
     """A timed coloured Petri net. Every token has one number for each of `colours`."""
 
@@ -102,6 +110,7 @@ class Net:
         self.colours = tuple(colours)
         self.places: dict[str, Place] = {}
         self.transitions: dict[str, Transition] = {}
+        self.gauges: dict[str, Gauge] = {}
 
     def place(
         self,
@@ -169,6 +178,22 @@ class Net:
         except NetError as error:
             raise NetError(f"Transition {name!r}: {error}") from None
         self.transitions[name] = transition
+        return name
+
+    def gauge(self, name: str, units: int, shares: Mapping[str, Mapping[str, int]]) -> str:
+        """Add a gauge, which measures how `units` are shared out over time, and return its name.
+
+        Each share names places, and how many units a token in each of them claims. Claims are
+        granted in the order of `shares`, until no unit is left. A gauge never affects a run.
+        """
+        if name in self.gauges:
+            raise NetError(f"There is already a gauge {name!r}.")
+        _require_whole(f"The units of gauge {name!r}", units, 1)
+        for weights in shares.values():
+            for place, weight in weights.items():
+                require_known("place", place, self.places)
+                _require_whole(f"The claim of {place!r} on gauge {name!r}", weight, 1)
+        self.gauges[name] = Gauge(units, {share: dict(own) for share, own in shares.items()})
         return name
 
     def _check(self, transition: Transition) -> None:

@@ -54,6 +54,16 @@ class Totals(NamedTuple):
     fired: dict[str, int]
 
 
+class Sums(NamedTuple):
+    """As `Totals`, in the order of `Simulation.places`, `transitions` and `shares`."""
+
+    entered: NDArray[np.int64]
+    token_time: NDArray[np.float64]
+    fired: NDArray[np.int64]
+    #: The integral over time of the units granted to each share of a gauge.
+    share_time: NDArray[np.float64]
+
+
 class Simulation:
     """A net with a marking and a clock.
 
@@ -80,6 +90,10 @@ class Simulation:
             require_known("transition", name, net.transitions)
         self._state, self.transitions = compile_net(net, recorded)
         self.places = tuple(net.places)
+        #: Each gauge's name with that of each of its shares.
+        self.shares = tuple(
+            (name, share) for name, gauge in net.gauges.items() for share in gauge.shares
+        )
         self._numbers = {name: number for number, name in enumerate(self.places)}
         self.colours = net.colours
         self._max_tokens = max_tokens
@@ -223,13 +237,25 @@ class Simulation:
 
     def totals(self) -> Totals:
         """Counts and time integrals, from which mean queue lengths and utilisations follow."""
-        places, tallies = self._state.places, self._state.tallies
-        present = self._state.tokens[self._state.tokens["place"] != NONE]
-        so_far = np.bincount(present["place"], self.now - present["since"], len(places))
+        sums = self.sums()
         return Totals(
-            _named(self.places, places["entered"]),
-            _named(self.places, places["token_time"] + so_far),
-            _named(self.transitions, tallies["fired"]),
+            _named(self.places, sums.entered),
+            _named(self.places, sums.token_time),
+            _named(self.transitions, sums.fired),
+        )
+
+    def sums(self) -> Sums:
+        """The `totals` as arrays, which are quicker to read often, and those of the gauges."""
+        state, now = self._state, self.now
+        places, shares = state.places, state.shares
+        where = state.tokens["place"]
+        present = where != NONE
+        so_far = np.bincount(where[present], now - state.tokens["since"][present], len(places))
+        return Sums(
+            places["entered"].copy(),
+            places["token_time"] + so_far,
+            state.tallies["fired"].copy(),
+            shares["time"] + shares["granted"] * (now - shares["since"]),
         )
 
     def trace(self, *, clear: bool = False) -> Trace:

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from petri_sim._kernel.jit import inlined
+from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import Array
 
 CONSTANT, UNIFORM, EXPONENTIAL, NORMAL, LOGNORMAL, WEIBULL, TRIANGULAR, EMPIRICAL = range(8)
 # Logarithms of the quantiles at evenly spaced normal scores, for families with no closed inverse.
 SCORE_TABLE = 8
 SCORE_LIMIT = 6.0
+# Above this mean a Poisson count is as good as normal, and its first chances would underflow.
+_NORMAL_COUNTS = 500.0
 
 
 @inlined
@@ -79,3 +81,18 @@ def quantile(family: int, data: Array, at: int, size: int, u: float) -> float:
     if family == CONSTANT:
         return data[at]
     return _interpolate(data, at, size, u)
+
+
+@called
+def poisson_quantile(mean: float, u: float) -> float:
+    """The u-quantile of the Poisson distribution."""
+    if mean > _NORMAL_COUNTS:
+        return (mean + math.sqrt(mean) * _normal_score(u) + 0.5) // 1.0
+    events = 0.0
+    chance = math.exp(-mean)
+    at_most = chance
+    while at_most < u and chance > 0.0:
+        events += 1.0
+        chance *= mean / events
+        at_most += chance
+    return events

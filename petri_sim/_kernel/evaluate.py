@@ -2,7 +2,7 @@
 
 import math
 
-from petri_sim._kernel.draws import mix, quantile, to_uniform
+from petri_sim._kernel.draws import mix, poisson_quantile, quantile, to_uniform
 from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import NONE, Array, State
 
@@ -11,7 +11,7 @@ NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
 DRAW, QUANTILE, SAMPLE, PICK, LOOKUP, WORKING_TIME = range(8, 14)
 JUMP_IF, SWITCH, SWITCH_COLOUR, PUSH, POP = range(14, 19)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(1, 9)
-LESS, AT_MOST, EQUAL, UNEQUAL = range(9, 13)
+LESS, AT_MOST, EQUAL, UNEQUAL, POISSON = range(9, 14)
 
 
 @inlined
@@ -44,6 +44,8 @@ def _combine(op: int, left: float, right: float) -> float:
         return 1.0 if left < right else 0.0
     if op == AT_MOST:
         return 1.0 if left <= right else 0.0
+    if op == POISSON:
+        return poisson_quantile(left, right)
     return 1.0 if (left == right) == (op == EQUAL) else 0.0
 
 

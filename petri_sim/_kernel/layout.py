@@ -44,8 +44,8 @@ CLOCK = _record(
 # from the place, and those whose choice of tokens depends on it in other ways. From `inhibits` to
 # `gates_end` are ranges of `gates`. `heir` is the only transition that waits for its tokens, if
 # that one asks no questions. If it just passes them on, and no one else would notice, `relay` is
-# where to. A place is `watched` if it has more than takers and inhibitor arcs. A token that enters
-# wakes nobody while `entered` is below `alarm`.
+# where to. A place is `watched` if it has more than takers and inhibitor arcs, or a gauge. A token
+# that enters wakes nobody while `entered` is below `alarm`.
 PLACE = _record(
     floats="token_time changed alarm",
     longs="entered",
@@ -86,6 +86,11 @@ STREAM = _record(longs="name drawn")
 SPAN = _record(ints="start end")
 TIE = _record(floats="weight", longs="transition")
 LEAD = _record(longs="look token")
+# A token in a place claims `weight` units for one `share` of a gauge. A share's `claimed` units are
+# granted in order, as far as the gauge's `units` go. `time` is the integral of `granted`, up to the
+# time `since`.
+CLAIM = _record(floats="weight units", ints="share shares shares_end")
+SHARE = _record(floats="claimed granted since time")
 
 Array = NDArray[Any]
 
@@ -104,11 +109,14 @@ class State(NamedTuple):
     code: Array
     jumps: Array
     data: Array
+    claims: Array
+    claims_of: Array  # for each place, its range in `claims`
     feed: Array  # tokens still to be put in from outside, by time
     # Written by the kernel.
     clock: Array
     places: Array
     tallies: Array
+    shares: Array
     streams: Array
     tokens: Array  # row 0 stays blank; row i + 1 holds a copy of the first token of input i
     colours: Array

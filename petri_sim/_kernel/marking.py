@@ -5,6 +5,7 @@ import math
 from petri_sim._kernel.agenda import schedule
 from petri_sim._kernel.enabling import cross, lull, wake
 from petri_sim._kernel.evaluate import evaluate
+from petri_sim._kernel.gauges import update_gauges
 from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import FIFO, LIFO, NONE, State
 
@@ -141,8 +142,10 @@ def enter(state: State, token: int, where: int, ready: float) -> int:
     place.entered += 1
     place.changed = clock.now
     cross(state, place.inhibits, place.supplies, place.token_count, 1)
-    if place.watched and place.entered >= place.alarm:
-        wake(state, place.on_enter, place.on_leave)
+    if place.watched:
+        update_gauges(state, where, 1)
+        if place.entered >= place.alarm:
+            wake(state, place.on_enter, place.on_leave)
     if ready > clock.now:
         schedule(state, token, where, ready)
         return NONE
@@ -158,4 +161,5 @@ def leave(state: State, token: int, where: int) -> None:
     place.token_time += clock.now - state.tokens[token].since
     place.changed = clock.now
     if place.watched:
+        update_gauges(state, where, -1)
         wake(state, place.on_leave, place.wakes_end)

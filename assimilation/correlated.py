@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assimilation.following import Followed
-from assimilation.replay import experiment_with
 from ocelgen import Model, PlantState
 from ocelgen.model.distributions import Empirical
 from ocelgen.model.net.plant_net import Given
+from ocelgen.replay.following import Followed
+from ocelgen.replay.releasing import experiment_with
 from twin_validators import ranks
 
 _MOST_KNOTS = 4001

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from assimilation.state.locating import RELEASE, Locator
 from ocelgen import Model
 from ocelgen.durations import format_duration
 from ocelgen.errors import listing
 from ocelgen.model.rules import TimeRule
 from ocelgen.model.stations import Station
+from ocelgen.replay.locating import RELEASE, Locator
 
 #: What matters in a model: by (subject, what), a mean time as a float, or else any other value.
 Digest = dict[tuple[str, str], Any]

@@ -1,4 +1,4 @@
-"""Whether a model gives the cycle times of a log, and whether logic or inputs are at fault."""
+"""Whether a model gives the cycle times of a log, and where it goes wrong if not."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,22 +7,27 @@ import numpy as np
 import pandas as pd
 
 from assimilation.correlated import correlated_run, whole_ranks, with_logged_times
-from assimilation.following import Followed, follow
-from assimilation.replay import Replay, replay_followed, whole_orders, within_the_log
 from assimilation.work import operations_worked
 from ocelgen import EventLog, InputError, Model
+from ocelgen.errors import listing
+from ocelgen.logs.event_log import UNTYPED
 from ocelgen.mining.visits import Floats
+from ocelgen.model.caveats import delay_caveats
+from ocelgen.model.check import Outcome
+from ocelgen.model.unseen import unseen_in, with_order_types
 from ocelgen.notebook import as_html
+from ocelgen.replay.discrepancies import by_station
+from ocelgen.replay.following import Followed, follow
+from ocelgen.replay.judging import DEFAULT_REPLICATIONS, MEASURES, judge_runs, series, values_of
+from ocelgen.replay.releasing import Replay, replay, whole_orders, within_the_log
+from ocelgen.replay.verdict import DEFAULT_TOLERANCE, FEWEST_RUNS, Verdict, require_tolerance
 from twin_validators import Score, dtw, ks_p, r2, spectral
 
-# A model is valid if it reaches this R², or if the log is no further from it than its own
-# replications are. Successive cycle times are correlated, which makes a KS test reject true models.
-_GOOD_ENOUGH = 0.9
-_FALSE_ALARMS = 0.025
+# The `threshold` is this R², or what this share of the model's own replications reach.
+_GOOD_R2, _USUAL = 0.9, 0.975
 # Where times hardly vary, as in a closed loop, R² falls for errors that no mined model can avoid.
 # Quantiles that are off by this share of the mean, as a root mean square, are always close enough.
 _CLOSE_ENOUGH = 0.03
-_MEASURES = ("cycle-time", "inter-departure")
 # Routes, travel and breakdowns stay random in a correlated run, so there are several.
 _CORRELATED_RUNS = 5
 # Speed: DTW pairs values at most this far apart.
@@ -31,16 +36,32 @@ _BAND = 1000
 
 @dataclass(frozen=True, repr=False)
 class Validation:
-    """Scores of a model against a log, over all orders and in `by_order_type`."""
+    """The verdict on a model for a log, with scores over all orders and in `by_order_type`."""
 
+    #: "valid", "not valid" or "inconclusive", and the same in a few sentences.
+    verdict: Outcome
+    explanation: str
+    tolerance: float
+    #: What the verdict compares, for all orders and each `order_type` with enough: a `figure` such
+    #: as the mean, `real`, `simulated`, the `error`, what is `allowed`, and what `chance` can do.
+    figures: pd.DataFrame
+    #: For "inconclusive": about how many orders a log would need.
+    orders_needed: int | None
+    #: Visits, waits and times by station, the largest `effect_s` on cycle time first, and `advice`.
+    stations: pd.DataFrame
+    #: The order type that `stations` is about, if one alone keeps the model from being valid.
+    stations_for: str | None
+    #: What limits the model, or this test of it.
+    caveats: list[str]
     #: From independent runs.
     r2: float
     ks_p: float
     #: From quasi trace-driven runs.
     dtw: float
     spectral: float
+    #: Whether the verdict is "valid".
     valid: bool
-    #: The R² that `valid` needed.
+    #: The R² that a true model would reach on such a log. It does not decide the verdict.
     threshold: float
     orders: int
     real_mean_s: float
@@ -55,37 +76,45 @@ class Validation:
     inputs: dict[str, float]
     #: For a model that is not valid: "logic", "inputs" or "both".
     fault: str | None
-    #: `real_mean_s` and `model_mean_s` of each resource's operations, the most unlike first.
+    #: `real_mean_s` and `model_mean_s` of each resource's operations, the one whose difference
+    #: adds up to most first.
     processing_times: pd.DataFrame
     replay: Replay
 
     def score(self, fitness: Score) -> float:
         """A function of your own on the log's series and each replication's, as their mean."""
-        (real,) = _series(self.replay.real.assign(replication=0), self.measure)
-        runs = _series(self.replay.simulated, self.measure)
+        real = values_of(self.replay.real, self.measure)
+        runs = series(self.replay.simulated, self.measure)
         return float(np.mean([fitness(real, run) for run in runs]))
 
     def summary(self) -> dict[str, Any]:
-        """The scores as plain data."""
-        names = (*_FIELDS, "measure", "logic", "inputs", "fault")
+        """The verdict and the scores as plain data."""
+        names = ("explanation", "tolerance", "orders_needed", "measure", "logic", "inputs", "fault")
         return {
-            **{name: getattr(self, name) for name in names},
+            **{name: getattr(self, name) for name in (*_FIELDS, *names)},
+            "figures": _plain(self.figures).to_dict("records"),
+            "stations_for": self.stations_for,
+            "stations": _plain(self.stations).to_dict("index"),
             "by_order_type": self.by_order_type.to_dict("index"),
             "processing_times": self.processing_times.to_dict("index"),
             "warnings": self.replay.warnings,
+            "caveats": self.caveats,
         }
 
     def _repr_html_(self) -> str:
         whole = pd.DataFrame([{name: getattr(self, name) for name in _FIELDS}], ["All"])
-        return as_html(self, pd.concat([whole, self.by_order_type]), notes=self.replay.warnings)
+        tables = [pd.concat([whole, self.by_order_type]), *([] if self.valid else [self.stations])]
+        return as_html(
+            self, *tables, notes=[self.explanation, *self.caveats, *self.replay.warnings]
+        )
 
     def __repr__(self) -> str:
-        verdict = "valid" if self.valid else f"not valid ({self.fault})"
-        return f"<Validation: {verdict}, R² {self.r2:.3f}, KS p {self.ks_p:.3g}>"
+        error = self.figures["error"].iloc[0]
+        return f"<Validation: {self.verdict}, mean {MEASURES[self.measure]} {error:+z.1%}>"
 
 
 _FIELDS = (
-    *("r2", "ks_p", "dtw", "spectral"),
+    *("verdict", "r2", "ks_p", "dtw", "spectral"),
     *("valid", "threshold", "orders", "real_mean_s", "simulated_mean_s"),
 )
 
@@ -104,66 +133,118 @@ def validate(
     log: EventLog,
     *,
     measure: str = "cycle-time",
-    replications: int = 40,
+    tolerance: float = DEFAULT_TOLERANCE,
+    replications: int = DEFAULT_REPLICATIONS,
     seed: int = 0,
     workers: int | None = None,
 ) -> Validation:
-    """Release the log's orders into the model, and compare "cycle-time" or "inter-departure"."""
+    """Release the log's orders into the model, and compare "cycle-time" or "inter-departure".
+
+    The model is valid if its mean is within the `tolerance` of the log's, and its median and 90th
+    percentile within twice that. ``docs/validation.md`` has the whole rule. At least five
+    `replications` are run.
+    """
     if replications < 1:
         raise InputError(f"--replications must be 1 or more, got {replications}.")
-    if measure not in _MEASURES:
-        raise InputError(f'--measure must be {" or ".join(_MEASURES)}, got "{measure}".')
-    followed = follow(model, log)
-    both = replay_followed(followed, replications, seed, workers)
-    worked, (orders, _) = operations_worked(followed), whole_orders(followed)
-    runs = [both.real.assign(replication=0), both.simulated]
-    for variant in (model, with_logged_times(followed, worked)):
-        count = min(replications, _CORRELATED_RUNS)
-        run = correlated_run(
-            followed._replace(model=variant),
-            orders,
-            whole_ranks(worked),
-            seed,
-            count,
-            workers,
-            both.opening,
-        )
-        runs.append(within_the_log(run, followed, orders))
+    if measure not in MEASURES:
+        raise InputError(f'--measure must be {" or ".join(MEASURES)}, got "{measure}".')
+    require_tolerance(tolerance)
+    replications = max(replications, FEWEST_RUNS)
+    followed = follow(_for_the_products_of(log, model), log)
+    both = replay(followed, replications, seed, workers)
+    verdict, explanation, _ = judge_runs(
+        followed, both.real, both.simulated, replications, measure, tolerance
+    )
 
-    whole = _Series(*(_series(each, measure) for each in runs))
+    worked = operations_worked(followed)
+    quasi = _correlated(followed, followed.model, worked, both, seed, workers)
+    traced = _correlated(followed, with_logged_times(followed, worked), worked, both, seed, workers)
+    runs = [both.real.assign(replication=0), both.simulated, quasi, traced]
+    whole = _Series(*(series(each, measure) for each in runs))
     if not all(whole):
         raise InputError(
             f"In the period of {log.reading.source}, the model finishes too few orders to compare "
             "departures. Export a longer period, or compare cycle times."
         )
-    by_type = {}
-    for name in both.real["order_type"].unique():
-        own = _Series(*(_series(each[each["order_type"] == name], measure) for each in runs))
-        if all(own) and len(own.real[0]) > 1:
-            by_type[name] = _score(own)
-    table = pd.DataFrame(list(by_type.values()), list(by_type), list(_FIELDS)).sort_index()
-    scores = _score(whole)
-    logic = _compare(whole.real, whole.traced, whole.traced)
-    inputs = _compare(whole.traced, whole.quasi, whole.quasi)
+    odd_type = verdict.deciding.order_type if verdict.deciding else None
+    is_refuted = verdict.outcome == "not valid"
     return Validation(
-        **scores,
-        by_order_type=table.sort_values("orders", ascending=False, kind="stable"),
+        **_score(whole, verdict.outcome),
+        explanation=explanation,
+        tolerance=tolerance,
+        figures=_figures(verdict),
+        orders_needed=verdict.more_log and verdict.more_log * verdict.orders,
+        stations=by_station(followed, both, odd_type),
+        stations_for=odd_type,
+        caveats=[*delay_caveats(model), *unseen_in(model, log.orders)],
+        by_order_type=_by_order_type(runs, measure, verdict),
         measure=measure,
-        logic=logic,
-        inputs=inputs,
-        fault=None if scores["valid"] else _fault(logic["r2"], inputs["r2"], scores["threshold"]),
+        logic=_compare(whole.real, whole.traced, whole.traced),
+        inputs=_compare(whole.traced, whole.quasi, whole.quasi),
+        fault=_fault(followed, both.real, quasi, traced, measure, tolerance)
+        if is_refuted
+        else None,
         processing_times=_processing_times(followed, worked),
         replay=both,
     )
 
 
-def _series(orders: pd.DataFrame, measure: str) -> list[Floats]:
-    """For each replication: cycle times in order of release, or the gaps between completions."""
-    column = "cycle_time_s" if measure == "cycle-time" else "completion_s"
-    runs = [values.to_numpy() for _, values in orders.groupby("replication")[column]]
-    if measure == "cycle-time":
-        return runs
-    return [np.diff(np.sort(completions)) for completions in runs if len(completions) > 1]
+def _for_the_products_of(log: EventLog, model: Model) -> Model:
+    """The model with the log's new order types. If all are new, the log is probably misread."""
+    types = log.orders["order_type"].unique()
+    if set(types).isdisjoint(model.order_types) and list(model.order_types) != [UNTYPED]:
+        raise InputError(
+            f"{log.reading.source}: the model has none of its order types ({listing(types)}), only "
+            f"{listing(model.order_types)}.\nCheck that both are of the same plant, or name "
+            "the type's column with --column order_type=NAME."
+        )
+    return with_order_types(model, types)
+
+
+def _correlated(
+    followed: Followed,
+    model: Model,
+    worked: pd.DataFrame,
+    both: Replay,
+    seed: int,
+    workers: int | None,
+) -> pd.DataFrame:
+    """Runs of `model` in which each operation has the rank that it had in the log."""
+    orders, _ = whole_orders(followed)
+    runs = correlated_run(
+        followed._replace(model=model),
+        orders,
+        whole_ranks(worked),
+        seed,
+        _CORRELATED_RUNS,
+        workers,
+        both.opening,
+    )
+    return within_the_log(runs, followed, orders)
+
+
+def _figures(verdict: Verdict) -> pd.DataFrame:
+    columns = ["order_type", "name", "real", "simulated", "error", "allowed", "chance", "is_within"]
+    rows = [[getattr(figure, name) for name in columns] for figure in verdict.figures]
+    names = {"name": "figure", "is_within": "within"}
+    return pd.DataFrame(rows, columns=columns).rename(columns=names)
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(object).where(table.notna(), None)
+
+
+def _by_order_type(runs: list[pd.DataFrame], measure: str, verdict: Verdict) -> pd.DataFrame:
+    """The scores of each order type that has two values or more, the commonest first."""
+    of_type = [dict(iter(each.groupby("order_type", observed=True))) for each in runs]
+    rows = {}
+    for name in sorted(set.intersection(*map(set, of_type))):
+        own = _Series(*(series(each[name], measure) for each in of_type))
+        if all(own) and len(own.real[0]) > 1:
+            is_all = len(of_type[0]) == 1
+            rows[name] = _score(own, verdict.outcome if is_all else verdict.of_type(name))
+    table = pd.DataFrame(list(rows.values()), list(rows), list(_FIELDS))
+    return table.sort_values("orders", ascending=False, kind="stable")
 
 
 def _compare(real: list[Floats], unordered: list[Floats], paired: list[Floats]) -> dict[str, float]:
@@ -178,19 +259,20 @@ def _compare(real: list[Floats], unordered: list[Floats], paired: list[Floats]) 
     }
 
 
-def _score(series: _Series) -> dict[str, Any]:
-    (observed,), runs = series.real, series.independent
-    threshold = _GOOD_ENOUGH
+def _score(values: _Series, outcome: Outcome) -> dict[str, Any]:
+    (observed,), runs = values.real, values.independent
+    threshold = _GOOD_R2
     if len(runs) > 1 and observed.var() > 0:
         # Each replication's mean squared distance from the rest, on the scale of the log's R².
         own = ((one, np.concatenate(runs[:at] + runs[at + 1 :])) for at, one in enumerate(runs))
         distances = [(1 - r2(one, rest)) * one.var() for one, rest in own]
-        usual = np.quantile(distances, 1 - _FALSE_ALARMS, method="higher")
+        usual = np.quantile(distances, _USUAL, method="higher")
         allowed = max(usual, (_CLOSE_ENOUGH * observed.mean()) ** 2)
         threshold = min(threshold, 1 - allowed / observed.var())
-    scores = _compare(series.real, runs, series.quasi)
+    scores = _compare(values.real, runs, values.quasi)
     return scores | {
-        "valid": bool(scores["r2"] >= threshold),
+        "verdict": outcome,
+        "valid": outcome == "valid",
         "threshold": float(threshold),
         "orders": len(observed),
         "real_mean_s": float(observed.mean()),
@@ -198,19 +280,30 @@ def _score(series: _Series) -> dict[str, Any]:
     }
 
 
-def _fault(logic: float, inputs: float, threshold: float) -> str:
+def _fault(
+    followed: Followed,
+    real: pd.DataFrame,
+    quasi: pd.DataFrame,
+    traced: pd.DataFrame,
+    measure: str,
+    tolerance: float,
+) -> str:
     """If the log's own durations put the model right, the inputs were all that was wrong."""
-    # Correlated runs are nearly one run, and two single runs are twice as far apart, in squares,
-    # as one is from many pooled.
-    needed = 1 - 2 * (1 - threshold)
-    if logic >= needed:
+
+    def is_close(one: pd.DataFrame, runs: pd.DataFrame) -> bool:
+        verdict = judge_runs(followed, one, runs, _CORRELATED_RUNS, measure, tolerance).verdict
+        return verdict.outcome != "not valid" and verdict.figures[0].is_within
+
+    if is_close(real, traced):
         return "inputs"
-    return "logic" if inputs >= needed else "both"
+    first = traced[traced["replication"] == traced["replication"].iloc[0]]
+    return "logic" if is_close(first, quasi) else "both"
 
 
 def _processing_times(followed: Followed, worked: pd.DataFrame) -> pd.DataFrame:
     means = np.array([rule.duration.mean for *_, rule in followed.time_rules])
     both = pd.DataFrame({"real_mean_s": worked["work"], "model_mean_s": means[worked["timed_by"]]})
-    table = both.groupby(worked["resource"].astype(str)).mean()
-    unlike = (table["real_mean_s"] - table["model_mean_s"]).abs() / table.max(axis=1)
-    return table.loc[unlike.sort_values(ascending=False, kind="stable").index]
+    by_resource = both.groupby(worked["resource"].astype(str))
+    sums = by_resource.sum()
+    unlike = (sums["real_mean_s"] - sums["model_mean_s"]).abs()
+    return by_resource.mean().loc[unlike.sort_values(ascending=False, kind="stable").index]

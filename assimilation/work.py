@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from assimilation.following import Followed
 from assimilation.shifts import local_origin, shift_clock
 from ocelgen import Model
 from ocelgen.mining.families import cumulative
 from ocelgen.mining.visits import Floats, covering
+from ocelgen.replay.following import Followed
 
 
 def clock_tick(visits: pd.DataFrame) -> float:

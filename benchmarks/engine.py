@@ -57,8 +57,14 @@ def rate(run, clock=time.process_time) -> float:
 
 
 def simulation(model, workers=1, **size):
-    """The whole call: building the net, running it, and working out the KPIs."""
-    return lambda: ocelgen.simulate(model, workers=workers, **size).summary()["operations"]
+    """The whole call: building the net, running it, and working out the stations' KPIs."""
+
+    def run() -> int:
+        results = ocelgen.simulate(model, workers=workers, **size)
+        assert len(results.stations)
+        return results.operations
+
+    return run
 
 
 def show_ratio(what, ones, others, digits=1) -> None:

@@ -12,7 +12,7 @@ import assimilation
 import ocelgen
 from assimilation.control.deciding import Effort, at_branching_points, decide
 from assimilation.control.paths import Paths
-from assimilation.state.locating import Locator
+from ocelgen.replay.locating import Locator
 from twin_testbeds.five_machines import FiveMachineLine
 
 REPLICATIONS = 100

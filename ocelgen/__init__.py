@@ -19,7 +19,7 @@ from ocelgen.model.running import simulate
 from ocelgen.model.state import PlantState
 
 if TYPE_CHECKING:
-    from ocelgen.mining.pipeline import generate
+    from ocelgen.generating import generate
 
 __all__ = [
     "EventLog",
@@ -44,7 +44,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Mining needs scikit-learn and scipy.stats, which take a second to import. Runs do not.
     if name == "generate":
-        from ocelgen.mining.pipeline import generate
+        from ocelgen.generating import generate
 
         return generate
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -13,17 +13,17 @@ _PART = r"(\d+\.?\d*|\.\d+)\s*(min|[smhdw])\s*"
 Duration = str | float | timedelta
 
 
-def parse_duration(value: Duration, what: str = "duration") -> float:
+def parse_duration(value: Duration, what: str = "duration", may_be_zero: bool = False) -> float:
     """Seconds in a text such as ``90s``, ``2h`` or ``1d12h``, a timedelta, or a number of them."""
     if isinstance(value, timedelta):
         seconds = value.total_seconds()
-    elif not isinstance(value, str):
+    elif not isinstance(value, str) or value.strip() == "0":
         seconds = float(value)
     elif re.fullmatch(f"({_PART})+", text := value.strip().lower()):
         seconds = sum(float(number) * UNITS[unit] for number, unit in re.findall(_PART, text))
     else:
         raise InputError(f'{what} "{value}" is not understood. Write it as 90s, 10m, 2h or 3d.')
-    if not 0 < seconds < math.inf:
+    if not 0 < seconds < math.inf and not (may_be_zero and seconds == 0):
         raise InputError(f"{what} must be longer than zero, got {value}.")
     return seconds
 

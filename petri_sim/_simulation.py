@@ -125,13 +125,18 @@ class Simulation:
             pass
         return self
 
-    def stream(self, until: float = math.inf) -> Iterator[Trace]:
+    def stream(self, until: float = math.inf, *, stop_when_empty: bool = False) -> Iterator[Trace]:
         """As `run`, yielding the recorded firings in pieces and forgetting them.
 
         A long run then needs no memory for its past. Where the pieces end varies from run to run.
+        With `stop_when_empty`, it ends before `until` if the `must_empty` places are empty.
         """
-        for _ in self._slices(until):
-            yield self.trace(clear=True)
+        self._state.clock["finishing"] = stop_when_empty
+        try:
+            for _ in self._slices(until):
+                yield self.trace(clear=True)
+        finally:
+            self._state.clock["finishing"] = False
         yield self.trace(clear=True)
 
     def _slices(self, until: float) -> Iterator[None]:
@@ -139,13 +144,13 @@ class Simulation:
             raise NetError(f"until must not be before the clock ({self.now}), got {until}.")
         size, began = _FIRST_SLICE, time.monotonic()
         stop_if_cancelled()
-        while self._advance(until, size) == layout.PAUSED:
+        while (status := self._advance(until, size)) == layout.PAUSED:
             quick = time.monotonic() - began < _SLICE_SECONDS
             size = min(2 * size, _LARGEST_SLICE) if quick else max(size // 2, 1)
             yield
             stop_if_cancelled()
             began = time.monotonic()
-        if self.now < until < math.inf:
+        if self.now < until < math.inf and status != layout.DRAINED:
             clock = self._state.clock
             clock["instant_start"], clock["now"] = clock["firings"], until
 

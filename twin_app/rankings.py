@@ -37,19 +37,32 @@ def _change(comparison: Comparison, name: str) -> str:
     return f"{words} {unit}".strip() + share
 
 
+def _in_the_plant(comparison: Comparison, name: str) -> str:
+    """As in ``-1.50 to -0.95 h``."""
+    row = comparison.ranking.loc[name]
+    unit, size = unit_of(comparison, KPIS[comparison.rank_by].column)
+    if math.isnan(row["plant_low"]):
+        return "n/a"
+    ends = f"{row['plant_low'] / size:+z.2f} to {row['plant_high'] / size:+z.2f}"
+    return f"{ends} {'points' if unit == '%' else unit}".strip()
+
+
 def table(comparison: Comparison) -> Rows:
     ranking, first = comparison.ranking, KPIS[comparison.rank_by]
     # Output is shown once: as a count over a period, and otherwise as a rate.
     hidden = {"throughput_per_day" if "finished" in ranking else "makespan_s", first.column}
     others = [kpi for kpi in KPIS.values() if kpi.column in set(ranking) - hidden]
-    header = ["Rank", "Scenario", first.label, f'Against "{AS_IS}"', *(k.label for k in others)]
+    is_uncertain = bool((ranking["plant_high"] > ranking["high"]).any())
+    changes = [f'Against "{AS_IS}"', "In the real plant"][: 1 + is_uncertain]
+    header = ["Rank", "Scenario", first.label, *changes, *(k.label for k in others)]
     rows = [[*header, "Cannot be told from"]]
     for name, row in ranking.iterrows():
         own, *rest = (
             _number(row[k.column], unit_of(comparison, k.column)) for k in [first, *others]
         )
-        change = "" if name == AS_IS else _change(comparison, name)
-        rows.append([str(row["rank"]), name, own, change, *rest, "; ".join(row["tied_with"])])
+        cells = [_change(comparison, name), _in_the_plant(comparison, name)]
+        cells = [cell * (name != AS_IS) for cell in cells[: len(changes)]]
+        rows.append([str(row["rank"]), name, own, *cells, *rest, "; ".join(row["tied_with"])])
     return rows if ranking["tied_with"].map(bool).any() else [row[:-1] for row in rows]
 
 

@@ -1,45 +1,92 @@
 """Validation and monitoring in words and rows: the same in a terminal and in a report."""
 
+import math
+
+import pandas as pd
+
 from assimilation import Monitoring, Validation
 from ocelgen.durations import format_duration
 from ocelgen.model.tables import Rows
 
-# With fewer orders than this, passing validation says little.
-_FEW = 10
-
 LABELS = {"r2": "R²", "ks_p": "KS p", "dtw": "DTW", "spectral": "Spectral"}
 
-
-_MEASURES = {"cycle-time": "cycle time", "inter-departure": "inter-departure time"}
 _FAULTS = {
     "inputs": "The inputs are at fault: given the log's own processing times, it fits.",
-    "logic": "The logic is at fault: given the log's own processing times, it still does not fit. "
-    "Look at capacities, routes, queue rules, travel and stoppages.",
+    "logic": "The logic is at fault: given the log's own processing times, it still does not fit.",
     "both": "Logic and inputs are both at fault: the log's own processing times change the "
     "result, but do not put it right.",
 }
+_PERCENTILES = {"mean": "Mean", "median": "Median", "p90": "90th percentile"}
+_MOST_TYPES = 12
+# Stations are listed down to this share of the largest effect, and up to so many.
+_NOTABLE, _MOST_STATIONS = 0.1, 5
 
 
 def _cells(scores: dict[str, float]) -> list[str]:
     return [format(scores[name], ".2g" if name == "ks_p" else ".3f") for name in LABELS]
 
 
+def figures(validation: Validation) -> Rows:
+    """What the verdict compares: for all orders, and for the commonest types that have enough."""
+    table = validation.figures.fillna({"order_type": ""}).set_index(["order_type", "figure"])
+    rows = [
+        ["Orders", "Count", *(f"{name}: plant, model" for name in _PERCENTILES.values()), "Verdict"]
+    ]
+    for name in table.index.unique("order_type")[: _MOST_TYPES + 1]:
+        own = validation.by_order_type.loc[name] if name in validation.by_order_type.index else {}
+        cells = [_pair(table.loc[name, figure]) for figure in _PERCENTILES]
+        if name:
+            rows.append([name, str(own.get("orders", "")), *cells, own.get("verdict", "not valid")])
+        else:
+            rows.append(["All", str(validation.orders), *cells, validation.verdict])
+    return rows
+
+
+def _pair(figure: pd.Series) -> str:
+    """As in ``11.1 h, 10.7 h (-3%)``."""
+    error = f" ({figure['error']:+z.0%})" if math.isfinite(figure["error"]) else ""
+    return f"{format_duration(figure['real'])}, {format_duration(figure['simulated'])}{error}"
+
+
 def table(validation: Validation) -> Rows:
+    """The papers' scores, which do not decide the verdict."""
     summary = validation.summary()
     by_type = summary["by_order_type"] if len(summary["by_order_type"]) > 1 else {}
-    header = ["Orders", "Count", "Real mean", "Simulated", *LABELS.values(), "R² needed", "Valid"]
+    return [["Scores", "Count", *LABELS.values()]] + [
+        [name, str(each["orders"]), *_cells(each)]
+        for name, each in [("All", summary), *by_type.items()][: _MOST_TYPES + 1]
+    ]
+
+
+def suspects(validation: Validation) -> pd.DataFrame:
+    """The stations whose differences weigh most in the cycle time."""
+    weights = validation.stations["weight_s"]
+    return validation.stations[weights >= _NOTABLE * weights.max()][:_MOST_STATIONS]
+
+
+def stations(validation: Validation) -> Rows:
+    """The `suspects`, real against simulated."""
+    whose = f" of {validation.stations_for}" if validation.stations_for else ""
+    header = ["Station", f"Effect on cycle time{whose}"]
+    header += [f"{what}: plant, model" for what in ("Visits an order", "Wait", "Time")]
     return [header] + [
         [
-            name,
-            str(each["orders"]),
-            format_duration(each["real_mean_s"]),
-            format_duration(each["simulated_mean_s"]),
-            *_cells(each),
-            f"{each['threshold']:.3f}",
-            ("yes" if each["orders"] >= _FEW else "too few to tell") if each["valid"] else "no",
+            str(name),
+            "+" * (row["effect_s"] > 0) + format_duration(row["effect_s"]),
+            f"{row['real_visits']:.2f}, {row['model_visits']:.2f}",
+            *(
+                f"{format_duration(row[f'real_{part}'])}, {format_duration(row[f'model_{part}'])}"
+                for part in ("wait_s", "time_s")
+            ),
         ]
-        for name, each in [("All", summary), *by_type.items()]
+        for name, row in suspects(validation).iterrows()
     ]
+
+
+def advice(validation: Validation) -> list[str]:
+    """What to try, once for all the `suspects` that it applies to."""
+    by_advice = suspects(validation).groupby("advice", sort=False).groups
+    return [f"{', '.join(names)}: {words}" for words, names in by_advice.items()]
 
 
 def correlated(validation: Validation) -> Rows:
@@ -52,22 +99,8 @@ def correlated(validation: Validation) -> Rows:
 
 def verdict(validation: Validation) -> str:
     """A few sentences on how well a model fits, and why not."""
-    real, simulated = validation.real_mean_s, validation.simulated_mean_s
-    sentences = [
-        f"The model is {'valid' if validation.valid else 'not valid'} for this log: its mean "
-        f"{_MEASURES[validation.measure]} is {format_duration(simulated)} against "
-        f"{format_duration(real)} ({simulated / real - 1 if real else 0:+z.1%}), and sorted R² is "
-        f"{validation.r2:.3f} where {validation.threshold:.3f} is needed."
-    ]
-    if validation.fault:
-        sentences.append(_FAULTS[validation.fault])
-    if validation.fault in ("inputs", "both"):
-        sentences += [
-            f"The largest difference is at {name}, which takes {format_duration(took)} in the log "
-            f"and {format_duration(modelled)} in the model."
-            for name, took, modelled in validation.processing_times[:1].itertuples()
-        ]
-    return " ".join(sentences)
+    fault = f" {_FAULTS[validation.fault]}" if validation.fault else ""
+    return validation.explanation + fault
 
 
 def alarms(monitoring: Monitoring) -> Rows:

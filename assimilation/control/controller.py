@@ -13,13 +13,13 @@ from assimilation.control.paths import Path, Paths
 from assimilation.control.recent import Recent
 from assimilation.differences import time_rules_of
 from assimilation.forecasting.updating import updated
-from assimilation.state.locating import Locator
 from assimilation.state.synchronising import state_from
-from assimilation.state.trails import History, Visit
 from ocelgen import InputError, Model, PlantState
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.logs.times import Time
 from ocelgen.mining.pipeline import mine
+from ocelgen.replay.locating import Locator
+from ocelgen.replay.trails import History, Visit
 
 # Orders kept for mining, and of those the latest that a state is read from besides the open ones.
 _KEPT, _LATEST = 500, 30

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,15 @@ from assimilation.control.paths import Path, Paths, RuleKey
 from assimilation.forecasting.predicting import experiment_from
 from assimilation.forecasting.runs import Outlook
 from assimilation.forecasting.updating import present_model
-from assimilation.state.locating import Locator, Place
 from assimilation.state.synchronising import known_at, synchronise
 from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.logs.times import Time
 from ocelgen.mining.visits import Floats
+from ocelgen.model.caveats import model_caveats, order_caveats
 from ocelgen.model.net.plant_net import EXIT, TRIAL, Live
+from ocelgen.model.net.variants import Variants, each_variant
+from ocelgen.model.unseen import with_order_types
+from ocelgen.replay.locating import Locator, Place
 from petri_sim import count, lookup
 
 # Replications come in rounds of this many. A difference is clear at so many standard errors.
@@ -71,11 +75,12 @@ def route(
     """A row for each order at a branching point, with the fields of a `Decision`.
 
     Each allows for the paths recommended to the orders ahead of it. `model`, `at` and `update` are
-    as for `predict`. Notes are in ``attrs["notes"]``.
+    as for `predict`. Notes and caveats are in `attrs`.
     """
     effort, (known, moment) = Effort(threshold, replications, seed).checked(), known_at(log, at)
     current, changes = (model, []) if model and not update else present_model(known, model)
-    state, paths = synchronise(current, known, moment), Paths(Locator(current))
+    state = synchronise(current, known, moment)
+    paths = Paths(Locator(with_order_types(current, [each.order_type for each in state.positions])))
     decisions, chosen = [], dict[str, Path]()
     for number in at_branching_points(paths, state):
         decision, path = decide(current, paths, state, number, chosen, effort)
@@ -84,6 +89,7 @@ def route(
     table = pd.DataFrame(decisions, columns=list(Decision._fields))
     table.insert(0, "at", pd.Series(moment, table.index))
     table.attrs["notes"] = [*(f"{each}." for each in changes), *state.warnings]
+    table.attrs["caveats"] = [*model_caveats(current), *order_caveats(current, None, state)]
     return table
 
 
@@ -120,12 +126,13 @@ def decide(
     for key in {key for path in options for key in path.moves}:
         moves = [-1, *(path.moves.get(key, -1) for path in options)]
         steering[key][number] = lookup(moves, count(TRIAL))
-    trials = [
-        experiment_from(model, Live(state, True, steering), None, effort.seed).simulation([EXIT])
-    ]
+    variants = Variants(_ROUND, effort.seed)
+    experiment = experiment_from(model, Live(state, steering), None, effort.seed)
+    forks = [replace(experiment, variants=variants).simulation([EXIT])]
     for _ in options:
-        trials.append(trials[-1].fork())
-        trials[-1].put(TRIAL)
+        forks.append(forks[-1].fork())
+        forks[-1].put(TRIAL)
+    trials = [each_variant(fork, variants) for fork in forks]
 
     outlook, watched = Outlook(model, state), np.array([number])
     times: dict[int, list[float]] = {trial: [] for trial in range(len(trials))}
@@ -133,7 +140,8 @@ def decide(
     while done < effort.replications:
         more = range(done, done := min(done + _ROUND, effort.replications))
         for trial, own in times.items():
-            own += (outlook.exits(trials[trial].fork(replication=r), watched)[0] for r in more)
+            runs = (trials[trial][r % _ROUND].fork(replication=r) for r in more)
+            own += (outlook.exits(run, watched).times[0] for run in runs)
         spent += len(more) * len(times)
         # An order that never gets out counts as far later than any that does.
         results = {trial: np.minimum(own, 1e12) for trial, own in times.items()}

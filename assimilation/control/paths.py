@@ -3,7 +3,7 @@
 from functools import cache
 from typing import NamedTuple
 
-from assimilation.state.locating import Locator, Onward, Place
+from ocelgen.replay.locating import Locator, Onward, Place
 
 _MOST_PATHS, _LONGEST = 16, 1000
 # Alternatives meet again within so many steps.

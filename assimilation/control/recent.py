@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from assimilation.state.trails import Trail, Visit
 from ocelgen import EventLog, InputError
 from ocelgen.logs.columns import ARRIVE, EVENT_CLASSES, PRODUCE
 from ocelgen.logs.event_log import TIME_COLUMNS, UNTYPED, Reading, assemble
 from ocelgen.logs.times import from_seconds
+from ocelgen.replay.trails import Trail, Visit
 
 _FIELDS = ("timestamp", "order", "resource", "event")
 

@@ -1,12 +1,13 @@
 """The remaining cycle time of every order in progress (Lugaresi et al. 2023, section 4.1)."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from assimilation.forecasting.runs import Outlook
+from assimilation.forecasting.runs import Future, Outlook
 from assimilation.forecasting.updating import present_model
 from assimilation.state.synchronising import known_at, synchronise
 from ocelgen import EventLog, InputError, Model, PlantState
@@ -14,15 +15,23 @@ from ocelgen.errors import listing
 from ocelgen.files import PathLike
 from ocelgen.logs.orders import read_orders
 from ocelgen.logs.times import Time, from_seconds
+from ocelgen.model.caveats import load_caveats, model_caveats, order_caveats
 from ocelgen.model.experiment import Experiment
+from ocelgen.model.kpis.intervals import MOST_DRAWS
 from ocelgen.model.net.plant_net import EXIT, Live
-from petri_sim import replicate
+from ocelgen.model.net.variants import Variants, choose_variant
+from ocelgen.model.unseen import with_order_types
+from petri_sim import Simulation, replicate
 
 # With fewer orders in progress a run is over before a second thread could help.
 _WORTH_THREADS = 200
 # By default there are 200 runs, or as few as 20 where the orders in progress times runs pass this.
 _ORDER_RUNS = 100_000
 _NAMED_DOWN = 5
+_OVERLOADED = (
+    "In the model the plant is overloaded: work in progress grows without end. Releases were "
+    "stopped so that the last orders could finish, and their forecasts say little."
+)
 
 
 def predict(
@@ -39,15 +48,17 @@ def predict(
 
     Nothing later than that time is read. The `model` is mined from what came before; one that is
     given is brought up to date from it, unless `update` is false. `orders` are the releases still
-    to come. ``docs/forecasts.md`` has the columns. Notes are in ``attrs["notes"]``.
+    to come. ``docs/forecasts.md`` has the columns. Notes are in ``attrs["notes"]``, and what limits
+    the forecast is in ``attrs["caveats"]``.
     """
     times = [at] if at is None or isinstance(at, str | datetime) else list(at)
-    tables, notes = [], list[str]()
+    tables, notes, caveats = [], list[str](), list[str]()
     for time in times or [None]:
         known, moment = known_at(log, time)
         current, changes = (model, []) if model and not update else present_model(known, model)
         state = synchronise(current, known, moment)
         tables.append(table := forecast(current, state, orders, replications, seed))
+        caveats += table.attrs.pop("caveats")
         notes += [*(f"{each}." for each in changes), *state.warnings]
         down = [f"{name} leaves work waiting, and is taken to be down." for name in state.down]
         together = f"These leave work waiting, and are taken to be down: {listing(state.down)}."
@@ -56,6 +67,7 @@ def predict(
             notes.append(f"In the model these orders never finish: {listing(stuck)}.")
     result = pd.concat(tables, ignore_index=True)
     result.attrs["notes"] = list(dict.fromkeys(notes))
+    result.attrs["caveats"] = list(dict.fromkeys(caveats))
     return result
 
 
@@ -72,11 +84,17 @@ def forecast(
     if replications < 1:
         raise InputError(f"--replications must be 1 or more, got {replications}.")
     numbers = np.flatnonzero([each.order is not None for each in state.positions])
-    base = experiment_from(model, Live(state, doubt=True), orders, seed).simulation([EXIT])
+    experiment = experiment_from(model, Live(state), orders, seed)
+    draws = min(replications, MOST_DRAWS) if replications > 1 else 0
+    base = replace(experiment, variants=Variants(draws, seed)).simulation([EXIT])
     outlook, workers = Outlook(model, state), 1 if len(numbers) < _WORTH_THREADS else None
-    exits = np.array(
-        replicate(base, lambda run: outlook.exits(run, numbers), replications, workers=workers)
-    )
+
+    def run(simulation: Simulation) -> Future:
+        variant = simulation.replication % draws if draws else 0
+        return outlook.exits(choose_variant(simulation, variant), numbers)
+
+    futures = replicate(base, run, replications, workers=workers)
+    exits = np.array([future.times for future in futures])
     low, middle, high = (
         np.where(np.isinf(each), np.nan, each).round(3)
         for each in np.quantile(exits, [0.1, 0.5, 0.9], axis=0, method="inverted_cdf")
@@ -97,7 +115,15 @@ def forecast(
             **found[["order_type", "station", "status"]],
         }
     )
-    return table.sort_values(["remaining_s", "order"], ignore_index=True)
+    table = table.sort_values(["remaining_s", "order"], ignore_index=True)
+    coming = None if orders is None else experiment.orders
+    table.attrs["caveats"] = [
+        *model_caveats(model),
+        *order_caveats(model, coming, state),
+        *load_caveats(model, model, coming),
+        *([_OVERLOADED] if np.mean([future.overflowed for future in futures]) > 0.5 else []),
+    ]
+    return table
 
 
 def experiment_from(
@@ -107,6 +133,7 @@ def experiment_from(
     at = live.state.at
     if orders is not None:
         coming = read_orders(orders, model.order_types)
+        model = with_order_types(model, coming["order_type"].unique())
     elif model.releases.gap or model.releases.wip_limit:
         return Experiment(model, at, seed).going_on_from(live)
     else:

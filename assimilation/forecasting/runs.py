@@ -2,46 +2,58 @@
 
 import contextlib
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ocelgen import Model, PlantState
 from ocelgen.mining.visits import Floats
-from ocelgen.model.net.plant_net import CLOSED
+from ocelgen.model.net.plant_net import CLOSED, IN_PLANT
 from petri_sim import Simulation, SimulationError
 
 # Beyond so many times the first guess, releases stop, so that even a starved order gets out.
 _PATIENCE = 30
+# They also stop once the plant holds so many times its orders of the start, and this many more.
+_CROWDING, _ROOM = 3, 1000
+
+
+class Future(NamedTuple):
+    """One run from a state."""
+
+    #: When each order leaves, or infinity if it never does.
+    times: Floats
+    #: Whether the plant filled up without end before they had.
+    overflowed: bool
 
 
 class Outlook:
     """Runs simulations that record Exit and start from one state."""
 
     def __init__(self, model: Model, state: PlantState) -> None:
-        ages = [-min(each.release, each.since) for each in state.positions if each.order]
-        work = sum(station.times[-1].duration.mean for station in model.stations)
-        self._limit = _PATIENCE * max(np.nanmax([*ages, work]), 1.0)
-        # Only speed depends on this: it grows to what most runs need, so they stop just once.
-        self._horizon = self._limit / _PATIENCE / 2
+        ages = [-np.fmin(each.release, each.since) for each in state.positions if each.order]
+        work = max(sum(station.times[-1].duration.mean for station in model.stations), 1.0)
+        self._limit = _PATIENCE * max([*ages, work])
+        self._most_in_plant = _CROWDING * len(state.positions) + _ROOM
+        # Not the oldest order's age: one stale row can make that years.
+        self._first_look = max(float(np.median(ages or [0])), work)
 
-    def exits(self, simulation: Simulation, orders: NDArray[np.int64]) -> Floats:
-        """When each of the orders with these numbers leaves, or infinity if it never does."""
+    def exits(self, simulation: Simulation, orders: NDArray[np.int64]) -> Future:
+        """Run until the orders with these numbers have left."""
         # Speed: most runs are so short that arrays would cost more than they save.
-        numbers, until = orders.tolist(), self._horizon
+        numbers, until = orders.tolist(), self._first_look
         left: dict[int, float] = {}
-        while True:
-            times = self._note(simulation.run(until), left, numbers)
-            if (last := max(times, default=0.0)) < math.inf:
-                self._horizon = min(max(self._horizon, 1.05 * last), self._limit)
-                return np.array(times)
-            if until == self._limit:
-                break
-            until = min(1.5 * until, self._limit)
-        simulation.put(CLOSED)
+        overflowed = False
         with contextlib.suppress(SimulationError):  # Such as at a station that has stopped.
+            while until <= self._limit and not overflowed:
+                times = self._note(simulation.run(until), left, numbers)
+                if max(times, default=0.0) < math.inf:
+                    return Future(np.array(times), False)
+                overflowed = simulation.count(IN_PLANT) > self._most_in_plant
+                until *= 2
+            simulation.put(CLOSED)
             simulation.run()
-        return np.array(self._note(simulation, left, numbers))
+        return Future(np.array(self._note(simulation, left, numbers)), overflowed)
 
     @staticmethod
     def _note(simulation: Simulation, left: dict[int, float], numbers: list[int]) -> list[float]:

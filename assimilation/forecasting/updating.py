@@ -7,6 +7,7 @@ from typing import Any
 from assimilation.differences import differences, digest, time_rules_of
 from assimilation.edits import station_in
 from ocelgen import EventLog, InputError, Model
+from ocelgen.generating import checked
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.model.rules import first_applying
 from ocelgen.model.stations import Station
@@ -18,7 +19,10 @@ Edit = Callable[[dict[str, Any]], None]
 
 
 def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]:
-    """It comes with notes on what has changed."""
+    """Return the model brought up to the end of the log, and a sentence for each change.
+
+    Without a `model`, one is mined and checked.
+    """
     try:
         mined = mine(log, latest=True)
     except InputError:
@@ -27,7 +31,7 @@ def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]
         return model, []
     notes = [change.told(mined.origin) for change in mined.changes]
     if model is None:
-        return _repairable(mined.model), notes
+        return checked(_repairable(mined.model), log, mined.unchanged_since), notes
     current = updated(model, mined)
     return current, differences(digest(model), digest(current))
 

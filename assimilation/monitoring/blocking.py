@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from assimilation.edits import station_in
-from assimilation.following import Followed
 from assimilation.monitoring.signals import Change
 from assimilation.work import clock_tick, entering
+from ocelgen.replay.following import Followed
 
 _FEWEST, _MOSTLY = 3, 0.6
 

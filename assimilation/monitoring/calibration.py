@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from assimilation.following import Followed, follow
 from assimilation.monitoring.readings import read
 from assimilation.monitoring.signals import Checks, Signal
 from assimilation.monitoring.stops import MARGIN
-from assimilation.replay import experiment_with, opening_of
 from ocelgen import EventLog, InputError
 from ocelgen.model.simulated_log import simulated_log
+from ocelgen.replay.following import Followed, follow
+from ocelgen.replay.releasing import experiment_with, opening_of
 from petri_sim import SimulationError
 from twin_validators import Score
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from assimilation.edits import add_resource, station_in
-from assimilation.following import Followed
 from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
 from assimilation.work import clock_tick
 from ocelgen.mining.visits import Floats, covering
+from ocelgen.replay.following import Followed
 
 # Logs hold slips. This share of a resource's starts may be impossible, and this many more.
 _SLIPS, _FLOOR = 0.05, 2.5

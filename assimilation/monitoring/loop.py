@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assimilation.following import follow
 from assimilation.monitoring.calibration import Limits, calibrate
 from assimilation.monitoring.readings import Readings, read
 from assimilation.monitoring.signals import Change, Checks
 from assimilation.monitoring.upkeep import Upkeep
-from assimilation.replay import whole_orders
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration, format_duration, parse_duration
 from ocelgen.errors import listing
 from ocelgen.logs.times import from_seconds
+from ocelgen.replay.following import follow
+from ocelgen.replay.releasing import whole_orders
 from twin_validators import SCORES, Score
 
 _STATUSES = ("valid", "warning", "not valid")

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from assimilation.correlated import correlated_run, rolling_ranks
-from assimilation.following import Followed
 from assimilation.monitoring.excess import excess_signals
 from assimilation.monitoring.routing import routing_signals
 from assimilation.monitoring.signals import Checks, Signal
 from assimilation.monitoring.silence import silence_signals
 from assimilation.monitoring.times import overrun_signals, time_signals
-from assimilation.replay import whole_orders
 from assimilation.work import operations_worked
 from ocelgen.mining.visits import Floats, covering
+from ocelgen.replay.following import Followed
+from ocelgen.replay.releasing import whole_orders
 from twin_validators import Score
 
 _FEWEST_ORDERS = 5

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from assimilation.edits import station_in
-from assimilation.following import OUTSIDE, Followed
 from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
-from assimilation.moves import moves
 from ocelgen import InputError, generate
 from ocelgen.logs.event_log import assemble
 from ocelgen.logs.times import from_seconds
 from ocelgen.mining.visits import Floats, rounded
 from ocelgen.model.rules import RouteRule
+from ocelgen.replay.following import OUTSIDE, Followed
+from ocelgen.replay.moves import moves
 
 # A mined share is an estimate: up to this multiple of it, plus this much, counts as unchanged.
 _FACTOR, _STRAYS = 1.1, 0.03
@@ -177,7 +177,9 @@ def _new_routes(followed: Followed, since: float, now: float, model: dict[str, A
         return False
     recent = assemble(log.operations[newer], log.orders, log.reading)
     try:
-        mined = generate(recent.between(until=from_seconds([now], followed.origin)[0])).model_dump()
+        mined = generate(
+            recent.between(until=from_seconds([now], followed.origin)[0]), quick=True
+        ).model_dump()
     except InputError:
         return False
     old = {station["name"]: station for station in model["stations"]}

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from assimilation.edits import remove_resource
-from assimilation.following import Followed, likeliest
 from assimilation.monitoring.signals import Change, Checks, Signal
 from assimilation.monitoring.stops import longest_pause, longest_shutdown
 from assimilation.shifts import local_origin, shift_clock
@@ -17,6 +16,7 @@ from ocelgen.durations import format_duration
 from ocelgen.mining.changes.waiting import work_waiting
 from ocelgen.mining.visits import Floats, codes, combined, covering
 from ocelgen.model.stations import Station
+from ocelgen.replay.following import Followed, likeliest
 
 #: A silence as long as this many operations is never an alarm.
 _OPERATIONS = 3

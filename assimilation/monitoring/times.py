@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from scipy import special
 
 from assimilation.edits import set_times, station_in
-from assimilation.following import Followed
 from assimilation.monitoring.blocking import new_blocking
 from assimilation.monitoring.signals import Change, Checks, Signal, latest, totals
 from assimilation.monitoring.stops import longest_holds
@@ -19,6 +18,7 @@ from ocelgen.durations import format_duration
 from ocelgen.mining.families import cumulative, fit_best
 from ocelgen.mining.visits import Floats, rounded
 from ocelgen.model.distributions import Distribution, Moments
+from ocelgen.replay.following import Followed
 
 # A mined model is itself an estimate. Times within this share of the mean, or this many standard
 # deviations, count as unchanged; and this share of them may come from a far wider distribution.

@@ -97,6 +97,7 @@ def _plain(sample: Sample) -> dict[str, Any]:
     if state := sample.state:
         positions = [p._asdict() | {"ways": [w._asdict() for w in p.ways]} for p in state.positions]
         keys["state"] = vars(state) | {"positions": positions, "turns": list(state.turns.items())}
+        keys["state"]["further_turns"] = list(state.further_turns.items())
     return keys | {"model": json.loads(sample.model.to_json())}
 
 
@@ -137,4 +138,5 @@ def _state(keys: dict[str, Any], at: pd.Timestamp) -> PlantState:
         for name, kinds in keys.get("wear", {}).items()
     }
     keys.update(at=at, positions=positions, turns=dict(keys["turns"]), wear=wear)
+    keys["further_turns"] = dict(keys.get("further_turns", ()))
     return PlantState(**keys)

@@ -6,10 +6,10 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from assimilation.state.locating import Locator
-from assimilation.state.trails import History, Trail
 from ocelgen.mining.visits import Floats
 from ocelgen.model.stations import Station
+from ocelgen.replay.locating import Locator
+from ocelgen.replay.trails import History, Trail
 
 Rows = NDArray[np.intp]
 
@@ -79,7 +79,7 @@ class Activity:
             station, source = divmod(pair, len(names))
             self.served[names[station]][names[source]] = float(latest[pair])
 
-    def departures(self, source: str | None) -> list[tuple[str, str | None]]:
+    def departures(self, source: str | None) -> list[tuple[Trail, str | None]]:
         """The orders as they left a station, each with the station that it was next seen at."""
         history, code = self._history, self._names.index(source)
         trails, lasts, end = history.trails, history.bounds[1:] - 1, history.times[:, 2]
@@ -87,7 +87,7 @@ class Activity:
             (
                 self._left[row],
                 row,
-                trails[self._orders[row]].order,
+                trails[self._orders[row]],
                 self._names[self._stations[row]],
             )
             for row in np.flatnonzero((self._sources == code) & ~np.isnan(self._left))
@@ -95,7 +95,7 @@ class Activity:
         unseen = (self._stations[lasts] == code) & ~np.isnan(end[lasts])
         for number in np.flatnonzero(unseen).tolist():
             row, trail = lasts[number], trails[number]
-            moves.append((end[row], row, trail.order, trail.bound_for))
+            moves.append((end[row], row, trail, trail.bound_for))
         return [move[2:] for move in sorted(moves, key=lambda move: move[:2])]
 
     def started_after(self, resource: str, time: float) -> list[float]:

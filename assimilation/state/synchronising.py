@@ -9,9 +9,7 @@ from functools import partial
 import pandas as pd
 
 from assimilation.state.activity import Activity
-from assimilation.state.locating import RELEASE, Locator, Place
 from assimilation.state.outages import find_down
-from assimilation.state.trails import History, Trail
 from assimilation.state.wear import with_wear
 from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
@@ -19,6 +17,9 @@ from ocelgen.errors import listing
 from ocelgen.logs.times import Time, parse_time
 from ocelgen.mining.signposts import signposted
 from ocelgen.model.state import PlantState, Position, Way
+from ocelgen.model.unseen import with_order_types
+from ocelgen.replay.locating import RELEASE, Locator, Place
+from ocelgen.replay.trails import History, Trail
 
 # An order is lost if it is silent for this many times longer than any other ever was.
 _LOST = 3
@@ -34,6 +35,7 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     bound_for = signposted(known, {each.name: each.resources for each in model.stations})
     for trail in history.trails:
         trail.bound_for = bound_for.get(trail.order)
+    model = with_order_types(model, known.orders["order_type"].unique())
     return state_from(Locator(model), history, moment, 0.0)
 
 
@@ -87,6 +89,7 @@ def state_from(
             positions.append(position._replace(dedications=dedications))
     positions += _returning(whereabouts, len(positions), done)
     positions.sort(key=lambda each: (whereabouts.expected_arrival(each), each.release))
+    turns = whereabouts.turns()
     state = PlantState(
         at,
         [_from_now(each, now) for each in _with_blocking(locator, positions)],
@@ -94,7 +97,8 @@ def state_from(
             name: {**trail.fields, "order_type": trail.order_type, "operation": operation}
             for name, (trail, operation) in activity.last_run.items()
         },
-        turns=whereabouts.turns(),
+        turns={source: own[0] for source, own in turns.items()},
+        further_turns={source: own[1:] for source, own in turns.items() if own[1:]},
         last_release=max(trail.release for trail in trails) - now,
         warnings=[
             f"{len(orders)} orders {why}, and are left out: {listing(orders)}."

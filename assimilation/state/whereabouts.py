@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from assimilation.state.activity import Activity
-from assimilation.state.locating import Place
 from ocelgen.model.rules import RouteRule
 from ocelgen.model.state import Position, Way
+from ocelgen.replay.locating import Place
 
 # The chance of no news where the model says there must have been some: by a lost row, and by a
 # station that is down or out of order.
@@ -39,7 +39,7 @@ class Whereabouts:
 
     def ways(self, order: str | None, kind: str, place: Place, since: float) -> list[Way]:
         """The visits that may follow `place`, or none if the order more likely left the plant."""
-        _, rule, places, chances = self.activity.locator.onward(kind, place)
+        number, rule, places, chances = self.activity.locator.onward(kind, place)
         if places == [None]:
             return []
         weights = [
@@ -52,7 +52,7 @@ class Whereabouts:
         if (
             rule.choose == "alternate"
             and not sent
-            and order in (rota := self._rota(place.station)[0])
+            and order in (rota := self._rota(place.station, number)[0])
         ):
             sent = [rota[order]]
         weights = [
@@ -73,10 +73,14 @@ class Whereabouts:
             return position.since
         return position.since + self._journey(position.source, position.ways[0].station)[25]
 
-    def turns(self) -> dict[str | None, int]:
-        """Whose turn is next, wherever orders go on in turn."""
-        sources = (source for source in (None, *self._stations) if self._alternating(source))
-        return {source: self._rota(source)[1] for source in sources}
+    def turns(self) -> dict[str | None, list[int]]:
+        """Wherever orders go on in turn: whose turn is next, for each rule that alternates."""
+        turns: dict[str | None, list[int]] = {}
+        for source in (None, *self._stations):
+            for number, rule in enumerate(self._rules(source)):
+                if rule.choose == "alternate":
+                    turns.setdefault(source, []).append(self._rota(source, number)[1])
+        return turns
 
     def _would_show(self, station: str) -> bool:
         return station in self.activity.logged or station in self.free
@@ -100,19 +104,28 @@ class Whereabouts:
                 times = times + usable[0].duration.quantiles(_LEVELS)
         return times
 
-    def _alternating(self, source: str | None) -> RouteRule | None:
-        rules = self._stations[source].routing if source else self.activity.locator.model.entry
-        return next((rule for rule in rules if rule.choose == "alternate"), None)
+    def _rules(self, source: str | None) -> list[RouteRule]:
+        return self._stations[source].routing if source else self.activity.locator.model.entry
 
-    def _in_turn(self, source: str | None) -> tuple[dict[str | None, str], int]:
-        """Where each unseen order went if all went in turn, and whose turn is next."""
-        rule = self._alternating(source)
-        assert rule
-        targets = [move.to for move in rule.next]
+    def _in_turn(self, source: str | None, number: int) -> tuple[dict[str | None, str], int]:
+        """Where each unseen order went if all went in turn by this rule, and whose turn is next."""
+        rules = self._rules(source)
+        targets = [move.to for move in rules[number].next]
+
+        @cache
+        def is_for(kind: str) -> bool:
+            """Whether the rule can apply to the type, and no earlier one always does."""
+            own = [rule for rule in rules[: number + 1] if kind in (rule.order_types or [kind])]
+            general = (
+                rule.model_copy(update={"order_types": None}).is_general for rule in own[:-1]
+            )
+            return bool(own) and own[-1] is rules[number] and not any(general)
+
         moves = [
-            (order, targets.index(to) if to else None)
-            for order, to in self.activity.departures(source)
-            if order not in self._decided and (to is None or to in targets)
+            (trail.order, targets.index(to) if to else None)
+            for trail, to in self.activity.departures(source)
+            if trail.order not in self._decided and is_for(trail.order_type)
+            if to is None or to in targets
         ]
         offsets = [
             (to - count) % len(targets) for count, (_, to) in enumerate(moves) if to is not None

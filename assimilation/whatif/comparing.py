@@ -10,10 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from assimilation.state.synchronising import known_at, synchronise
-from assimilation.whatif.editing import edited, repaired
-from assimilation.whatif.measures import KPIS, keeps_growing, measure
-from assimilation.whatif.present import as_it_is, with_intervals_of, worn
+from assimilation.whatif.editing import edited, is_timed, repaired
+from assimilation.whatif.measures import KPIS, measure
+from assimilation.whatif.present import starting_point, with_intervals_of, worn
 from assimilation.whatif.ranking import rank
 from assimilation.whatif.reading import dotted, read_scenarios
 from assimilation.whatif.scenarios import Scenario
@@ -22,9 +21,13 @@ from ocelgen.durations import Duration
 from ocelgen.errors import suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time
+from ocelgen.model.caveats import model_caveats, order_caveats, run_caveats
 from ocelgen.model.experiment import Experiment
+from ocelgen.model.kpis import measures
+from ocelgen.model.kpis.intervals import draws_for, paired, uncertain_runs, with_plant_interval
+from ocelgen.model.kpis.settling import long_enough, steady_period
 from ocelgen.model.replications import Replications, Run
-from ocelgen.model.running import plan
+from ocelgen.model.running import plan, with_warm_up
 from ocelgen.model.stations import Period, Resource
 from ocelgen.notebook import as_html
 from petri_sim import spread
@@ -39,6 +42,7 @@ class Comparison:
 
     #: A row for each scenario, the best first: `rank`, the mean of each KPI, and for the one in
     #: `rank_by` the `difference` from "as is", its interval `low` to `high`, and `tied_with`.
+    #: `plant_low` to `plant_high` is the interval of that difference in the real plant.
     ranking: pd.DataFrame
     rank_by: str
     #: The KPIs of each `scenario` and `replication`.
@@ -53,6 +57,10 @@ class Comparison:
     #: The orders in the plant at the start.
     under_way: int
     warnings: list[str]
+    #: What limits the comparison, in sentences.
+    caveats: list[str]
+    #: The time at the start of each run of "as is" that cycle time and the averages leave out.
+    warm_up_s: float
 
     def summary(self) -> dict[str, Any]:
         """The ranking as plain data."""
@@ -64,11 +72,13 @@ class Comparison:
             "under_way": self.under_way,
             "replications": self.replications["replication"].nunique(),
             "scenarios": self.ranking.reset_index().to_dict("records"),
+            "warm_up_s": self.warm_up_s,
             "warnings": self.warnings,
+            "caveats": self.caveats,
         }
 
     def _repr_html_(self) -> str:
-        return as_html(self, self.ranking, notes=self.warnings)
+        return as_html(self, self.ranking, notes=[*dict.fromkeys(self.caveats + self.warnings)])
 
     def __repr__(self) -> str:
         best = self.ranking.iloc[0]
@@ -91,12 +101,13 @@ def what_if(
     replications: int = 50,
     seed: int = 0,
     workers: int | None = None,
+    warm_up: Duration | None = None,
 ) -> Comparison:
     """Simulate a model as it is and under each scenario, and rank them.
 
     `scenarios` is a TOML file, or each scenario's changes by its name. Runs start from an empty
     plant, or from the state in `log` at the time `at`, by default its end. The model is then
-    brought up to date from the log, unless `update` is false. Releases are as for
+    brought up to date from the log, unless `update` is false. Releases and the `warm_up` are as for
     `ocelgen.simulate`. What is given here goes before what the file says.
     """
     file, source = read_scenarios(scenarios)
@@ -104,13 +115,9 @@ def what_if(
         raise InputError(f"--replications must be 2 or more to compare, got {replications}.")
     if orders is None and count is None and duration is None:
         count, duration = file.count, file.duration
-    current, state, warnings = model, None, []
+    current, state, warnings = model, None, list[str]()
     if log is not None:
-        known, moment = known_at(log, at)
-        current, found = as_it_is(model, known) if update else (model, [])
-        state = synchronise(current, known, moment)
-        warnings += [f"Taken from the log into every scenario: {each}." for each in found]
-        warnings += state.warnings
+        current, state, warnings = starting_point(model, log, at, update)
     elif at is not None:
         raise InputError("--at is a time in a log. Give the log with --from, or use --start.")
     base = plan(current, orders, count, duration, start, seed, state)
@@ -119,24 +126,41 @@ def what_if(
     places = {name: source + dotted("scenarios", name) for name in plans}
     if plans[AS_IS] != Scenario():
         raise InputError(f"{places[AS_IS]}: that name is for the unchanged model. Choose another.")
+    if count is None and duration is None and base.from_empty:
+        base = long_enough(base, workers)
+    if warm_up is None and any(map(is_timed, plans.values())):
+        warm_up = 0  # What a scenario does at the start would fall into the warm-up.
+    base = with_warm_up(base, warm_up)
     # Every scenario is checked before any is run.
     experiments = {name: _variant(base, model, plans[name], places[name]) for name in plans}
     runs = _sweep(experiments, places, replications, workers)
 
-    period = base.horizon if base.horizon < math.inf else None
-    table = pd.concat({name: measure(own, bool(period)) for name, own in runs.items()})
+    period = steady_period(experiments[AS_IS], runs[AS_IS])
+    table = pd.concat({name: measure(experiments[name], runs[name], period) for name in plans})
     table = table.dropna(axis=1, how="all").rename_axis(["scenario", "replication"])
+    ranking = _ranking(table, rank_by)
+    effects = _effects_of_uncertainty(experiments, runs, period, table, rank_by, workers)
+    results = {
+        name: Results(current, experiments[name], runs[name], workers, period) for name in plans
+    }
+    own_caveats = _by_scenario(current, experiments, runs) + _waiting_outside(experiments, rank_by)
     return Comparison(
-        ranking=_ranking(table, rank_by),
+        ranking=_with_plant_intervals(ranking, effects),
         rank_by=rank_by,
         replications=table.reset_index(),
         changes={n: each.model_dump(exclude_unset=True) for n, each in plans.items()},
         models={name: each.model for name, each in experiments.items()},
-        results={name: Results(experiments[name], own) for name, own in runs.items()},
+        results=results,
         start=base.start,
-        duration_s=period,
+        duration_s=base.horizon if base.horizon < math.inf else None,
         under_way=base.under_way,
-        warnings=[*warnings, *_overloaded(runs), *_waiting_outside(experiments, rank_by)],
+        warnings=[*warnings, *own_caveats],
+        caveats=[
+            *model_caveats(current),
+            *order_caveats(current, base.orders, state),
+            *own_caveats,
+        ],
+        warm_up_s=results[AS_IS].warm_up_s,
     )
 
 
@@ -223,12 +247,46 @@ def _ranking(table: pd.DataFrame, rank_by: str) -> pd.DataFrame:
     return ranking[["rank"]].join(means).join(ranking.drop(columns=["rank", "mean"]))
 
 
-def _overloaded(runs: Mapping[str, list[Run]]) -> list[str]:
+def _effects_of_uncertainty(
+    experiments: Mapping[str, Experiment],
+    runs: Mapping[str, list[Run]],
+    period: measures.Period,
+    table: pd.DataFrame,
+    rank_by: str,
+    workers: int | None,
+) -> pd.DataFrame | None:
+    """By how much each draw of the parameters moves each scenario's difference from "as is"."""
+    column, draws, effects = KPIS[rank_by].column, draws_for(runs[AS_IS], period), {}
+    for name, experiment in experiments.items():
+        most_exits = math.inf if rank_by == "on_time" else 0
+        varied = uncertain_runs(experiment, len(runs[name]), draws, period, workers, most_exits)
+        if varied:
+            values = measure(experiment, varied, period)[[column]]
+            effects[name] = paired(values, table.loc[name, [column]])[column]
+    if not effects:
+        return None
+    moved = pd.DataFrame(effects).reindex(columns=list(experiments), fill_value=0.0)
+    return moved.sub(moved[AS_IS], axis=0)
+
+
+def _with_plant_intervals(ranking: pd.DataFrame, effects: pd.DataFrame | None) -> pd.DataFrame:
+    means = ranking[["difference", "low", "high"]].rename(columns={"difference": "mean"})
+    return ranking.join(with_plant_interval(means, effects)[["plant_low", "plant_high"]])
+
+
+def _by_scenario(
+    given: Model, experiments: Mapping[str, Experiment], runs: Mapping[str, list[Run]]
+) -> list[str]:
+    """The caveats of each scenario's runs. One that all have is told once."""
+    scenarios: dict[str, list[str]] = {}
+    for name, experiment in experiments.items():
+        for caveat in run_caveats(given, experiment, runs[name]):
+            scenarios.setdefault(caveat, []).append(f'"{name}"')
     return [
-        f'In "{name}" later orders take ever longer: the plant may be overloaded, and cycle times '
-        "then depend on the length of the run."
-        for name, own in runs.items()
-        if keeps_growing(own)
+        caveat
+        if len(names) == len(experiments)
+        else f"In {', '.join(names)} {caveat[0].lower()}{caveat[1:]}"
+        for caveat, names in scenarios.items()
     ]
 
 

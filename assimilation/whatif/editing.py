@@ -96,6 +96,12 @@ def repaired(scenario: Scenario, model: Model) -> set[str]:
     }
 
 
+def is_timed(scenario: Scenario) -> bool:
+    """Whether a scenario does anything for a period, and not for the whole run."""
+    changes = [*scenario.stations.values(), *scenario.resources.values()]
+    return any(own.stop or own.pace or own.repair for own in changes)
+
+
 @contextmanager
 def _at(place: str, *keys: str) -> Iterator[None]:
     try:
@@ -169,13 +175,14 @@ def _new_times(station: Data, changes: ResourceChanges, resource: str = "") -> l
     ]
     if changes.time_factor:
         return [r | {"duration": _scaled(r["duration"], changes.time_factor)} for r in rules]
+    exact = {"scale": None, "observations": None}  # A time that is set rests on no log.
     if changes.mean_time:
         return [
-            rule | {"duration": _with_mean(rule["duration"], changes.mean_time), "scale": None}
+            rule | exact | {"duration": _with_mean(rule["duration"], changes.mean_time)}
             for rule in rules
         ]
     if changes.distribution:  # The last rule has no conditions.
-        return [rules[-1] | {"duration": changes.distribution.model_dump(), "scale": None}]
+        return [rules[-1] | exact | {"duration": changes.distribution.model_dump()}]
     return []
 
 
@@ -256,6 +263,7 @@ def _change_releases(model: Data, changes: ReleaseChanges) -> None:
     releases, gap = model["releases"], model["releases"]["gap"]
     if changes.mean_gap:
         releases["gap"] = _with_mean(gap or {"family": "constant", "value_s": 1}, changes.mean_gap)
+        releases["observations"] = None
     if (changes.rate_factor or changes.shifts) and not releases["gap"]:
         raise InputError('the model releases at no rate of its own. Set "mean_gap" or "wip_limit".')
     if changes.rate_factor:

@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocelgen.durations import DAY
-from ocelgen.model.net.plant_net import EXIT, IN_PLANT
+from ocelgen.model.experiment import Experiment
+from ocelgen.model.kpis import measures
+from ocelgen.model.kpis.measures import Period
 from ocelgen.model.replications import Run
-
-# Cycle times still grow if the last third of the orders take this much longer than the middle.
-_GROWTH, _FEWEST = 1.3, 60
 
 
 class Kpi(NamedTuple):
@@ -30,31 +28,23 @@ KPIS = {
 }
 
 
-def measure(runs: list[Run], for_a_period: bool) -> pd.DataFrame:
-    """A row for each run. Over a period it has `finished`, and otherwise `makespan_s`."""
-    rows = []
-    for exits, totals, span, *_ in runs:
-        done, due = pd.Series(exits.time), pd.Series(exits.colours["due"])
-        finished, span = totals.fired[EXIT], span or np.nan
-        rows.append(
-            {
-                "cycle_time_s": (done - exits.colours["release"]).mean(),
-                **({"finished": finished} if for_a_period else {"makespan_s": span}),
-                "throughput_per_day": finished * DAY / span,
-                "work_in_progress": totals.token_time[IN_PLANT] / span,
-                "on_time": (done <= due)[due.notna()].mean(),
-            }
-        )
-    return pd.DataFrame(rows).rename_axis("replication")
+def measure(experiment: Experiment, runs: list[Run], period: Period) -> pd.DataFrame:
+    """A row for each run. With a horizon it has `finished`, and otherwise `makespan_s`.
+
+    Those two are of the whole run, and the other KPIs of the period.
+    """
+    usual = measures.measure(experiment, runs, period).xs("", axis=1, level="of")
+    if experiment.horizon < np.inf:
+        output = {"finished": [run.finished[run.last_open].sum() for run in runs]}
+    else:
+        output = {"makespan_s": [run.times[-1] or np.nan for run in runs]}
+    table = usual.assign(**output, on_time=[_on_time(run, period) for run in runs])
+    columns = [kpi.column for kpi in KPIS.values() if kpi.column in table]
+    return table[columns].rename_axis(index="replication", columns=None)
 
 
-def keeps_growing(runs: list[Run]) -> bool:
-    """Whether later orders take ever longer, as they do in an overloaded plant."""
-    thirds = np.zeros(3)
-    for exits, *_ in runs:
-        release = exits.colours["release"]
-        if len(release) < _FEWEST:
-            return False
-        cycle_times = (exits.time - release)[release.argsort()]
-        thirds += [part.mean() for part in np.array_split(cycle_times, 3)]
-    return bool(thirds[2] > _GROWTH * thirds[1])
+def _on_time(run: Run, period: Period) -> float:
+    done, due = run.exits.time, run.exits.colours["due"]
+    first, last = period.first_row(run), period.last_row(run)
+    counts = ~np.isnan(due) & (done >= run.times[first]) & (done <= run.times[last])
+    return float(np.mean(done[counts] <= due[counts])) if counts.any() else np.nan

@@ -6,8 +6,23 @@ from dataclasses import replace
 from assimilation.differences import digest
 from assimilation.edits import Data, add_resource, set_times, station_in
 from assimilation.forecasting.updating import present_model
+from assimilation.state.synchronising import known_at, synchronise
 from ocelgen import EventLog, Model, PlantState
+from ocelgen.logs.times import Time
 from ocelgen.model.stations import Station
+
+
+def starting_point(
+    model: Model, log: EventLog, at: Time | None, update: bool
+) -> tuple[Model, PlantState, list[str]]:
+    """The model and the state at a time in a log, with notes. Nothing later is read.
+
+    With `update`, the model takes on what the log shows to have changed.
+    """
+    known, moment = known_at(log, at)
+    current, found = as_it_is(model, known) if update else (model, [])
+    state = synchronise(current, known, moment)
+    return current, state, [*(f"Taken from the log: {each}." for each in found), *state.warnings]
 
 
 def as_it_is(model: Model, log: EventLog) -> tuple[Model, list[str]]:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ocelgen.errors import InputError, suggest
+from ocelgen.errors import InputError
 from ocelgen.logs.attributes import plain_types, respelt
 from ocelgen.logs.choosing import Chooser
 from ocelgen.logs.columns import plain
@@ -22,7 +22,7 @@ def read_orders(
 ) -> pd.DataFrame:
     """Rows of `order`, `order_type`, `release` and any attributes, by release and then by order.
 
-    Every order must be of one of `order_types`; if there is only one, the column may be absent.
+    Types are spelt as in `order_types`. If there is only one, the column may be absent.
     Times that can be read in two ways are read as those of `log` were. Warnings are in
     ``attrs["warnings"]``.
     """
@@ -52,7 +52,7 @@ def read_orders(
         orders["order_type"] = next(iter(order_types))
     require_values(table, orders, ORDER_FIELDS[:3])
     orders = plain_types(orders, orders.columns, "str")
-    orders["order_type"] = _known_types(table, orders["order_type"], order_types)
+    orders["order_type"] = respelt(orders["order_type"], order_types)
     if len(again := orders["order"][orders["order"].duplicated()]):
         raise InputError(
             f'{table.at(again.index[0])}: order "{again.iloc[0]}" is listed twice. '
@@ -65,17 +65,6 @@ def read_orders(
 
 def _share_among(values: pd.Series, names: Collection[str]) -> tuple[float]:
     return (values.astype("str").isin(list(names)).mean(),)
-
-
-def _known_types(table: Table, names: pd.Series, known: Collection[str]) -> pd.Series:
-    types = respelt(names, known)
-    if len(unknown := names[~types.isin(list(known))]):
-        name = unknown.iloc[0]
-        raise InputError(
-            f'{table.at(unknown.index[0])}: the model has no order type "{name}". '
-            f"{suggest(name, known)}\nCorrect the row, or mine a log that has such orders."
-        )
-    return types
 
 
 def choose_order_table(table: Table, orders: pd.Series, options: ReadOptions) -> dict[str, str]:

@@ -11,6 +11,7 @@ from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds, zone_name
 from ocelgen.mining.changes.capacity import PresentCapacity
 from ocelgen.mining.choice import Choices
+from ocelgen.mining.deadlocks import without_deadlocks
 from ocelgen.mining.discovery import Flow
 from ocelgen.mining.dispatch import Dispatching
 from ocelgen.mining.lags import Lags
@@ -21,6 +22,8 @@ from ocelgen.mining.sharing import Sharing
 from ocelgen.mining.stations import Stations
 from ocelgen.mining.times import Times
 from ocelgen.mining.trimming import Trimming
+from ocelgen.mining.visits import rounded
+from ocelgen.model.check import Check
 from ocelgen.model.plant import Model
 from ocelgen.model.stations import Period, Resource, Shutdowns, Station
 
@@ -59,15 +62,17 @@ def assemble(
 ) -> Model:
     """`heads` has each order's first visit, in seconds from `origin`."""
     stations = [_station(name, parts, origin) for name in parts.stations.resources]
+    stations, deadlocks = without_deadlocks(stations)
     used = {"priority", *(name for each in stations for name in each.needs())} - {"due"}
     resources = {n: _resource(n, parts, origin) for each in stations for n in each.resources}
-    return Model(
+    model = Model(
         start=origin,
         timezone=zone_name(origin),
         notes=[
             *log.reading.warnings,
             *notes,
             *parts.every("notes"),
+            *deadlocks,
             *_rare_shutdowns(parts, origin),
         ],
         order_types=describe_types(heads, sorted(used & set(attributes))),
@@ -77,6 +82,12 @@ def assemble(
         resources={name: each for name, each in resources.items() if each != Resource()},
         stations=stations,
     )
+    rate = model.releases_per_day()
+    check = Check(
+        unexplained_share=rounded(parts.lags.journeys.unexplained_share),
+        releases_per_day=rate and rounded(rate),
+    )
+    return model.model_copy(update={"check": check})
 
 
 def _rare_shutdowns(parts: Parts, origin: pd.Timestamp) -> Iterator[str]:

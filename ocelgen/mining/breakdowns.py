@@ -156,6 +156,7 @@ def _fitted(where: str, histories: list[_History], logged: bool) -> tuple[Breakd
         when=when,
         repair_off_shift=off_shift,
         uptime_off_shift=bool(ageing),
+        observations=len(stops),
     )
     return breakdowns, Finding("breakdowns", where, found, grounds, tuple(fits))
 

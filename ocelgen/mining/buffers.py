@@ -69,7 +69,9 @@ def _find(
     result = Buffers()
     visits = visits.assign(taken_before=visits["taken"].shift(1).mask(visits["first"]))
     idled = (visits["taken"] - visits["could"]).shift(1).to_numpy()
-    times = ["left", "arrive", "taken_before", "began", "taken", "end", "ready"]
+    # An order that stays at a station makes room for itself, which says nothing of a limit.
+    visits["stays"] = (visits["station"] == visits["station"].shift(1)) & ~visits["first"]
+    times = ["left", "arrive", "taken_before", "began", "taken", "end", "ready", "stays"]
     for station, rows in visits[times].groupby(visits["station"], observed=True):
         if station in unbounded or not paces[station].prompt or rows["left"].count() < 10:
             continue
@@ -88,6 +90,7 @@ def _find(
             # A start also meets a take when one order is handed on and the next begun.
             before = moment == "taken_before"
             able = idled[rows.index] > slack if before else np.ones(len(rows), bool)
+            able &= ~rows["stays"].to_numpy()
             if able.sum() >= _FEWEST and (
                 full := _full_at(rows, rows[moment].to_numpy(), able, slack)
             ):

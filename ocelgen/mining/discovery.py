@@ -17,7 +17,8 @@ class Flow:
     """The net's skeleton: each station's Arrive, Produce and Route, and the edges between.
 
     `edges` has `source`, `target`, `orders` and whether it is `kept`. `fitness` is the token-replay
-    fitness of the traced orders, and `decision_points` the stations with more than one way on.
+    fitness of the traced orders, which is 1 unless edges were dropped as noise. `decision_points`
+    are the stations with more than one way on.
     """
 
     edges: pd.DataFrame

@@ -62,22 +62,11 @@ class Mined:
     #: The positions in ``log.orders`` of those that were in the plant before their first event.
     under_way: list[int]
 
-
-def generate(
-    log: EventLog,
-    *,
-    method: str = "default",
-    without: Collection[str] = (),
-    states: PathLike | pd.DataFrame | None = None,
-    latest: bool = False,
-) -> Model:
-    """Mine a plant model from a log. See ``docs/mining.md``.
-
-    ``method="paper"`` uses only what the paper describes. `without` names behaviours not to look
-    for, and `states` is a table of machine states to take breakdowns from. With `latest`, it is
-    the plant as it is at the end of the log: what has changed is mined from its data since.
-    """
-    return mine(log, method=method, without=without, states=states, latest=latest).model
+    @property
+    def unchanged_since(self) -> pd.Timestamp | None:
+        """The time of the last change, if the model is of the plant since then."""
+        last = max((change.since for change in self.changes), default=None)
+        return None if last is None else self.origin + pd.Timedelta(seconds=last)
 
 
 def mine(
@@ -90,7 +79,7 @@ def mine(
     since: pd.Timestamp | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Mined:
-    """As `generate`, keeping the evidence.
+    """The model of `ocelgen.generate` before its replay, with the evidence for it.
 
     Before `since` the log may hold only some of the orders. Those count for routes alone.
     `progress` is told of each stage as it begins.

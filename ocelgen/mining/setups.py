@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -129,9 +130,8 @@ def _changeovers(
     rules, fits, times = [], [], seen["duration"].reindex(pairs.index)
     for conditions, values in split(seen, [("before",), ("after",), ("after", "before")]):
         fit = fit_best(values)
-        rules.append(
-            SetupRule(**{k: [v] for k, v in conditions.items()}, duration=fit.distribution)
-        )
+        sides: dict[str, Any] = {side: [value] for side, value in conditions.items()}
+        rules.append(SetupRule(**sides, duration=fit.distribution, observations=len(values)))
         fits.append((", ".join([f"{station} setup", *rules[-1].conditions()]), fit))
         applies = (pairs[list(conditions)] == pd.Series(conditions, dtype=object)).all(axis=1)
         times = times.mask(times.isna() & applies, fit.distribution.mean)

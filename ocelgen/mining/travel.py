@@ -1,7 +1,7 @@
 """The time before an order can start at a station, other than queueing: travel, or a delay."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class Journeys:
     )
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: The share of the orders' time in the plant that became delay.
+    unexplained_share: float = 0.0
 
 
 def find_journeys(
@@ -92,7 +94,7 @@ def find_journeys(
             f"{delayed / in_plant:.0%} of the orders' time in the plant is delay on shift that no "
             "resource explains. It is modelled as such, and will not change with the load."
         )
-    return result
+    return replace(result, unexplained_share=float(np.clip(delayed / in_plant, 0, 1)))
 
 
 def _borrowed(visits: pd.DataFrame) -> pd.Series:
@@ -146,7 +148,7 @@ def _add(
     for conditions, values in split(sample, _FACTORS):
         fit = fit_best(values)
         keys: dict[str, Any] = {f"{name}s": [value] for name, value in conditions.items()}
-        rules.append(TravelRule(**keys, duration=fit.distribution))
+        rules.append(TravelRule(**keys, duration=fit.distribution, observations=len(values)))
         fits.append((", ".join([f"To {station}", *rules[-1].conditions()]), fit))
     result.rules[kind][station] = rules
     share = times.sum() / in_plant

@@ -61,6 +61,11 @@ def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
     return windows
 
 
+def share_open(calendar: Iterable[str]) -> float:
+    """The share of the week in which a calendar is open."""
+    return sum(end - start for start, end in windows_of(calendar)) / WEEK
+
+
 def time_open(calendar: Iterable[str], phase: float, seconds: NDArray[np.float64]) -> Any:
     """How long a calendar is open between `phase` and each of these times after it, or before."""
     edges = np.ravel(windows_of(calendar, phase))

@@ -15,6 +15,8 @@ from ocelgen.model.part import NotNegative, Part, Positive
 
 Floats = NDArray[np.float64]
 
+_LEVELS = (np.arange(200) + 0.5) / 200
+
 
 class Family(Part):
     """A distribution of durations."""
@@ -38,6 +40,12 @@ class Family(Part):
     def spread(self) -> float:
         """Half the width of its middle 68%: about the standard deviation, but robust."""
         return float(np.ptp(self.quantiles(np.array([0.16, 0.84]))) / 2)
+
+    @property
+    def variation(self) -> float:
+        """Its standard deviation over its mean, or 0 if it is always zero."""
+        values = self.quantiles(_LEVELS)
+        return float(values.std() / values.mean()) if values.mean() > 0 else 0.0
 
     def __str__(self) -> str:
         return f"{self.family}, mean {format_duration(self.mean)}"

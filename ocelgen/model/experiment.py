@@ -5,21 +5,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
-from ocelgen.durations import Duration, parse_duration
+from ocelgen.durations import DAY, Duration, format_duration, parse_duration
 from ocelgen.errors import InputError
 from ocelgen.logs.times import Time, in_zone, parse_time
+from ocelgen.model.absurd import require_sensible_model, require_sensible_releases
+from ocelgen.model.distributions import Floats
+from ocelgen.model.kpis.meter import Meter
 from ocelgen.model.net import build_net
 from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, Live, PlantNet
-from ocelgen.model.net.releases import REMAINING
+from ocelgen.model.net.releases import REMAINING, first_release
 from ocelgen.model.net.resuming import NEXT_RELEASE
+from ocelgen.model.net.variants import AS_MINED, Variants
 from ocelgen.model.order_tokens import order_colours, require_attributes
 from ocelgen.model.plant import Model
-from ocelgen.model.replications import Replications, Run
-from petri_sim import Simulation, spread
+from ocelgen.model.replications import Replications, Run, cannot_run
+from ocelgen.model.unseen import with_order_types
+from petri_sim import Simulation, SimulationError, spread
 
 DEFAULT_COUNT = 1000
+# The time of the releases is cut into so many parts: to find the warm-up, or else only to see
+# whether queues grow.
+_PARTS_FOR_WARM_UP, _PARTS = 16, 4
+# So many turns of a limit on work in progress show at what rate it lets orders in.
+_TURNS_FOR_RATE = 20
 
 
 @dataclass(frozen=True)
@@ -40,10 +51,13 @@ class Experiment:
     given: Given | None = None
     #: The state to go on from. Its orders are numbered first.
     live: Live | None = None
+    #: The seconds that KPIs leave out. By default they are found, in a run `from_empty`.
+    warm_up: float | None = None
+    variants: Variants = AS_MINED
 
     @cached_property
     def plant(self) -> PlantNet:
-        return build_net(self.model, self.start, self.given, self.live)
+        return build_net(self.model, self.start, self.given, self.live, variants=self.variants)
 
     @classmethod
     def of_own_releases(
@@ -76,6 +90,7 @@ class Experiment:
                 f"--start ({begin.isoformat()}) is after the first release ({first.isoformat()}). "
                 "Leave it out, or give an earlier time."
             )
+        model = with_order_types(model, orders["order_type"].unique())
         return cls(model, begin, seed, orders.assign(**times))
 
     def going_on_from(self, live: Live) -> Self:
@@ -91,20 +106,36 @@ class Experiment:
                 [each.order for each in live.state.positions],
             )
             orders = orders[(orders["release"] > start) & ~orders["order"].isin(under_way)]
-        return replace(self, start=start, orders=orders, live=live)
+        model = with_order_types(self.model, [each.order_type for each in live.state.positions])
+        return replace(self, model=model, start=start, orders=orders, live=live)
 
     @property
     def under_way(self) -> int:
         """How many orders are in the plant at the start."""
         return len(self.live.state.positions) if self.live else 0
 
+    @property
+    def from_empty(self) -> bool:
+        """Whether it stands for a running plant, and starts empty only for want of a state."""
+        return self.orders is None and self.live is None
+
+    @property
+    def is_closed_loop(self) -> bool:
+        """Whether an order is released each time that one leaves."""
+        return self.orders is None and self.model.releases.gap is None
+
     def simulation(self, record: list[str]) -> Simulation:
         """The net at the start, with its releases scheduled."""
         require_attributes(self.model, self.orders)
+        require_sensible_model(self.model)
         simulation = Simulation(self.plant.net, seed=self.seed, record=record)
         if self.orders is None:
-            source = NEXT_RELEASE if self.live else SOURCE
-            simulation.put(source, {REMAINING: self.count, "order": self.under_way})
+            require_sensible_releases(self.model, self.count, self.horizon)
+            first = {REMAINING: self.count, "order": self.under_way}
+            if self.live:
+                simulation.put(NEXT_RELEASE, first)
+            else:
+                simulation.put(SOURCE, first, ready=first_release(self.plant))
             if self.horizon < math.inf:
                 simulation.put(CLOSED, at=self.horizon)
         else:
@@ -115,13 +146,32 @@ class Experiment:
             simulation.put(CLOSED, at=colours["release"].max(initial=0))
         return simulation
 
-    def replications(self, most_exits: float = math.inf) -> Replications:
-        starts = [name for name, event in self.plant.events.items() if event.column == "start"]
+    @cached_property
+    def meter(self) -> Meter:
+        return Meter(self.plant, self._loaded)
+
+    @cached_property
+    def checkpoints(self) -> Floats:
+        """When the meter is read: after a given warm-up, and evenly until releases end."""
+        span, warm_up = self._release_span(), self.warm_up or 0.0
+        if warm_up and warm_up >= span:
+            raise InputError(
+                f"--warm-up ({format_duration(warm_up)}) leaves nothing to measure: releases end "
+                f"after about {format_duration(span)}. Shorten it, or release more orders."
+            )
+        parts = _PARTS_FOR_WARM_UP if self.from_empty and self.warm_up is None else _PARTS
+        times = np.linspace(warm_up, span, parts + 1)
+        return times[times > 0]
+
+    def replications(self, most_exits: float = math.inf, like: Self | None = None) -> Replications:
+        """With the checkpoints of the experiment that it is `like`, if it is a variant of one."""
         return Replications(
-            self.simulation([EXIT, *starts] if self.from_first_start else [EXIT]),
+            self._loaded,
+            self.meter,
+            (like or self).checkpoints,
+            self.orders is not None or self.horizon < math.inf,
             len(self.plant.types),
             self.under_way + (self.count if self.orders is None else len(self.orders)),
-            self.horizon,
             self.from_first_start,
             most_exits,
         )
@@ -131,3 +181,34 @@ class Experiment:
         if count < 1 or (workers is not None and workers < 1):
             raise InputError(f"--replications and --workers must be 1 or more: {count}, {workers}.")
         return spread(self.replications(most_exits), range(count), workers=workers)
+
+    @cached_property
+    def _loaded(self) -> Simulation:
+        """Every replication is a fork of this."""
+        starts = [name for name, event in self.plant.events.items() if event.column == "start"]
+        return self.simulation([EXIT, *starts] if self.from_first_start else [EXIT])
+
+    def _release_span(self) -> float:
+        """For how long orders are released. For a `count` of the model's own, that is a guess."""
+        if self.horizon < math.inf:
+            return self.horizon
+        if self.orders is not None:
+            last = self.orders["release"].max()
+            return (last - self.start).total_seconds() if len(self.orders) else 0.0
+        rate = self.model.releases_per_day()
+        span = (self.count - 1) * DAY / rate if rate else 0.0
+        return max(span, self._limited_span()) if self.model.releases.wip_limit else span
+
+    def _limited_span(self) -> float:
+        """How long a limit on work in progress takes to let all orders in, by a short trial."""
+        limit = self.model.releases.wip_limit or 1
+        wanted = min(self.count, _TURNS_FOR_RATE * limit)
+        if wanted <= limit:
+            return 0.0
+        trial = replace(self, count=wanted).simulation([EXIT])
+        try:
+            exits = trial.run().trace().time
+        except SimulationError as error:
+            raise cannot_run(error) from error
+        # The last order enters as the one leaves that is `limit` places from the end.
+        return float(exits[-limit - 1] * (self.count - limit) / (wanted - limit))

@@ -1,12 +1,13 @@
 """From a table of orders to the colours of their tokens, and back."""
 
 from datetime import datetime
+from itertools import count
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ocelgen.errors import InputError, suggest
+from ocelgen.errors import InputError
 from ocelgen.logs.times import from_seconds, to_seconds
 from ocelgen.model.net.colours import colour_name
 from ocelgen.model.net.plant_net import PlantNet
@@ -44,15 +45,17 @@ def order_colours(
     for field in ("order_type", *plant.colours.attributes):
         values = orders.get(field, pd.Series(missing, orders.index))
         if codes := plant.colours.codes.get(field):
-            numbers = values.astype(str).map(codes).astype(float)
+            # A text that the model lacks gets a number of its own, which meets no condition.
+            texts = values.dropna().astype(str)
+            new = dict(zip(sorted(set(texts) - set(codes)), count(len(codes)), strict=False))
+            numbers = texts.map(codes | new).astype(float).reindex(values.index)
         else:
             numbers = pd.to_numeric(values, errors="coerce")
         if field in needed and len(bad := orders[numbers.isna() & values.notna()]):
             value = bad[field].iloc[0]
-            remedy = suggest(value, codes) if codes else "It must be a number."
             raise InputError(
                 f'Order "{bad["order"].iloc[0]}": the model cannot use the {field} "{value}". '
-                + remedy
+                "It must be a number."
             )
         colours[colour_name(field)] = numbers.to_numpy(float, na_value=np.nan)
     return colours

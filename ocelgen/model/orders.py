@@ -39,7 +39,7 @@ class Releases(Part):
     gap: Distribution | None = None
     """The time from one of the model's own releases to the next."""
     observations: Observations | None = None
-    """How many gaps its mean rests on. Forecasts allow for the error of that mean."""
+    """How many gaps its mean and the mix rest on. Intervals allow for their error."""
     calendar: Name | None = None
     """When that time runs."""
     wip_limit: Count | None = None

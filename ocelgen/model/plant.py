@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
+from ocelgen.durations import DAY
 from ocelgen.files import PathLike, write_text
 from ocelgen.logs.times import parse_time, zone_named
-from ocelgen.model.calendar import Calendar
+from ocelgen.model.calendar import Calendar, share_open
+from ocelgen.model.check import Check
 from ocelgen.model.layout import dump_json
 from ocelgen.model.orders import OrderType, Releases
 from ocelgen.model.part import Name, Part
@@ -32,6 +34,8 @@ class Model(Part):
     """The plant's zone, such as Europe/Rome or +02:00."""
     notes: list[str] = []
     """What mining dropped or doubts. Not used by simulations."""
+    check: Check | None = None
+    """How well it fitted the log that it was mined from."""
     order_types: Annotated[dict[Name, OrderType], Field(min_length=1)]
     releases: Releases = Releases()
     entry: RouteRules
@@ -81,6 +85,22 @@ class Model(Part):
                 )
         return {field: sorted(values) for field, values in texts.items()}
 
+    def releases_per_day(self) -> float | None:
+        """The mean rate of its own releases, if a gap sets one."""
+        gap, calendar = self.releases.gap, self.releases.calendar
+        if gap is None or gap.mean == 0:
+            return None
+        return DAY / gap.mean * (share_open(self.calendars[calendar]) if calendar else 1)
+
+    def is_estimated(self) -> bool:
+        """Whether any parameter rests on `observations`. If not, all are taken as exact."""
+        parts: list[Any] = [self.releases, *self.entry]
+        parts += [resource.breakdowns for resource in self.resources.values()]
+        for station in self.stations:
+            parts += [*station.times, *station.routing, *station.travel, *station.delay]
+            parts += station.setup.times if station.setup else []
+        return any(part and part.observations for part in parts)
+
     def start_time(self) -> pd.Timestamp:
         """`start`, in the plant's zone."""
         return parse_time(self.start, zone_named(self.timezone) or self.start.tzinfo, "start")
@@ -129,6 +149,7 @@ class Model(Part):
             "wip_limit": self.releases.wip_limit,
             "calendars": self.calendars,
             "notes": self.notes,
+            "check": self.check and self.check.model_dump(),
         }
 
     def to_json(self) -> str:

@@ -3,30 +3,35 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ocelgen.errors import InputError
-from ocelgen.model.net.plant_net import EXIT, IN_PLANT
-from petri_sim import Simulation, SimulationError, Totals, Trace, report_progress
+from ocelgen.model.distributions import Floats
+from ocelgen.model.kpis.meter import Meter
+from ocelgen.model.net.plant_net import CLOSED, EXIT, IN_PLANT
+from ocelgen.model.net.variants import choose_variant
+from petri_sim import Simulation, SimulationError, Trace, report_progress
 
 _KEPT = ("order", "type", "release", "due")
 
 
 class Run(NamedTuple):
-    """One replication."""
+    """One replication. Its tables have a row for the start, each checkpoint, and the end."""
 
     #: The firings of Exit: one for each order, or none if there were too many to keep.
     exits: Trace
-    #: Sums over the measured period, which lasts `span` seconds.
-    totals: Totals
-    span: float
     operations: int
-    #: By order type, over the whole run: how many finished, and the sum of their cycle times.
+    times: Floats
+    #: What the meter read at those times.
+    readings: Floats
+    #: By order type: how many had finished by then, and the sum of their cycle times.
     finished: NDArray[np.int64]
-    cycle_time_sums: NDArray[np.float64]
+    cycle_time_sums: Floats
+    #: The row of the last checkpoint up to which orders were being released.
+    last_open: int
 
 
 @dataclass(frozen=True)
@@ -35,54 +40,111 @@ class Replications:
 
     #: Records Exit, and with `from_first_start` also every start of an operation.
     simulation: Simulation
+    meter: Meter
+    #: When the meter is read.
+    checkpoints: Floats
+    #: Whether releases go on up to the last checkpoint. If not, chance decides when they end.
+    ends_on_time: bool
     types: int
-    #: How many orders will finish, or else the time up to which they are released.
+    #: How many orders will finish, if that is known.
     expected: float
-    horizon: float
     from_first_start: bool
     #: With more exits than this, only their sums are kept.
     most_exits: float
+    #: Whether to go on from the last checkpoint until the plant is empty.
+    drains: bool = True
 
-    def __call__(self, replication: int) -> Run:
+    def __call__(self, replication: int, variant: int = 0) -> Run:
+        simulation = choose_variant(self.simulation.fork(replication=replication), variant)
         try:
-            return self._measure(self.simulation.fork(replication=replication))
+            return self._measure(simulation)
         except SimulationError as error:
-            raise InputError(f"The model cannot run to its end. {error}") from error
+            raise cannot_run(error) from error
 
     def _measure(self, simulation: Simulation) -> Run:
-        finished, sums = np.zeros(self.types, np.int64), np.zeros(self.types)
-        kept, measured, operations = list[Trace](), list[tuple[Totals, float]](), 0
-        for until in (self.horizon, math.inf):
-            for exits in self._exits(simulation, until):
-                kinds = exits.colours["type"].astype(int)
-                finished += np.bincount(kinds, minlength=self.types)
-                # One by one, so that the sums do not depend on where the pieces end.
-                np.add.at(sums, kinds, exits.time - exits.colours["release"])
-                operations += int(exits.colours["visit"].sum())
-                done = int(finished.sum())
-                kept.append(_rows(exits, np.arange(len(kinds))))
-                if done > self.most_exits:
-                    kept = [_rows(exits, np.arange(0))]
-                report_progress(self._share_done(simulation, done))
-            measured = measured or [(simulation.totals(), simulation.now)]
-        totals, span = measured[0]
-        return Run(_joined(kept), totals, span, operations, finished, sums)
+        tally = _Tally(self.checkpoints, self.types, self.most_exits)
+        times, readings = [0.0], [self.meter.read(simulation)]
+        for checkpoint in self.checkpoints:
+            self._advance(simulation, checkpoint, tally)
+            if not self.ends_on_time and simulation.count(CLOSED):
+                break
+            times.append(simulation.now)
+            readings.append(self.meter.read(simulation))
+        last_open = len(times) - 1
+        if self.drains:
+            self._advance(simulation, math.inf, tally)
+        if self.from_first_start:
+            trace = simulation.trace(clear=True)
+            tally.add(_from_first_start(trace, simulation.transitions.index(EXIT)))
+        times.append(simulation.now)
+        readings.append(self.meter.read(simulation))
+        return Run(
+            _joined(tally.kept),
+            tally.operations,
+            np.array(times),
+            np.array(readings),
+            _up_to_each_row(tally.finished, last_open),
+            _up_to_each_row(tally.cycle_time_sums, last_open),
+            last_open,
+        )
+
+    def _advance(self, simulation: Simulation, until: float, tally: "_Tally") -> None:
+        for exits in self._exits(simulation, until):
+            tally.add(exits)
+            report_progress(self._share_done(simulation, tally.count))
 
     def _exits(self, simulation: Simulation, until: float) -> Iterator[Trace]:
-        if not self.from_first_start:
-            yield from simulation.stream(until)
-        elif until == math.inf:
-            trace = simulation.run().trace(clear=True)
-            yield _from_first_start(trace, simulation.transitions.index(EXIT))
-        else:
+        if self.from_first_start:  # An order's first start and its exit must be read together.
             simulation.run(until)
+        else:
+            yield from simulation.stream(until, stop_when_empty=not self.ends_on_time)
 
     def _share_done(self, simulation: Simulation, finished: int) -> float:
         expected = self.expected
         if expected == math.inf:  # Releases are taken to go on at their rate so far.
-            ahead = self.horizon / simulation.now if simulation.now else 1.0
+            ahead = self.checkpoints[-1] / simulation.now if simulation.now else 1.0
             expected = (finished + simulation.count(IN_PLANT)) * max(ahead, 1.0)
         return finished / max(expected, 1.0)
+
+
+def cannot_run(error: SimulationError) -> InputError:
+    """The engine's complaint, for someone who has a model and not a net."""
+    complaint, _, advice = str(error).partition(" If so many")
+    if advice:
+        complaint += " The plant is overloaded: release fewer orders, or add capacity there."
+    elif any(place.startswith(("blocked:", "claimed:")) for place in error.places):
+        complaint += ' Full buffers block each other: enlarge or delete a "buffer" there.'
+    return InputError(f"The model cannot run to its end. {complaint}")
+
+
+class _Tally:
+    """The orders that have finished, by their type and the first checkpoint that saw them so."""
+
+    def __init__(self, checkpoints: Floats, types: int, most_exits: float) -> None:
+        self._checkpoints, self._most_exits = checkpoints, most_exits
+        self.finished = np.zeros((len(checkpoints) + 1, types), np.int64)
+        self.cycle_time_sums = np.zeros(self.finished.shape)
+        self.kept: list[Trace] = []
+        self.count = self.operations = 0
+
+    def add(self, exits: Trace) -> None:
+        if self.kept and not len(exits.time):
+            return
+        cells = self._checkpoints.searchsorted(exits.time), exits.colours["type"].astype(int)
+        np.add.at(self.finished, cells, 1)
+        # One by one, so that the sums do not depend on where the pieces end.
+        np.add.at(self.cycle_time_sums, cells, exits.time - exits.colours["release"])
+        self.operations += int(exits.colours["visit"].sum())
+        self.count += len(exits.time)
+        if self.count > self._most_exits:
+            self.kept = [_rows(exits, np.arange(0))]
+        else:
+            self.kept.append(_rows(exits, np.arange(len(exits.time))))
+
+
+def _up_to_each_row(by_checkpoint: NDArray[Any], last_open: int) -> NDArray[Any]:
+    running = by_checkpoint.cumsum(axis=0)
+    return np.vstack([np.zeros_like(running[0]), running[:last_open], running[-1]])
 
 
 def _rows(trace: Trace, rows: NDArray[np.intp], names: tuple[str, ...] = _KEPT) -> Trace:

@@ -91,7 +91,7 @@ class TimeRule(Rule):
     planned_s: Positive | None = None
     """The time that the dispatch rule `spt` goes by, if that is not the mean."""
     observations: Observations | None = None
-    """How many operations its mean rests on. Forecasts allow for the error of that mean."""
+    """How many operations its mean rests on. Intervals allow for the error of that mean."""
 
     def allowed(self) -> dict[str, list[str]]:
         return super().allowed() | self.attributes
@@ -108,6 +108,8 @@ class TravelRule(Rule):
     sources: Annotated[list[Name | None], Field(min_length=1)] | None = None
     """The stations it applies from; null stands for the release."""
     duration: Distribution
+    observations: Observations | None = None
+    """How many visits its mean rests on."""
 
     def conditions(self) -> list[str]:
         names = [name or "release" for name in self.sources or ()]
@@ -131,6 +133,8 @@ class SetupRule(Part):
     before: Names | None = None
     """What it runs next."""
     duration: Distribution
+    observations: Observations | None = None
+    """How many changeovers its mean rests on."""
 
     def conditions(self) -> list[str]:
         """Its conditions, in words."""
@@ -158,7 +162,7 @@ class RouteRule(Rule):
     choose: Literal["share", "alternate", "shortest_queue"] = "share"
     """Among several moves: at random by share, in turn, or to the station with fewest orders."""
     observations: Observations | None = None
-    """How many moves its shares rest on. The monitor allows for their error."""
+    """How many moves its shares rest on. Intervals and the monitor allow for their error."""
 
     def in_words(self) -> str:
         """Its moves, as in ``S3 (90%) or leaves (10%)``."""

@@ -1,15 +1,17 @@
 """Simulations of a model."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
-from ocelgen.durations import Duration
+from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError
 from ocelgen.files import PathLike
 from ocelgen.logs.orders import read_orders
 from ocelgen.logs.times import Time
 from ocelgen.model.experiment import Experiment
+from ocelgen.model.kpis.settling import long_enough
 from ocelgen.model.net.plant_net import Live
 from ocelgen.model.plant import Model
 from ocelgen.model.results import Results
@@ -31,19 +33,34 @@ def simulate(
     seed: int = 0,
     workers: int | None = None,
     keep_orders: bool = False,
+    warm_up: Duration | None = None,
 ) -> Results:
     """Run a model from an empty plant, or from a `state`, until every released order has finished.
 
-    It releases the given `orders`, or `count` of its own (by default 1000), or its own for
-    `duration`. The results depend on `seed`, and not on `workers`.
+    It releases the given `orders`, or `count` of its own, or its own for `duration`. By default
+    that is 1000, or more if the plant would not fill. The results depend on `seed`, and not on
+    `workers`.
+
+    The KPIs leave out the `warm_up`. By default it is found from the runs, if the model releases
+    its own orders into an empty plant, and otherwise there is none.
 
     A long run keeps only sums, and is repeated if its `Results.orders` are read. `keep_orders`
     spares that.
     """
     _require_positive(replications=replications, workers=workers)
     experiment = plan(model, orders, count, duration, start, seed, state)
+    if count is None and duration is None and experiment.from_empty:
+        experiment = long_enough(experiment, workers)
+    experiment = with_warm_up(experiment, warm_up)
     most_exits = math.inf if keep_orders else _MOST_KEPT / replications
-    return Results(experiment, experiment.run(replications, workers, most_exits), workers)
+    return Results(model, experiment, experiment.run(replications, workers, most_exits), workers)
+
+
+def with_warm_up(experiment: Experiment, warm_up: Duration | None) -> Experiment:
+    """The experiment with a warm-up that the user gave, which may be zero."""
+    if warm_up is None:
+        return experiment
+    return replace(experiment, warm_up=parse_duration(warm_up, "--warm-up", may_be_zero=True))
 
 
 def plan(

@@ -66,12 +66,15 @@ class PlantState:
     down: Mapping[str, float] = field(default_factory=dict)
     #: What each resource ran last: its order type, operation and attributes.
     last_run: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    #: By station, or None for the entry: how many orders it has sent on in turn.
+    #: By station, or None for the entry: how many orders its first rule that alternates has
+    #: sent on.
     turns: Mapping[str | None, int] = field(default_factory=dict)
     last_release: float = 0.0
     warnings: Sequence[str] = ()
     #: By resource and `every_orders`. Where it is not known, each replication draws it.
     wear: Mapping[str, Mapping[int, Wear]] = field(default_factory=dict)
+    #: As `turns`, for a station's other rules that alternate.
+    further_turns: Mapping[str | None, Sequence[int]] = field(default_factory=dict)
 
     @staticmethod
     def from_orders(

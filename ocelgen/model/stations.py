@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from ocelgen.logs.times import parse_time
 from ocelgen.model.distributions import Distribution
-from ocelgen.model.part import Count, Name, Part, Positive
+from ocelgen.model.part import Count, Name, Observations, Part, Positive
 from ocelgen.model.rules import BatchRule, Names, RouteRule, Rule, SetupRule, TimeRule, TravelRule
 
 Dispatch = Literal["fifo", "lifo", "spt", "edd", "cr", "priority", "random"]
@@ -30,6 +30,8 @@ class Breakdowns(Part):
     """Whether uptime runs on outside the resource's shifts. It then fails at the next one."""
     repair_off_shift: bool = False
     """Whether repairs go on outside the resource's shifts."""
+    observations: Observations | None = None
+    """How many failures both means rest on. Intervals allow for their error."""
 
     @model_validator(mode="after")
     def _sometimes_up(self) -> Self:

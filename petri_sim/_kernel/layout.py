@@ -34,11 +34,12 @@ def _record(
 
 # `room` bounds the tokens that one firing makes, and the rows that it records. Once `firings`
 # reaches `check_at`, the event loop asks whether it may go on. `witness` is a place that must
-# empty, if there is any, and most likely one with tokens.
+# empty, if there is any, and most likely one with tokens. A run that is `finishing` stops when all
+# such places are empty, even before the time that it was given.
 CLOCK = _record(
     floats="now serial",
     longs="key firings check_at instant_start moved_at moves witness "
-    "looks last fault heap_size free spare room fed traced colours",
+    "looks last fault heap_size free spare room fed traced colours finishing",
 )
 # From `takers` to `wakes_end` are ranges of `wakes`: the transitions that take their first token
 # from the place, and those whose choice of tokens depends on it in other ways. From `inhibits` to

@@ -104,7 +104,7 @@ def _move_clock(state: State, until: float) -> int:
     following = state.heap[0].time
     if clock.fed < len(state.feed):
         following = min(following, state.feed[clock.fed, layout.FEED_TIME])
-    elif until == math.inf and clock.witness != NONE:
+    elif (until == math.inf or clock.finishing) and clock.witness != NONE:
         if state.places[clock.witness].token_count == 0 and not _find_witness(state):
             return layout.DRAINED
         if clock.firings - clock.moved_at > STALL_LIMIT and not _has_moved(state):

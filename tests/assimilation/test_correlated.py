@@ -5,11 +5,11 @@ from scipy import stats
 
 from assimilation import validate
 from assimilation.correlated import correlated_run, whole_ranks, with_logged_times
-from assimilation.following import follow
-from assimilation.replay import whole_orders
 from assimilation.shifts import shift_clock
 from assimilation.work import operations_worked
 from ocelgen import read_log, simulate
+from ocelgen.replay.following import follow
+from ocelgen.replay.releasing import whole_orders
 from stories import MONDAY, log_of, model_of, station
 from twin_testbeds.closed_line import run_closed_line
 from twin_testbeds.queues import departures

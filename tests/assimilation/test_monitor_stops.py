@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from assimilation import monitor
-from assimilation.following import follow
 from assimilation.monitoring import calibration
 from assimilation.monitoring.signals import Checks
 from assimilation.monitoring.silence import silence_signals
 from assimilation.monitoring.stops import longest_holds
 from ocelgen import read_log, simulate
 from ocelgen.logs.writing import as_table
+from ocelgen.replay.following import follow
 from stories import MONDAY, constant, log_of, model_of, station
 
 HOUR = 3600

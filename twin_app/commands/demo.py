@@ -44,7 +44,7 @@ def demo(
     print("Simulated with 500 new lots:")
     print_table(tables.plant_kpis(done.results.kpis))
     print("Against what the fab really did with those lots:")
-    print_table(scores.table(done.validation))
+    print_table(scores.figures(done.validation))
     print(scores.verdict(done.validation))
     print(f"Wrote {', '.join(path.name for path in done.files)} in {output}.")
     print(f"Open {output / 'report.html'} in a browser.")

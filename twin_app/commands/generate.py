@@ -1,5 +1,6 @@
 """``ocelgen generate``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,15 +27,19 @@ def generate(
     latest: Annotated[
         bool, Option("--latest", help="The plant as it is at the log's end, after any changes.")
     ] = False,
+    quick: Annotated[
+        bool, Option("--quick", help="Do not check the model by replaying the log.")
+    ] = False,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
-    """Mine a model from a log.
+    """Mine a model from a log, and check it by replaying that log.
 
     Example: ocelgen generate log.csv -o model.json --report report.html
     """
     with working("Reading") as show:
         from ocelgen.files import write_text
+        from ocelgen.generating import checked
         from ocelgen.mining.pipeline import mine
         from ocelgen.model import tables
 
@@ -48,6 +53,9 @@ def generate(
             latest=latest,
             progress=lambda stage: show(f"Mining: {stage}"),
         )
+        if not quick:
+            show("Replaying the log")
+            mined = replace(mined, model=checked(mined.model, log, mined.unchanged_since))
     if report:
         with working("Validating, for the report"):
             from twin_app.report import mining_report
@@ -58,6 +66,5 @@ def generate(
     if as_json:
         return print_json({"model": output, "fitness": mined.flow.fitness, **mined.model.summary()})
     print_table(tables.stations(mined.model))
-    print(
-        f"Replay fitness {mined.flow.fitness:.3f}. Wrote {output}{f' and {report}' * bool(report)}."
-    )
+    print(tables.check(mined.model) or "The model was not checked. Run `ocelgen validate` on it.")
+    print(f"Wrote {output}{f' and {report}' * bool(report)}.")

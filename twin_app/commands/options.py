@@ -31,6 +31,25 @@ GivenModel = Annotated[
 Update = Annotated[
     bool, Option("--update/--no-update", help="Whether --model takes on what the log shows anew.")
 ]
+StateTime = Annotated[
+    str | None, Option(metavar="TIME", help="Of that state. Default: the log's last event.")
+]
+UpdateFromLog = Annotated[
+    bool, Option(help="With --from, take what the log shows to have changed into the model.")
+]
+Count = Annotated[
+    int | None,
+    Option(
+        metavar="N", help="Release this many of the model's own. Default: 1000, or enough to fill."
+    ),
+]
+ReleaseFor = Annotated[
+    str | None, Option(metavar="D", help="Release the model's own for this long, such as 30d.")
+]
+WarmUp = Annotated[
+    str | None,
+    Option(metavar="D", help="Leave this out of the KPIs, such as 5d or 0. Default: it is found."),
+]
 Columns = Annotated[
     list[str] | None,
     Option(metavar="FIELD=NAME", help="The column that holds a field. Repeatable."),
@@ -56,7 +75,7 @@ _FromLog = Annotated[
     Option("--from", metavar="LOG", help="Start from the plant's state in this log. Repeatable."),
 ]
 #: The parameters under which commands take the files that they write.
-_OUTPUTS = ("output", "report")
+_OUTPUTS = ("output", "report", "simulated_log")
 
 
 def _read_log(

@@ -53,6 +53,12 @@ def warn(notes: Iterable[str]) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
+def print_caveats(caveats: Iterable[str]) -> None:
+    """They are part of the answer, so they go to stdout with it."""
+    for caveat in caveats:
+        print(f"Caveat: {caveat}")
+
+
 @contextmanager
 def working(what: str) -> Iterator[Callable[[str], None]]:
     """Show what is going on, if there is a terminal to see it. The function yielded updates it."""

@@ -14,7 +14,14 @@ from twin_app.commands.options import (
     Update,
     reads_log,
 )
-from twin_app.commands.output import check_outputs, print_json, print_table, records, warn
+from twin_app.commands.output import (
+    check_outputs,
+    print_caveats,
+    print_json,
+    print_table,
+    records,
+    warn,
+)
 from twin_app.commands.runs import simulating
 
 _SHOWN = 20
@@ -61,8 +68,9 @@ def predict(
         if output:
             write_table(table, output)
     warn(notes := table.attrs["notes"])
+    caveats = table.attrs["caveats"]
     if as_json:
-        return print_json({"predictions": records(table), "notes": notes})
+        return print_json({"predictions": records(table), "notes": notes, "caveats": caveats})
     if table.empty:
         print("No order is in progress.")
     else:
@@ -73,5 +81,6 @@ def predict(
         )
         if len(table) > min(len(last), _SHOWN) and not output:
             print(f"To get all {len(table)} forecasts, pass -o rct.csv.")
+    print_caveats(caveats)
     if output:
         print(f"Wrote {output}.")

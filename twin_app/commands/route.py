@@ -6,7 +6,15 @@ from typing import Annotated
 from typer import Option
 
 from twin_app.commands.options import AsJson, GivenModel, LogReader, Seed, Update, reads_log
-from twin_app.commands.output import check_outputs, print_json, print_table, records, warn, working
+from twin_app.commands.output import (
+    check_outputs,
+    print_caveats,
+    print_json,
+    print_table,
+    records,
+    warn,
+    working,
+)
 
 
 @reads_log
@@ -53,11 +61,13 @@ def route(
         if output:
             write_table(table.assign(path=table["path"].map(" > ".join)), output)
     warn(notes := table.attrs["notes"])
+    caveats = table.attrs["caveats"]
     if as_json:
-        return print_json({"decisions": records(table), "notes": notes})
+        return print_json({"decisions": records(table), "notes": notes, "caveats": caveats})
     if table.empty:
         print("No order is at a branching point. Machines that share a queue need no decision.")
     else:
         print_table(decisions(table))
+    print_caveats(caveats)
     if output:
         print(f"Wrote {output}.")

@@ -15,7 +15,7 @@ from twin_app.commands.options import (
     Workers,
     reads_log,
 )
-from twin_app.commands.output import check_outputs, print_json, print_table, warn
+from twin_app.commands.output import check_outputs, print_caveats, print_json, print_table, warn
 from twin_app.commands.runs import simulating
 
 
@@ -24,6 +24,9 @@ def validate(
     model_file: ModelFile,
     read: LogReader,
     report: Report = None,
+    tolerance: Annotated[
+        float, Option(metavar="X", help="The error that a valid model's mean may have: 0.1 is 10%.")
+    ] = 0.1,
     measure: Annotated[
         str, Option(metavar="cycle-time|inter-departure", help="What is compared.")
     ] = "cycle-time",
@@ -35,8 +38,8 @@ def validate(
 ) -> None:
     """Compare a model's cycle times with a log's.
 
-    If it is not valid, say whether its logic or its inputs are at fault. The exit status
-    is 0 either way.
+    The verdict is valid, not valid, or inconclusive. Unless it is valid, the stations that
+    differ most are listed, with what to try. The exit status is 0 for all three.
 
     Example: ocelgen validate model.json next_month.csv --report validation.html
     """
@@ -49,7 +52,13 @@ def validate(
         model, log = load_model(model_file), read()
         check_outputs(report, inputs=[model_file, log.reading.source])
         result = assimilation.validate(
-            model, log, measure=measure, replications=replications, seed=seed, workers=workers
+            model,
+            log,
+            measure=measure,
+            tolerance=tolerance,
+            replications=replications,
+            seed=seed,
+            workers=workers,
         )
         if report:
             from twin_app.report import validation_report
@@ -58,5 +67,10 @@ def validate(
     warn([*log.reading.warnings, *result.replay.warnings])
     if as_json:
         return print_json(result.summary())
+    print(f"{scores.verdict(result)}\n")
+    print_table(scores.figures(result))
+    if not result.valid and (advice := scores.advice(result)):
+        print_table(scores.stations(result))
+        print("What to try:", *(f"- {words}" for words in advice), "", sep="\n")
     print_table(scores.table(result))
-    print(scores.verdict(result))
+    print_caveats(result.caveats)

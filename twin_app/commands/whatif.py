@@ -7,15 +7,20 @@ from typer import Argument, Option
 
 from twin_app.commands.options import (
     AsJson,
+    Count,
     LogReader,
     ModelFile,
+    ReleaseFor,
     Report,
     Scheduler,
     Seed,
+    StateTime,
+    UpdateFromLog,
+    WarmUp,
     Workers,
     reads_log,
 )
-from twin_app.commands.output import check_outputs, print_json, print_table, warn
+from twin_app.commands.output import check_outputs, print_caveats, print_json, print_table, warn
 from twin_app.commands.runs import simulating
 
 
@@ -24,19 +29,12 @@ def whatif(
     model_file: ModelFile,
     scenarios: Annotated[Path, Argument(metavar="SCENARIOS.toml", help="The changes to compare.")],
     read: LogReader | None = None,
-    at: Annotated[
-        str | None, Option(metavar="TIME", help="Of that state. Default: the log's last event.")
-    ] = None,
-    update: Annotated[
-        bool, Option(help="With --from, take what the log shows to have changed into the model.")
-    ] = True,
+    at: StateTime = None,
+    update: UpdateFromLog = True,
     orders: Annotated[Path | None, Option(metavar="FILE", help="Release these orders.")] = None,
-    count: Annotated[
-        int | None, Option(metavar="N", help="Release this many of the model's own. Default: 1000.")
-    ] = None,
-    duration: Annotated[
-        str | None, Option(metavar="D", help="Release the model's own for this long, such as 30d.")
-    ] = None,
+    count: Count = None,
+    duration: ReleaseFor = None,
+    warm_up: WarmUp = None,
     start: Annotated[
         str | None, Option(metavar="TIME", help="Of a run from an empty plant.")
     ] = None,
@@ -96,6 +94,7 @@ def whatif(
             replications=replications,
             seed=seed,
             workers=workers,
+            warm_up=warm_up,
         )
         if output:
             ties = result.ranking["tied_with"].str.join("; ")
@@ -104,8 +103,10 @@ def whatif(
             from twin_app.report.whatif import whatif_report
 
             write_text(report, whatif_report(result))
-    warn([*(log.reading.warnings if log else ()), *result.warnings])
+    notes = [note for note in result.warnings if note not in result.caveats]
+    warn([*(log.reading.warnings if log else ()), *notes])
     if as_json:
         return print_json(result.summary())
     print_table(rankings.table(result))
     print(rankings.verdict(result))
+    print_caveats(result.caveats)

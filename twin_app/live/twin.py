@@ -11,12 +11,14 @@ from twin_app.live.intake import Intake, Receipt
 from twin_app.live.jobs.assimilating import Assimilating
 from twin_app.live.jobs.controlling import Controlling, Outlet
 from twin_app.live.jobs.job import Job
+from twin_app.live.jobs.judging import Judging
 from twin_app.live.jobs.synchronising import Synchronising
 from twin_app.live.jobs.validating import Validating
 from twin_app.live.rows import RowReader
 from twin_app.live.settings import Settings
 from twin_app.live.store.database import Store, StoreError
 from twin_app.live.store.events import Head, head_of
+from twin_app.live.store.models import current_caveats, stored_verdict
 
 # A job that failed is tried again after a pause, which doubles between these, in seconds.
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
@@ -57,6 +59,7 @@ class Twin:
         return [
             Assimilating(*own),
             Validating(*own),
+            Judging(*own),
             Synchronising(*own),
             Controlling(*own, outlet),
         ]
@@ -106,15 +109,15 @@ class Twin:
     def status(self) -> dict[str, Any]:
         store, head = self.store, self.head()
         model = store.value("SELECT max(id) FROM models")
-        check = store.row("SELECT * FROM checks ORDER BY id DESC LIMIT 1")
-        check = check if check and check["model"] == model else None
+        validity, cause = self._validity(model)
         return {
             "events": self._intake.count,
             "rejected": store.value("SELECT coalesce(max(id), 0) FROM rejected"),
             "time": head and store.time(head.time).isoformat(),
             "model": model,
-            "validity": check and check["status"],
-            "cause": (check and check["cause"]) or None,
+            "validity": validity,
+            "cause": cause,
+            "caveats": current_caveats(store),
             "control": self.steers,
             "faults": self.faults.present(),
         }
@@ -126,6 +129,19 @@ class Twin:
         for thread in self._threads:
             thread.join(_PATIENCE)
         self.store.close()
+
+    def _validity(self, model: int | None) -> tuple[str | None, str | None]:
+        """The worse of the monitor's last check and the verdict, and why. "Valid" needs both."""
+        check = self.store.row("SELECT * FROM checks ORDER BY id DESC LIMIT 1")
+        status = check["status"] if check and check["model"] == model else None
+        verdict = stored_verdict(self.store, model)
+        is_refuted = verdict is not None and verdict["outcome"] == "not valid"
+        if check and (status == "not valid" or (status == "warning" and not is_refuted)):
+            return status, check["cause"] or None
+        if verdict is None:
+            return None, None
+        is_valid = verdict["outcome"] == "valid"
+        return verdict["outcome"], None if is_valid else verdict["reason"].rstrip(".")
 
     def _wake(self) -> None:
         with self._news:
@@ -151,7 +167,7 @@ class Twin:
     def _make_way(self, seconds: float) -> None:
         """Rest that long, or until rows stop coming.
 
-        Threads share the GIL equally, so a flood of rows would get a fifth of it beside four jobs.
+        Threads share the GIL equally, so a flood of rows would get a sixth of it beside five jobs.
         """
         busy = None
         while seconds > 0 and busy != (busy := self._intake.busy):

@@ -19,7 +19,7 @@ from twin_app.commands.output import print_json
 from twin_app.live.store.database import Reader
 from twin_app.live.store.events import head_of, recent_log
 from twin_app.live.store.history import open_orders
-from twin_app.live.store.models import current_model
+from twin_app.live.store.models import current_caveats, current_model
 
 SECONDS, _BYTES = 60.0, 2**32
 # The time is for each so many orders in progress, as even the default question grows with them.
@@ -76,7 +76,8 @@ def _compare(question: Question, store: Reader, window: float) -> dict[str, Any]
         replications=question.replications,
         workers=1,
     )
-    return {"model": current.id, **comparison.summary()}
+    caveats = [*dict.fromkeys([*current_caveats(store), *comparison.caveats])]
+    return {"model": current.id, **comparison.summary(), "caveats": caveats}
 
 
 def _main() -> None:

@@ -13,10 +13,8 @@ _CHARTS_SHOWN, _MOST_CHARTS = 15, 60
 def flow(mined: Mined, bottleneck: str | None) -> Html:
     model, edges = mined.model, mined.flow.edges[mined.flow.edges["kept"]]
     shown = edges.nlargest(_MOST_EDGES, "orders")
-    words = (
-        f"Replay fitness is {mined.flow.fitness:.3f}, with {len(mined.flow.decision_points)} "
-        "decision points. The numbers count moves in the log."
-    )
+    points = len(mined.flow.decision_points)
+    words = f"There are {points} decision points. The numbers count moves in the log."
     if len(shown) < len(edges):
         share = shown["orders"].sum() / edges["orders"].sum()
         words += (

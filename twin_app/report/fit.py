@@ -1,17 +1,16 @@
 """Report sections on how a model performs."""
 
 from assimilation import Validation
-from assimilation.replay import Replay
-from ocelgen.model import tables
 from twin_app import scores
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
 _TYPES_CHARTED = 5
+_STYLES = {"valid": "good", "inconclusive": "open", "not valid": "bad"}
 
 
 def verdict(validation: Validation) -> Html:
-    return html.text(scores.verdict(validation), "good" if validation.valid else "bad")
+    return html.text(scores.verdict(validation), _STYLES[validation.verdict])
 
 
 def cycle_times(validation: Validation) -> Html:
@@ -25,14 +24,11 @@ def cycle_times(validation: Validation) -> Html:
         figures.append(charts.against(one, other, name))
     return html.section(
         "Real against simulated cycle times"
-        + ", with scores of inter-departure times" * (validation.measure != "cycle-time"),
-        html.table(scores.table(validation), most=8),
-        html.text(
-            "Both sides are sorted: a perfect model lies on the dashed line. The R² needed is 0.9, "
-            "or less where the model's own replications differ by more, or the times hardly vary.",
-            "faint",
-        ),
+        + ", with figures of inter-departure times" * (validation.measure != "cycle-time"),
+        html.table(scores.figures(validation), most=8),
+        html.text("Both sides are sorted: a perfect model lies on the dashed line.", "faint"),
         html.figures(figures),
+        html.table(scores.table(validation), most=4),
         html.folded(
             "Logic and inputs",
             html.table(scores.correlated(validation)),
@@ -41,23 +37,20 @@ def cycle_times(validation: Validation) -> Html:
                 "run takes only its rank, and the time from the model's distribution.",
                 "faint",
             ),
-            shown=not validation.valid,
+            shown=bool(validation.fault),
         ),
     )
 
 
-def bottleneck(replay: Replay) -> Html:
-    kpis = replay.results.kpis
-    if replay.opening:  # Nobody knows when those orders were released.
-        kpis = kpis[kpis["kpi"] != "cycle_time_s"]
-    stations = tables.station_kpis(kpis)
-    name, utilisation, queue_time = stations[1]
+def stations(validation: Validation) -> Html:
     return html.section(
-        f"The bottleneck is {name}",
+        "Where the model differs from the plant",
+        html.table(scores.stations(validation)),
         html.text(
-            f"With the log's orders, the model uses {utilisation} of its capacity, and an "
-            f"order waits {queue_time} there at each visit. A batch station's capacity is that "
-            "of full batches."
+            "A station's effect is what it adds to the model's mean cycle time beyond the "
+            "plant's. The wait runs from the end of the operation before, so it includes travel.",
+            "faint",
         ),
-        html.columns(html.table(stations), html.table(tables.plant_kpis(kpis))),
+        html.heading("What to try"),
+        html.bullets(scores.advice(validation)),
     )

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from assimilation import Validation, validate
-from ocelgen import EventLog, InputError, Model
+from ocelgen import EventLog, InputError, Model, Results
 from ocelgen.mining.pipeline import Mined
-from twin_app.report import evidence, fit, html, structure, waiting
+from ocelgen.model import tables
+from twin_app.report import evidence, fit, html, kpis, structure, waiting
 from twin_app.report.html import Html
 from twin_app.report.waiting import is_large, on_demand
 
@@ -21,7 +22,7 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
     except InputError as error:
         top = [html.text(f"The model could not be validated. {error}", "bad"), _doubts(model.notes)]
     else:
-        bottleneck = validation.replay.results.summary()["bottleneck"]
+        bottleneck = validation.replay.results.bottleneck
         basis = (
             "Validated on a second log, which mining has not seen."
             if unseen
@@ -39,10 +40,10 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
         structure.routing(model),
         structure.net(model, bottleneck),
     ]
-    first = [] if waits is None else [waiting.bottlenecks(waits)]
+    logged = [] if waits is None else [waiting.longest_waits(waits)]
     return html.page(
         f"Model mined from {Path(log.reading.source).name}",
-        [_about(log), *first, *top, *on_demand(model, details)],
+        [_about(log), *top, *logged, *on_demand(model, details)],
     )
 
 
@@ -51,12 +52,26 @@ def validation_report(model: Model, log: EventLog, validation: Validation) -> st
     details = [
         structure.stations(model),
         structure.routing(model),
-        structure.net(model, validation.replay.results.summary()["bottleneck"]),
+        structure.net(model, validation.replay.results.bottleneck),
     ]
     top = _validation_parts(model, validation, "The log's orders were released into the model.")
     return html.page(
         f"Model against {Path(log.reading.source).name}",
         [_about(log), *top, *on_demand(model, details)],
+    )
+
+
+def simulation_report(model: Model, results: Results, source: str) -> str:
+    """The KPIs of a simulation of the model in the file `source`."""
+    basis = tables.extent(results.summary())
+    details = [structure.stations(model), structure.routing(model)]
+    return html.page(
+        f"Simulation of {source}",
+        [
+            kpis.caveats(results.caveats),
+            kpis.bottleneck(results, basis),
+            *on_demand(model, details),
+        ],
     )
 
 
@@ -71,10 +86,17 @@ def _about(log: EventLog) -> Html:
 
 
 def _validation_parts(model: Model, validation: Validation, basis: str) -> list[Html]:
-    fits = [fit.cycle_times(validation), fit.bottleneck(validation.replay)]
+    replay = validation.replay
+    # Nobody knows when the orders that the runs began with were released.
+    loads = kpis.bottleneck(
+        replay.results, "The log's orders were simulated.", with_cycle_time=not replay.opening
+    )
+    fits = [fit.cycle_times(validation), loads]
     return [
         fit.verdict(validation),
+        kpis.caveats(validation.caveats),
         html.text(basis, "faint"),
+        *([] if validation.valid else [fit.stations(validation)]),
         *(reversed(fits) if is_large(model) else fits),
         _doubts([*model.notes, *validation.replay.warnings]),
     ]

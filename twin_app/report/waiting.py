@@ -39,7 +39,7 @@ def by_station(mined: Mined) -> pd.DataFrame:
     return table.sort_values("wait", ascending=False, kind="stable")
 
 
-def bottlenecks(table: pd.DataFrame) -> Html:
+def longest_waits(table: pd.DataFrame) -> Html:
     """From `by_station`."""
     shares = table["wait"] / max(table["wait"].sum(), 1e-9)
     rows = [["Station", "Share of waiting", "Mean queue", "Wait at a visit", "Busy"]] + [
@@ -61,11 +61,12 @@ def bottlenecks(table: pd.DataFrame) -> Html:
     )
     first = ", ".join(table.index[:_NAMED])
     return html.section(
-        f"Orders wait most at {first}",
+        f"In the log, orders wait most at {first}",
         html.text(
-            f"In the log, these {_NAMED} of {len(table)} stations have {shares[:_NAMED].sum():.0%} "
-            "of all waiting. Busy is the share of the whole period in which a station's resources "
-            "held an order or a batch."
+            f"These {_NAMED} of {len(table)} stations have {shares[:_NAMED].sum():.0%} of all "
+            "waiting. A long wait need not be a bottleneck: it may be for something other than the "
+            "station. Busy is the share of the whole period in which a station's "
+            "resources held an order or a batch."
         ),
         html.columns(
             html.table(rows, most=_CHARTED),

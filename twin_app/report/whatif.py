@@ -15,27 +15,30 @@ from assimilation.whatif.reading import dotted
 from ocelgen.durations import format_duration
 from ocelgen.model.tables import Rows
 from twin_app import rankings
-from twin_app.report import charts, html
+from twin_app.report import charts, html, kpis
 
 _LONGEST_LABEL = 28
 
 
 def whatif_report(comparison: Comparison) -> str:
     count, period = comparison.summary()["replications"], comparison.duration_s
+    warm_up = comparison.warm_up_s
     basis = (
         f"{count} replications of each scenario on the same random numbers, from "
         f"{comparison.start.isoformat(timespec='seconds')}"
         + (f" for {format_duration(period)}" if period else "")
         + f", with {comparison.under_way or 'no'} orders in the plant at the start"
+        + (f", after a warm-up of {format_duration(warm_up)}" if warm_up else "")
         + ". The intervals hold together with 95% confidence. They cover chance in the "
-        "simulation, and not errors in the model."
+        "simulation. That for the real plant also covers what a log cannot give exactly."
     )
     style = "good" if rankings.is_clear(comparison) else "open"
     return html.page(
         "What if",
         [
             html.text(rankings.verdict(comparison), style),
-            html.bullets(comparison.warnings),
+            kpis.caveats(comparison.caveats),
+            html.bullets(note for note in comparison.warnings if note not in comparison.caveats),
             html.table(rankings.table(comparison)),
             html.text(basis, "faint"),
             html.figures([differences(comparison), _spread(comparison)]),
@@ -114,14 +117,8 @@ def _in_words(key: str, value: Any) -> str:
 
 def _utilisation(comparison: Comparison) -> Rows:
     """The station that is busiest in any scenario comes first."""
-    loads = pd.DataFrame(
-        {
-            name: comparison.results[name]
-            .kpis.query("kpi == 'utilisation'")
-            .set_index("of")["mean"]
-            for name in comparison.ranking.index
-        }
-    )
+    names = comparison.ranking.index
+    loads = pd.DataFrame({name: comparison.results[name].stations["utilisation"] for name in names})
     loads = loads.loc[loads.max(axis=1).sort_values(ascending=False, kind="stable").index]
     return [["Station", *loads]] + [
         [name, *(f"{load:.0%}" for load in row)] for name, row in loads.iterrows()

@@ -18,7 +18,7 @@ from ocelgen.model.experiment import Experiment
 from ocelgen.model.net import build_net
 from ocelgen.model.net.availability import halting_place
 from ocelgen.model.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Live
-from ocelgen.model.net.releases import REMAINING
+from ocelgen.model.net.releases import REMAINING, first_release
 from ocelgen.model.net.resuming import NEXT_RELEASE
 from ocelgen.model.order_tokens import order_colours, require_attributes
 from ocelgen.model.plant import Model
@@ -58,7 +58,10 @@ class PlantSimulation:
         if own:
             require_attributes(model, None)
             first = {REMAINING: math.inf, "order": experiment.under_way}
-            self._simulation.put(NEXT_RELEASE if state else SOURCE, first)
+            if state:
+                self._simulation.put(NEXT_RELEASE, first)
+            else:
+                self._simulation.put(SOURCE, first, ready=first_release(self._plant))
         if experiment.orders is not None:
             self._release(experiment.orders)
         # These firings go first, and put a state's orders where they are. Nothing starts yet.

@@ -10,7 +10,7 @@ from ocelgen.model.part import Part
 from ocelgen.model.plant import Model
 
 #: Keys that change no run, and those that every target has.
-_EVERYWHERE = """format version start timezone notes observations order_types stations name
+_EVERYWHERE = """format version start timezone notes check observations order_types stations name
 resources slots batch_max entry routing next to"""
 
 

@@ -60,9 +60,12 @@ def _parameters(model: Model) -> dict[str, Any]:
     }
 
 
-def _without_evidence(data: dict[str, Any]) -> dict[str, Any]:
+def _without_evidence(part: Any) -> Any:
     """Counts of observations are no parameters."""
-    rules = [rule for station in data["stations"] for rule in station["times"] + station["routing"]]
-    for part in (data.get("releases", {}), *data["entry"], *rules):
-        part.pop("observations", None)
-    return data
+    if isinstance(part, list):
+        return [_without_evidence(each) for each in part]
+    if not isinstance(part, dict):
+        return part
+    # An order type or a resource may be called so too, but its value is not a number.
+    counts = ["observations"] if isinstance(part.get("observations"), int) else []
+    return {key: _without_evidence(each) for key, each in part.items() if key not in counts}

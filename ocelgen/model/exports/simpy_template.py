@@ -269,7 +269,7 @@ class Plant:
         self.finished: list[Order] = []
         self.in_plant, self.all_released, self.last_move = 0, False, 0.0
         self.emptying = False
-        self.turns: dict[Station | None, int] = {}
+        self.turns: dict[int, int] = {}  # By the identity of a rule that alternates.
         # Only these stations can have something to start. A dict keeps runs repeatable.
         self.changed: dict[Station, None] = {}
         self.batching = [each for each in self.stations.values() if each.waits_for_batches()]
@@ -336,6 +336,9 @@ class Plant:
         if "gap" not in RELEASES and "wip_limit" not in RELEASES:
             raise ValueError("RELEASES has no gap or wip_limit. Give an orders file.")
         shares = [kind.get("share", 1.0) for kind in ORDER_TYPES.values()]
+        if "gap" in RELEASES and "calendar" in RELEASES:
+            opens, _ = next(self.calendars[RELEASES["calendar"]].periods(0.0))
+            yield self.until(opens)
         for number in range(count):
             if number and "gap" in RELEASES:
                 yield self.wait(draw(RELEASES["gap"], self.rng), RELEASES.get("calendar"))
@@ -365,7 +368,7 @@ class Plant:
         rule = order.rule(station.settings["routing"] if station else ENTRY)
         moves = rule["next"]
         if rule.get("choose") == "alternate":
-            turn = self.turns[station] = self.turns.get(station, -1) + 1
+            turn = self.turns[id(rule)] = self.turns.get(id(rule), -1) + 1
             return moves[turn % len(moves)]
         if rule.get("choose") == "shortest_queue":
             targets = [self.stations[move["to"]] for move in moves]
@@ -393,7 +396,8 @@ class Plant:
         order.fields["operation"] = move.get("operation")
         order.fields["step"] = max(order.fields["step"] + move.get("advance", 1), 1)
         leaver = Leaver(order, self.stations[move["to"]], source, resource)
-        if not leaver.target.blocks("after_service"):
+        keeps_its_place = leaver.target is source and source.settings.get("buffer") == 0
+        if keeps_its_place or not leaver.target.blocks("after_service"):
             return self.set_out(leaver)
         self.blocked.append(leaver)
         if source and resource:
@@ -481,10 +485,9 @@ class Plant:
             time *= pace["time_factor"] if begin <= self.env.now < end else 1.0
         breakdowns = resource.settings.get("breakdowns", {})
         if breakdowns.get("when") == "during_operation":
-            # Each quarter of an operation can be interrupted once.
-            chance = time / 4 / mean_of(breakdowns["uptime"])
-            failures = sum(self.rng.random() < chance for _ in range(4))
-            time += sum(draw(breakdowns["repair"], self.rng) for _ in range(failures))
+            work, failure_rate = time, 1 / mean_of(breakdowns["uptime"])
+            while (work := work - self.rng.expovariate(failure_rate)) > 0:
+                time += draw(breakdowns["repair"], self.rng)
         if stops := station.settings.get("interruptions"):
             chance = order.scale(rule) * mean_of(rule["duration"]) / stops["every_s"]
             time += draw(stops["duration"], self.rng) if self.rng.random() < chance else 0.0
@@ -639,8 +642,9 @@ class Plant:
         settings = station.settings
         groups: dict[tuple[Any, ...], list[Order]] = {}
         for order in queue:
-            held = self.claims and (target := self.needs_room_at(order)) and not target.has_room()
-            if not held:
+            target = self.needs_room_at(order) if self.claims else None
+            # An order that comes back here takes the place in the buffer that it gives up.
+            if target is None or target is station or target.has_room():
                 if settings["batch_max"] == 1:
                     return [order]
                 rule = order.rule([*settings.get("batch_groups", []), {}])

@@ -9,6 +9,7 @@ from ocelgen.model.net.availability import (
     halting_place,
 )
 from ocelgen.model.net.buffers import add_buffers
+from ocelgen.model.net.gauges import add_gauges
 from ocelgen.model.net.maintenance import add_maintenance
 from ocelgen.model.net.periods import add_stops
 from ocelgen.model.net.plant_net import Given, Live, PlantNet
@@ -16,6 +17,7 @@ from ocelgen.model.net.queues import add_queues
 from ocelgen.model.net.releases import add_releases
 from ocelgen.model.net.resuming import add_halts, add_state
 from ocelgen.model.net.stations import add_station
+from ocelgen.model.net.variants import AS_MINED, Variants
 from ocelgen.model.plant import Model
 
 
@@ -25,12 +27,13 @@ def build_net(
     given: Given | None = None,
     live: Live | None = None,
     haltable: bool = False,
+    variants: Variants = AS_MINED,
 ) -> PlantNet:
     """The net of a model, empty unless it is `live`. Time 0 on its clock is `start`.
 
     If it is `haltable`, every resource has a place by which it can be stopped from outside.
     """
-    plant = PlantNet(model, start or model.start_time(), given, live)
+    plant = PlantNet(model, start or model.start_time(), given, live, variants)
     add_queues(plant)
     add_calendars(plant)
     add_stops(plant)
@@ -47,4 +50,5 @@ def build_net(
     add_buffers(plant, at_release)
     if live:
         add_state(plant, live.state)
+    add_gauges(plant)
     return plant

@@ -95,6 +95,9 @@ def add_breakdowns(plant: PlantNet) -> None:
             _add_under_way(plant, up, breakdowns.uptime, shifts)
         uptime = quantile(breakdowns.uptime.for_net(), draw(f"uptime {name}"))
         repair = quantile(breakdowns.repair.for_net(), draw(f"repair {name}"))
+        if plant.variants.draws:
+            uptime_error, repair_error = plant.variants.breakdown_errors(breakdowns)
+            uptime, repair = uptime * uptime_error, repair * repair_error
         uptime = in_open_time(plant, shifts, uptime)
         repair = in_open_time(
             plant, None if breakdowns.repair_off_shift else resource.calendar, repair

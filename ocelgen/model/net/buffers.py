@@ -12,7 +12,8 @@ from ocelgen.model.net.queues import claimed
 from ocelgen.model.stations import Station
 from petri_sim import Expression, since
 
-_MOST_CYCLES = 100
+#: So many rings of stations that block each other get a way to swap their orders.
+MOST_RINGS = 100
 
 
 def has_room(plant: PlantNet, station: Station) -> Expression:
@@ -35,7 +36,7 @@ def add_buffers(plant: PlantNet, at_release: Mapping[str, str]) -> None:
     for source, _, target, place in gates:
         if source is not None:
             between[source].setdefault(target, []).append(place)
-    rings = list(islice(_rings(between), _MOST_CYCLES))
+    rings = list(islice(_rings(between), MOST_RINGS))
 
     for source, resource, target, place in gates:
         station = plant.stations[target]
@@ -78,5 +79,5 @@ def _rings(between: Mapping[str, Mapping[str, object]]) -> Iterator[list[str]]:
         for target in between[path[-1]]:
             if target == path[0]:
                 yield [*path, target]
-            elif target > path[0] and target not in path and len(paths) < 100 * _MOST_CYCLES:
+            elif target > path[0] and target not in path and len(paths) < 100 * MOST_RINGS:
                 paths.append([*path, target])

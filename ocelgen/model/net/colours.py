@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from ocelgen.model.distributions import Family
 from ocelgen.model.plant import Model
 from ocelgen.model.rules import AnyRule, Rule
-from petri_sim import Expression, Lognormal, colour, draw, quantile, switch, where
+from petri_sim import Expression, colour, draw, quantile, switch, where
 
 # `step` is the order's place in its route, and `visit` counts its operations, rework included.
 # `group` says which orders may share a batch. Times are seconds on the simulation's clock.
@@ -22,16 +22,6 @@ def keyed(stream: str) -> Expression:
 def sample(distribution: Family, stream: str) -> Expression:
     """A duration that belongs to this order's present visit."""
     return quantile(distribution.for_net(), keyed(stream))
-
-
-def doubted(
-    time: Expression, distribution: Family, observations: int | None, name: str
-) -> Expression:
-    """A time, scaled by the error of a mean from so few `observations`: one draw for a run."""
-    if not observations or not (spread := distribution.spread):
-        return time
-    error = spread / distribution.mean / observations**0.5
-    return time * quantile(Lognormal(1, error), draw(f"error of {name}", "run"))
 
 
 def known_or(name: str, otherwise: Expression) -> Expression:
@@ -52,11 +42,10 @@ def dedication(station: str) -> str:
 class Colours:
     """The colours of a model's net, and the numbers that stand for texts in them."""
 
-    def __init__(self, model: Model, doubt: bool) -> None:
+    def __init__(self, model: Model) -> None:
         self.attributes = model.attributes()
-        # `run` is always 0: a draw that is keyed by it is the same throughout a replication.
         dedicated = [dedication(each.name) for each in model.stations if each.dedicated]
-        self.names = (*_ALWAYS, *map(colour_name, self.attributes), *dedicated, *["run"] * doubt)
+        self.names = (*_ALWAYS, *map(colour_name, self.attributes), *dedicated)
         #: By field. An operation of 0 is none.
         self.codes: dict[str, dict[str, int]] = {
             "order_type": {name: code for code, name in enumerate(model.order_types)},

@@ -8,25 +8,23 @@ import numpy as np
 
 from ocelgen.durations import WEEK
 from ocelgen.model.calendar import time_open, windows_of
-from ocelgen.model.net.colours import colour_name, doubted, keyed, sample
+from ocelgen.model.net.colours import colour_name, keyed, sample
 from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import Given, PlantNet, Post
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
-from ocelgen.model.stations import Period, Station
+from ocelgen.model.stations import Breakdowns, Period, Station
 from petri_sim import (
     Expression,
     colour,
     lookup,
     maximum,
     now,
+    poisson,
     quantile,
     switch,
     where,
     working_time,
 )
-
-# An operation is cut into this many parts, each of which a breakdown can interrupt once.
-_INTERRUPTIONS = 4
 
 
 def processing_time(plant: PlantNet, post: Post) -> Expression:
@@ -54,21 +52,13 @@ def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expr
 
     def drawn(rule: TimeRule) -> Expression | float:
         time = quantile(rule.duration.for_net(), u)
-        if plant.doubt:
-            name = f"{post.station.name} {rule.conditions()}"
-            time = doubted(time, rule.duration, rule.observations, name)
-        return _scaled(rule, time)
+        return _scaled(rule, plant.variants.time(time, rule, f"time at {post.station.name}"))
 
-    work = plant.colours.decide(rules, drawn)
+    work = plant.variants.sped_up(plant.colours.decide(rules, drawn), post.station.name)
     work = at_pace(plant, post.resource, work)
     breakdowns = plant.model.resource(post.resource).breakdowns
     if breakdowns and breakdowns.when == "during_operation":
-        chance = work / (_INTERRUPTIONS * breakdowns.uptime.mean)
-        repairs = (
-            where(keyed(f"failure {part}") < chance, sample(breakdowns.repair, f"repair {part}"), 0)
-            for part in range(_INTERRUPTIONS)
-        )
-        work = reduce(add, repairs, work)
+        work = work + _repairs(plant, breakdowns, work)
     if stops := post.station.interruptions:
         # Speed: the chance goes by the mean, so the time is not drawn twice.
         chance = plant.colours.decide(rules, lambda rule: _scaled(rule, rule.duration.mean))
@@ -79,6 +69,19 @@ def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expr
         work = work + stop
     work = on_shift(plant, post, held_up(plant, post.station, work))
     return work if seconds is None else where(seconds >= 0, seconds, work)
+
+
+def _repairs(plant: PlantNet, breakdowns: Breakdowns, work: Expression) -> Expression:
+    """The time that all the failures during so much work take to repair.
+
+    An expression cannot loop, so one draw is stretched to the mean and variance of their sum.
+    """
+    uptime_error, repair_error = plant.variants.breakdown_errors(breakdowns)
+    failures = poisson(work / (breakdowns.uptime.mean * uptime_error), keyed("failures"))
+    usual = breakdowns.repair.mean
+    deviation = sample(breakdowns.repair, "repair") - usual
+    repairs = maximum(failures * usual + failures**0.5 * deviation, 0) * repair_error
+    return where(failures, repairs, 0)  # Speed: most operations have none.
 
 
 def held_up(plant: PlantNet, station: Station, work: Expression) -> Expression:
@@ -95,14 +98,16 @@ def held_up(plant: PlantNet, station: Station, work: Expression) -> Expression:
     return time
 
 
-def overlap(station: Station) -> Expression | None:
+def overlap(plant: PlantNet, station: Station) -> Expression | None:
     """The end of the current operation, for which its resource is free."""
-    return sample(station.overlap, "overlap") if station.overlap else None
+    if station.overlap is None:
+        return None
+    return plant.variants.sped_up(sample(station.overlap, "overlap"), station.name)
 
 
-def holding_time(station: Station, work: Expression) -> Expression:
+def holding_time(plant: PlantNet, station: Station, work: Expression) -> Expression:
     """The part of an operation that holds its resource."""
-    return work if (free := overlap(station)) is None else maximum(work - free, 0)
+    return work if (free := overlap(plant, station)) is None else maximum(work - free, 0)
 
 
 def mean_processing_time(plant: PlantNet, station: Station) -> Expression:
@@ -128,9 +133,13 @@ def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:
         )
         return where(next(sides), next(sides), 0)
 
-    time = sample(setup.times[-1].duration, "setup")
+    def drawn(rule: SetupRule) -> Expression:
+        time = sample(rule.duration, "setup")
+        return plant.variants.time(time, rule, f"setup at {post.station.name}")
+
+    time = drawn(setup.times[-1])
     for rule in reversed(setup.times[:-1]):
-        time = where(applies(rule), sample(rule.duration, "setup"), time)
+        time = where(applies(rule), drawn(rule), time)
     return where((before >= 0) & (before != after), time, 0)
 
 
@@ -150,14 +159,14 @@ def _journey(
     parts = []
     for stream, rules in (("travel", travel), ("delay", delay)):
         if rules:
-            time = plant.colours.decide(rules, partial(_drawn, stream))
+            time = plant.colours.decide(rules, partial(_drawn, plant, target, stream))
             calendar = plant.model.resource(target.resources[0]).calendar
             parts.append(in_open_time(plant, calendar if stream == "delay" else None, time))
     return reduce(add, parts) if parts else None
 
 
-def _drawn(stream: str, rule: TravelRule) -> Expression:
-    return sample(rule.duration, stream)
+def _drawn(plant: PlantNet, target: Station, stream: str, rule: TravelRule) -> Expression:
+    return plant.variants.time(sample(rule.duration, stream), rule, f"{stream} to {target.name}")
 
 
 def in_open_time(plant: PlantNet, calendar: str | None, time: Expression) -> Expression:

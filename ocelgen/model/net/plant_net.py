@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ocelgen.model.calendar import week_phase
 from ocelgen.model.net.colours import Colours
+from ocelgen.model.net.variants import VARIANT, Variants
 from ocelgen.model.plant import Model
 from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Station
@@ -60,8 +61,6 @@ class Live(NamedTuple):
     """A start from a plant's state, and not from an empty one."""
 
     state: PlantState
-    #: Whether each replication draws its own errors of the mined means.
-    doubt: bool = False
     #: Moves that are laid down. By (station, number of its routing rule), and then by the number
     #: of the order: a position in the rule's `next`, or -1 to leave the choice to the rule.
     steering: Mapping[tuple[str | None, int], Mapping[int, Expression | int]] = {}
@@ -104,15 +103,20 @@ class PlantNet:
     """A model's net. It starts with the places that several of its parts refer to."""
 
     def __init__(
-        self, model: Model, start: datetime, given: Given | None, live: Live | None
+        self,
+        model: Model,
+        start: datetime,
+        given: Given | None,
+        live: Live | None,
+        variants: Variants,
     ) -> None:
         self.model = model
         #: Time 0 on the simulation's clock, and the seconds from Monday 00:00 to it.
         self.start, self.phase = start, week_phase(start)
         self.given = given
         self.live = live
-        self.doubt = bool(live and live.doubt)
-        self.colours = Colours(model, self.doubt)
+        self.variants = variants
+        self.colours = Colours(model)
         #: By station: the outputs by which an order that starts there claims room further on.
         self.claims: dict[str, list[Branch]] = {}
         self.types = self.colours.codes["order_type"]
@@ -128,6 +132,8 @@ class PlantNet:
             self.net.place(EMPTYING)
         if live and live.steering:
             self.net.place(TRIAL)
+        if len(variants):
+            self.net.place(VARIANT)
         homes = defaultdict(list)
         for station in model.stations:
             self.order_place(inbound(station.name))
@@ -169,13 +175,16 @@ class PlantNet:
 
     def _add_post(self, station: Station, resource: str, label: str) -> None:
         prepares = station.setup or station.handling
+        targets = [move.to for rule in station.routing for move in rule.next]
+        if station.buffer == 0:  # An order that stays here keeps the place that it has.
+            targets = [name for name in targets if name != station.name]
         post = Post(
             station,
             resource,
             label,
             self.order_place(f"busy:{label}"),
             self.order_place(f"preparing:{label}") if prepares else None,
-            self.blocked_places(label, (move.to for rule in station.routing for move in rule.next)),
+            self.blocked_places(label, targets),
             self.order_place(f"leaving:{label}") if station.overlap else None,
         )
         self.posts[station.name].append(post)

@@ -2,7 +2,8 @@
 
 import math
 
-from ocelgen.model.net.colours import colour_name, doubted, keyed, known_or, sample
+from ocelgen.model.calendar import windows_of
+from ocelgen.model.net.colours import colour_name, keyed, known_or, sample
 from ocelgen.model.net.durations import in_open_time
 from ocelgen.model.net.plant_net import (
     ARRIVING,
@@ -55,14 +56,14 @@ def add_releases(plant: PlantNet) -> dict[str, str]:
 def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]) -> None:
     net, releases = plant.net, plant.model.releases
     net.place(SOURCE, must_empty=True)
-    kind = pick([each.share for each in plant.model.order_types.values()], keyed("type"))
+    mix = [each.share for each in plant.model.order_types.values()]
+    kind = plant.variants.pick(mix, releases.observations, keyed("type"), "mix")
     order = Output(RELEASED, set={"type": kind, REMAINING: 0, **unknown}, delay=0)
     following = Output(SOURCE, set={"order": colour("order") + 1, REMAINING: colour(REMAINING) - 1})
     onward = Branch(colour(REMAINING) > 1, [Output(CLOSED, delay=0), following])
     gap = None
     if releases.gap:
-        gap = sample(releases.gap, "gap")
-        gap = doubted(gap, releases.gap, releases.observations, "gap") if plant.doubt else gap
+        gap = plant.variants.gap(sample(releases.gap, "gap"), releases)
         gap = in_open_time(plant, releases.calendar, gap)
     # With no gap, an order is made whenever there is room for one.
     inhibitors = {CLOSED: 1} if releases.gap else {CLOSED: 1, RELEASED: 1, **full}
@@ -70,6 +71,14 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
         "Generate", SOURCE, [order, onward], inhibitors=inhibitors, delay=gap, priority=LEAVING
     )
     net.transition("Stop", SOURCE, reads={CLOSED: 1}, priority=LEAVING)
+
+
+def first_release(plant: PlantNet) -> float:
+    """When the model's first own order comes to an empty plant: as soon as releases are open."""
+    releases = plant.model.releases
+    if releases.calendar is None or releases.gap is None:
+        return 0.0
+    return windows_of(plant.model.calendars[releases.calendar], plant.phase)[0][0]
 
 
 def drawn_colours(plant: PlantNet) -> dict[str, Expression]:

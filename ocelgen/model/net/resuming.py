@@ -23,6 +23,7 @@ from ocelgen.model.net.periods import at_pace
 from ocelgen.model.net.plant_net import CLOCK, IN_PLANT, SOURCE, PlantNet, Post, inbound
 from ocelgen.model.net.queues import claimed
 from ocelgen.model.net.releases import drawn_colours
+from ocelgen.model.net.routes import turn_place
 from ocelgen.model.remaining import remaining
 from ocelgen.model.rules import first_applying
 from ocelgen.model.state import PlantState, Position, Way
@@ -102,9 +103,17 @@ def add_state(plant: PlantNet, state: PlantState) -> None:
             }
         }
         plant.mark(f"setup:{resource}", Token(last))
-    for source, turn in state.turns.items():
-        plant.mark(f"turn:{source or ''}", Token({"group": turn}))
+    _mark_turns(plant, state)
     _add_next_release(plant, state)
+
+
+def _mark_turns(plant: PlantNet, state: PlantState) -> None:
+    routing = {None: plant.model.entry} | {name: s.routing for name, s in plant.stations.items()}
+    for source, rules in routing.items():
+        turns = [state.turns.get(source, 0), *state.further_turns.get(source, ())]
+        alternating = [number for number, rule in enumerate(rules) if rule.choose == "alternate"]
+        for number, turn in zip(alternating, turns, strict=False):
+            plant.mark(turn_place(source, number), Token({"group": turn}))
 
 
 def _require(kind: str, name: str, known: Mapping[str, Any], position: Position) -> None:
@@ -125,7 +134,8 @@ def _token(plant: PlantNet, number: int, position: Position) -> Token:
     colours |= {"release": position.release, **_at(plant, position.ways[0])}
     for field in ("due", *plant.colours.attributes):
         value = position.fields.get(field)
-        value = codes[field].get(str(value)) if field in codes else value
+        if field in codes and value is not None:  # A text that the model lacks meets no condition.
+            value = codes[field].get(str(value), len(codes[field]))
         name = field if field == "due" else colour_name(field)
         colours[name] = value if isinstance(value, int | float) else math.nan
     for name, resource in position.dedications.items():
@@ -173,7 +183,7 @@ def _in_process(
     if (load := f"load:{post.resource}") in plant.net.places:
         outputs.append(Output(load, 1))
     rest = on_shift(plant, post, held_up(plant, post.station, at_pace(plant, post.resource, rest)))
-    return outputs, holding_time(post.station, rest)
+    return outputs, holding_time(plant, post.station, rest)
 
 
 def _under_way(

@@ -1,14 +1,19 @@
 """Routing rules as the outputs of a Route or Release transition."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 from ocelgen.model.net.colours import keyed
 from ocelgen.model.net.durations import journey
 from ocelgen.model.net.plant_net import FINISHED, PlantNet, inbound, queue, total
 from ocelgen.model.net.queues import claimed
 from ocelgen.model.rules import RouteRule
-from petri_sim import Branch, Expression, Output, colour, maximum, minimum, pick, switch, where
+from petri_sim import Branch, Expression, Output, colour, maximum, minimum, switch, where
+
+
+def turn_place(source: str | None, rule: int) -> str:
+    """The place whose token counts the turns of a routing rule, by its position in the list."""
+    return f"turn:{source or ''}" + (f" {rule + 1}" if rule else "")
 
 
 class Routes:
@@ -17,7 +22,7 @@ class Routes:
     def __init__(self, plant: PlantNet, source: str | None, rules: Sequence[RouteRule]) -> None:
         self._plant, self._source = plant, source
         self._ways: dict[tuple[str | None, str | None, int], int] = {}
-        #: Further inputs and outputs of the transition: a token that counts whose turn it is.
+        #: Further inputs and outputs of the transition: tokens that count whose turn it is.
         self.inputs: list[str] = []
         self.outputs: list[Output] = []
         steering = plant.live.steering if plant.live else {}
@@ -27,12 +32,15 @@ class Routes:
             for number, rule in enumerate(rules)
             if (source, number) in steering
         }
-        self._turn = f"turn:{source or ''}"
-        if any(rule.choose == "alternate" for rule in rules):
-            self.inputs.append(plant.net.place(self._turn, 1))
-            counts = plant.colours.decide(rules, self._takes_a_turn)
-            turn = colour("group", of=self._turn) + counts
-            self.outputs.append(Output(self._turn, 1, set={"group": turn}))
+        self._numbers = {id(rule): number for number, rule in enumerate(rules)}
+        for number, rule in enumerate(rules):
+            if rule.choose == "alternate":
+                place = plant.net.place(turn_place(source, number), 1)
+                counts = plant.colours.decide(rules, partial(self._takes_a_turn, rule))
+                self.inputs.append(place)
+                self.outputs.append(
+                    Output(place, 1, set={"group": colour("group", of=place) + counts})
+                )
         self._selector = plant.colours.decide(rules, self._choice)
         self.targets = [plant.stations[to] if to else None for to, _, _ in self._ways]
         self._journeys = {each.name: journey(plant, source, each) for each in self.targets if each}
@@ -70,10 +78,10 @@ class Routes:
         cases = {way: values[name] for way, name in enumerate(names) if name in values}
         return switch(self._selector, cases, default)
 
-    def _takes_a_turn(self, rule: RouteRule) -> Expression | float:
-        if rule.choose == "alternate" and id(rule) in self._laid_down:
-            return self._laid_down[id(rule)] < 0
-        return float(rule.choose == "alternate")
+    def _takes_a_turn(self, alternating: RouteRule, used: RouteRule) -> Expression | float:
+        if used is not alternating:
+            return 0.0
+        return self._laid_down[id(used)] < 0 if id(used) in self._laid_down else 1.0
 
     def _choice(self, rule: RouteRule) -> Expression | int:
         ways = [
@@ -94,10 +102,12 @@ class Routes:
             for way, load in reversed(list(zip(ways[:-1], loads, strict=False))):
                 choice = where(load == least, way, choice)
             return choice
+        number = self._numbers[id(rule)]
         if rule.choose == "alternate":
-            position = colour("group", of=self._turn) % len(ways)
+            position = colour("group", of=turn_place(self._source, number)) % len(ways)
         else:
-            position = pick([move.share for move in rule.next], keyed("route"))
+            shares, name = [move.share for move in rule.next], f"route {self._source} {number}"
+            position = self._plant.variants.pick(shares, rule.observations, keyed("route"), name)
         return switch(position, dict(enumerate(ways)))
 
     def _load(self, station: str) -> Expression:

@@ -34,7 +34,7 @@ _AGES = 1e9
 def add_station(plant: PlantNet, station: Station) -> None:
     """Add Produce and Route for each of a station's resources."""
     routes = Routes(plant, station.name, station.routing)
-    plant.claims[station.name], free = routes.claims(), overlap(station)
+    plant.claims[station.name], free = routes.claims(), overlap(plant, station)
     for post in plant.posts[station.name]:
         _add_start(plant, post, routes)
         if post.leaving:
@@ -59,7 +59,9 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
     """A resource that must prepare takes its orders first, and then produces."""
     station, event = post.station, Event("start", post.station.name, post.resource)
     full, load, guards = _capacity(plant, post)
-    rooms = {each.name: has_room(plant, each) for each in routes.targets if each and claimed(each)}
+    # An order that comes back to its own station takes the place in the buffer that it gives up.
+    claiming = [each for each in routes.targets if each and each is not station and claimed(each)]
+    rooms = {each.name: has_room(plant, each) for each in claiming}
     guards += [routes.by_target(rooms, 1)] if rooms else []
     updates = {"release": known_or("release", now())} if plant.model.releases.at_first_start else {}
     if rules := station.dedicated:
@@ -68,7 +70,7 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
         guards.append(_may_take(plant, station, number))
     busy = Output(post.busy, set=updates)
     time = processing_time(plant, post)
-    work = plant.once(("holding", id(time)), lambda: holding_time(station, time))
+    work = plant.once(("holding", id(time)), lambda: holding_time(plant, station, time))
     settings = {"inhibitors": {**full, **stoppages(plant, post.resource)}, **_rivalry(plant, post)}
     outputs: list[Any] = [*load, *routes.claims()]
     if post.preparing is None:
@@ -93,7 +95,9 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
         delays.append(setup_time(plant, post, state))
     if station.handling:
         delays.append(sample(station.handling, "handling"))
-    settings["delay"] = on_shift(plant, post, reduce(add, delays))
+    settings["delay"] = on_shift(
+        plant, post, plant.variants.sped_up(reduce(add, delays), station.name)
+    )
     _add_taking(plant, post, "Take", inputs, [*outputs, post.preparing], guards, **settings)
     taken = Input(post.preparing, 1, up_to=station.batch_max)
     produce = f"Produce:{post.label}"

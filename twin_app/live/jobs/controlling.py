@@ -7,8 +7,8 @@ import pandas as pd
 
 from assimilation import Controller, Decision
 from assimilation.control.paths import Paths
-from assimilation.state.locating import Locator
 from ocelgen.logs.columns import ARRIVE, OTHER, PRODUCE, ROUTE
+from ocelgen.replay.locating import Locator
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.settings import Settings
 from twin_app.live.store.database import Store, insert, micros, set_properties

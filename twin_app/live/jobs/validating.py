@@ -9,7 +9,7 @@ from ocelgen import EventLog
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert, micros, set_properties
 from twin_app.live.store.events import Head, recent_log
-from twin_app.live.store.history import open_orders
+from twin_app.live.store.history import is_steered, open_orders
 from twin_app.live.store.models import Adopted, adopt, announce, current_model
 
 # A check's simulation starts from an empty plant, so it needs a run-up before its window.
@@ -43,10 +43,7 @@ class Validating(Job):
     def _check(self, current: Adopted, log: EventLog, now: int, failures: int) -> None:
         store, limits = self.store, self._limits(current, log, now)
         window, since = self.settings.window, store.time(current.time)
-        sent = store.value(
-            "SELECT time FROM decisions WHERE outcome = 'published' ORDER BY id DESC"
-        )
-        steered = sent is not None and now - sent < micros(window)
+        steered = is_steered(store, now, window)
         check = check_latest(current.model, log, limits, window, since, failures, steered)
         row = {name: value for name, value in check._asdict().items() if name != "refitted"}
         with store.writing() as db:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from twin_app.live.store.database import Reader
+from twin_app.live.store.database import Reader, micros
 
 #: The most rows that one call returns.
 PAGE = 1000
@@ -44,3 +44,9 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     times = table.select_dtypes(["datetime", "datetimetz"])
     texts = {name: table[name].map(pd.Timestamp.isoformat, na_action="ignore") for name in times}
     return table.assign(**texts).astype(object).where(table.notna(), None).to_dict("records")
+
+
+def is_steered(store: Reader, now: int, span: float) -> bool:
+    """Whether a decision has gone to the plant within the last `span` seconds."""
+    sent = store.value("SELECT time FROM decisions WHERE outcome = 'published' ORDER BY id DESC")
+    return sent is not None and now - sent < micros(span)

@@ -4,10 +4,11 @@ import json
 import logging
 import sqlite3
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from assimilation.differences import differences, digest, in_brief
 from ocelgen import Model
+from ocelgen.model.caveats import delay_caveats
 from twin_app.live.store.database import Reader, insert
 
 _log = logging.getLogger(__name__)
@@ -24,6 +25,23 @@ class Adopted(NamedTuple):
 def current_model(store: Reader) -> Adopted | None:
     row = store.row("SELECT id, time, document FROM models ORDER BY id DESC LIMIT 1")
     return None if row is None else Adopted(row["id"], row["time"], parsed(row["document"]))
+
+
+def stored_verdict(store: Reader, model: int | None) -> dict[str, Any] | None:
+    """The latest verdict, if it is on that model: its `time`, `outcome` and `reason`."""
+    verdict = json.loads(store.property("verdict") or "{}")
+    return verdict if verdict and verdict["model"] == model else None
+
+
+def current_caveats(store: Reader) -> list[str]:
+    """What limits the twin's answers: the current model's own caveats, and its verdict."""
+    if (current := current_model(store)) is None:
+        return []
+    verdict = stored_verdict(store, current.id)
+    if verdict and verdict["outcome"] == "not valid":
+        failed = "The model failed its check on the recent log, so do not rely on its answers."
+        return [failed, *delay_caveats(current.model)]
+    return delay_caveats(current.model)
 
 
 @lru_cache(maxsize=4)

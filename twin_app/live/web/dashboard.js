@@ -55,7 +55,7 @@ function duration(seconds) {
   return `${Number((seconds / size).toPrecision(3))} ${unit}`;
 }
 
-function ranking({ scenarios, rank_by, warnings, model, replications, duration_s }) {
+function ranking({ scenarios, rank_by, warnings, caveats, model, replications, duration_s }) {
   const byCount = rank_by === "finished";
   const amount = (value) => (byCount && value != null ? value.toFixed(1) : duration(value));
   const against = (each) => (each.scenario === "as is" ? "" :
@@ -68,7 +68,8 @@ function ranking({ scenarios, rank_by, warnings, model, replications, duration_s
   const basis = `Model ${model}, ${replications} replications of the next ${duration(duration_s)}.${tie}`;
   return [
     element("div", element("table", [row("th")(header), ...rows.map(row("td"))]), "wide"),
-    ...[basis, ...warnings].map((text) => element("p", text, "faint")),
+    ...caveats.map((text) => element("p", text, "open")),
+    ...[basis, ...warnings.filter((text) => !caveats.includes(text))].map((text) => element("p", text, "faint")),
   ];
 }
 

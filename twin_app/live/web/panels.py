@@ -18,7 +18,13 @@ from twin_app.report.html import Html
 from twin_app.report.waiting import FEW_STATIONS
 
 _ROWS = 8
-_STYLES = {"valid": "good", "warning": "open", "not valid": "bad", None: "open"}
+_STYLES = {
+    "valid": "good",
+    "inconclusive": "open",
+    "warning": "open",
+    "not valid": "bad",
+    None: "open",
+}
 
 
 def view(twin: Twin) -> dict[str, Any]:
@@ -70,7 +76,8 @@ def _status(status: dict[str, Any], skipped: str | None) -> Html:
     ]
     faults = (html.text(f"Fault in {part}. {why}", "bad") for part, why in status["faults"].items())
     summary = html.text(words, _STYLES[status["validity"]]), html.text(" · ".join(facts), "faint")
-    return Html("".join([*summary, *faults]))
+    caveats = (html.text(caveat, "open") for caveat in status["caveats"])
+    return Html("".join([*summary, *caveats, *faults]))
 
 
 def _plant(state: dict[str, Any], document: str) -> Html:

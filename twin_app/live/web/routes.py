@@ -46,8 +46,9 @@ class Status(BaseModel):
     rejected: int
     time: str | None
     model: int | None
-    validity: Literal["valid", "warning", "not valid"] | None
+    validity: Literal["valid", "inconclusive", "warning", "not valid"] | None
     cause: str | None
+    caveats: list[str]
     control: bool
     faults: dict[str, str]
 

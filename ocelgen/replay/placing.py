@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import cache
 
-from assimilation.state.locating import Locator, Place
-from ocelgen import Model
+from ocelgen.model.plant import Model
 from ocelgen.model.route_graph import RouteGraph
+from ocelgen.replay.locating import Locator, Place
 
 _SURE = 0.999
 

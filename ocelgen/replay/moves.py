@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from assimilation.following import OUTSIDE, Followed
-from ocelgen import Model
+from ocelgen.model.plant import Model
+from ocelgen.replay.following import OUTSIDE, Followed
 
 
 def moves(followed: Followed) -> pd.DataFrame:

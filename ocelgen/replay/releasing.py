@@ -5,17 +5,22 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from assimilation.following import Followed, follow
-from assimilation.moves import in_the_same_turn
-from assimilation.state.opening import opening_state
-from ocelgen import EventLog, InputError, Model, PlantState, Results
-from ocelgen.errors import listing
+from ocelgen.errors import InputError, listing
 from ocelgen.logs.times import in_zone, to_seconds
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.net.plant_net import Live
+from ocelgen.model.results import Results
+from ocelgen.model.state import PlantState
+from ocelgen.replay.following import Followed
+from ocelgen.replay.moves import in_the_same_turn
+from ocelgen.replay.opening import opening_state
 
 _MEASURED = ["cycle_time_s", "completion_s"]
 _CROWDED = 0.1
+
+
+class TooFewOrders(InputError):
+    """A log holds too few orders from release to completion to be replayed."""
 
 
 class Replay(NamedTuple):
@@ -32,35 +37,36 @@ class Replay(NamedTuple):
     warnings: list[str]
     #: The orders that the runs began with, if any.
     opening: PlantState | None = None
+    #: Whether cycle times run from an order's first start, as the log has no Arrive at release.
+    from_first_start: bool = False
 
 
-def replay(
-    model: Model, log: EventLog, replications: int, seed: int, workers: int | None
-) -> Replay:
+def replay(followed: Followed, replications: int, seed: int, workers: int | None) -> Replay:
     """Simulate the orders that the log holds from their beginning, at their real release times."""
-    return replay_followed(follow(model, log), replications, seed, workers)
-
-
-def replay_followed(
-    followed: Followed, replications: int, seed: int, workers: int | None
-) -> Replay:
     log, opening = followed.log, opening_of(followed)
     orders, warnings = whole_orders(followed, from_empty=opening is None)
     real = orders.loc[orders["finished"], ["order", "order_type", *_MEASURED]]
     if len(real) < 2:
-        raise InputError(
+        raise TooFewOrders(
             f"{log.reading.source} holds {len(real)} orders from release to completion, too few to "
             "compare. Export a longer period."
         )
     experiment = experiment_with(followed, orders, seed, opening)
-    results = Results(experiment, experiment.run(replications, workers))
+    results = Results(followed.model, experiment, experiment.run(replications, workers), workers)
     origin = in_zone(pd.Series([log.first]), experiment.start.tz).iloc[0]
     simulated = results.orders.assign(completion_s=to_seconds(results.orders["completion"], origin))
     simulated = within_the_log(
         simulated[simulated["order"].isin(orders["order"])], followed, orders
     )
     simulated = simulated[["replication", *real]]
-    return Replay(real.reset_index(drop=True), simulated, results, warnings, opening)
+    return Replay(
+        real.reset_index(drop=True),
+        simulated,
+        results,
+        warnings,
+        opening,
+        experiment.from_first_start,
+    )
 
 
 def opening_of(followed: Followed) -> PlantState | None:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assimilation.placing import Placer
-from ocelgen import EventLog, Model
+from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.stations import place_in
 from ocelgen.mining.trimming import trim_incomplete
 from ocelgen.mining.visits import to_visits
+from ocelgen.model.plant import Model
 from ocelgen.model.rules import Move, RouteRule, Rule, TimeRule
+from ocelgen.replay.placing import Placer
 
 #: The station of an order that has not been released, or has left.
 OUTSIDE = ""

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from assimilation.state.trails import Sighting, Trail
-from ocelgen import Model
+from ocelgen.model.plant import Model
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.model.rules import RouteRule, first_applying
+from ocelgen.replay.trails import Sighting, Trail
 
 _RECALLED = 8
 # Speed: without such chances, the beliefs of orders at one place are equal, and worked out once.

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from assimilation.state.locating import Locator
-from ocelgen import EventLog, Model
+from ocelgen.logs.event_log import EventLog
+from ocelgen.model.plant import Model
 from ocelgen.model.state import PlantState, Position, Way
+from ocelgen.replay.locating import Locator
 
 # So many visits tell apart the layers of a route that are nearly alike.
 _AHEAD = 100

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ocelgen import EventLog
-from ocelgen.logs.event_log import ORDER_COLUMNS, TIME_COLUMNS
+from ocelgen.logs.event_log import ORDER_COLUMNS, TIME_COLUMNS, EventLog
 from ocelgen.logs.times import to_seconds
 
 #: A visit's resource, queue and operation.

@@ -1,0 +1,72 @@
+"""Products and attribute values that a model was not mined from get its general behaviour."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import pandas as pd
+
+from ocelgen.errors import InputError, listing
+from ocelgen.model.orders import Attribute, OrderType
+from ocelgen.model.plant import Model
+from ocelgen.model.route_graph import RouteGraph
+
+_NAMED = 5
+
+
+def with_order_types(model: Model, names: Iterable[str]) -> Model:
+    """The model, with those of the order types that it lacks.
+
+    No rule names them, so they take the routes and times of the rules that name no type. The model
+    never releases them itself.
+    """
+    new = [name for name in dict.fromkeys(names) if name not in model.order_types]
+    if not new:
+        return model
+    types = model.order_types | dict.fromkeys(new, _general_type(model))
+    wider = model.model_copy(update={"order_types": types})
+    if trap := RouteGraph(wider).find_trap():
+        raise InputError(
+            f'The model has no order type "{new[0]}", and its rules for any other type go round '
+            f'{listing(trap.stations)} for ever. Add the type to "order_types", with its route.'
+        )
+    return wider
+
+
+def unseen_in(model: Model, orders: pd.DataFrame) -> list[str]:
+    """A caveat for the order types, and for each attribute's values, that are new to the model."""
+    caveats = []
+    types = orders["order_type"]
+    if len(new := types[~types.isin(list(model.order_types))]):
+        caveats.append(
+            f"The model has not seen the product of {len(new)} of {len(orders)} orders "
+            f"({listing(new.unique(), _NAMED)}). They get the plant's general routes and times."
+        )
+    needed = model.needs()
+    for field, known in model.attributes().items():
+        if known and field in needed and field in orders:
+            values = orders[field].dropna().astype(str)
+            if len(new := values[~values.isin(known)]):
+                caveats.append(
+                    f"The model has not seen the {field} of {len(new)} of {len(orders)} orders "
+                    f"({listing(new.unique(), _NAMED)}). They get the plant's general times."
+                )
+    return caveats
+
+
+def _general_type(model: Model) -> OrderType:
+    """Its attributes are those of all types together, and its due date that of the commonest."""
+    kinds = sorted(model.order_types.values(), key=lambda kind: -kind.share)
+    weights: dict[str, dict[object, float]] = defaultdict(lambda: defaultdict(float))
+    for kind in kinds:
+        for field, attribute in kind.attributes.items():
+            shares = attribute.shares or [1.0] * len(attribute.values)
+            for value, share in zip(attribute.values, shares, strict=True):
+                weights[field][value] += (kind.share or 1e-9) * share / sum(shares)
+    return OrderType(
+        share=0,
+        due_in=next((kind.due_in for kind in kinds if kind.due_in), None),
+        attributes={
+            field: Attribute.model_validate({"values": [*own], "shares": [*own.values()]})
+            for field, own in weights.items()
+        },
+    )

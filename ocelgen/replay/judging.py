@@ -1,0 +1,108 @@
+"""From a replay to its verdict."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.errors import InputError
+from ocelgen.logs.event_log import EventLog
+from ocelgen.mining.timing import time_resolution
+from ocelgen.mining.visits import rounded
+from ocelgen.model.check import Check
+from ocelgen.model.distributions import Floats
+from ocelgen.model.plant import Model
+from ocelgen.model.unseen import with_order_types
+from ocelgen.replay.following import Followed, follow
+from ocelgen.replay.releasing import TooFewOrders, replay
+from ocelgen.replay.verdict import DEFAULT_TOLERANCE, FEWEST, FEWEST_RUNS, Sample, Verdict, judge
+from ocelgen.replay.wording import in_words, reason
+
+#: What can be compared, by the name that `measure` takes, and in words.
+MEASURES = {"cycle-time": "cycle time", "inter-departure": "inter-departure time"}
+DEFAULT_REPLICATIONS = 40
+# A check that nobody asked for simulates about so many operations.
+_OPERATIONS = 2_000_000
+
+
+class Judgement(NamedTuple):
+    """A verdict, and the same for people."""
+
+    verdict: Verdict
+    #: A few sentences on the whole verdict, and one or two on what decided it.
+    words: str
+    reason: str
+
+
+def check(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Check:
+    """The verdict of a replay of the log, or of its part `since` then, with the usual tolerance.
+
+    A model that cannot run the log's orders is not valid.
+    """
+    try:
+        wider = with_order_types(model, log.orders["order_type"].unique())
+        followed = follow(wider, log if since is None else log.between(since=since))
+        replications = _affordable_replications(followed)
+        both = replay(followed, replications, seed=0, workers=None)
+    except TooFewOrders:
+        too_few = "The log holds too few orders from release to completion to replay."
+        return Check(verdict="inconclusive", reason=too_few)
+    except InputError as error:
+        return Check(verdict="not valid", reason=str(error).replace("\n", " "))
+    judged = judge_runs(
+        followed, both.real, both.simulated, replications, "cycle-time", DEFAULT_TOLERANCE
+    )
+    mean = judged.verdict.figures[0]
+    is_known = math.isfinite(mean.error) and math.isfinite(mean.chance)
+    return Check(
+        verdict=judged.verdict.outcome,
+        reason=judged.reason,
+        error=rounded(mean.error) if is_known else None,
+        chance=rounded(mean.chance) if is_known else None,
+    )
+
+
+def judge_runs(
+    followed: Followed,
+    real: pd.DataFrame,
+    simulated: pd.DataFrame,
+    replications: int,
+    measure: str,
+    tolerance: float,
+) -> Judgement:
+    """`real` and `simulated` are tables of orders, as those of a `Replay`."""
+
+    def sample(one: pd.DataFrame, other: pd.DataFrame) -> Sample:
+        runs = series(other, measure)
+        runs += [np.empty(0)] * (replications - len(runs))
+        return Sample(values_of(one, measure), runs)
+
+    counts = real["order_type"].value_counts()
+    of_type = dict(iter(simulated.groupby("order_type", observed=True)))
+    by_type = {
+        name: sample(real[real["order_type"] == name], of_type.get(name, simulated[:0]))
+        for name in counts.index[counts >= FEWEST]
+    }
+    verdict = judge(sample(real, simulated), by_type, tolerance, time_resolution(followed.visits))
+    span = (followed.log.last - followed.log.first).total_seconds()
+    name = MEASURES[measure]
+    return Judgement(verdict, in_words(verdict, name, span), reason(verdict, name))
+
+
+def series(orders: pd.DataFrame, measure: str) -> list[Floats]:
+    """The measure in each replication that has any values."""
+    runs = (values_of(own, measure) for _, own in orders.groupby("replication"))
+    return [values for values in runs if len(values)]
+
+
+def values_of(orders: pd.DataFrame, measure: str) -> Floats:
+    """Cycle times in order of release, or the gaps between completions."""
+    if measure == "cycle-time":
+        return orders["cycle_time_s"].to_numpy()
+    return np.diff(np.sort(orders["completion_s"].to_numpy()))
+
+
+def _affordable_replications(followed: Followed) -> int:
+    """Fewer for a long log, where each says more and takes longer."""
+    return min(max(_OPERATIONS // len(followed.visits), FEWEST_RUNS), DEFAULT_REPLICATIONS)

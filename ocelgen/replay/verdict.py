@@ -1,0 +1,226 @@
+"""Whether a model is valid for a log: a real series against simulated ones, within a tolerance.
+
+The tolerance never depends on the model, so an erratic model cannot pass by being erratic. Chance
+only moves a verdict towards "inconclusive": from "not valid" if the model's own runs differ enough
+to explain the error, and from "valid" if a log like this one could hide an error twice as large.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ocelgen.errors import InputError
+from ocelgen.model.check import Outcome
+from ocelgen.model.distributions import Floats
+
+DEFAULT_TOLERANCE = 0.1
+#: Fewer values than this give no verdict, for a log or for an order type.
+FEWEST = 20
+#: Chance is read from the differences between runs, so there must be some.
+FEWEST_RUNS = 5
+# How often chance alone may put one figure of a true model outside. Order types share this.
+_FALSE_ALARMS = 0.005
+# How often a log may hide an error of twice the tolerance, on each side.
+_MISSES = 0.025
+# An order type with this share of the orders must be within the tolerance. A rarer one counts only
+# if its error is no accident, or a plant with many products could never have a valid model.
+_MAIN_SHARE = 0.1
+# A model varies far more than the plant if its standard deviation is this many times as large.
+_ERRATIC = 2
+# The log's own unevenness is measured between so many stretches of it.
+_STRETCHES = 10
+# A percentile is the mean of those this far around it. Where orders come in a quick and a slow
+# kind, one order more or less would otherwise flip it from the one to the other.
+_AROUND = np.linspace(-0.05, 0.05, 21)
+
+_STATISTICS: dict[str, Callable[[Floats], float]] = {
+    "mean": np.mean,
+    "median": lambda values: float(np.quantile(values, 0.5 + _AROUND).mean()),
+    "p90": lambda values: float(np.quantile(values, 0.9 + _AROUND).mean()),
+    "spread": np.std,
+    "finished": len,
+}
+
+
+class Sample(NamedTuple):
+    """One measure in the log and in each run, in order of release. A run may have no values."""
+
+    real: Floats
+    runs: Sequence[Floats]
+
+
+class Figure(NamedTuple):
+    """One statistic of the log against the model's."""
+
+    #: An order type, or None for all orders.
+    order_type: str | None
+    #: "mean", "median", "p90", "spread" (the standard deviation) or "finished" (the count).
+    name: str
+    real: float
+    simulated: float
+    #: The share by which they may differ.
+    allowed: float
+    #: The share by which chance can move the real figure, 19 times in 20.
+    chance: float
+    is_within: bool
+    #: Whether the log and the model differ at all, by more than chance explains.
+    differs: bool
+    #: Whether they differ by more than is allowed, even after chance.
+    is_refuted: bool
+
+    @property
+    def error(self) -> float:
+        """The model's figure against the log's: 0.2 is a fifth too high."""
+        if self.real == 0:
+            return math.inf if self.simulated else 0.0
+        return self.simulated / self.real - 1
+
+
+class Verdict(NamedTuple):
+    """The outcome, and the figures behind it. The first is the mean of all orders."""
+
+    outcome: Outcome
+    tolerance: float
+    orders: int
+    figures: list[Figure]
+    #: The figure that keeps the model from being valid, if one does.
+    deciding: Figure | None = None
+    #: For "inconclusive": about how many times as much log would settle it.
+    more_log: int | None = None
+
+    def of_type(self, order_type: str) -> Outcome:
+        """The outcome for one order type alone."""
+        own = [figure for figure in self.figures if figure.order_type == order_type]
+        if any(figure.is_refuted for figure in own):
+            return "not valid"
+        is_clear = own and _needed_precision(own[0], self.tolerance) >= own[0].chance
+        return "valid" if is_clear and all(figure.is_within for figure in own) else "inconclusive"
+
+
+def require_tolerance(tolerance: float) -> None:
+    if not 0 < tolerance < 1:
+        raise InputError(
+            f"--tolerance must be a share between 0 and 1, such as 0.1 for 10%, got {tolerance}."
+        )
+
+
+def judge(
+    whole: Sample, by_type: Mapping[str, Sample], tolerance: float, resolution: float = 0.0
+) -> Verdict:
+    """The verdict on all orders, and on each order type that has enough of them.
+
+    `resolution` is the step of the log's clock. Percentiles may be off by that much more.
+    """
+    orders = len(whole.real)
+    figures = [
+        _figure(None, name, whole, tolerance, resolution, _FALSE_ALARMS) for name in _STATISTICS
+    ]
+    if orders < FEWEST:
+        more = max(math.ceil(FEWEST / orders), _more_log(figures[0], tolerance))
+        return Verdict("inconclusive", tolerance, orders, figures, None, more)
+    types = {name: own for name, own in by_type.items() if FEWEST <= len(own.real) < orders}
+    figures += [
+        _figure(order_type, name, own, tolerance, resolution, _FALSE_ALARMS / len(types))
+        for order_type, own in types.items()
+        for name in ("mean", "median", "p90")
+    ]
+    if refuted := [figure for figure in figures if figure.is_refuted]:
+        return Verdict("not valid", tolerance, orders, figures, refuted[0])
+
+    main = {None, *(name for name, own in types.items() if len(own.real) >= _MAIN_SHARE * orders)}
+    doubts = [
+        figure
+        for figure in figures
+        if not figure.is_within and (figure.order_type in main or figure.differs)
+    ]
+    mean = figures[0]
+    if mean.is_within and _needed_precision(mean, tolerance) < mean.chance:
+        doubts.insert(0, mean)
+    if doubts:
+        more = _more_log(doubts[0], tolerance)
+        return Verdict("inconclusive", tolerance, orders, figures, doubts[0], more)
+    return Verdict("valid", tolerance, orders, figures)
+
+
+def _figure(
+    order_type: str | None,
+    name: str,
+    sample: Sample,
+    tolerance: float,
+    resolution: float,
+    false_alarms: float,
+) -> Figure:
+    statistic = _STATISTICS[name]
+    runs = [run for run in sample.runs if len(run) or name == "finished"]
+    real = float(statistic(sample.real))
+    if not runs:  # The count of finished orders says so.
+        return Figure(order_type, name, real, math.nan, tolerance, math.inf, False, False, False)
+    by_run = np.array([statistic(run) for run in runs], float)
+    simulated = float(by_run.mean() if name == "finished" else statistic(np.concatenate(runs)))
+
+    allowed = 2 * tolerance if name in ("median", "p90") else tolerance
+    slack = {"median": resolution, "p90": resolution, "finished": 1.0}.get(name, 0.0)
+    lowest, highest = real * (1 - allowed) - slack, real * (1 + allowed) + slack
+    if name == "spread":  # Where times hardly vary, twice as much is still nothing.
+        allowed = _ERRATIC - 1
+        lowest, highest = 0.0, _ERRATIC * real + tolerance * float(np.mean(sample.real))
+    is_within = lowest <= simulated <= highest
+
+    # Logarithms make the spread between runs a share, and nearly normal.
+    floor = 1e-3 * max(simulated, real, 1e-9)
+    logs = np.log(np.maximum(by_run, floor))
+    noise = float(logs.std(ddof=1)) * math.sqrt(1 + 1 / len(logs)) if len(logs) > 1 else math.inf
+    reach = special.stdtrit(max(len(logs) - 1, 1), 1 - false_alarms) * noise
+    # Rare long stops give a longer tail than the normal one, and the runs themselves show it.
+    least = min(np.exp(logs.mean() - reach), by_run.min())
+    most = max(np.exp(min(logs.mean() + reach, 700)), by_run.max())
+    if name == "mean":
+        noise = max(noise, _unevenness(sample.real, runs))
+    chance = math.expm1(min(special.stdtrit(max(len(logs) - 1, 1), 1 - _MISSES) * noise, 700))
+    differs = not least - slack <= real <= most + slack
+    is_refuted = not is_within and (least > highest or most < lowest)
+    return Figure(
+        order_type, name, real, simulated, allowed, chance, is_within, differs, bool(is_refuted)
+    )
+
+
+def _unevenness(real: Floats, runs: Sequence[Floats]) -> float:
+    """The standard error of the log's mean, as a share, from ups and downs that the runs lack.
+
+    A model without the plant's breakdowns is calm, and would make the log seem surer than it is.
+    """
+    runs = [run for run in runs if len(run) >= _STRETCHES and run.mean() > 0]
+    if len(real) < _STRETCHES or not runs or not real.mean() > 0:
+        return 0.0
+
+    def profile(values: Floats) -> Floats:
+        return (
+            np.array([part.mean() for part in np.array_split(values, _STRETCHES)]) / values.mean()
+        )
+
+    residuals = profile(real) - np.mean([profile(run) for run in runs], axis=0)
+    return float(residuals.std(ddof=1) / math.sqrt(_STRETCHES))
+
+
+def _needed_precision(mean: Figure, tolerance: float) -> float:
+    """The largest `chance` at which the true error of a mean is still under twice the tolerance."""
+    ratio = 1 + mean.error
+    below = ratio / (1 - 2 * tolerance) if tolerance < 0.5 else math.inf
+    return min((1 + 2 * tolerance) / ratio if ratio else math.inf, below) - 1
+
+
+def _more_log(figure: Figure, tolerance: float) -> int:
+    """Chance shrinks with the root of a log's length. This is the factor that makes it decide."""
+    if figure.is_within:
+        needed = _needed_precision(figure, tolerance)
+    else:
+        # An error that is right at the limit would never be settled, but few are.
+        beyond = abs(math.log(max(1 + figure.error, 1e-3))) - math.log1p(figure.allowed)
+        needed = max(beyond, figure.allowed / 2)
+    factor = (math.log1p(figure.chance) / math.log1p(needed)) ** 2
+    if not math.isfinite(factor):
+        return 2
+    return max(math.ceil(factor), 2) if factor < 10 else int(float(f"{factor:.1g}"))

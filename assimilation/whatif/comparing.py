@@ -21,7 +21,7 @@ from ocelgen.durations import Duration
 from ocelgen.errors import suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time
-from ocelgen.model.caveats import model_caveats, order_caveats, run_caveats
+from ocelgen.model.caveats import load_caveats, model_caveats, order_caveats, run_caveats
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis import measures
 from ocelgen.model.kpis.intervals import draws_for, paired, uncertain_runs, with_plant_interval
@@ -143,7 +143,11 @@ def what_if(
     results = {
         name: Results(current, experiments[name], runs[name], workers, period) for name in plans
     }
-    own_caveats = _by_scenario(current, experiments, runs) + _waiting_outside(experiments, rank_by)
+    loads = {
+        name: load_caveats(current, own.model, own.orders) for name, own in experiments.items()
+    }
+    growth = {name: run_caveats(experiments[name], runs[name]) for name in plans}
+    own_caveats = [*_told_once(growth), *_waiting_outside(experiments, rank_by)]
     return Comparison(
         ranking=_with_plant_intervals(ranking, effects),
         rank_by=rank_by,
@@ -158,6 +162,7 @@ def what_if(
         caveats=[
             *model_caveats(current),
             *order_caveats(current, base.orders, state),
+            *_told_once(loads),
             *own_caveats,
         ],
         warm_up_s=results[AS_IS].warm_up_s,
@@ -274,17 +279,15 @@ def _with_plant_intervals(ranking: pd.DataFrame, effects: pd.DataFrame | None) -
     return ranking.join(with_plant_interval(means, effects)[["plant_low", "plant_high"]])
 
 
-def _by_scenario(
-    given: Model, experiments: Mapping[str, Experiment], runs: Mapping[str, list[Run]]
-) -> list[str]:
-    """The caveats of each scenario's runs. One that all have is told once."""
+def _told_once(caveats: Mapping[str, list[str]]) -> list[str]:
+    """Each scenario's caveats, with the names of those that have one, unless all do."""
     scenarios: dict[str, list[str]] = {}
-    for name, experiment in experiments.items():
-        for caveat in run_caveats(given, experiment, runs[name]):
+    for name, own in caveats.items():
+        for caveat in own:
             scenarios.setdefault(caveat, []).append(f'"{name}"')
     return [
         caveat
-        if len(names) == len(experiments)
+        if len(names) == len(caveats)
         else f"In {', '.join(names)} {caveat[0].lower()}{caveat[1:]}"
         for caveat, names in scenarios.items()
     ]

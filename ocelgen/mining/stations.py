@@ -7,6 +7,7 @@ each other across the two no more than they do at each.
 
 import os
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -67,9 +68,18 @@ def find_stations(visits: pd.DataFrame) -> Stations:
 
 
 def place_in(visits: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """The visits with a `station` column, by a model's stations. None is left out."""
+    """The visits with a `station` column, by a model's stations. None is left out.
+
+    A resource that serves several stations, or that the model lacks, is where its operation is.
+    """
+    homes = Counter(name for station in model.stations for name in station.resources)
     home = {name: station.name for station in model.stations for name in station.resources}
     station = visits["resource"].map(lambda name: home.get(name, name)).astype(object)
+    has_one_home = visits["resource"].isin([name for name in homes if homes[name] == 1])
+    by_operation = visits["operation"].astype(object).map(model.station_of_operations())
+    station = station.mask(
+        ~has_one_home & visits["resource"].notna() & by_operation.notna(), by_operation
+    )
     station = station.fillna(visits["queue"].astype(object)).fillna("")
     return visits.assign(station=station.astype("category"))
 

@@ -64,9 +64,9 @@ def order_caveats(model: Model, orders: pd.DataFrame | None, state: PlantState |
     return unseen_in(model, pd.concat(tables, ignore_index=True)) if tables else []
 
 
-def run_caveats(given: Model, experiment: Experiment, runs: Sequence[Run]) -> list[str]:
-    """What limits these runs. The experiment's model is the one `given`, or a scenario of it."""
-    caveats = load_caveats(given, experiment.model, experiment.orders)
+def run_caveats(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
+    """A caveat if the plant does not settle in these runs."""
+    caveats = []
     if stations := overloaded(experiment, runs):
         caveats.append(
             f"The plant is overloaded: work comes to {listing(stations, _NAMED)} faster than it "
@@ -86,7 +86,12 @@ def run_caveats(given: Model, experiment: Experiment, runs: Sequence[Run]) -> li
 
 
 def load_caveats(given: Model, model: Model, orders: pd.DataFrame | None) -> list[str]:
-    """A caveat if `model` releases, or the `orders` come, at a load far from the one seen."""
+    """A caveat if `model` releases, or the `orders` come, at a load far from the one seen.
+
+    `model` is the one `given`, or a scenario of it. A model written by hand has seen no load.
+    """
+    if not given.is_estimated():
+        return []
     seen = (given.check and given.check.releases_per_day) or given.releases_per_day()
     if orders is None:
         rate, chance = model.releases_per_day(), 0.0

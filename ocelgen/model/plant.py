@@ -1,5 +1,6 @@
 """The model of a plant. These classes are the model file; ``docs/model.md`` describes it."""
 
+from collections import Counter
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -68,8 +69,17 @@ class Model(Part):
 
     def operations(self) -> list[str]:
         """The operations that its moves name."""
+        return sorted({operation for operation, _ in self._operations_and_stations()})
+
+    def station_of_operations(self) -> dict[str, str]:
+        """For each operation that only one station does, that station."""
+        pairs = self._operations_and_stations()
+        stations = Counter(operation for operation, _ in pairs)
+        return {operation: to for operation, to in pairs if to and stations[operation] == 1}
+
+    def _operations_and_stations(self) -> set[tuple[str, str | None]]:
         rules = [*self.entry, *(rule for station in self.stations for rule in station.routing)]
-        return sorted({move.operation for rule in rules for move in rule.next if move.operation})
+        return {(move.operation, move.to) for rule in rules for move in rule.next if move.operation}
 
     def needs(self) -> dict[str, str]:
         """The order attributes that its stations use, `due` among them, each with one that does."""

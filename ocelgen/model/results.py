@@ -11,7 +11,7 @@ from ocelgen.durations import format_duration
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds
 from ocelgen.model import tables
-from ocelgen.model.caveats import model_caveats, order_caveats, run_caveats
+from ocelgen.model.caveats import load_caveats, model_caveats, order_caveats, run_caveats
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis.bottleneck import gains_from_speed
 from ocelgen.model.kpis.intervals import estimate_kpis
@@ -131,7 +131,8 @@ class Results:
         return [
             *model_caveats(experiment.model),
             *order_caveats(self._given, experiment.orders, state),
-            *run_caveats(self._given, experiment, self._runs),
+            *load_caveats(self._given, experiment.model, experiment.orders),
+            *run_caveats(experiment, self._runs),
         ]
 
     def log(self, replication: int = 0) -> EventLog:

@@ -75,6 +75,7 @@ class _Guide:
             for resource in station.resources:
                 self.homes[resource].append(station.name)
         self.stations = {station.name for station in model.stations}
+        self.doing = model.station_of_operations()
         self.positions: dict[tuple[bool, str], list[int]] = defaultdict(list)
         for position, (name, *_) in enumerate(self.routes):
             self.positions[False, name].append(position)
@@ -167,6 +168,8 @@ class _Guide:
         station: str | None
         if queue in self.stations and (queue in homes or not homes):
             station = queue
+        elif (doing := self.doing.get(operation or "")) and (doing in homes or not homes):
+            station = doing
         elif homes:
             station = next((move.to for move in moves if move.to in homes), homes[0])
         elif not queue and moves and likeliest(moves).to not in self.homes.get(then, ()):

@@ -21,8 +21,9 @@ DEFAULT_TOLERANCE = 0.1
 FEWEST = 20
 #: Chance is read from the differences between runs, so there must be some.
 FEWEST_RUNS = 5
-# How often chance alone may put one figure of a true model outside. Order types share this.
-_FALSE_ALARMS = 0.005
+# How often chance alone may refute a model that is right at the limit: by its mean, and by any one
+# other figure. Order types share the second.
+_FALSE_ALARMS_OF_MEAN, _FALSE_ALARMS = 0.02, 0.005
 # How often a log may hide an error of twice the tolerance, on each side.
 _MISSES = 0.025
 # An order type with this share of the orders must be within the tolerance. A rarer one counts only
@@ -115,9 +116,8 @@ def judge(
     `resolution` is the step of the log's clock. Percentiles may be off by that much more.
     """
     orders = len(whole.real)
-    figures = [
-        _figure(None, name, whole, tolerance, resolution, _FALSE_ALARMS) for name in _STATISTICS
-    ]
+    alarms = dict.fromkeys(_STATISTICS, _FALSE_ALARMS) | {"mean": _FALSE_ALARMS_OF_MEAN}
+    figures = [_figure(None, name, whole, tolerance, resolution, alarms[name]) for name in alarms]
     if orders < FEWEST:
         more = max(math.ceil(FEWEST / orders), _more_log(figures[0], tolerance))
         return Verdict("inconclusive", tolerance, orders, figures, None, more)

@@ -26,6 +26,8 @@ STUDIES = (
     "five-machines",
     "repair",
     "whatif-trials",
+    "verdict-trials",
+    "interval-trials",
 )
 # These draw everything from one stream of random numbers. The others spread their own trials.
 _ONE_PIECE = ("mm2-queue", "blocking-line", "gg1-grid", "score-comparison")

@@ -13,6 +13,9 @@ from ocelgen.mining.visits import Floats, codes, combined
 # in, moved to the new mean: they give the shape, and how the kinds of work compare.
 _ENOUGH = 30
 _SAME = 0.03
+# Work that takes this many times as long is other work, for which the old cannot stand in. Where
+# the old was booked as taking no time, the factor has no bound.
+_OTHER_WORK = 100
 # Runs of a kind that give its usual time. Those of a rarer kind are no evidence if they lie this
 # many times further from the broader kind's.
 _FOR_LEVEL, _VAGUER = 20, 2
@@ -53,7 +56,7 @@ def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, l
         )
         lacking = _ENOUGH - np.bincount(work[new], minlength=work.max() + 1)
         from_last = pd.Series(work[old]).groupby(work[old]).cumcount(ascending=False).to_numpy()
-        kept = old[from_last < lacking[work[old]]]
+        kept = old[(from_last < lacking[work[old]]) & (factor < _OTHER_WORK)]
         means = _means_like(durations, work, kept, kept)
         # A machine that has become faster is not taken to have become steadier by as much.
         moved = means * factor + (durations[kept] - means) * max(factor, factor**0.5)

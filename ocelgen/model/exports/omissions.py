@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from ocelgen.errors import listing
+from ocelgen.model.check import Check
 from ocelgen.model.distributions import Family
 from ocelgen.model.part import Part
 from ocelgen.model.plant import Model
 
 #: Keys that change no run, and those that every target has.
-_EVERYWHERE = """format version start timezone notes check observations order_types stations name
+_EVERYWHERE = """format version start timezone notes observations order_types stations name
 resources slots batch_max entry routing next to"""
 
 
@@ -37,6 +38,6 @@ def _others(value: Any, kept: set[str], path: str, owner: str) -> Iterator[tuple
             yield from _others(item, kept, f"{path}.NAME", owner or name)
     elif isinstance(value, Part) and not isinstance(value, Family):
         for key, item in value:
-            if item != type(value).model_fields[key].default:
+            if not isinstance(item, Check) and item != type(value).model_fields[key].default:
                 place = f"{path}.{key}".lstrip(".")
                 yield from _others(item, kept, place, owner) if key in kept else [(place, owner)]

@@ -26,6 +26,8 @@ from petri_sim import count, lookup
 
 # Replications come in rounds of this many. A difference is clear at so many standard errors.
 _ROUND, _CLEAR = 20, 3.0
+# The mined parameters are drawn so many times, and each round tries every draw equally often.
+_DRAWS = 5
 
 
 class Decision(NamedTuple):
@@ -126,7 +128,7 @@ def decide(
     for key in {key for path in options for key in path.moves}:
         moves = [-1, *(path.moves.get(key, -1) for path in options)]
         steering[key][number] = lookup(moves, count(TRIAL))
-    variants = Variants(_ROUND, effort.seed)
+    variants = Variants(_DRAWS, effort.seed)
     experiment = experiment_from(model, Live(state, steering), None, effort.seed)
     forks = [replace(experiment, variants=variants).simulation([EXIT])]
     for _ in options:
@@ -140,7 +142,7 @@ def decide(
     while done < effort.replications:
         more = range(done, done := min(done + _ROUND, effort.replications))
         for trial, own in times.items():
-            runs = (trials[trial][r % _ROUND].fork(replication=r) for r in more)
+            runs = (trials[trial][r % _DRAWS].fork(replication=r) for r in more)
             own += (outlook.exits(run, watched).times[0] for run in runs)
         spent += len(more) * len(times)
         # An order that never gets out counts as far later than any that does.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocelgen import Model, PlantState
+from ocelgen.durations import DAY
 from ocelgen.mining.visits import Floats
 from ocelgen.model.net.plant_net import CLOSED, IN_PLANT
 from petri_sim import Simulation, SimulationError
@@ -16,6 +17,7 @@ from petri_sim import Simulation, SimulationError
 _PATIENCE = 30
 # They also stop once the plant holds so many times its orders of the start, and this many more.
 _CROWDING, _ROOM = 3, 1000
+_SMALL_PLANT = 50
 
 
 class Future(NamedTuple):
@@ -37,6 +39,12 @@ class Outlook:
         self._most_in_plant = _CROWDING * len(state.positions) + _ROOM
         # Not the oldest order's age: one stale row can make that years.
         self._first_look = max(float(np.median(ages or [0])), work)
+        # Speed: in a small plant, stopping to look costs more than running too far.
+        self._growth = 1.25
+        if len(state.positions) < _SMALL_PLANT:
+            self._first_look, self._growth = 4 * self._first_look, 2.0
+        if rate := model.releases_per_day():  # By then an overflow is still small.
+            self._first_look = min(self._first_look, 10 * self._most_in_plant * DAY / rate)
 
     def exits(self, simulation: Simulation, orders: NDArray[np.int64]) -> Future:
         """Run until the orders with these numbers have left."""
@@ -50,7 +58,7 @@ class Outlook:
                 if max(times, default=0.0) < math.inf:
                     return Future(np.array(times), False)
                 overflowed = simulation.count(IN_PLANT) > self._most_in_plant
-                until *= 2
+                until *= self._growth
             simulation.put(CLOSED)
             simulation.run()
         return Future(np.array(self._note(simulation, left, numbers)), overflowed)

@@ -147,6 +147,11 @@ class Experiment:
         return simulation
 
     @cached_property
+    def recording_events(self) -> Simulation:
+        """The `simulation` that records all that a log shows. It is to be forked, not run."""
+        return self.simulation(list(self.plant.events))
+
+    @cached_property
     def meter(self) -> Meter:
         return Meter(self.plant, self._loaded)
 

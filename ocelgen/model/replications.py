@@ -112,8 +112,11 @@ def cannot_run(error: SimulationError) -> InputError:
     complaint, _, advice = str(error).partition(" If so many")
     if advice:
         complaint += " The plant is overloaded: release fewer orders, or add capacity there."
-    elif any(place.startswith(("blocked:", "claimed:")) for place in error.places):
-        complaint += ' Full buffers block each other: enlarge or delete a "buffer" there.'
+    elif complaint.startswith("Deadlock"):
+        complaint += (
+            ' If full buffers block each other, enlarge or delete a "buffer". If all of a '
+            'station\'s resources stop for good, give their "stops" an end.'
+        )
     return InputError(f"The model cannot run to its end. {complaint}")
 
 

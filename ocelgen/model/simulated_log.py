@@ -27,7 +27,7 @@ def order_names(experiment: Experiment, numbers: NDArray[np.int64]) -> pd.Index:
 def simulated_log(experiment: Experiment, replication: int) -> EventLog:
     """Run one replication, recording every Arrive, Produce and Route."""
     plant = experiment.plant
-    simulation = experiment.simulation(list(plant.events)).fork(replication=replication)
+    simulation = experiment.recording_events.fork(replication=replication)
     trace = simulation.run().trace()
     events = pd.DataFrame(list(plant.events.values()), list(plant.events))
     events = events.reindex(simulation.transitions).astype("category").iloc[trace.transition]

@@ -29,6 +29,7 @@ STATE_TITLES = {
 }
 # A station that gains this share of what the bottleneck does is named beside it.
 _NEARLY_AS_MUCH = 0.8
+_MOST_TYPES = 12
 _NAMES_WIDTH = 36
 _BEHAVIOURS = (
     "setup",
@@ -69,14 +70,19 @@ def _plant_interval(row: pd.Series) -> str:
 
 
 def plant_kpis(kpis: pd.DataFrame) -> Rows:
-    """The plant's interval is left out for a model that is taken as exact."""
+    """Of many order types, those known best. A model that is exact has no plant's interval."""
     kpis = kpis[kpis["kpi"].isin(_PLANT_KPIS)].dropna(subset="mean")
     if kpis["of"].count() == 1:
         kpis = kpis[kpis["of"].isna()]
+    margins = (kpis["high"] / kpis["mean"])[kpis["of"].notna()]
+    rare = margins.sort_values(kind="stable").index[_MOST_TYPES:]
+    kpis = kpis.drop(rare)
     rows = [["KPI", "Model, ± 95% margin", "Real plant, 95% interval"]]
     for _, row in kpis.iterrows():
         name = _PLANT_KPIS[row["kpi"]] + ("" if pd.isna(row["of"]) else f", {row['of']}")
         rows.append([name, _estimate(row), _plant_interval(row)])
+    if len(rare):
+        rows.append([f"And {len(rare)} more order types", "", ""])
     is_wider = (kpis["plant_high"] > kpis["high"]).any()
     return rows if is_wider else [row[:-1] for row in rows]
 

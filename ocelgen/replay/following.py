@@ -47,10 +47,14 @@ class Followed(NamedTuple):
         return float(self.visits["end"].min()) if cut else -np.inf
 
 
-def follow(model: Model, log: EventLog) -> Followed:
-    """Read a log with a model's stations and rules."""
+def follow(model: Model, log: EventLog, find_steps: bool = True) -> Followed:
+    """Read a log with a model's stations and rules.
+
+    Without `find_steps`, an order that is off its route is not placed on it again. That is far
+    quicker where routes are free, and enough for a replay, which needs no rule for each visit.
+    """
     visits = trim_incomplete(place_in(to_visits(log), model)).visits
-    guide = _Guide(model)
+    guide = _Guide(model, find_steps)
     visits = visits.assign(**guide.walk(visits, log.orders))
     batching = visits["station"].isin([s.name for s in model.stations if s.batch_max > 1])
     joins = visits[batching].sort_values("ready", kind="stable").duplicated(["resource", "start"])
@@ -65,7 +69,7 @@ def likeliest(moves: Sequence[Move]) -> Move:
 class _Guide:
     """A model's rules, looked up once for each state that an order can be in. Step 0 is unknown."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, find_steps: bool) -> None:
         self.model = model
         ways = {OUTSIDE: model.entry} | {each.name: each.routing for each in model.stations}
         self.routes = [(name, *rule) for name, rules in ways.items() for rule in enumerate(rules)]
@@ -81,9 +85,13 @@ class _Guide:
             self.positions[False, name].append(position)
         for position, (name, *_) in enumerate(self.times):
             self.positions[True, name].append(position)
-        by_step = any(rule.from_step or rule.to_step for *_, rule in (*self.routes, *self.times))
-        #: The order types whose step matters.
-        self.stepped = set(model.order_types) if by_step else set()
+        #: The order types whose step matters: those for which some rule asks for it.
+        self.stepped = {
+            kind
+            for *_, rule in (*self.routes, *self.times)
+            if find_steps and (rule.from_step or rule.to_step)
+            for kind in rule.order_types or model.order_types
+        }
         self.fields = sorted({field for *_, rule in self.times for field in rule.attributes})
 
     def walk(self, visits: pd.DataFrame, orders: pd.DataFrame) -> dict[str, Any]:

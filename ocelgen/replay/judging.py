@@ -21,6 +21,7 @@ from ocelgen.replay.wording import in_words, reason
 
 #: What can be compared, by the name that `measure` takes, and in words.
 MEASURES = {"cycle-time": "cycle time", "inter-departure": "inter-departure time"}
+_COLUMNS = {"cycle-time": "cycle_time_s", "inter-departure": "completion_s"}
 DEFAULT_REPLICATIONS = 40
 # A check that nobody asked for simulates about so many operations.
 _OPERATIONS = 2_000_000
@@ -42,7 +43,8 @@ def check(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Che
     """
     try:
         wider = with_order_types(model, log.orders["order_type"].unique())
-        followed = follow(wider, log if since is None else log.between(since=since))
+        part = log if since is None else log.between(since=since)
+        followed = follow(wider, part, find_steps=False)
         replications = _affordable_replications(followed)
         both = replay(followed, replications, seed=0, workers=None)
     except TooFewOrders:
@@ -92,15 +94,19 @@ def judge_runs(
 
 def series(orders: pd.DataFrame, measure: str) -> list[Floats]:
     """The measure in each replication that has any values."""
-    runs = (values_of(own, measure) for _, own in orders.groupby("replication"))
+    column = orders[_COLUMNS[measure]].to_numpy()
+    replications = orders.groupby("replication").indices.values()
+    runs = (_values(column[rows], measure) for rows in replications)
     return [values for values in runs if len(values)]
 
 
 def values_of(orders: pd.DataFrame, measure: str) -> Floats:
     """Cycle times in order of release, or the gaps between completions."""
-    if measure == "cycle-time":
-        return orders["cycle_time_s"].to_numpy()
-    return np.diff(np.sort(orders["completion_s"].to_numpy()))
+    return _values(orders[_COLUMNS[measure]].to_numpy(), measure)
+
+
+def _values(column: Floats, measure: str) -> Floats:
+    return column if measure == "cycle-time" else np.diff(np.sort(column))
 
 
 def _affordable_replications(followed: Followed) -> int:

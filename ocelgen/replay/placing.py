@@ -16,7 +16,7 @@ class Placer:
 
     def __init__(self, model: Model) -> None:
         self._graph, self._locator = RouteGraph(model), Locator(model)
-        self._anywhere = cache(self._visited)
+        self._anywhere, self._moves = cache(self._visited), cache(self._ways_on)
 
     def first_sure_step(self, kind: str, seen: Sequence[Collection[str]]) -> tuple[int, int] | None:
         """The earliest visit whose step is beyond doubt, and that step.
@@ -50,7 +50,7 @@ class Placer:
             beliefs.pop()
         return len(beliefs) - 1, place.step
 
-    def _moves(self, kind: str, place: Place) -> list[tuple[Place, float]]:
+    def _ways_on(self, kind: str, place: Place) -> list[tuple[Place, float]]:
         onward = self._locator.onward(kind, place)
         return [(to, share) for to, share in zip(onward.places, onward.chances, strict=True) if to]
 

@@ -128,7 +128,9 @@ def judge(
         for name in ("mean", "median", "p90")
     ]
     if refuted := [figure for figure in figures if figure.is_refuted]:
-        return Verdict("not valid", tolerance, orders, figures, refuted[0])
+        worst = max(refuted, key=lambda figure: abs(figure.error) / figure.allowed)
+        deciding = refuted[0] if refuted[0].order_type is None else worst
+        return Verdict("not valid", tolerance, orders, figures, deciding)
 
     main = {None, *(name for name, own in types.items() if len(own.real) >= _MAIN_SHARE * orders)}
     doubts = [
@@ -182,6 +184,8 @@ def _figure(
     chance = math.expm1(min(special.stdtrit(max(len(logs) - 1, 1), 1 - _MISSES) * noise, 700))
     differs = not least - slack <= real <= most + slack
     is_refuted = not is_within and (least > highest or most < lowest)
+    if name == "spread":  # An erratic model's runs reach far both ways, which must not excuse it.
+        is_refuted = not is_within and real < by_run.min()
     return Figure(
         order_type, name, real, simulated, allowed, chance, is_within, differs, bool(is_refuted)
     )

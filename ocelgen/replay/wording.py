@@ -51,7 +51,8 @@ def _compared(figure: Figure, measure: str, judged: bool = True) -> str:
     if figure.name == "finished":
         return (
             f"By the end of the log the model finishes {figure.simulated:,.0f} orders, and the "
-            f"plant seems to have finished {figure.real:,.0f}: {_difference(figure)}{_against(figure)}."
+            f"plant seems to have finished {figure.real:,.0f}: "
+            f"{_difference(figure)}{_against(figure)}."
         )
     simulated, real = format_duration(figure.simulated), format_duration(figure.real)
     if figure.name == "spread":

@@ -65,7 +65,10 @@ def test_a_quasi_trace_driven_run_has_the_log_s_ranks_and_the_model_s_distributi
     ],
 )
 def test_validation_tells_logic_from_inputs(log, mean, resources, fault):
-    result = validate(line(exponential(30), exponential(mean), resources=resources), log)
+    # One run of this line varies by 7%, which is too much to confirm a model to within 10%.
+    result = validate(
+        line(exponential(30), exponential(mean), resources=resources), log, tolerance=0.15
+    )
     assert (result.valid, result.fault) == (fault is None, fault)
     if mean != 70:
         assert result.processing_times.index[0] == "M2"

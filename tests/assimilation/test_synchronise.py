@@ -114,6 +114,18 @@ def test_an_unlogged_branch_is_told_by_whose_turn_it_was_or_by_who_overtook():
         assert state.turns == ({"A": 1} if choose == "alternate" else {})
 
 
+def test_each_rule_that_alternates_goes_on_with_its_own_turn():
+    ways = [{"to": "L"}, {"to": "R"}]
+    fork = [{"order_types": ["A"], "next": ways}, {"next": ways}]
+    fork = [rule | {"choose": "alternate"} for rule in fork]
+    model = model_of(station("S", 1, routing=fork), station("L", 1), station("R", 1))
+    log = simulate(model, orders_at(0, 10, 20, types="AAB"), replications=1).log()
+    state = synchronise(model, log, at(30))
+    later = orders_at(40, 50, types="AB").assign(order=["a", "b"])
+    visits = simulate(model, later, state=state, replications=1).log().operations
+    assert visits["resource"].tolist() == ["S", "L", "S", "R"]
+
+
 @pytest.mark.parametrize("telling", [True, False])
 def test_a_column_that_foretold_earlier_moves_says_where_an_order_is_bound(telling):
     rng, rows = np.random.default_rng(0), []

@@ -4,8 +4,8 @@ import pytest
 
 import twin_testbeds
 from assimilation import validate
-from ocelgen import InputError, read_log
-from stories import without_arrivals
+from ocelgen import InputError, read_log, simulate
+from stories import constant, model_of, station, without_arrivals
 from twin_testbeds import FAB
 
 
@@ -27,6 +27,55 @@ def test_the_model_is_not_valid_once_the_bottleneck_is_slower(fab_model):
     result = validate(fab_model, new_log(replace(FAB, stations=stations)))
     assert not result.valid
     assert not result.by_order_type.loc["P1", "valid"]
+    assert (result.verdict, result.stations.index[0]) == ("not valid", "S4")
+    assert result.stations["advice"].iloc[0].startswith("Operations take less time in the model")
+    error = result.simulated_mean_s - result.real_mean_s
+    assert result.stations["effect_s"].sum() == pytest.approx(error, rel=0.1)
+
+
+def test_a_station_is_blamed_by_its_effect_and_not_by_how_unlike_it_is():
+    def line(saw, oven):
+        rarely = [{"next": [{"to": None, "share": 99}, {"to": "oven"}]}]
+        stations = station("saw", saw, routing=rarely), station("oven", oven)
+        return model_of(*stations, releases={"gap": constant(1000)})
+
+    result = validate(line(100, 50), simulate(line(130, 500), count=500, replications=1).log())
+    assert (
+        result.stations.index.tolist() == result.processing_times.index.tolist() == ["saw", "oven"]
+    )
+
+
+def test_a_type_that_the_plant_serves_first_is_named_with_its_station():
+    def shop(dispatch):
+        kinds = {"A": {"share": 1}, "B": {"share": 3}}
+        for priority, kind in enumerate(kinds.values()):
+            kind["attributes"] = {"priority": {"values": [priority]}}
+        gap = {"family": "exponential", "mean_s": 100}
+        stations = station("saw", 10, "mill"), station("mill", 75, dispatch=dispatch)
+        return model_of(*stations, order_types=kinds, releases={"gap": gap})
+
+    result = validate(shop("fifo"), simulate(shop("priority"), count=2000, replications=1).log())
+    assert result.figures["within"].iloc[0]
+    assert (result.verdict, result.stations_for) == ("not valid", "A")
+    assert '"dispatch"' in result.stations.loc["mill", "advice"]
+
+
+def test_a_short_log_is_inconclusive_and_says_how_much_more_is_needed(fab_model, fab_log):
+    result = validate(fab_model, fab_log.between(until="2026-01-07"))
+    assert (result.verdict, result.valid, result.fault) == ("inconclusive", False, None)
+    assert result.orders < 20 <= result.orders_needed
+    assert "as much log should settle it" in result.explanation
+
+
+def test_new_products_are_scored_with_a_caveat(fab_model, fab_history):
+    result = validate(fab_model, read_log(fab_history.events.replace({"P2": "P9"})))
+    assert result.orders == 500
+    assert "product of 100 of 500 orders (P9)" in result.caveats[0]
+
+
+def test_a_tolerance_in_percent_is_refused(fab_model, fab_log):
+    with pytest.raises(InputError, match=r"such as 0\.1 for 10%"):
+        validate(fab_model, fab_log, tolerance=10)
 
 
 def test_a_log_of_other_order_types_is_refused(fab_model, fab_history):

@@ -206,6 +206,41 @@ def test_an_overloaded_plant_is_pointed_out():
     assert [warning[:9] for warning in result.warnings] == ['In "rush"']
 
 
+def mined_queue(observations, **check):
+    times = [{"duration": exponential(60), "observations": observations}]
+    delay = [{"duration": constant(100)}] * ("unexplained_share" in check)
+    releases = {"gap": exponential(100), "observations": observations}
+    return model_of(station("mill", 0, times=times, delay=delay), releases=releases, check=check)
+
+
+def test_a_scenario_far_from_the_load_seen_and_unexplained_delay_are_caveats():
+    rates = {name: {"releases": {"rate_factor": by}} for name, by in (("near", 1.1), ("far", 0.5))}
+    result = what_if(mined_queue(1000, unexplained_share=0.41), rates, replications=4)
+    delay, load = result.summary()["caveats"]
+    assert delay.startswith("41% of the cycle time is unexplained delay")
+    assert load.startswith(
+        'In "far" the load is far outside that seen: 432 orders a day against 864'
+    )
+    assert what_if(mined_queue(1000), {"near": rates["near"]}, replications=4).caveats == []
+
+
+def test_every_scenario_is_tried_on_the_same_possible_plants():
+    scenarios = {"same": {}, "faster": {"stations": {"mill": {"time_factor": 0.9}}}}
+    few, many = (what_if(mined_queue(n), scenarios, replications=10).ranking for n in (200, 20_000))
+    assert few.loc["same", ["plant_low", "plant_high"]].tolist() == [0, 0]
+    assert (
+        few.loc["faster", "plant_low"] < many.loc["faster", "plant_low"] < many.loc["faster", "low"]
+    )
+    assert few.loc["faster", "plant_high"] < 0
+
+
+def test_a_stop_at_the_start_is_not_lost_in_a_warm_up():
+    stop = {"resources": {"mill": {"stop": {"until": "20m"}}}}
+    timed, plain = (what_if(QUEUE, {"other": each}, replications=5) for each in (stop, {}))
+    assert timed.warm_up_s == 0 < plain.warm_up_s
+    assert timed.ranking.loc["other", "low"] > 0
+
+
 def backlog(*rows):
     """A log in which five orders arrive at S at time 0, and then these events happen there."""
     events = [(0, f"o{number}", "Arrive") for number in range(5)] + list(rows)

@@ -49,6 +49,18 @@ def test_the_demo_s_files_go_through_every_command(cli):
         assert "P1" in cli(*arguments)[1]
 
 
+def test_simulate_goes_on_from_a_log_and_writes_a_report(cli, fab_history, fab_model):
+    fab_history.events[:6000].to_csv("log.csv", index=False)
+    fab_model.save("model.json")
+    flags = "--from log.csv --at 2026-01-10 --duration 1d -o out.csv --report r.html --json"
+    summary = as_json(cli("simulate", "model.json", *flags.split()))
+    released = pd.read_csv("out.csv", parse_dates=["release"])["release"]
+    assert released.min() < pd.Timestamp("2026-01-10") < released.max() < pd.Timestamp("2026-01-11")
+    assert (summary["warm_up_s"], summary["caveats"]) == (0, [])
+    assert 10 < summary["work_in_progress"]["plant_low"] < summary["work_in_progress"]["low"]
+    assert f"The bottleneck is {summary['bottleneck']}" in Path("r.html").read_text()
+
+
 @pytest.mark.parametrize("command", [each.callback.__name__ for each in app.registered_commands])
 def test_help_has_an_example(cli, command):
     assert f"Example: ocelgen {command}" in cli(command, "--help")[1]
@@ -71,6 +83,9 @@ def test_help_imports_nothing_heavy():
         ("show log.csv", "log.csv, line 1"),
         ("simulate model.json --count 5 --log run.csv -o out.doc", "unknown format"),
         ("simulate model.json --orders log.csv -o out.csv", "no column release"),
+        ("simulate model.json --at 2026-01-06", "--from"),
+        ("simulate model.json --from log.csv --log log.csv", "overwritten"),
+        ("simulate model.json --warm-up soon", "--warm-up"),
         ("study fab", "fab-validation"),
     ],
 )

@@ -4,22 +4,28 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 from assimilation.monitoring import calibration
+from ocelgen import simulate
 from petri_sim import Uniform
 from twin_app.studies import (
     blocking_line,
     closed_line,
     fab_validation,
     gg1_grid,
+    interval_trials,
     mm2_queue,
     repair,
     score_comparison,
+    verdict_trials,
     whatif_trials,
 )
 from twin_app.studies.queue_net import QueueNet
-from twin_testbeds import random_plant
+from twin_app.studies.true_models import true_model
+from twin_testbeds import BEHAVIOURS, random_plant, run
 from twin_testbeds.queues import departures
 
 
@@ -94,3 +100,27 @@ def test_what_if_predicts_a_change_to_the_plant(monkeypatch):
     monkeypatch.setattr(whatif_trials, "_RELEASED", 400)
     found = whatif_trials.trial(random_plant(0, ["travel"]), seed=0)
     assert found["predicted_s"].tolist() == pytest.approx(found["true_s"].tolist(), rel=0.05)
+
+
+@pytest.mark.parametrize("behaviour", BEHAVIOURS)
+def test_a_true_model_is_its_plant(behaviour):
+    plant = random_plant(1, [behaviour])
+    orders = plant.orders(150, seed=1)
+    real = [run(plant, orders, seed).orders["cycle_time_s"].mean() for seed in range(6)]
+    runs = simulate(true_model(plant), orders, replications=30).orders
+    assert stats.ttest_ind(real, runs.groupby("replication")["cycle_time_s"].mean()).pvalue > 0.001
+
+
+def test_verdict_trials_tell_the_true_model_from_wrong_ones(monkeypatch):
+    monkeypatch.setattr(verdict_trials, "_LOGS", 1)
+    monkeypatch.setattr(verdict_trials, "_RUNS_FOR_TRUTH", 10)
+    found = pd.DataFrame(verdict_trials.trial(random_plant(0, ["travel"]), 400, seed=0))
+    assert found["model"][found["verdict"] == "valid"].tolist() == ["true"]
+
+
+def test_the_plant_s_interval_holds_the_mean_of_the_queue_far_more_often_than_the_model_s():
+    found = pd.DataFrame(next(interval_trials.queue_trial(0.7, seed)) for seed in range(16))
+    # With 95% each, fewer than 13 of 16 happens once in 140.
+    held = found["truth"].between(found["plant_low"], found["plant_high"]).sum()
+    assert held >= 13
+    assert held > found["truth"].between(found["low"], found["high"]).sum()

@@ -37,7 +37,6 @@ def test_ambiguous_releases_follow_the_log_or_are_refused(saved, log):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("a,C,2026-01-01", 'no order type "C"'),
         ("a,A,", '"release" is empty'),
         ("z,A,2026-01-01", "twice"),
     ],

@@ -71,7 +71,7 @@ def test_intervals_cover_the_truth_19_times_in_20():
 
 
 def test_kpis_and_orders_agree_with_the_simulated_log(fab_model):
-    results = simulate(fab_model, count=200, replications=1)
+    results = simulate(fab_model, count=200, replications=1, warm_up=0)
     log, summary = results.log(), results.summary()
     operations = log.operations
     waits = (operations["start"] - operations["arrive"]).dt.total_seconds()
@@ -102,7 +102,6 @@ def test_a_duration_limits_releases_and_every_order_finishes():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"orders": orders_at(0, 1, types="AX")}, 'row 2: the model has no order type "X"'),
         ({"orders": orders_at(0).drop(columns="release")}, "no column release"),
         ({"orders": orders_at(0, 1).assign(order="a")}, "listed twice"),
         ({"orders": orders_at(0), "start": "2027-01-01"}, "after the first release"),

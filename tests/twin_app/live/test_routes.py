@@ -55,6 +55,7 @@ def test_a_new_twin_takes_rows(connect):
         "time": "2026-03-02T06:00:00",
         "model": None,
         "validity": None,
+        "caveats": [],
         "cause": None,
         "control": False,
         "faults": {},

@@ -106,6 +106,29 @@ STORIES = {
         station("S", 3),
         resources={"S": {"maintenance": [{"every_orders": 1, "duration": constant(2.7)}] * 2}},
     ),
+    "two rules that alternate": model_of(
+        station(
+            "S",
+            1,
+            routing=[
+                {"to_step": 1, "choose": "alternate", "next": [{"to": "S"}, {"to": "T"}]},
+                {"choose": "alternate", "next": [{"to": "T"}, {"to": None}]},
+            ],
+        ),
+        station("T", 3.3),
+    ),
+    **{
+        f"an order that stays, blocking {blocking}": model_of(
+            station(
+                "S",
+                3.1,
+                buffer=size,
+                blocking=blocking,
+                routing=[{"to_step": 1, "next": [{"to": "S"}]}, {"next": [{"to": None}]}],
+            )
+        )
+        for size, blocking in ((1, "before_service"), (0, "after_service"))
+    },
     "a ring of full buffers": model_of(
         station(
             "S",
@@ -142,12 +165,14 @@ def test_shifts_and_stops_keep_to_the_plant_s_zone(script):
         {"wip_limit": 3, "at_first_start": True},
         {"gap": constant(4), "wip_limit": 5},
         {"gap": constant(25), "calendar": "short"},
+        {"gap": constant(25), "calendar": "late"},
     ],
 )
 def test_its_own_releases(script, releases):
     stations = station("S", 7, "T"), station("T", 11, batch_min=2, batch_max=2)
-    model = model_of(*stations, releases=releases, calendars={"short": ["Mon-Sun 00:00-00:01"]})
-    expected = simulate(model, replications=1).orders["cycle_time_s"]
+    calendars = {"short": ["Mon-Sun 00:00-00:01"], "late": ["Mon-Sun 09:00-09:01"]}
+    model = model_of(*stations, releases=releases, calendars=calendars)
+    expected = simulate(model, count=1000, replications=1).orders["cycle_time_s"]
     assert sorted(cycle_times(script(model)).values()) == pytest.approx(sorted(expected))
 
 

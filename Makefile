@@ -42,6 +42,7 @@ benchmark: $(READY)
 accuracy: $(READY)
 	$(BIN)/python -m pip install --quiet --no-deps log-distance-measures==2.2.0
 	$(BIN)/python -m pip install --quiet -c constraints.txt jellyfish pulp
+	$(BIN)/python benchmarks/accuracy/real_logs.py $(DATA)
 	$(BIN)/python benchmarks/accuracy/table.py $(DATA)
 	$(BIN)/python benchmarks/accuracy/lego_forecasts.py $(DATA)
 

@@ -43,6 +43,13 @@ def test_a_model(version):
     assert simulate(model, count=200, replications=1).orders["completion"].count() == 200
 
 
+def test_a_model_with_a_check():
+    path = STORED / "model-1.checked.json"
+    model = load_model(path)
+    assert_holds(model.model_dump(mode="json"), json.loads(path.read_bytes()))
+    assert "failed its check" in simulate(model, count=200, replications=1).caveats[0]
+
+
 @pytest.mark.parametrize("path", sorted(STORED.glob("scenarios-*.toml")), ids=lambda p: p.stem)
 def test_scenarios(path):
     models = what_if(load_model(STORED / "model-1.json"), path, replications=2).models

@@ -67,14 +67,16 @@ def table(comparison: Comparison) -> Rows:
 
 
 def is_clear(comparison: Comparison) -> bool:
-    return not comparison.ranking["tied_with"].iloc[0]
+    """Whether the best scenario is so in the model, and beats "as is" in the real plant too."""
+    best = comparison.ranking.iloc[0]
+    return not best["tied_with"] and not best["plant_low"] < 0 < best["plant_high"]
 
 
 def verdict(comparison: Comparison) -> str:
     """Which scenario is best, or which cannot be told apart."""
     best: pd.Series = comparison.ranking.iloc[0]
     label = KPIS[comparison.rank_by].label.lower()
-    if not is_clear(comparison):
+    if best["tied_with"]:
         *names, last = (f'"{name}"' for name in [best.name, *best["tied_with"]])
         count = comparison.summary()["replications"]
         return (
@@ -83,4 +85,7 @@ def verdict(comparison: Comparison) -> str:
         )
     if best.name == AS_IS:
         return f"By {label}, every scenario is worse than the plant as it is."
-    return f'By {label}, "{best.name}" is best: {_change(comparison, best.name)}.'
+    words = f'By {label}, "{best.name}" is best: {_change(comparison, best.name)}.'
+    if is_clear(comparison):
+        return words
+    return f"{words} In the real plant it may gain nothing: {_in_the_plant(comparison, best.name)}."

@@ -29,6 +29,7 @@ STATE_TITLES = {
 }
 # A station that gains this share of what the bottleneck does is named beside it.
 _NEARLY_AS_MUCH = 0.8
+_SLIGHT = 0.01
 _MOST_TYPES = 12
 _NAMES_WIDTH = 36
 _BEHAVIOURS = (
@@ -112,6 +113,8 @@ def bottleneck(gains: pd.Series, is_closed_loop: bool) -> str:
     words = (
         f"The bottleneck is {name}: {1 - SPED_UP:.0%} less time there would {effect} by {gain:.1%}."
     )
+    if gain < _SLIGHT:
+        return f"{words} That is little: no station's speed holds this plant back much."
     rivals = gains.iloc[1:][gains.iloc[1:] >= _NEARLY_AS_MUCH * gain]
     close = listing(f"{other} ({own:.1%})" for other, own in rivals.items())
     return f"{words} Close behind: {close}." if len(rivals) else words

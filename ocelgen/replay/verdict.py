@@ -171,24 +171,43 @@ def _figure(
         lowest, highest = 0.0, _ERRATIC * real + tolerance * float(np.mean(sample.real))
     is_within = lowest <= simulated <= highest
 
-    # Logarithms make the spread between runs a share, and nearly normal.
-    floor = 1e-3 * max(simulated, real, 1e-9)
-    logs = np.log(np.maximum(by_run, floor))
-    noise = float(logs.std(ddof=1)) * math.sqrt(1 + 1 / len(logs)) if len(logs) > 1 else math.inf
-    reach = special.stdtrit(max(len(logs) - 1, 1), 1 - false_alarms) * noise
-    # Rare long stops give a longer tail than the normal one, and the runs themselves show it.
-    least = min(np.exp(logs.mean() - reach), by_run.min())
-    most = max(np.exp(min(logs.mean() + reach, 700)), by_run.max())
-    if name == "mean":
-        noise = max(noise, _unevenness(sample.real, runs))
-    chance = math.expm1(min(special.stdtrit(max(len(logs) - 1, 1), 1 - _MISSES) * noise, 700))
+    # Logarithms make the differences between runs shares, and nearly normal.
+    logs = np.log(np.maximum(by_run, 1e-3 * max(simulated, real, 1e-9)))
+    least, most = _range_of_chance(logs, false_alarms)
     differs = not least - slack <= real <= most + slack
-    is_refuted = not is_within and (least > highest or most < lowest)
     if name == "spread":  # An erratic model's runs reach far both ways, which must not excuse it.
         is_refuted = not is_within and real < by_run.min()
+    else:
+        is_refuted = not is_within and (least > highest or most < lowest)
+    unevenness = _unevenness(sample.real, runs) if name == "mean" else 0.0
+    chance = _chance(logs, unevenness)
     return Figure(
         order_type, name, real, simulated, allowed, chance, is_within, differs, bool(is_refuted)
     )
+
+
+def _range_of_chance(logs: Floats, false_alarms: float) -> tuple[float, float]:
+    """The least and most that one more run would give, from the logarithms of those so far.
+
+    Each side goes by its own spread: a few runs with long stops make a long run likelier, but not
+    a short one. Nor is anything up to the longest run ever beyond chance.
+    """
+    if len(logs) < 2:
+        return 0.0, math.inf
+    middle = float(np.median(logs))
+    deviations = logs - middle
+    factor = special.stdtrit(len(logs) / 2, 1 - false_alarms)
+    below = math.sqrt(2 * np.mean(np.minimum(deviations, 0) ** 2))
+    above = math.sqrt(2 * np.mean(np.maximum(deviations, 0) ** 2))
+    return math.exp(middle - factor * below), math.exp(max(middle + factor * above, logs.max()))
+
+
+def _chance(logs: Floats, at_least: float) -> float:
+    """The share by which one run can be off, if its standard error is `at_least` so much."""
+    if len(logs) < 2:
+        return math.inf
+    error = max(float(logs.std(ddof=1)) * math.sqrt(1 + 1 / len(logs)), at_least)
+    return math.expm1(special.stdtrit(len(logs) - 1, 1 - _MISSES) * error)
 
 
 def _unevenness(real: Floats, runs: Sequence[Floats]) -> float:

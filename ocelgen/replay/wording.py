@@ -5,7 +5,7 @@ import math
 from ocelgen.durations import format_duration
 from ocelgen.replay.verdict import FEWEST, Figure, Verdict
 
-_NAMES = {"mean": "mean", "median": "median", "p90": "90th percentile of"}
+_NAMES = {"mean": "mean", "median": "median", "p90": "90th-percentile"}
 _OPENINGS = {
     "valid": "The model is valid for this log.",
     "not valid": "The model is not valid for this log.",

@@ -49,7 +49,7 @@ def whatif_report(comparison: Comparison) -> str:
 
 
 def differences(comparison: Comparison) -> Figure:
-    """Each scenario's difference from the unchanged plant, with its interval."""
+    """Each scenario's difference from the unchanged plant, with its two intervals."""
     kpi, ranking = KPIS[comparison.rank_by], comparison.ranking
     unit, size = rankings.unit_of(comparison, kpi.column)
     bars = {"type": "data", "array": (ranking["high"] - ranking["difference"]) / size}
@@ -61,8 +61,26 @@ def differences(comparison: Comparison) -> Figure:
         marker_color=charts.MODEL,
         name="",
     )
+    plant = Scatter(
+        x=points.x,
+        y=points.y,
+        error_x={
+            "type": "data",
+            "array": (ranking["plant_high"] - ranking["difference"]) / size,
+            "arrayminus": (ranking["difference"] - ranking["plant_low"]) / size,
+        },
+        mode="markers",
+        marker_color=charts.FAINT,
+        name="real plant",
+    )
     better = "More" if kpi.more_is_better else "Less"
-    figure = charts.figure(f'{kpi.label} against "{AS_IS}"\n{better} is better', unit, "", points)
+    figure = charts.figure(
+        f'{kpi.label} against "{AS_IS}"\n{better} is better. Grey is for the real plant',
+        unit,
+        "",
+        plant,
+        points,
+    )
     return _by_scenario(figure.add_vline(0, line={"color": charts.FAINT, "dash": "dash"}), ranking)
 
 

@@ -29,7 +29,8 @@ def test_a_good_model_passes_and_has_no_caveat(fab_model, tmp_path):
 
 def test_a_model_that_fails_on_its_own_log_says_so_in_every_answer():
     model = generate(parallel_branches())
-    assert (model.check.verdict, round(model.check.error)) == ("not valid", 1)
+    assert model.check.verdict == "not valid"
+    assert model.check.error > 0.9
     summary = simulate(model).summary()
     assert "failed its check" in summary["caveats"][0]
     # The plant's interval reaches down by the error that the replay showed.

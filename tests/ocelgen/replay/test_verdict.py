@@ -64,6 +64,18 @@ def test_a_model_does_not_pass_by_being_erratic():
     assert outcome(sample(gamma(), gamma(240, cv=2, wander=0.8))) == "not valid"
 
 
+def test_one_lucky_run_does_not_save_a_model_that_is_far_off():
+    real, runs = sample(gamma(), gamma(270, wander=0.25))
+    assert outcome(Sample(real, [real, *runs[1:]])) == "not valid"
+
+
+def test_a_rare_long_stop_in_the_log_seldom_refutes_a_model_that_has_them():
+    def stops(rng, orders):
+        return gamma()(rng, orders) + (rng.random() < 0.1) * rng.exponential(100)
+
+    assert shares(stops, stops)["not valid"] <= 0.05
+
+
 def test_a_model_with_the_right_mean_and_wild_orders_varies_too_much():
     def wild(rng, orders):
         return (

@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from assimilation import Comparison
-from assimilation.whatif.comparing import AS_IS
 from assimilation.whatif.measures import KPIS
+from assimilation.whatif.scenarios import AS_IS
 from ocelgen.durations import unit_for
 from ocelgen.model.tables import Rows
 

@@ -11,29 +11,25 @@ from typing import Any
 import pandas as pd
 
 from assimilation.whatif.editing import edited, is_timed, repaired
+from assimilation.whatif.limits import caveats_of_model, caveats_of_runs, plant_intervals
 from assimilation.whatif.measures import KPIS, measure
 from assimilation.whatif.present import starting_point, with_intervals_of, worn
 from assimilation.whatif.ranking import rank
 from assimilation.whatif.reading import dotted, read_scenarios
-from assimilation.whatif.scenarios import Scenario
+from assimilation.whatif.scenarios import AS_IS, Scenario
 from ocelgen import EventLog, InputError, Model, Results
 from ocelgen.durations import Duration
 from ocelgen.errors import suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time
-from ocelgen.model.caveats import load_caveats, model_caveats, order_caveats, run_caveats
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis import measures
-from ocelgen.model.kpis.intervals import draws_for, paired, uncertain_runs, with_plant_interval
 from ocelgen.model.kpis.settling import long_enough, steady_period
 from ocelgen.model.replications import Replications, Run
 from ocelgen.model.running import plan, with_warm_up
 from ocelgen.model.stations import Period, Resource
 from ocelgen.notebook import as_html
 from petri_sim import spread
-
-#: The scenario that changes nothing. It is always run.
-AS_IS = "as is"
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,21 +131,17 @@ def what_if(
     experiments = {name: _variant(base, model, plans[name], places[name]) for name in plans}
     runs = _sweep(experiments, places, replications, workers)
 
-    period = steady_period(experiments[AS_IS], runs[AS_IS])
+    period = _common_period(experiments, runs)
     table = pd.concat({name: measure(experiments[name], runs[name], period) for name in plans})
     table = table.dropna(axis=1, how="all").rename_axis(["scenario", "replication"])
     ranking = _ranking(table, rank_by)
-    effects = _effects_of_uncertainty(experiments, runs, period, table, rank_by, workers)
+    ranking = ranking.join(plant_intervals(ranking, rank_by, experiments, runs, period, workers))
     results = {
         name: Results(current, experiments[name], runs[name], workers, period) for name in plans
     }
-    loads = {
-        name: load_caveats(current, own.model, own.orders) for name, own in experiments.items()
-    }
-    growth = {name: run_caveats(experiments[name], runs[name]) for name in plans}
-    own_caveats = [*_told_once(growth), *_waiting_outside(experiments, rank_by)]
+    unsettled = caveats_of_runs(experiments, runs, rank_by)
     return Comparison(
-        ranking=_with_plant_intervals(ranking, effects),
+        ranking=ranking,
         rank_by=rank_by,
         replications=table.reset_index(),
         changes={n: each.model_dump(exclude_unset=True) for n, each in plans.items()},
@@ -158,15 +150,21 @@ def what_if(
         start=base.start,
         duration_s=base.horizon if base.horizon < math.inf else None,
         under_way=base.under_way,
-        warnings=[*warnings, *own_caveats],
-        caveats=[
-            *model_caveats(current),
-            *order_caveats(current, base.orders, state),
-            *_told_once(loads),
-            *own_caveats,
-        ],
+        warnings=[*warnings, *unsettled],
+        caveats=[*caveats_of_model(current, experiments), *unsettled],
         warm_up_s=results[AS_IS].warm_up_s,
     )
+
+
+def _common_period(
+    experiments: Mapping[str, Experiment], runs: Mapping[str, list[Run]]
+) -> measures.Period:
+    """That of "as is", unless a scenario never settles.
+
+    Its slowest orders would finish after the period, and it would look better than it is.
+    """
+    periods = {name: steady_period(experiments[name], runs[name]) for name in runs}
+    return periods[AS_IS] if all(period.first for period in periods.values()) else measures.Period()
 
 
 def _sweep(
@@ -250,54 +248,3 @@ def _ranking(table: pd.DataFrame, rank_by: str) -> pd.DataFrame:
     ranking = rank(table[kpi.column].unstack("scenario")[names], AS_IS, kpi.more_is_better)
     means = table.groupby("scenario").mean()
     return ranking[["rank"]].join(means).join(ranking.drop(columns=["rank", "mean"]))
-
-
-def _effects_of_uncertainty(
-    experiments: Mapping[str, Experiment],
-    runs: Mapping[str, list[Run]],
-    period: measures.Period,
-    table: pd.DataFrame,
-    rank_by: str,
-    workers: int | None,
-) -> pd.DataFrame | None:
-    """By how much each draw of the parameters moves each scenario's difference from "as is"."""
-    column, draws, effects = KPIS[rank_by].column, draws_for(runs[AS_IS], period), {}
-    for name, experiment in experiments.items():
-        most_exits = math.inf if rank_by == "on_time" else 0
-        varied = uncertain_runs(experiment, len(runs[name]), draws, period, workers, most_exits)
-        if varied:
-            values = measure(experiment, varied, period)[[column]]
-            effects[name] = paired(values, table.loc[name, [column]])[column]
-    if not effects:
-        return None
-    moved = pd.DataFrame(effects).reindex(columns=list(experiments), fill_value=0.0)
-    return moved.sub(moved[AS_IS], axis=0)
-
-
-def _with_plant_intervals(ranking: pd.DataFrame, effects: pd.DataFrame | None) -> pd.DataFrame:
-    means = ranking[["difference", "low", "high"]].rename(columns={"difference": "mean"})
-    return ranking.join(with_plant_interval(means, effects)[["plant_low", "plant_high"]])
-
-
-def _told_once(caveats: Mapping[str, list[str]]) -> list[str]:
-    """Each scenario's caveats, with the names of those that have one, unless all do."""
-    scenarios: dict[str, list[str]] = {}
-    for name, own in caveats.items():
-        for caveat in own:
-            scenarios.setdefault(caveat, []).append(f'"{name}"')
-    return [
-        caveat
-        if len(names) == len(caveats)
-        else f"In {', '.join(names)} {caveat[0].lower()}{caveat[1:]}"
-        for caveat, names in scenarios.items()
-    ]
-
-
-def _waiting_outside(experiments: Mapping[str, Experiment], rank_by: str) -> list[str]:
-    limits = {each.model.releases.wip_limit for each in experiments.values()}
-    if experiments[AS_IS].orders is not None or limits == {None} or rank_by != "cycle_time":
-        return []
-    return [
-        "Under a wip_limit, cycle time leaves out the wait to enter the plant, so a tight limit "
-        "looks good. Compare throughput too."
-    ]

@@ -15,6 +15,8 @@ from ocelgen.model.stations import Dispatch
 
 #: As the name of a station: all of them.
 EVERY = "*"
+#: The scenario that changes nothing. It is always run.
+AS_IS = "as is"
 
 
 def _seconds(value: Any) -> float:

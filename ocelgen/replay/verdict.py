@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ocelgen.errors import InputError
+from ocelgen.mining.visits import quantile_of
 from ocelgen.model.check import Outcome
 from ocelgen.model.distributions import Floats
 
@@ -39,8 +40,8 @@ _AROUND = np.linspace(-0.05, 0.05, 21)
 
 _STATISTICS: dict[str, Callable[[Floats], float]] = {
     "mean": np.mean,
-    "median": lambda values: float(np.quantile(values, 0.5 + _AROUND).mean()),
-    "p90": lambda values: float(np.quantile(values, 0.9 + _AROUND).mean()),
+    "median": lambda values: float(quantile_of(values, 0.5 + _AROUND).mean()),
+    "p90": lambda values: float(quantile_of(values, 0.9 + _AROUND).mean()),
     "spread": np.std,
     "finished": len,
 }

@@ -234,6 +234,13 @@ def test_every_scenario_is_tried_on_the_same_possible_plants():
     assert few.loc["faster", "plant_high"] < 0
 
 
+def test_an_overloaded_scenario_gains_nothing_by_starving_its_oldest_orders():
+    rush = {"releases": {"rate_factor": 2}}
+    scenarios = {"rush": rush, "last first": rush | {"stations": {"mill": {"dispatch": "lifo"}}}}
+    means = what_if(QUEUE, scenarios, replications=5).ranking["cycle_time_s"]
+    assert means["last first"] == pytest.approx(means["rush"], rel=0.1)
+
+
 def test_a_stop_at_the_start_is_not_lost_in_a_warm_up():
     stop = {"resources": {"mill": {"stop": {"until": "20m"}}}}
     timed, plain = (what_if(QUEUE, {"other": each}, replications=5) for each in (stop, {}))

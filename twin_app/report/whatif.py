@@ -9,9 +9,9 @@ import pandas as pd
 from plotly.graph_objects import Box, Figure, Scatter
 
 from assimilation import Comparison
-from assimilation.whatif.comparing import AS_IS
 from assimilation.whatif.measures import KPIS
 from assimilation.whatif.reading import dotted
+from assimilation.whatif.scenarios import AS_IS
 from ocelgen.durations import format_duration
 from ocelgen.model.tables import Rows
 from twin_app import rankings

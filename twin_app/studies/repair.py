@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from assimilation import what_if
-from assimilation.whatif.comparing import AS_IS
+from assimilation.whatif.scenarios import AS_IS
 from ocelgen import generate, read_log
 from twin_app.studies.curves import curves
 from twin_app.studies.findings import Findings

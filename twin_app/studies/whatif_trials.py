@@ -9,7 +9,7 @@ from plotly.graph_objects import Figure, Scatter
 
 import twin_testbeds
 from assimilation import what_if
-from assimilation.whatif.comparing import AS_IS
+from assimilation.whatif.scenarios import AS_IS
 from ocelgen import generate, read_log
 from twin_app.report import charts
 from twin_app.studies.findings import Findings

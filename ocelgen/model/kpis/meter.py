@@ -22,8 +22,9 @@ class Readings(NamedTuple):
     in_plant: Floats
     outside: Floats
     exits: Floats
-    #: By station.
+    #: By station. Orders wait `at_entry` if their first station's buffer is full.
     queueing: Floats
+    at_entry: Floats
     arrivals: Floats
     in_process: Floats
     started: Floats
@@ -87,6 +88,7 @@ def _terms(plant: PlantNet) -> dict[str, list[list[_Term]]]:
         busy = [post.busy for post in posts]
         produce = [name for post in posts for name in starts[station, post.resource]]
         fields["queueing"].append(_each("token_time", [queue(station)]))
+        fields["at_entry"].append(_each("token_time", filter(None, [plant.at_entry.get(station)])))
         fields["arrivals"].append(_each("entered", [queue(station)]))
         fields["in_process"].append(_each("token_time", busy))
         fields["started"].append(_each("entered", busy))

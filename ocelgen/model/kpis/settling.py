@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ocelgen.model.distributions import Floats
 from ocelgen.model.experiment import Experiment
@@ -18,6 +19,8 @@ _FEWEST_ORDERS = 100
 _FEWEST_TURNS = 3
 # By default it lasts at least so many, as far as this many operations go.
 _DEFAULT_TURNS, _MOST_OPERATIONS = 8, 10_000_000
+# In a run that is longer still, a plant that fills holds less than this of its former share.
+_HARDLY_LESS = 0.9
 # Work keeps growing if the last quarter of a run holds this much more than the second. In an
 # overloaded plant it holds 2.3 times as much.
 _GROWTH = 1.4
@@ -28,19 +31,29 @@ _FEWEST_PILED_UP, _SHARE_PILED_UP = 3, 0.01
 
 
 def long_enough(experiment: Experiment, workers: int | None) -> Experiment:
-    """With a larger `count` if the plant holds so many orders that it would hardly fill."""
+    """With a larger `count` if the plant holds so many orders that it would hardly fill.
+
+    An overloaded plant never fills, and keeps its count.
+    """
+    longer, share_before = experiment, math.inf
     while True:
-        trials = experiment.run(2, workers, most_exits=0)
-        late = _quarter(experiment, trials, 4)
-        if late is None or overloaded(experiment, trials):
+        trials = longer.run(2, workers, most_exits=0)
+        late = _quarter(longer, trials, 4)
+        if late is None or overloaded(longer, trials):
             return experiment
         in_plant = late.in_plant.mean()
-        affordable = _MOST_OPERATIONS * experiment.count / max(trials[0].operations, 1)
+        share = in_plant / longer.count
+        if share <= 1 / _DEFAULT_TURNS:
+            return longer
+        if share > _HARDLY_LESS * share_before and late.exits.mean() > 0:
+            return experiment  # It holds a fixed share of all orders, however many come.
+        affordable = _MOST_OPERATIONS * longer.count / max(trials[0].operations, 1)
         # A fifth more than is needed, so that the next trial does not just miss it.
         wanted = 1000 * math.ceil(min(1.2 * _DEFAULT_TURNS * in_plant, affordable) / 1000)
-        if _DEFAULT_TURNS * in_plant <= experiment.count or wanted < 1.1 * experiment.count:
-            return experiment
-        experiment = replace(experiment, count=wanted)
+        if wanted < 1.1 * longer.count:
+            return longer
+        share_before = share if late.exits.mean() > 0 else math.inf
+        longer = replace(longer, count=wanted)
 
 
 def steady_period(experiment: Experiment, runs: Sequence[Run]) -> Period:
@@ -92,12 +105,12 @@ def overloaded(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
     states = by_station(plant, state_times(plant, late, np.ones((len(runs), 1))))
     on_shift = all_time(states) - states["off_shift"]
     starved = ratio(states["starved"].sum(axis=0), on_shift.sum(axis=0))
-    piles_up = _piles_up(late.queueing - early.queueing, late.arrivals * _length(runs))
-    return [
-        name
-        for at, name in enumerate(plant.stations)
-        if piles_up[at] and starved[at] < _NEVER_STARVED
-    ]
+    growth = late.queueing + late.at_entry - early.queueing - early.at_entry
+    swamped = _piles_up(growth, late.arrivals * _length(runs)) & (starved < _NEVER_STARVED)
+    # While a plant fills, some queues grow too. But most of what it gains is then on its way.
+    if 2 * growth[:, swamped].sum() < (late.in_plant - early.in_plant).sum():
+        return []
+    return [name for name, is_swamped in zip(plant.stations, swamped, strict=True) if is_swamped]
 
 
 def _quarter(experiment: Experiment, runs: Sequence[Run], number: int) -> Readings | None:
@@ -117,7 +130,7 @@ def _length(runs: Sequence[Run]) -> float:
     return float(np.mean([run.times[run.last_open] for run in runs]) / 2)
 
 
-def _piles_up(growth: Floats, came: Floats) -> Floats:
+def _piles_up(growth: Floats, came: Floats) -> NDArray[np.bool_]:
     """For each column, whether the runs agree that its orders grow by more than a trifle."""
     mean = growth.mean(axis=0)
     chance = 2 * growth.std(axis=0) / math.sqrt(max(len(growth) - 1, 1))

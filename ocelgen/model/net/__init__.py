@@ -44,10 +44,10 @@ def build_net(
         add_halts(plant, live.state)
     add_maintenance(plant)
     add_breakdowns(plant)
-    at_release = add_releases(plant)
+    add_releases(plant)
     for station in model.stations:
         add_station(plant, station)
-    add_buffers(plant, at_release)
+    add_buffers(plant)
     if live:
         add_state(plant, live.state)
     add_gauges(plant)

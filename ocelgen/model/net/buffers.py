@@ -24,10 +24,10 @@ def has_room(plant: PlantNet, station: Station) -> Expression:
     return total([*waiting, *plant.held_at(station.name)]) < plant.model.capacity(station)
 
 
-def add_buffers(plant: PlantNet, at_release: Mapping[str, str]) -> None:
+def add_buffers(plant: PlantNet) -> None:
     """The order that has been blocked longest enters first."""
     gates: list[tuple[str | None, str, str, str]] = [
-        (None, "", target, place) for target, place in at_release.items()
+        (None, "", target, place) for target, place in plant.at_entry.items()
     ]
     for posts in plant.posts.values():
         gates += [(p.station.name, p.resource, *gate) for p in posts for gate in p.blocked.items()]

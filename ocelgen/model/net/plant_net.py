@@ -119,6 +119,8 @@ class PlantNet:
         self.colours = Colours(model)
         #: By station: the outputs by which an order that starts there claims room further on.
         self.claims: dict[str, list[Branch]] = {}
+        #: By station: the place of released orders that wait for room in its buffer.
+        self.at_entry: dict[str, str] = {}
         self.types = self.colours.codes["order_type"]
         self.net = Net(self.colours.names)
         self.events: dict[str, Event] = {}

@@ -23,8 +23,8 @@ from petri_sim import Branch, Expression, Output, colour, lookup, now, pick, swi
 REMAINING = "step"
 
 
-def add_releases(plant: PlantNet) -> dict[str, str]:
-    """Add Release and Exit, and return the places where released orders can be blocked.
+def add_releases(plant: PlantNet) -> None:
+    """Add Release and Exit.
 
     Orders come from a token in `source`, or are put into `released` from outside, with NaN for
     what the model is to draw. A token in `closed` says that no more will come.
@@ -35,7 +35,8 @@ def add_releases(plant: PlantNet) -> dict[str, str]:
     if model.releases.gap or full:
         _add_source(plant, full, dict.fromkeys([*drawn, "release"], math.nan))
     routes = Routes(plant, None, model.entry)
-    blocked = plant.blocked_places("", (move.to for rule in model.entry for move in rule.next))
+    firsts = (move.to for rule in model.entry for move in rule.next)
+    plant.at_entry = plant.blocked_places("", firsts)
     filled = {name: known_or(name, value) for name, value in drawn.items()}
     net.transition(
         "Release",
@@ -44,13 +45,12 @@ def add_releases(plant: PlantNet) -> dict[str, str]:
             IN_PLANT,
             *routes.outputs,
             *routes.claims(),
-            routes.onward(blocked, **filled),
+            routes.onward(plant.at_entry, **filled),
         ],
         inhibitors=full,
         priority=ARRIVING,
     )
     net.transition(EXIT, [FINISHED, IN_PLANT], priority=LEAVING)
-    return blocked
 
 
 def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]) -> None:

@@ -185,6 +185,13 @@ def test_the_default_run_fills_a_plant_that_holds_many_orders_and_a_short_one_sa
     assert "too short to fill" in simulate(slow_oven(3000), count=1000).caveats[0]
 
 
+@pytest.mark.parametrize("limit", [{}, {"buffer": 2}])
+def test_an_overloaded_plant_is_not_run_ever_longer_to_fill_it(limit):
+    results = simulate(model_of(station("S", 200, **limit), releases=every(100)), replications=1)
+    assert len(results.orders) == 1000
+    assert "overloaded" in results.caveats[0]
+
+
 def test_a_busy_plant_that_copes_is_not_called_overloaded():
     times = [{"duration": exponential(90)}]
     model = model_of(station("S", 0, times=times), releases={"gap": exponential(100)})

@@ -9,17 +9,25 @@ import pandas as pd
 from assimilation.correlated import correlated_run, whole_ranks, with_logged_times
 from assimilation.work import operations_worked
 from ocelgen import EventLog, InputError, Model
-from ocelgen.errors import listing
+from ocelgen.durations import format_duration
 from ocelgen.logs.event_log import UNTYPED
+from ocelgen.mining.timing import time_resolution
 from ocelgen.mining.visits import Floats
-from ocelgen.model.caveats import delay_caveats
+from ocelgen.model.caveats import delay_caveats, first_wait_caveats
 from ocelgen.model.check import Outcome
-from ocelgen.model.unseen import unseen_in, with_order_types
+from ocelgen.model.unseen import unseen_in
 from ocelgen.notebook import as_html
 from ocelgen.replay.discrepancies import by_station
-from ocelgen.replay.following import Followed, follow
+from ocelgen.replay.following import Followed
 from ocelgen.replay.judging import DEFAULT_REPLICATIONS, MEASURES, judge_runs, series, values_of
-from ocelgen.replay.releasing import Replay, replay, whole_orders, within_the_log
+from ocelgen.replay.releasing import (
+    Replay,
+    prepared,
+    replay,
+    require_some_order_type,
+    whole_orders,
+    within_the_log,
+)
 from ocelgen.replay.verdict import DEFAULT_TOLERANCE, FEWEST_RUNS, Verdict, require_tolerance
 from twin_validators import Score, dtw, ks_p, r2, spectral
 
@@ -30,6 +38,8 @@ _GOOD_R2, _USUAL = 0.9, 0.975
 _CLOSE_ENOUGH = 0.03
 # Routes, travel and breakdowns stay random in a correlated run, so there are several.
 _CORRELATED_RUNS = 5
+# A clock is too coarse if this share of the operations seem to take no time.
+_ROUNDED_AWAY = 0.1
 # Speed: DTW pairs values at most this far apart.
 _BAND = 1000
 
@@ -150,7 +160,9 @@ def validate(
         raise InputError(f'--measure must be {" or ".join(MEASURES)}, got "{measure}".')
     require_tolerance(tolerance)
     replications = max(replications, FEWEST_RUNS)
-    followed = follow(_for_the_products_of(log, model), log)
+    if list(model.order_types) != [UNTYPED]:
+        require_some_order_type(model, log.orders["order_type"], log.reading.source)
+    followed = prepared(model, log)
     both = replay(followed, replications, seed, workers)
     verdict, explanation, _ = judge_runs(
         followed, both.real, both.simulated, replications, measure, tolerance
@@ -167,6 +179,7 @@ def validate(
             "departures. Export a longer period, or compare cycle times."
         )
     odd_type = verdict.deciding.order_type if verdict.deciding else None
+    is_late = any(f.name == "finished" and f.is_refuted for f in verdict.figures)
     is_refuted = verdict.outcome == "not valid"
     return Validation(
         **_score(whole, verdict.outcome),
@@ -174,9 +187,9 @@ def validate(
         tolerance=tolerance,
         figures=_figures(verdict),
         orders_needed=verdict.more_log and verdict.more_log * verdict.orders,
-        stations=by_station(followed, both, odd_type),
+        stations=by_station(followed, both, odd_type, is_late),
         stations_for=odd_type,
-        caveats=[*delay_caveats(model), *unseen_in(model, log.orders)],
+        caveats=_caveats(model, followed, both, measure),
         by_order_type=_by_order_type(runs, measure, verdict),
         measure=measure,
         logic=_compare(whole.real, whole.traced, whole.traced),
@@ -189,16 +202,24 @@ def validate(
     )
 
 
-def _for_the_products_of(log: EventLog, model: Model) -> Model:
-    """The model with the log's new order types. If all are new, the log is probably misread."""
-    types = log.orders["order_type"].unique()
-    if set(types).isdisjoint(model.order_types) and list(model.order_types) != [UNTYPED]:
-        raise InputError(
-            f"{log.reading.source}: the model has none of its order types ({listing(types)}), only "
-            f"{listing(model.order_types)}.\nCheck that both are of the same plant, or name "
-            "the type's column with --column order_type=NAME."
+def _caveats(model: Model, followed: Followed, both: Replay, measure: str) -> list[str]:
+    caveats = [*delay_caveats(model), *unseen_in(model, followed.log.orders)]
+    is_closed_loop = model.releases.wip_limit and not model.releases.gap
+    if measure == "inter-departure" and not is_closed_loop:
+        caveats.append(
+            "In a plant that copes, departures follow the releases, which both sides share. So "
+            "this verdict says little about cycle times: validate those too."
         )
-    return with_order_types(model, types)
+    durations = (followed.visits["end"] - followed.visits["start"]).dropna()
+    resolution = time_resolution(followed.visits)
+    if resolution > 1 and (durations == 0).mean() > _ROUNDED_AWAY:
+        caveats.append(
+            f"The log's times are rounded to {format_duration(resolution)}, which is longer than "
+            "many operations. That bunches the releases, and can make a true model look slow."
+        )
+    if both.from_first_start and not is_closed_loop:
+        caveats += first_wait_caveats(model, both.results.stations["utilisation"])
+    return caveats
 
 
 def _correlated(

@@ -1,5 +1,6 @@
 """The model to forecast with: mined from the log so far, or a given one brought up to date."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -14,6 +15,8 @@ from ocelgen.model.stations import Station
 
 # A resource's mean time is replaced if the log's is so many standard errors away, and this share.
 _ERRORS, _APART = 4.0, 0.05
+# So is the release rate, if the log has enough gaps to show their spread.
+_FEWEST_GAPS = 30
 
 Edit = Callable[[dict[str, Any]], None]
 
@@ -70,7 +73,8 @@ def _edits(model: Model, mined: Mined, routes: bool) -> Iterator[Edit]:
     homes = {name: station for station in seen.stations for name in station.resources}
     if (routes and "route" in kinds) or set(seen.order_types) - set(model.order_types):
         yield partial(_take_routes, seen)
-    if kinds & {"rate", "mix"} or not (model.releases.gap or model.releases.wip_limit):
+    releases_nothing = not (model.releases.gap or model.releases.wip_limit)
+    if kinds & {"rate", "mix"} or releases_nothing or _rates_differ(model, seen):
         yield partial(_take_releases, seen)
     known = {name for station in model.stations for name in station.resources}
     rules = (rule for station in (*model.stations, *seen.stations) for rule in station.times)
@@ -95,6 +99,16 @@ def _edits(model: Model, mined: Mined, routes: bool) -> Iterator[Edit]:
         )
         for name in dict.fromkeys(mates).keys() - known:
             yield partial(_add, station.name, seen, name)
+
+
+def _rates_differ(given: Model, seen: Model) -> bool:
+    """Whether the log's orders have all along come at another rate than the model's."""
+    ours, theirs = given.releases_per_day(), seen.releases_per_day()
+    gap, gaps = seen.releases.gap, seen.releases.observations or 0
+    if not (ours and theirs and gap and gaps >= _FEWEST_GAPS):
+        return False
+    error = gap.variation * math.sqrt(1 / gaps + 1 / (given.releases.observations or math.inf))
+    return abs(math.log(theirs / ours)) > max(_APART, _ERRORS * error)
 
 
 def _times_differ(given: Station, seen: Station, resource: str) -> bool:

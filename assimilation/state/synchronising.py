@@ -13,6 +13,7 @@ from assimilation.state.outages import find_down
 from assimilation.state.wear import with_wear
 from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
+from ocelgen.durations import format_duration
 from ocelgen.errors import listing
 from ocelgen.logs.times import Time, parse_time
 from ocelgen.mining.signposts import signposted
@@ -23,6 +24,8 @@ from ocelgen.replay.trails import History, Trail
 
 # An order is lost if it is silent for this many times longer than any other ever was.
 _LOST = 3
+# A state is stale if it is this share of the log's length after the log's last event.
+_STALE = 0.1
 
 
 def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantState:
@@ -36,7 +39,15 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     for trail in history.trails:
         trail.bound_for = bound_for.get(trail.order)
     model = with_order_types(model, known.orders["order_type"].unique())
-    return state_from(Locator(model), history, moment, 0.0)
+    state = state_from(Locator(model), history, moment, 0.0)
+    silence = moment - log.last
+    if silence > _STALE * (log.last - log.first):
+        stale = (
+            f"The log ends {format_duration(silence.total_seconds())} before the time asked for. "
+            "Nothing is taken to have happened in between."
+        )
+        return replace(state, warnings=[stale, *state.warnings])
+    return state
 
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from assimilation.whatif.editing import edited, is_timed, repaired
+from assimilation.whatif.editing import edited, repaired
 from assimilation.whatif.limits import caveats_of_model, caveats_of_runs, plant_intervals
 from assimilation.whatif.measures import KPIS, measure
 from assimilation.whatif.present import starting_point, with_intervals_of, worn
@@ -124,8 +124,6 @@ def what_if(
         raise InputError(f"{places[AS_IS]}: that name is for the unchanged model. Choose another.")
     if count is None and duration is None and base.from_empty:
         base = long_enough(base, workers)
-    if warm_up is None and any(map(is_timed, plans.values())):
-        warm_up = 0  # What a scenario does at the start would fall into the warm-up.
     base = with_warm_up(base, warm_up)
     # Every scenario is checked before any is run.
     experiments = {name: _variant(base, model, plans[name], places[name]) for name in plans}
@@ -159,9 +157,9 @@ def what_if(
 def _common_period(
     experiments: Mapping[str, Experiment], runs: Mapping[str, list[Run]]
 ) -> measures.Period:
-    """That of "as is", unless a scenario never settles.
+    """That of "as is", unless a scenario has no steady state.
 
-    Its slowest orders would finish after the period, and it would look better than it is.
+    Its slowest orders, or its stop, would fall outside the period, and it would look too good.
     """
     periods = {name: steady_period(experiments[name], runs[name]) for name in runs}
     return periods[AS_IS] if all(period.first for period in periods.values()) else measures.Period()

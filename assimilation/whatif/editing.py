@@ -96,12 +96,6 @@ def repaired(scenario: Scenario, model: Model) -> set[str]:
     }
 
 
-def is_timed(scenario: Scenario) -> bool:
-    """Whether a scenario does anything for a period, and not for the whole run."""
-    changes = [*scenario.stations.values(), *scenario.resources.values()]
-    return any(own.stop or own.pace or own.repair for own in changes)
-
-
 @contextmanager
 def _at(place: str, *keys: str) -> Iterator[None]:
     try:

@@ -34,6 +34,8 @@ class Reading:
     #: How its dates and numbers were read, for the files that go with it.
     dayfirst: bool | None = None
     time_unit: str | None = None
+    #: Whether what had ended before some time was cut off, so that the plant was running then.
+    is_cut: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +82,7 @@ class EventLog:
         Orders keep their release and their count of earlier operations.
         """
         operations, orders = self.operations.copy(), self.orders.copy()
+        reading = self.reading
         if until is not None:
             limit = parse_time(until, self.timezone, "until")
             for column in TIME_COLUMNS:
@@ -98,6 +101,7 @@ class EventLog:
             counts = over.groupby(operations["order"], observed=False).sum()
             orders["earlier_operations"] += counts.to_numpy()
             operations = operations[~over]
+            reading = replace(reading, is_cut=reading.is_cut or limit > self.first)
         if operations.empty:
             raise InputError(
                 f"{self.reading.source} has no events in the period asked for. It runs from "
@@ -106,7 +110,7 @@ class EventLog:
         for column in operations.select_dtypes("category"):
             operations[column] = operations[column].cat.remove_unused_categories()
         orders = orders.loc[operations["order"].cat.categories].rename_axis("order")
-        return replace(self, operations=operations.reset_index(drop=True), orders=orders)
+        return EventLog(operations.reset_index(drop=True), orders, reading)
 
     def summary(self) -> dict[str, Any]:
         """Counts, the period covered, and how the log was read, as plain data."""

@@ -86,6 +86,7 @@ def assemble(
     check = Check(
         unexplained_share=rounded(parts.lags.journeys.unexplained_share),
         releases_per_day=rate and rounded(rate),
+        first_wait_unseen=bool(rate and heads["arrive"].isna().all()),
     )
     return model.model_copy(update={"check": check})
 

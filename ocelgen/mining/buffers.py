@@ -90,7 +90,7 @@ def _find(
             # A start also meets a take when one order is handed on and the next begun.
             before = moment == "taken_before"
             able = idled[rows.index] > slack if before else np.ones(len(rows), bool)
-            able &= ~rows["stays"].to_numpy()
+            able &= ~rows["stays"].to_numpy() & (rows.index > 0)  # The first row follows none.
             if able.sum() >= _FEWEST and (
                 full := _full_at(rows, rows[moment].to_numpy(), able, slack)
             ):

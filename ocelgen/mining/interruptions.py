@@ -50,7 +50,8 @@ def without_stops(runs: pd.DataFrame, durations: Floats) -> tuple[Floats, Held |
     # What is left is like its kind, and not all the same.
     rest = pd.Series(np.where(long, np.nan, durations)).groupby(alike).ffill().to_numpy()
     rest = np.where(np.isnan(rest), usual, rest)
-    if lost @ lost < (rest - usual) @ (rest - usual):
+    # Where all else takes no time, the long operations are the work and not stops in it.
+    if not rest.any() or lost @ lost < (rest - usual) @ (rest - usual):
         return durations, None
     start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
     return rest, Held(start, end, codes(runs["resource"]), durations - usual, long)

@@ -11,7 +11,8 @@ from ocelgen.errors import listing
 from ocelgen.logs.times import to_seconds
 from ocelgen.model.calendar import share_open, time_open, week_phase
 from ocelgen.model.experiment import Experiment
-from ocelgen.model.kpis.settling import is_too_short, keeps_growing, overloaded
+from ocelgen.model.kpis.measures import Period, measure
+from ocelgen.model.kpis.settling import is_too_short, keeps_growing, orders_to_settle, overloaded
 from ocelgen.model.plant import Model
 from ocelgen.model.replications import Run
 from ocelgen.model.state import PlantState
@@ -23,6 +24,10 @@ _NOTABLE_DELAY = 0.05
 _FAR = 1.25
 # Fewer orders than this show no rate of their own.
 _FEWEST_ORDERS = 30
+# From this utilisation on, a station's queue is a notable part of the time spent there.
+_QUEUES_FROM = 0.6
+# A run is told to be short if it lacks this factor of the orders that the plant needs to settle.
+_FAR_TOO_FEW = 3
 _NAMED = 4
 
 
@@ -55,6 +60,19 @@ def delay_caveats(model: Model) -> list[str]:
     ]
 
 
+def first_wait_caveats(model: Model, utilisation: pd.Series) -> list[str]:
+    """For a log without arrivals: a caveat if a first station is busy enough to have a queue."""
+    firsts = dict.fromkeys(move.to for rule in model.entry for move in rule.next)
+    busy = [name for name in firsts if utilisation[name] >= _QUEUES_FROM]
+    if not busy:
+        return []
+    return [
+        f"The log does not show when orders reach {listing(busy, _NAMED)}, where they begin. So "
+        "the wait there was neither mined nor checked, and may be far longer than "
+        "any interval allows."
+    ]
+
+
 def order_caveats(model: Model, orders: pd.DataFrame | None, state: PlantState | None) -> list[str]:
     """What is new to the model, among the orders to come and those in the plant."""
     tables = [] if orders is None else [orders]
@@ -65,24 +83,39 @@ def order_caveats(model: Model, orders: pd.DataFrame | None, state: PlantState |
 
 
 def run_caveats(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
-    """A caveat if the plant does not settle in these runs."""
-    caveats = []
+    """What limits the runs themselves: a plant that does not settle, or guessed releases."""
+    caveats = _unsettled(experiment, runs)
+    check = experiment.model.check
+    if check and check.first_wait_unseen and experiment.orders is None:
+        utilisation = measure(experiment, runs, Period())["utilisation"].mean()
+        caveats += first_wait_caveats(experiment.model, utilisation)
+    return caveats
+
+
+def _unsettled(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
     if stations := overloaded(experiment, runs):
-        caveats.append(
+        return [
             f"The plant is overloaded: work comes to {listing(stations, _NAMED)} faster than it "
             "is done there. Queues and cycle times then grow with the length of the run."
-        )
-    elif experiment.from_empty and is_too_short(runs) and runs[0].finished[-1].sum() > 1:
-        caveats.append(
+        ]
+    orders = runs[0].finished[-1].sum()
+    remedy = "Give a larger count or duration, or start from a log."
+    if experiment.from_empty and is_too_short(runs) and orders > 1:
+        return [
             "The run is too short to fill the plant, which starts empty, so its figures are not "
-            "those of a running plant. Give a larger count or duration, or start from a log."
-        )
-    elif keeps_growing(experiment, runs):
-        caveats.append(
-            "Work in progress keeps growing: the plant is overloaded, or still filling. Cycle "
-            "times then depend on the length of the run."
-        )
-    return caveats
+            f"those of a running plant. {remedy}"
+        ]
+    if keeps_growing(experiment, runs):
+        return [
+            "Ever more orders are in the plant, or wait to enter it: it is overloaded, or still "
+            "filling. The figures then depend on the length of the run."
+        ]
+    if experiment.from_empty and _FAR_TOO_FEW * orders < orders_to_settle(experiment, runs):
+        return [
+            "The run is too short for the plant to settle, as a station is nearly full or its "
+            f"shifts repeat only weekly. {remedy}"
+        ]
+    return []
 
 
 def load_caveats(given: Model, model: Model, orders: pd.DataFrame | None) -> list[str]:
@@ -99,10 +132,8 @@ def load_caveats(given: Model, model: Model, orders: pd.DataFrame | None) -> lis
         rate, chance = _orders_per_day(model, orders), 2 / math.sqrt(max(len(orders), 1))
     advice = "The model was never checked there, and what limits the plant then may not be in it."
     if seen and rate and abs(math.log(rate / seen)) > math.log(_FAR) + chance:
-        return [
-            f"The load is far outside that seen: {rate:,.4g} orders a day against {seen:,.4g}. "
-            + advice
-        ]
+        load = f"{rate:,.4g} orders a day" if rate < math.inf else "all orders at once"
+        return [f"The load is far outside that seen: {load} against {seen:,.4g} a day. {advice}"]
     limit, usual = model.releases.wip_limit, given.releases.wip_limit
     if not seen and limit and usual and abs(math.log(limit / usual)) > math.log(_FAR):
         return [
@@ -122,4 +153,4 @@ def _orders_per_day(model: Model, orders: pd.DataFrame) -> float | None:
         shifts = model.calendars[name]
         times = time_open(shifts, week_phase(first), times) / share_open(shifts)
     span = float(np.ptp(np.quantile(times, [0.05, 0.95])))
-    return 0.9 * len(orders) * DAY / span if span else None
+    return 0.9 * len(orders) * DAY / span if span else math.inf

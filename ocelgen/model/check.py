@@ -24,3 +24,5 @@ class Check(Part):
     """The share of the log's cycle time that nothing explains, and that is modelled as `delay`."""
     releases_per_day: Positive | None = None
     """The load at which the plant was seen."""
+    first_wait_unseen: bool = False
+    """The log had no Arrive at release, so first starts stood in for the releases."""

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ocelgen.durations import DAY, Duration, format_duration, parse_duration
+from ocelgen.durations import DAY, WEEK, Duration, format_duration, parse_duration
 from ocelgen.errors import InputError
 from ocelgen.logs.times import Time, in_zone, parse_time
 from ocelgen.model.absurd import require_sensible_model, require_sensible_releases
@@ -166,6 +166,11 @@ class Experiment:
             )
         parts = _PARTS_FOR_WARM_UP if self.from_empty and self.warm_up is None else _PARTS
         times = np.linspace(warm_up, span, parts + 1)
+        if parts == _PARTS_FOR_WARM_UP and span > WEEK and self.model.has_shifts():
+            # Some checkpoints must be whole weeks apart.
+            weeks = span / parts / WEEK
+            step = WEEK * math.floor(weeks) if weeks >= 1 else WEEK / math.ceil(1 / weeks)
+            times = np.r_[np.arange(0, span - step / 100, step), span]
         return times[times > 0]
 
     def replications(self, most_exits: float = math.inf, like: Self | None = None) -> Replications:

@@ -102,6 +102,11 @@ class Model(Part):
             return None
         return DAY / gap.mean * (share_open(self.calendars[calendar]) if calendar else 1)
 
+    def has_shifts(self) -> bool:
+        """Whether anything in it keeps to a weekly calendar that is not always open."""
+        used = {self.releases.calendar, *(each.calendar for each in self.resources.values())}
+        return any(share_open(self.calendars[name]) < 1 - 1e-6 for name in used if name)
+
     def is_estimated(self) -> bool:
         """Whether any parameter rests on `observations`. If not, all are taken as exact."""
         parts: list[Any] = [self.releases, *self.entry]

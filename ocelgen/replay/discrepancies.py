@@ -24,13 +24,18 @@ _LEVELS = np.linspace(0.05, 0.95, 10)
 _PARTS = ["wait", "time", "overlap"]
 
 
-def by_station(followed: Followed, replay: Replay, order_type: str | None = None) -> pd.DataFrame:
+def by_station(
+    followed: Followed, replay: Replay, order_type: str | None = None, is_late: bool = False
+) -> pd.DataFrame:
     """A row for each station, for all orders or for one type. The largest `weight_s` is first.
 
     For the log (`real_`) and the replay (`model_`): `visits` for each order, and the mean `wait_s`
     before a visit and `time_s` of it. `effect_s` is what the station adds to the model's mean
     cycle time beyond the plant's, so the effects sum to the error. `weight_s` is its size, or more
     if stays there are spread differently. `advice` says what to try.
+
+    If the model `is_late` with its orders, its wait at the first station counts, although a log
+    without arrivals has none to set against it.
     """
     logged, simulated = (
         orders if order_type is None else orders[orders["order_type"] == order_type]
@@ -39,7 +44,7 @@ def by_station(followed: Followed, replay: Replay, order_type: str | None = None
     visits = followed.visits
     counted = followed.log.orders.index.isin(logged["order"])[visits["order"]]
     real_stays = _stays(visits[counted])
-    model_stays = _stays(_simulated_visits(followed, replay, simulated))
+    model_stays = _stays(_simulated_visits(followed, replay, simulated, is_late))
     real, model = _for_each_order(real_stays).align(_for_each_order(model_stays), fill_value=0.0)
 
     table = pd.DataFrame(index=real.index.rename("station"))
@@ -70,7 +75,9 @@ def by_station(followed: Followed, replay: Replay, order_type: str | None = None
     return table.sort_values("weight_s", ascending=False, kind="stable")
 
 
-def _simulated_visits(followed: Followed, replay: Replay, orders: pd.DataFrame) -> pd.DataFrame:
+def _simulated_visits(
+    followed: Followed, replay: Replay, orders: pd.DataFrame, is_late: bool
+) -> pd.DataFrame:
     """The visits of these orders in the first few replications. Each run's are orders apart."""
     logs = min(max(_OPERATIONS // len(followed.visits), 1), _MOST_LOGS)
     parts = [followed.visits[["order", "station", "began", "start", "ended"]][:0]]
@@ -81,7 +88,7 @@ def _simulated_visits(followed: Followed, replay: Replay, orders: pd.DataFrame) 
         columns = {
             "order": replication * len(log.orders) + codes(rows["order"]),
             "station": rows["queue"].astype(str).to_numpy(),
-            "began": start if replay.from_first_start else np.fmin(arrive, start),
+            "began": start if replay.from_first_start and not is_late else np.fmin(arrive, start),
             "start": start,
             "ended": end,
         }
@@ -161,7 +168,7 @@ def _advice(
     if row["effect_s"] < 0:
         return (
             "Something holds work up here that the model lacks. Look for stops, shorter shifts, "
-            "fewer machines, setups, or an operator that stations share."
+            "fewer machines, setups, travel, or an operator that stations share."
         )
     return _why_too_much_waiting(model, station)
 

@@ -43,8 +43,19 @@ class Followed(NamedTuple):
     @property
     def whole_since(self) -> float:
         """A log that was cut holds some earlier operations, and all from this time on."""
-        cut = self.log.orders["earlier_operations"].any() and self.visits["end"].notna().any()
-        return float(self.visits["end"].min()) if cut else -np.inf
+        cut = self.log.reading.is_cut or self.log.orders["earlier_operations"].any()
+        ends = self.visits["end"].dropna()
+        return float(ends.min()) if cut and len(ends) else -np.inf
+
+    def from_the_cut(self) -> "Followed":
+        """With every order that was in the plant when the log was cut counted as under way.
+
+        Such an order may have its whole history in the log, but those that it waited for do not.
+        """
+        visits = self.visits
+        began = visits["began"].groupby(visits["order"]).transform("first")
+        released = visits["released"] & (began >= self.whole_since)
+        return self._replace(visits=visits.assign(released=released))
 
 
 def follow(model: Model, log: EventLog, find_steps: bool = True) -> Followed:

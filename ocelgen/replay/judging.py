@@ -13,9 +13,8 @@ from ocelgen.mining.visits import rounded
 from ocelgen.model.check import Check
 from ocelgen.model.distributions import Floats
 from ocelgen.model.plant import Model
-from ocelgen.model.unseen import with_order_types
-from ocelgen.replay.following import Followed, follow
-from ocelgen.replay.releasing import TooFewOrders, replay
+from ocelgen.replay.following import Followed
+from ocelgen.replay.releasing import TooFewOrders, prepared, replay
 from ocelgen.replay.verdict import DEFAULT_TOLERANCE, FEWEST, FEWEST_RUNS, Sample, Verdict, judge
 from ocelgen.replay.wording import in_words, reason
 
@@ -42,9 +41,8 @@ def check(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Che
     A model that cannot run the log's orders is not valid.
     """
     try:
-        wider = with_order_types(model, log.orders["order_type"].unique())
         part = log if since is None else log.between(since=since)
-        followed = follow(wider, part, find_steps=False)
+        followed = prepared(model, part, find_steps=False)
         replications = _affordable_replications(followed)
         both = replay(followed, replications, seed=0, workers=None)
     except TooFewOrders:
@@ -76,9 +74,7 @@ def judge_runs(
     """`real` and `simulated` are tables of orders, as those of a `Replay`."""
 
     def sample(one: pd.DataFrame, other: pd.DataFrame) -> Sample:
-        runs = series(other, measure)
-        runs += [np.empty(0)] * (replications - len(runs))
-        return Sample(values_of(one, measure), runs)
+        return Sample(values_of(one, measure), series(other, measure))
 
     counts = real["order_type"].value_counts()
     of_type = dict(iter(simulated.groupby("order_type", observed=True)))
@@ -86,7 +82,13 @@ def judge_runs(
         name: sample(real[real["order_type"] == name], of_type.get(name, simulated[:0]))
         for name in counts.index[counts >= FEWEST]
     }
-    verdict = judge(sample(real, simulated), by_type, tolerance, time_resolution(followed.visits))
+    # A model that is slower by the tolerance finishes its last orders that much later.
+    deadline = followed.visits["ended"].max() + tolerance * real["cycle_time_s"].mean()
+    in_time = simulated["replication"][simulated["completion_s"] <= deadline]
+    by_run = np.bincount(in_time, minlength=replications).astype(float)
+    finished = Sample(np.array([float(len(real))]), list(by_run[:, None]))
+    resolution = time_resolution(followed.visits)
+    verdict = judge(sample(real, simulated), by_type, tolerance, resolution, finished)
     span = (followed.log.last - followed.log.first).total_seconds()
     name = MEASURES[measure]
     return Judgement(verdict, in_words(verdict, name, span), reason(verdict, name))

@@ -11,15 +11,20 @@ from ocelgen.replay.locating import Locator
 _AHEAD = 100
 
 
-def opening_state(model: Model, log: EventLog, visits: pd.DataFrame) -> PlantState:
-    """Each order in these `visits` of mining's waits for its first, just before the log begins."""
+def opening_state(model: Model, log: EventLog, visits: pd.DataFrame, since: float) -> PlantState:
+    """Each order in these `visits` of mining's is at its first, just before the time `since`.
+
+    It is in process there if it had started by then, and otherwise waits.
+    """
     locator, positions = Locator(model), []
+    at = log.first + pd.Timedelta(seconds=since) - pd.Timedelta(milliseconds=1)
     rows = visits.groupby("order").head(_AHEAD)
+    starts, came = ((rows[name] - since).tolist() for name in ("start", "began"))
     names = rows[["resource", "queue", "operation"]].astype(object)
     sightings = list(names.where(names.notna(), None).itertuples(index=False, name=None))
     orders = log.orders.drop(columns="release")
     if "due" in orders and pd.api.types.is_datetime64_any_dtype(orders["due"]):
-        orders["due"] = (orders["due"] - log.first).dt.total_seconds()
+        orders["due"] = (orders["due"] - at).dt.total_seconds()
     known = orders.astype(object).where(orders.notna(), None).to_dict("records")
     left = (rows["last"] & rows["end"].notna()).tolist()
     for order, own in rows.groupby("order").indices.items():
@@ -29,5 +34,12 @@ def opening_state(model: Model, log: EventLog, visits: pd.DataFrame) -> PlantSta
         ):
             way = Way(str(place.station), *place[1:])
             name = orders.index[order]
-            positions.append(Position(name, kind, "waiting", 0.0, [way], fields=known[order]))
-    return PlantState(log.first - pd.Timedelta(milliseconds=1), positions)
+            position = Position(name, kind, "waiting", 0.0, [way], fields=known[order])
+            if starts[own[0]] < 0:
+                resource = sightings[own[0]][0]
+                position = position._replace(
+                    status="processing", since=starts[own[0]], resource=resource
+                )
+            positions.append((came[own[0]], position))
+    positions.sort(key=lambda pair: pair[0])
+    return PlantState(at, [position for _, position in positions])

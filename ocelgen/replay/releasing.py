@@ -3,15 +3,19 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
+from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import in_zone, to_seconds
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.net.plant_net import Live
+from ocelgen.model.plant import Model
 from ocelgen.model.results import Results
 from ocelgen.model.state import PlantState
-from ocelgen.replay.following import Followed
+from ocelgen.model.unseen import with_order_types
+from ocelgen.replay.following import Followed, follow
 from ocelgen.replay.moves import in_the_same_turn
 from ocelgen.replay.opening import opening_state
 
@@ -70,12 +74,18 @@ def replay(followed: Followed, replications: int, seed: int, workers: int | None
 
 
 def opening_of(followed: Followed) -> PlantState | None:
-    """The orders that were under way when the log began, if they are enough to load the plant."""
+    """The orders that were under way when the log began.
+
+    In a log that was not cut, that is a guess, and it is made only for enough to load the plant.
+    """
     visits = followed.visits
     under_way = ~(visits["traced"] & visits["released"])
-    if under_way[visits["first"]].mean() < _CROWDED or followed.model.releases.wip_limit:
+    share, is_cut = under_way[visits["first"]].mean(), followed.whole_since > -np.inf
+    if share == 0 or (share < _CROWDED and not is_cut) or followed.model.releases.wip_limit:
         return None
-    return opening_state(followed.model, followed.log, visits[under_way])
+    # No order that is released again may come before the state.
+    since = np.fmin(max(followed.whole_since, 0), visits["began"][~under_way].min())
+    return opening_state(followed.model, followed.log, visits[under_way], since)
 
 
 def within_the_log(
@@ -129,12 +139,25 @@ def whole_orders(followed: Followed, from_empty: bool = True) -> tuple[pd.DataFr
     orders = orders[orders["whole"]]
     typed = orders["order_type"].isin(list(model.order_types))
     if not typed.all():
+        require_some_order_type(model, orders["order_type"], source)
         names = listing(orders["order_type"][~typed].unique())
-        if not typed.any():
-            raise InputError(
-                f"{source}: the model has none of its order types ({names}), only "
-                f"{listing(model.order_types)}.\nCheck that both are of the same plant, or name "
-                "the type's column with --column order_type=NAME."
-            )
         warnings.append(f"Left out: {(~typed).sum()} orders of types the model lacks ({names}).")
     return orders[typed].sort_values(["release", "order"]).drop(columns="whole"), warnings
+
+
+def require_some_order_type(model: Model, types: pd.Series, source: str) -> None:
+    """Fail if the model has none of a log's order types: the log is then probably misread."""
+    if not types.isin(list(model.order_types)).any():
+        raise InputError(
+            f"{source}: the model has none of its order types ({listing(types.unique())}), only "
+            f"{listing(model.order_types)}.\nCheck that both are of the same plant, or name "
+            "the type's column with --column order_type=NAME."
+        )
+
+
+def prepared(model: Model, log: EventLog, find_steps: bool = True) -> Followed:
+    """The log as a replay needs it: with any new products in the model, and from its cut on."""
+    wider = with_order_types(model, log.orders["order_type"].unique())
+    followed = follow(wider, log, find_steps)
+    # Under a limit the runs begin empty, so as many orders as possible are released again.
+    return followed if model.releases.wip_limit else followed.from_the_cut()

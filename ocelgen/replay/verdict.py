@@ -43,12 +43,12 @@ _STATISTICS: dict[str, Callable[[Floats], float]] = {
     "median": lambda values: float(quantile_of(values, 0.5 + _AROUND).mean()),
     "p90": lambda values: float(quantile_of(values, 0.9 + _AROUND).mean()),
     "spread": np.std,
-    "finished": len,
+    "finished": np.mean,
 }
 
 
 class Sample(NamedTuple):
-    """One measure in the log and in each run, in order of release. A run may have no values."""
+    """One measure in the log and in each run, in order of release."""
 
     real: Floats
     runs: Sequence[Floats]
@@ -110,17 +110,27 @@ def require_tolerance(tolerance: float) -> None:
 
 
 def judge(
-    whole: Sample, by_type: Mapping[str, Sample], tolerance: float, resolution: float = 0.0
+    whole: Sample,
+    by_type: Mapping[str, Sample],
+    tolerance: float,
+    resolution: float = 0.0,
+    finished: Sample | None = None,
 ) -> Verdict:
     """The verdict on all orders, and on each order type that has enough of them.
 
     `resolution` is the step of the log's clock. Percentiles may be off by that much more.
+    `finished` has one value on each side: the orders that were finished by the end of the log.
     """
     orders = len(whole.real)
-    alarms = dict.fromkeys(_STATISTICS, _FALSE_ALARMS) | {"mean": _FALSE_ALARMS_OF_MEAN}
-    figures = [_figure(None, name, whole, tolerance, resolution, alarms[name]) for name in alarms]
+    samples = dict.fromkeys(("mean", "median", "p90", "spread"), whole)
+    samples |= {"finished": finished} if finished else {}
+    alarms = dict.fromkeys(samples, _FALSE_ALARMS) | {"mean": _FALSE_ALARMS_OF_MEAN}
+    figures = [
+        _figure(None, name, sample, tolerance, resolution, alarms[name])
+        for name, sample in samples.items()
+    ]
     if orders < FEWEST:
-        more = max(math.ceil(FEWEST / orders), _more_log(figures[0], tolerance))
+        more = max(math.ceil(FEWEST / max(orders, 1)), _more_log(figures[0], tolerance))
         return Verdict("inconclusive", tolerance, orders, figures, None, more)
     types = {name: own for name, own in by_type.items() if FEWEST <= len(own.real) < orders}
     figures += [
@@ -157,12 +167,12 @@ def _figure(
     false_alarms: float,
 ) -> Figure:
     statistic = _STATISTICS[name]
-    runs = [run for run in sample.runs if len(run) or name == "finished"]
+    runs = sample.runs
     real = float(statistic(sample.real))
-    if not runs:  # The count of finished orders says so.
+    if not runs:  # None finishes in time.
         return Figure(order_type, name, real, math.nan, tolerance, math.inf, False, False, False)
     by_run = np.array([statistic(run) for run in runs], float)
-    simulated = float(by_run.mean() if name == "finished" else statistic(np.concatenate(runs)))
+    simulated = float(statistic(np.concatenate(runs)))
 
     allowed = 2 * tolerance if name in ("median", "p90") else tolerance
     slack = {"median": resolution, "p90": resolution, "finished": 1.0}.get(name, 0.0)

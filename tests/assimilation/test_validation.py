@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import twin_testbeds
 from assimilation import validate
 from ocelgen import InputError, read_log, simulate
-from stories import constant, model_of, station, without_arrivals
+from ocelgen.logs.writing import as_table
+from stories import MONDAY, constant, model_of, orders_at, station, without_arrivals
 from twin_testbeds import FAB
 
 
@@ -58,6 +60,45 @@ def test_a_type_that_the_plant_serves_first_is_named_with_its_station():
     assert result.figures["within"].iloc[0]
     assert (result.verdict, result.stations_for) == ("not valid", "A")
     assert '"dispatch"' in result.stations.loc["mill", "advice"]
+
+
+def queue(seconds, resources=("mill",), **settings):
+    times = [{"duration": {"family": "gamma", "mean_s": seconds, "sd_s": seconds / 10}}]
+    stations = (
+        station("mill", 0, "pack", resources=list(resources), times=times),
+        station("pack", 9),
+    )
+    return model_of(*stations, **settings)
+
+
+def test_a_model_that_cannot_keep_up_is_not_valid_although_its_orders_take_as_long():
+    orders = orders_at(*range(0, 30_000, 60))
+    log = without_arrivals(simulate(queue(100, ["a", "b"]), orders, replications=1).log())
+    result = validate(queue(100, ["a"]), log)
+    assert result.figures["within"].iloc[0]
+    assert (result.verdict, result.stations.index[0]) == ("not valid", "mill")
+    assert "does not show when orders reach mill" in result.caveats[0]
+
+
+@pytest.mark.parametrize("burst", [5, 150])
+def test_a_log_that_is_cut_is_replayed_from_its_backlog(burst):
+    """The cut comes while the mill works off a burst of orders, with a steady stream behind it."""
+    model, orders = queue(100), orders_at(*[0] * burst, *range(100, 30_000, 100))
+    log = simulate(model, orders, replications=1).log().between(since=MONDAY + pd.Timedelta("5min"))
+    result = validate(model, log)
+    assert result.verdict != "not valid"
+    assert result.real_mean_s == pytest.approx(result.simulated_mean_s, abs=300)
+    assert validate(queue(80), log).verdict == "not valid"
+
+
+def test_a_coarse_clock_and_a_verdict_on_departures_get_caveats():
+    model = queue(100, releases={"gap": constant(700)})
+    log = simulate(model, count=300, replications=1).log()
+    rows = as_table(log, "operations")
+    rounded = read_log(rows.assign(**{end: rows[end].dt.floor("5min") for end in ("start", "end")}))
+    assert "rounded to 5 min" in validate(model, rounded).caveats[0]
+    assert "validate those too" in validate(model, log, measure="inter-departure").caveats[0]
+    assert validate(model, log).caveats == []
 
 
 def test_a_short_log_is_inconclusive_and_says_how_much_more_is_needed(fab_model, fab_log):

@@ -248,6 +248,16 @@ def test_a_stop_at_the_start_is_not_lost_in_a_warm_up():
     assert timed.ranking.loc["other", "low"] > 0
 
 
+def test_the_log_s_own_release_rate_is_taken_and_a_state_long_after_it_is_pointed_out():
+    busier = edit_model(QUEUE, {"releases": {"rate_factor": 1.5}})
+    log, same = simulate(busier, count=1000, replications=1).log(), {"same": {}}
+    late = log.last + pd.Timedelta(days=30)
+    result = what_if(mined_queue(1000), same, log=log, at=late, duration="1d", replications=5)
+    assert result.ranking.loc["as is", "finished"] == pytest.approx(1.5 * 864, rel=0.1)
+    assert any("The log ends 30 d before" in warning for warning in result.warnings)
+    assert any("load is far outside" in caveat for caveat in result.caveats)
+
+
 def backlog(*rows):
     """A log in which five orders arrive at S at time 0, and then these events happen there."""
     events = [(0, f"o{number}", "Arrive") for number in range(5)] + list(rows)

@@ -18,6 +18,8 @@ _FROM_AND_TO = (("order_type", "order_type"), ("source", "target"), ("operation"
 
 def follow_routes(moves: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
     """The moves without those that a change has outdated."""
+    # A move whose time is lost would pass for the latest. It gets that of the move before it.
+    moves = moves.assign(time=moves["time"].ffill().fillna(0))
     moves = moves.sort_values("time", kind="stable", ignore_index=True)
     state = combined(
         *(codes(moves[name]) for name in ("order_type", "source", "operation")),

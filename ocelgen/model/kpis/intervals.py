@@ -44,7 +44,11 @@ def estimate_kpis(
     table = with_plant_interval(table, effects).reset_index()
 
     check = experiment.model.check
-    if check and check.error is not None and abs(check.error) > (check.chance or 0):
+    if (
+        check
+        and check.error
+        and (check.verdict == "not valid" or abs(check.error) > (check.chance or 0))
+    ):
         biased = table["kpi"].isin(_BIASED)
         side = "plant_low" if check.error > 0 else "plant_high"
         table.loc[biased, side] /= max(1 + check.error, 1e-3)

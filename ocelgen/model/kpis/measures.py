@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ocelgen.durations import DAY
+from ocelgen.durations import DAY, WEEK
 from ocelgen.model.distributions import Floats
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis.meter import Readings
@@ -28,11 +28,19 @@ class Period(NamedTuple):
 
     first: int = 0
     last: int | None = None
+    #: Whether it ends early so as to cover whole weeks, as it must where there are shifts.
+    in_weeks: bool = False
 
     def last_row(self, run: Run) -> int:
         """The last row for orders. That of the run's end is -1."""
         last = min(run.last_open, self.last or run.last_open)
-        return last if 0 < self.first < last else -1
+        if not 0 < self.first < last:
+            return -1
+        if self.in_weeks:
+            weeks = (run.times[self.first + 1 : last + 1] - run.times[self.first]) / WEEK
+            if len(whole := np.flatnonzero(np.abs(weeks - weeks.round()) < 1e-6)):
+                return self.first + 1 + int(whole[-1])
+        return last
 
     def first_row(self, run: Run) -> int:
         """A run whose releases happened to end within the warm-up counts whole."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from ocelgen.durations import WEEK
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis.measures import Period
 from ocelgen.model.net.variants import Variants
@@ -25,6 +26,8 @@ def shortened(runs: Sequence[Run], period: Period) -> Period:
     finished = max(run.finished[-1].sum(), 1)
     cycle_time = run.cycle_time_sums[-1].sum() / finished
     share = max(_FEWEST_ORDERS / finished, _FEWEST_TURNS * cycle_time / run.times[run.last_open])
+    if period.in_weeks:
+        share = max(share, WEEK / run.times[run.last_open])
     last = period.first + math.ceil(share * run.last_open)
     return period._replace(last=last) if last < run.last_open else period
 

@@ -9,6 +9,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ocelgen.errors import InputError, suggest
 from ocelgen.model.net.availability import halting_place
 from ocelgen.model.net.colours import colour_name, dedication, keyed, known_or, sample
@@ -235,9 +237,10 @@ def _add_next_release(plant: PlantNet, state: PlantState) -> None:
     if SOURCE not in plant.net.places:
         return
     if releases.gap:
-        rest = remaining(
-            releases.gap, open_time_since(plant, releases.calendar, state.last_release)
-        )
+        # A silence longer than any gap is the log's, and says nothing of the next release.
+        longest = releases.gap.quantiles(np.array([0.999]))[0]
+        silence = open_time_since(plant, releases.calendar, state.last_release)
+        rest = remaining(releases.gap, min(silence, longest))
         delay = in_open_time(plant, releases.calendar, quantile(rest, draw("next release")))
     found = plant.net.place(NEXT_RELEASE, must_empty=True)
     plant.net.transition("Continue:source", found, SOURCE, delay=delay, priority=CLOCK)

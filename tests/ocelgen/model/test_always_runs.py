@@ -179,6 +179,21 @@ def test_work_that_was_booked_as_no_time_does_not_blow_up_the_present_times():
     assert model.stations[0].times[-1].duration.mean < 1000
 
 
+def test_a_station_whose_work_mostly_takes_no_time_is_mined():
+    lengths = np.where(np.arange(300) % 30 == 7, 60, 0)
+    model = generate(log_of((f"o{n}", "scan", 500 * n, 500 * n + s) for n, s in enumerate(lengths)))
+    assert model.stations[0].times[-1].duration.mean == pytest.approx(2, rel=0.05)
+
+
+def test_lost_ends_are_not_taken_for_a_change_of_route():
+    rows = []
+    for n in range(200):
+        is_lost = n % 10 == 3
+        rows.append((f"o{n}", "saw", 500 * n, None if is_lost else 500 * n + 50))
+        rows.append((f"o{n}", "mend" if is_lost else "pack", 500 * n + 60, 500 * n + 90 + n % 7))
+    assert not any("goes from" in note for note in generate(log_of(rows), latest=True).notes)
+
+
 STUCK = [{"next": [{"to": None, "share": 1e-12}, {"to": "S", "advance": 0}]}]
 
 

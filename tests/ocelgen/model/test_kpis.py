@@ -198,6 +198,41 @@ def test_a_busy_plant_that_copes_is_not_called_overloaded():
     assert [simulate(model, seed=seed).caveats for seed in range(10)] == [[]] * 10
 
 
+def test_a_nearly_full_queue_gets_a_run_long_enough_to_settle_and_a_short_one_says_so():
+    times = [{"duration": exponential(95)}]
+    model = model_of(station("S", 0, times=times), releases={"gap": exponential(100)})
+    results = simulate(model)
+    assert results.summary()["cycle_time_s"]["mean"] == pytest.approx(95 / 0.05, rel=0.25)
+    assert results.summary()["orders"] > 50_000 and results.caveats == []
+    assert "too short for the plant to settle" in simulate(model, count=1000).caveats[0]
+
+
+def test_a_plant_with_shifts_is_measured_over_whole_weeks():
+    model = model_of(
+        station("S", 600),
+        resources={"S": {"calendar": "week"}},
+        calendars={"week": ["Mon-Fri 00:00-24:00"]},
+        releases=every(HOUR),
+    )
+    for duration in ("14d", "30d", "200d"):
+        summary = simulate(model, duration=duration, replications=1).summary()
+        assert summary["stations"]["S"]["off_shift"]["mean"] == pytest.approx(2 / 7)
+        assert summary["throughput_per_day"]["mean"] == pytest.approx(24)
+
+
+def test_a_dated_stop_is_not_cut_off_as_warm_up():
+    stop = {"stops": [{"until": "2026-01-05T01:00"}]}
+    results = simulate(model_of(station("S", 10), resources={"S": stop}, releases=every(100)))
+    assert results.warm_up_s == 0
+    assert results.resources.loc["S", "down"] == pytest.approx(3600 / 99_910)
+
+
+def test_a_closed_loop_runs_many_times_its_pallets_and_is_never_overloaded():
+    results = simulate(model_of(station("S", 10), releases={"wip_limit": 500}), replications=1)
+    assert results.summary()["work_in_progress"]["mean"] == pytest.approx(500)
+    assert results.caveats == []
+
+
 def margins(model, **run):
     """How far the plant's interval reaches on average, beyond the simulation's own."""
     row = simulate(model, **run).kpis.iloc[0]

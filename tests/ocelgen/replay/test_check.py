@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ocelgen import generate, load_model, simulate
-from stories import log_of
+from stories import log_of, model_of, station, without_arrivals
 
 
 def parallel_branches(orders=300):
@@ -36,6 +36,17 @@ def test_a_model_that_fails_on_its_own_log_says_so_in_every_answer():
     # The plant's interval reaches down by the error that the replay showed.
     cycle_time = summary["cycle_time_s"]
     assert cycle_time["plant_low"] < 0.55 * cycle_time["low"]
+
+
+def test_a_busy_first_station_without_arrivals_is_a_caveat_unless_the_releases_are_given():
+    times = [{"duration": {"family": "gamma", "mean_s": 80, "sd_s": 20}}]
+    gap = {"family": "exponential", "mean_s": 100}
+    plant = model_of(station("saw", 0, times=times), releases={"gap": gap})
+    log = simulate(plant, count=1500, replications=1).log()
+    blind = generate(without_arrivals(log))
+    assert "does not show when orders reach saw" in simulate(blind).caveats[-1]
+    for results in (simulate(generate(log)), simulate(blind, log.orders.reset_index())):
+        assert not any("does not show" in caveat for caveat in results.caveats)
 
 
 def test_the_command_prints_the_replay_and_quick_skips_it(cli):

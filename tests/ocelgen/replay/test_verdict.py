@@ -118,8 +118,8 @@ def test_a_calm_model_does_not_make_an_uneven_log_look_sure():
 
 
 def test_a_model_that_finishes_too_few_orders_is_not_saved_by_the_quick_ones():
-    real, runs = sample(gamma(), gamma())
-    verdict = judge(Sample(real, [run[:300] for run in runs]), {}, 0.1)
+    finished = Sample(np.array([500.0]), [np.array([300.0 + run]) for run in range(RUNS)])
+    verdict = judge(sample(gamma(), gamma()), {}, 0.1, finished=finished)
     assert (verdict.outcome, verdict.deciding.name) == ("not valid", "finished")
 
 

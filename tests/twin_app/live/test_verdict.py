@@ -59,6 +59,7 @@ def test_too_few_orders_are_inconclusive(open_twin, events, fab_model):
     twin.receive(records(events[:1200]), "test")
     use(twin, fab_model)
     assert judged(twin)["validity"] == "inconclusive"
+    assert "not confirmed" in twin.status()["caveats"][0]
 
 
 def test_a_new_model_is_not_blamed_for_the_plant_before_it(open_twin, events, fab_model):

@@ -11,6 +11,12 @@ from ocelgen import Model
 from ocelgen.model.caveats import delay_caveats
 from twin_app.live.store.database import Reader, insert
 
+_DOUBTS = {
+    "valid": [],
+    "inconclusive": ["The model is not confirmed by the recent log."],
+    "not valid": ["The model failed its check on the recent log, so do not rely on its answers."],
+}
+
 _log = logging.getLogger(__name__)
 
 
@@ -38,10 +44,8 @@ def current_caveats(store: Reader) -> list[str]:
     if (current := current_model(store)) is None:
         return []
     verdict = stored_verdict(store, current.id)
-    if verdict and verdict["outcome"] == "not valid":
-        failed = "The model failed its check on the recent log, so do not rely on its answers."
-        return [failed, *delay_caveats(current.model)]
-    return delay_caveats(current.model)
+    outcome = verdict["outcome"] if verdict else "inconclusive"
+    return [*_DOUBTS[outcome], *delay_caveats(current.model)]
 
 
 @lru_cache(maxsize=4)

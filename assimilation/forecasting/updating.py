@@ -10,6 +10,7 @@ from assimilation.edits import station_in
 from ocelgen import EventLog, InputError, Model
 from ocelgen.generating import checked
 from ocelgen.mining.pipeline import Mined, mine
+from ocelgen.model.check import Check
 from ocelgen.model.rules import first_applying
 from ocelgen.model.stations import Station
 
@@ -35,8 +36,17 @@ def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]
     notes = [change.told(mined.origin) for change in mined.changes]
     if model is None:
         return checked(_repairable(mined.model), log, mined.unchanged_since), notes
-    current = updated(model, mined)
+    current = updated(_with_load_seen(model), mined)
     return current, differences(digest(model), digest(current))
+
+
+def _with_load_seen(model: Model) -> Model:
+    """If a mined model's `check` lacks the load that it saw, note its own rate before that moves."""
+    check = model.check or Check()
+    if check.releases_per_day or not model.is_estimated():
+        return model
+    check = check.model_copy(update={"releases_per_day": model.releases_per_day()})
+    return model.model_copy(update={"check": check})
 
 
 def updated(model: Model, mined: Mined, *, routes: bool = True) -> Model:

@@ -41,7 +41,7 @@ def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]
 
 
 def _with_load_seen(model: Model) -> Model:
-    """If a mined model's `check` lacks the load that it saw, note its own rate before that moves."""
+    """If a mined model does not say what load it saw, note its own rate before that moves."""
     check = model.check or Check()
     if check.releases_per_day or not model.is_estimated():
         return model

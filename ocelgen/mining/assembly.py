@@ -5,13 +5,14 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 
 from ocelgen.errors import listing
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds, zone_name
 from ocelgen.mining.changes.capacity import PresentCapacity
 from ocelgen.mining.choice import Choices
-from ocelgen.mining.deadlocks import without_deadlocks
+from ocelgen.mining.deadlocks import without_deadlocks, without_traps
 from ocelgen.mining.discovery import Flow
 from ocelgen.mining.dispatch import Dispatching
 from ocelgen.mining.lags import Lags
@@ -65,7 +66,7 @@ def assemble(
     stations, deadlocks = without_deadlocks(stations)
     used = {"priority", *(name for each in stations for name in each.needs())} - {"due"}
     resources = {n: _resource(n, parts, origin) for each in stations for n in each.resources}
-    model = Model(
+    unchecked = Model.model_construct(
         start=origin,
         timezone=zone_name(origin),
         notes=[
@@ -82,6 +83,10 @@ def assemble(
         resources={name: each for name, each in resources.items() if each != Resource()},
         stations=stations,
     )
+    try:
+        model = Model(**dict(unchecked))
+    except ValidationError:  # Speed: the search for traps is made twice only if there is one.
+        model = Model(**dict(without_traps(unchecked)))
     rate = model.releases_per_day()
     check = Check(
         unexplained_share=rounded(parts.lags.journeys.unexplained_share),

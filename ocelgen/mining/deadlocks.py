@@ -1,4 +1,4 @@
-"""Keeps out of a model the buffers that could bring it to a standstill.
+"""Keeps out of a model what could hold an order for ever: circles of buffers, and of routes.
 
 The real plant did not deadlock. So where full buffers could wait for each other for ever, either
 they are no real limits or people break the tie, and the model is better off without them.
@@ -12,6 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ocelgen.errors import listing
 from ocelgen.model.net.buffers import MOST_RINGS
+from ocelgen.model.plant import Model
+from ocelgen.model.route_graph import RouteGraph, Trap
+from ocelgen.model.rules import RouteRule
 from ocelgen.model.stations import Station
 
 
@@ -26,6 +29,38 @@ def without_deadlocks(stations: Sequence[Station]) -> tuple[list[Station], list[
         f"The buffers found at {listing(risky)} are left out, because they could block each other "
         "for ever. Their queues are unbounded in the model."
     ]
+
+
+def without_traps(model: Model) -> Model:
+    """A model that has not been checked, without the routing rules that form a loop with no exit.
+
+    Such rules come from open orders that were only ever seen to repeat a step. Those orders then
+    go by their station's general rule, which mining always gives a way out.
+    """
+    while trap := RouteGraph(model).find_trap():
+        stations = [_let_go(each, trap) for each in model.stations]
+        if stations == model.stations:
+            break
+        note = (
+            f"Orders of {trap.order_type} were never seen to get out of {listing(trap.stations)}."
+        )
+        notes = [*model.notes, f"{note} They go on from there as orders in general do."]
+        model = model.model_copy(update={"stations": stations, "notes": notes})
+    return model
+
+
+def _let_go(station: Station, trap: Trap) -> Station:
+    """A loop over steps must go back or stay somewhere. The rules that do so are dropped."""
+    if station.name not in trap.stations:
+        return station
+
+    def holds(rule: RouteRule) -> bool:
+        applies = trap.order_type in (rule.order_types or [trap.order_type])
+        return applies and any(move.to in trap.stations and move.advance < 1 for move in rule.next)
+
+    *special, general = station.routing
+    kept = [rule for rule in special if not holds(rule)]
+    return station.model_copy(update={"routing": [*kept, general]})
 
 
 def _waiting_circles(stations: Sequence[Station]) -> list[list[Station]]:

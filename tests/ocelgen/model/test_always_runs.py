@@ -9,7 +9,8 @@ import pytest
 from assimilation import predict, what_if
 from assimilation.forecasting.predicting import forecast
 from ocelgen import InputError, Model, PlantSimulation, PlantState, generate, simulate
-from ocelgen.mining.deadlocks import without_deadlocks
+from ocelgen.mining.deadlocks import without_deadlocks, without_traps
+from ocelgen.model.stations import Station
 from stories import MONDAY, constant, log_of, model_of, orders_at, station, story
 
 
@@ -122,6 +123,17 @@ def test_no_buffers_that_mining_keeps_can_deadlock():
     assert sum(map(deadlocks, before)) > 10
     assert not any(map(deadlocks, after))
     assert sum(any(each.buffer is not None for each in model.stations) for model in after) > 40
+
+
+def test_a_mined_rule_that_repeats_a_step_for_ever_is_dropped():
+    onward = {"order_types": ["A"], "next": [{"to": None}]}
+    again = {"order_types": ["B"], "to_step": 1, "next": [{"to": "S", "advance": 0}]}
+    looping = Station(**station("S", 10, routing=[onward, again, {"next": [{"to": None}]}]))
+    trapped = model_of(station("S", 10)).model_copy(update={"stations": [looping]})
+    model = Model(**dict(without_traps(trapped)))
+    assert [rule.order_types for rule in model.stations[0].routing] == [["A"], None]
+    assert "never seen to get out of S" in model.notes[0]
+    assert without_traps(model) is model
 
 
 BY_TYPE = [{"order_types": ["A"], "duration": constant(5)}, {"duration": constant(30)}]

@@ -162,7 +162,9 @@ def _common_period(
     Its slowest orders, or its stop, would fall outside the period, and it would look too good.
     """
     periods = {name: steady_period(experiments[name], runs[name]) for name in runs}
-    return periods[AS_IS] if all(period.first for period in periods.values()) else measures.Period()
+    if not all(period.first for period in periods.values()):
+        return measures.Period()
+    return periods[AS_IS]._replace(in_weeks=any(period.in_weeks for period in periods.values()))
 
 
 def _sweep(

@@ -20,17 +20,13 @@ _MOST_VISITS = 100_000
 # Only a move as rare as this can keep an order so long, and only if its share was not counted.
 _RARE = 0.01
 # A very long time under these keys only says "never".
-_MAY_BE_ENDLESS = {"uptime", "due_in", "shutdowns"}
+_MAY_BE_ENDLESS = {"uptime", "due_in", "shutdowns", "releases"}
 
 
 def require_sensible_model(model: Model) -> None:
     """Fail if a time is absurdly long, or if an order would practically never leave."""
     for place, duration in _durations(model, ""):
-        if duration.mean > _LONGEST_TIME:
-            raise InputError(
-                f"{place.lstrip('.')}: the mean is {duration.mean / _YEAR:,.0f} years. Durations "
-                "are in seconds, and none may be over 100 years: correct it."
-            )
+        _require_short(place.lstrip("."), duration)
     if not _has_rare_move(model):
         return
     graph = RouteGraph(model)
@@ -48,6 +44,8 @@ def require_sensible_releases(model: Model, count: float, horizon: float) -> Non
     if _MOST_ORDERS < count < math.inf:
         raise InputError(f"--count must be at most {_MOST_ORDERS:,}, got {count:,}.")
     if count < math.inf:
+        if count > 1 and model.releases.gap:
+            _require_short("releases.gap", model.releases.gap)
         return
     rate = model.releases_per_day()
     if model.releases.gap and rate is None and not model.releases.wip_limit:
@@ -61,6 +59,14 @@ def require_sensible_releases(model: Model, count: float, horizon: float) -> Non
         raise InputError(
             f"--duration is too long: {format_duration(horizon)}. It may be up to 1,000 years, "
             f"and up to {_MOST_ORDERS:,} orders at the rate that releases.gap gives."
+        )
+
+
+def _require_short(place: str, duration: Family) -> None:
+    if duration.mean > _LONGEST_TIME:
+        raise InputError(
+            f"{place}: the mean is {duration.mean / _YEAR:,.0f} years. Durations are in seconds, "
+            "and none may be over 100 years: correct it."
         )
 
 

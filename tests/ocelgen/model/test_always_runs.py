@@ -215,6 +215,7 @@ STUCK = [{"next": [{"to": None, "share": 1e-12}, {"to": "S", "advance": 0}]}]
         ({}, 900, {"count": 10**14}, "--count must be at most"),
         ({}, 900, {"duration": "99999999999d"}, "--duration is too long"),
         ({}, 0, {"duration": "30d"}, "releases.gap: it is zero"),
+        ({}, 1e15, {}, "releases.gap: the mean is"),
         ({"routing": STUCK}, 900, {}, r'stations\["S"\].routing'),
         ({"times": [{"duration": constant(1e15)}]}, 900, {}, r'stations\["S"\].times\[0\]'),
     ],

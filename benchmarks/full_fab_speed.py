@@ -23,7 +23,7 @@ print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
 """
 OURS = (
     "import ocelgen, ocelgen.generating\nocelgen.mining.heuristics_miner.load()",
-    "ocelgen.generate(ocelgen.read_log(path)).save(folder + '/model.json')",
+    "ocelgen.generate(ocelgen.read_log(path), quick=True).save(folder + '/model.json')",
 )
 LABELLED = """import pandas as pd, pm4py
 events = pd.read_parquet(path)

@@ -18,7 +18,7 @@ from ocelgen.mining import heuristics_miner, pipeline
 miner = heuristics_miner.load()
 start = time.process_time()
 log = ocelgen.read_log(sys.argv[1])
-ocelgen.generate(log).save(sys.argv[2])
+ocelgen.generate(log, quick=True).save(sys.argv[2])
 unit = 2**20 if sys.platform == "darwin" else 2**10
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 print(f"{time.process_time() - start:.2f} s after imports, peak memory {peak:.0f} MiB")

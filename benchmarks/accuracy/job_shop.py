@@ -21,7 +21,9 @@ def job_shop(folder: Path, method: str, runs: int) -> tuple[pd.DataFrame, float]
     test = pd.read_csv(folder / "workers_test.csv", parse_dates=["start_time", "end_time"])
     test.columns = ["order", "operation", "resource", "start", "end"]
     began = time.perf_counter()
-    model = ocelgen.generate(ocelgen.read_log(folder / "workers_train.csv"), method=method)
+    model = ocelgen.generate(
+        ocelgen.read_log(folder / "workers_train.csv"), method=method, quick=True
+    )
     seconds = time.perf_counter() - began
     results = ocelgen.simulate(
         model, count=test["order"].nunique(), start=test["start"].min(), replications=runs

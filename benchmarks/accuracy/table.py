@@ -89,7 +89,7 @@ def workers(folder: Path) -> Iterator[Row]:
     job_shop(folder, "default", 1)  # Imports what mining needs.
     scores = {method: job_shop(folder, method, 5) for method in METHODS}
     figures = pd.DataFrame({m: [*runs.mean(), seconds] for m, (runs, seconds) in scores.items()})
-    targets = {"3-gram distance": 0.45, "cycle-time distance, h": 40, "mining, s": 3}
+    targets = {"3-gram distance": 0.45, "cycle-time distance, h": 40, "mining with `--quick`, s": 3}
     for (name, limit), values in zip(targets.items(), figures.to_numpy(), strict=True):
         verdict = "met" if values[0] <= limit else "**miss**"
         yield [f"Job shop, {name}", f"{limit:g}", *(f"{value:.3g}" for value in values), verdict]

@@ -27,21 +27,15 @@ def order_names(experiment: Experiment, numbers: NDArray[np.int64]) -> pd.Index:
 def simulated_log(experiment: Experiment, replication: int) -> EventLog:
     """Run one replication, recording every Arrive, Produce and Route."""
     plant = experiment.plant
-    simulation = experiment.recording_events.fork(replication=replication)
-    trace = simulation.run().trace()
-    events = pd.DataFrame(list(plant.events.values()), list(plant.events))
-    events = events.reindex(simulation.transitions).astype("category").iloc[trace.transition]
-    firings = events.reset_index(drop=True).assign(time=trace.time, **trace.colours)
-    firings = firings.sort_values(["order", "visit"])
-    arrive, start, end = (
-        firings[firings["column"] == name].reset_index(drop=True) for name in TIME_COLUMNS
-    )
+    firings = _firings(experiment, replication)
+    rows = sum(map(len, firings.values()))
+    arrive, start, end = (firings.pop(name) for name in TIME_COLUMNS)
     # Every visit has one firing of each, so they line up, unless it was in process at the start.
     if len(start) < len(end):
         arrive, start = (
             end[["order", "visit"]].merge(each, how="left") for each in (arrive, start)
         )
-    leave = firings[firings["column"] == "leave"].assign(visit=lambda rows: rows["visit"] - 1)
+    leave = firings["leave"].assign(visit=lambda own: own["visit"] - 1)
     left = end[["order", "visit"]].merge(leave, how="left")["time"].fillna(end["time"])
     hidden = (arrive["visit"] == 1) & arrive["release"].isna()
     names = order_names(experiment, end["order"].to_numpy(int))
@@ -64,4 +58,30 @@ def simulated_log(experiment: Experiment, replication: int) -> EventLog:
     if experiment.orders is not None:
         given = experiment.orders.set_index("order").reindex(orders.index)
         orders = given.fillna(orders).join(orders.drop(columns=list(given), errors="ignore"))
-    return assemble(operations, orders, Reading("simulation", rows=len(firings)))
+    return assemble(operations, orders, Reading("simulation", rows=rows))
+
+
+def _firings(experiment: Experiment, replication: int) -> dict[str, pd.DataFrame]:
+    """For each kind of event, its firings by order and visit.
+
+    Memory: the run is read in pieces, and only the ends keep their place and all colours.
+    """
+    events = experiment.plant.events
+    simulation = experiment.recording_events.fork(replication=replication)
+    meanings = pd.DataFrame(list(events.values()), list(events))
+    meanings = meanings.reindex(simulation.transitions).astype("category").reset_index(drop=True)
+    pieces: dict[str, list[pd.DataFrame]] = {kind: [] for kind in (*TIME_COLUMNS, "leave")}
+    for trace in simulation.stream():
+        for kind, own in pieces.items():
+            rows = (meanings["column"] == kind).to_numpy()[trace.transition]
+            names = trace.colours if kind == "end" else ("order", "visit", "release")
+            piece = pd.DataFrame({name: trace.colours[name][rows] for name in names})
+            piece["time"] = trace.time[rows]
+            if kind == "end":
+                for name in ("station", "resource"):
+                    piece[name] = meanings[name].array[trace.transition[rows]]
+            own.append(piece)
+    return {
+        kind: pd.concat(pieces.pop(kind)).sort_values(["order", "visit"], ignore_index=True)
+        for kind in list(pieces)
+    }

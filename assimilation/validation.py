@@ -1,5 +1,6 @@
 """Whether a model gives the cycle times of a log, and where it goes wrong if not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from assimilation.correlated import correlated_run, whole_ranks, with_logged_times
 from assimilation.work import operations_worked
-from ocelgen import EventLog, InputError, Model
+from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.durations import format_duration
 from ocelgen.logs.event_log import UNTYPED
 from ocelgen.mining.timing import time_resolution
@@ -169,8 +170,7 @@ def validate(
     )
 
     worked = operations_worked(followed)
-    quasi = _correlated(followed, followed.model, worked, both, seed, workers)
-    traced = _correlated(followed, with_logged_times(followed, worked), worked, both, seed, workers)
+    quasi, traced = _correlated(followed, worked, both.opening, seed, workers)
     runs = [both.real.assign(replication=0), both.simulated, quasi, traced]
     whole = _Series(*(series(each, measure) for each in runs))
     if not all(whole):
@@ -224,24 +224,21 @@ def _caveats(model: Model, followed: Followed, both: Replay, measure: str) -> li
 
 def _correlated(
     followed: Followed,
-    model: Model,
     worked: pd.DataFrame,
-    both: Replay,
+    opening: PlantState | None,
     seed: int,
     workers: int | None,
-) -> pd.DataFrame:
-    """Runs of `model` in which each operation has the rank that it had in the log."""
+) -> Iterator[pd.DataFrame]:
+    """Runs in which each operation has the rank that it had in the log.
+
+    First those with the model's processing times, then those with the log's own.
+    """
     orders, _ = whole_orders(followed)
-    runs = correlated_run(
-        followed._replace(model=model),
-        orders,
-        whole_ranks(worked),
-        seed,
-        _CORRELATED_RUNS,
-        workers,
-        both.opening,
-    )
-    return within_the_log(runs, followed, orders)
+    ranks = whole_ranks(worked)
+    for model in (followed.model, with_logged_times(followed, worked)):
+        variant = followed._replace(model=model)
+        runs = correlated_run(variant, orders, ranks, seed, _CORRELATED_RUNS, workers, opening)
+        yield within_the_log(runs, followed, orders)
 
 
 def _figures(verdict: Verdict) -> pd.DataFrame:

@@ -29,22 +29,20 @@ _QUEUES_FROM = 0.6
 # A run is told to be short if it lacks this factor of the orders that the plant needs to settle.
 _FAR_TOO_FEW = 3
 _NAMED = 4
+_DOUBTS = {
+    "not valid": "The model failed its check: it is not valid even for the log it was mined from.",
+    "inconclusive": (
+        "The model is not confirmed: its check on the log it was mined from was inconclusive."
+    ),
+}
 
 
 def model_caveats(model: Model) -> list[str]:
     """What limits every answer of this model."""
-    caveats, check = [], model.check
-    if check and check.verdict == "not valid":
-        caveats.append(
-            "The model failed its check: it is not valid even for the log it was mined from. "
-            f"{check.reason or ''}".strip()
-        )
-    elif check and check.verdict == "inconclusive":
-        caveats.append(
-            "The model is not confirmed: its check on the log it was mined from was inconclusive. "
-            f"{check.reason or ''}".strip()
-        )
-    return caveats + delay_caveats(model)
+    check = model.check
+    if check is None or check.verdict not in _DOUBTS:
+        return delay_caveats(model)
+    return [f"{_DOUBTS[check.verdict]} {check.reason or ''}".strip(), *delay_caveats(model)]
 
 
 def delay_caveats(model: Model) -> list[str]:

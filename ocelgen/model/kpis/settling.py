@@ -111,7 +111,7 @@ def steady_period(experiment: Experiment, runs: Sequence[Run]) -> Period:
     held = experiment.meter.named(np.mean([run.readings[: rows + 1] for run in runs], axis=0))
     work_in_progress = np.diff(held.in_plant[:, 0]) / np.diff(times)
     # The first orders to finish had the plant to themselves, so the cut is never before them.
-    earliest = min(max(int(times.searchsorted(_mean_cycle_time(runs))), 1), rows // 2)
+    earliest = min(max(int(times.searchsorted(mean_cycle_time(runs))), 1), rows // 2)
     cuts = range(earliest, rows // 2 + 1)
     best = min(cuts, key=lambda cut: work_in_progress[cut:].var() / (rows - cut))
     return Period(best, in_weeks=experiment.model.has_shifts())
@@ -127,7 +127,7 @@ def _has_dated_periods(experiment: Experiment) -> bool:
 def is_too_short(runs: Sequence[Run]) -> bool:
     """Whether releases end before the plant has had time to fill."""
     releasing = np.mean([run.times[run.last_open] for run in runs])
-    return bool(releasing < _FEWEST_TURNS * _mean_cycle_time(runs))
+    return bool(releasing < _FEWEST_TURNS * mean_cycle_time(runs))
 
 
 def keeps_growing(experiment: Experiment, runs: Sequence[Run]) -> bool:
@@ -187,6 +187,7 @@ def _piles_up(growth: Floats, came: Floats) -> NDArray[np.bool_]:
     return mean > np.maximum(chance, trifle)
 
 
-def _mean_cycle_time(runs: Sequence[Run]) -> float:
+def mean_cycle_time(runs: Sequence[Run]) -> float:
+    """Of all orders of these runs, also those of the warm-up."""
     finished = sum(run.finished[-1].sum() for run in runs)
     return float(sum(run.cycle_time_sums[-1].sum() for run in runs) / max(finished, 1))

@@ -8,6 +8,7 @@ from functools import partial
 from ocelgen.durations import WEEK
 from ocelgen.model.experiment import Experiment
 from ocelgen.model.kpis.measures import Period
+from ocelgen.model.kpis.settling import mean_cycle_time
 from ocelgen.model.net.variants import Variants
 from ocelgen.model.replications import Replications, Run
 from petri_sim import spread
@@ -24,7 +25,7 @@ def shortened(runs: Sequence[Run], period: Period) -> Period:
     if not period.first or not run.last_open:
         return period
     finished = max(run.finished[-1].sum(), 1)
-    cycle_time = run.cycle_time_sums[-1].sum() / finished
+    cycle_time = mean_cycle_time([run])
     share = max(_FEWEST_ORDERS / finished, _FEWEST_TURNS * cycle_time / run.times[run.last_open])
     if period.in_weeks:
         share = max(share, WEEK / run.times[run.last_open])

@@ -7,7 +7,7 @@ from assimilation.monitoring.loop import Monitoring, monitor
 from assimilation.sampling.assimilator import Assimilator, Step
 from assimilation.sampling.replaying import Assimilation, assimilate
 from assimilation.state.synchronising import synchronise
-from assimilation.validation import Validation, validate
+from assimilation.validation.validating import Validation, validate
 from assimilation.whatif.comparing import Comparison, what_if
 from assimilation.whatif.editing import edit_model
 

@@ -7,9 +7,9 @@ import time
 import numpy as np
 
 import assimilation
-from ocelgen.mining import heuristics_miner
+from ocelgen.mining.routes import heuristics_miner
 from twin_app.studies.identical_twin import DAYS
-from twin_app.studies.twin_runs import WARM_UP, day_of, reality
+from twin_app.studies.support.twin_runs import WARM_UP, day_of, reality
 
 
 def peak_mib() -> float:

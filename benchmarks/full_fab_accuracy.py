@@ -16,7 +16,7 @@ from assimilation.forecasting.predicting import experiment_from
 from ocelgen.durations import DAY, HOUR
 from ocelgen.logs.times import to_seconds
 from ocelgen.mining.pipeline import Mined, mine
-from ocelgen.model.net.plant_net import EXIT, Live
+from ocelgen.net.plant_net import EXIT, Live
 
 HORIZON = 20 * DAY
 #: Remaining times are scored for the orders that history expects to finish within this time.

@@ -22,7 +22,7 @@ unit = 2**30 if sys.platform == "darwin" else 2**20
 print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
 """
 OURS = (
-    "import ocelgen, ocelgen.generating\nocelgen.mining.heuristics_miner.load()",
+    "import ocelgen, ocelgen.generating\nocelgen.mining.routes.heuristics_miner.load()",
     "ocelgen.generate(ocelgen.read_log(path), quick=True).save(folder + '/model.json')",
 )
 LABELLED = """import pandas as pd, pm4py

@@ -12,14 +12,14 @@ import assimilation
 import ocelgen
 from assimilation.control.deciding import Effort, at_branching_points, decide
 from assimilation.control.paths import Paths
-from ocelgen.replay.locating import Locator
+from ocelgen.replay.alignment import Aligner
 from twin_testbeds.five_machines import FiveMachineLine
 
 REPLICATIONS = 100
 
 log = ocelgen.read_log(pd.DataFrame(FiveMachineLine(850, seed=0).run().events))
 model = ocelgen.generate(log)
-paths, effort = Paths(Locator(model)), Effort(0.01, REPLICATIONS, 0, adaptive=False)
+paths, effort = Paths(Aligner(model)), Effort(0.01, REPLICATIONS, 0, adaptive=False)
 starts = log.operations.loc[log.operations["resource"] == "M2", "start"].dropna()
 ours, simpy = [], []
 for at in starts[-11:]:

@@ -3,20 +3,20 @@
 from typing import TYPE_CHECKING, Any
 
 from ocelgen.errors import InputError
+from ocelgen.exports.exporting import export
+from ocelgen.exports.pnml_reading import read_pnml
+from ocelgen.exports.snakes_net import to_snakes
+from ocelgen.loading import load_model
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.reading import read_log
 from ocelgen.logs.writing import write_log
-from ocelgen.model.cluster import on_cluster
-from ocelgen.model.embedding.dispatching import Waiting
-from ocelgen.model.embedding.simulation import PlantSimulation
-from ocelgen.model.exports.exporting import export
-from ocelgen.model.exports.pnml_reading import read_pnml
-from ocelgen.model.exports.snakes_net import to_snakes
-from ocelgen.model.loading import load_model
-from ocelgen.model.plant import Model
-from ocelgen.model.results import Results
-from ocelgen.model.running import simulate
 from ocelgen.model.state import PlantState
+from ocelgen.plant_model import Model
+from ocelgen.runs.cluster import on_cluster
+from ocelgen.runs.embedding.dispatching import Waiting
+from ocelgen.runs.embedding.simulation import PlantSimulation
+from ocelgen.runs.results import Results
+from ocelgen.runs.running import simulate
 
 if TYPE_CHECKING:
     from ocelgen.generating import generate

@@ -8,7 +8,7 @@ from ocelgen.files import PathLike
 from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.pipeline import mine
 from ocelgen.model.check import Check
-from ocelgen.model.plant import Model
+from ocelgen.plant_model import Model
 from ocelgen.replay.judging import check
 
 

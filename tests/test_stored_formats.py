@@ -13,7 +13,7 @@ import pytest
 from assimilation import Assimilator, assimilate, what_if
 from assimilation.sampling import checkpoint
 from ocelgen import load_model, read_log, simulate
-from ocelgen.model import plant
+from ocelgen.model import data as model_data
 
 STORED = Path(__file__).parents[1] / "fixtures" / "stored"
 
@@ -35,7 +35,7 @@ def assert_holds(new, old, place="file"):
         assert new == old or (new != new and old != old), place
 
 
-@versions(plant)
+@versions(model_data)
 def test_a_model(version):
     model = load_model(STORED / f"model-{version}.json")
     expanded = json.loads((STORED / f"model-{version}.expanded.json").read_bytes())

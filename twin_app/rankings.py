@@ -8,7 +8,7 @@ from assimilation import Comparison
 from assimilation.whatif.measures import KPIS
 from assimilation.whatif.scenarios import AS_IS
 from ocelgen.durations import unit_for
-from ocelgen.model.tables import Rows
+from ocelgen.views.tables import Rows
 
 
 def unit_of(comparison: Comparison, column: str) -> tuple[str, float]:

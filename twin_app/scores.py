@@ -6,7 +6,7 @@ import pandas as pd
 
 from assimilation import Monitoring, Validation
 from ocelgen.durations import format_duration
-from ocelgen.model.tables import Rows
+from ocelgen.views.tables import Rows
 
 LABELS = {"r2": "R²", "ks_p": "KS p", "dtw": "DTW", "spectral": "Spectral"}
 

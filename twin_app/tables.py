@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from ocelgen.durations import format_duration
-from ocelgen.model.tables import Rows
+from ocelgen.views.tables import Rows
 
 
 def _time(seconds: float) -> str:

@@ -11,15 +11,15 @@ import pandas as pd
 from assimilation.control.deciding import Decision, Effort, at_branching_points, decide
 from assimilation.control.paths import Path, Paths
 from assimilation.control.recent import Recent
-from assimilation.differences import time_rules_of
 from assimilation.forecasting.updating import updated
 from assimilation.state.synchronising import state_from
 from ocelgen import InputError, Model, PlantState
+from ocelgen.drift.between_models.differences import time_rules_of
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.logs.times import Time
 from ocelgen.mining.pipeline import mine
-from ocelgen.replay.locating import Locator
-from ocelgen.replay.trails import History, Visit
+from ocelgen.replay.alignment import Aligner
+from ocelgen.replay.traces import TraceTable, Visit
 
 # Orders kept for mining, and of those the latest that a state is read from besides the open ones.
 _KEPT, _LATEST = 500, 30
@@ -75,7 +75,7 @@ class Controller:
     @property
     def model(self) -> Model | None:
         """The model that it decides by."""
-        return self._locator.model if self._locator else None
+        return self._aligner.model if self._aligner else None
 
     def run(self, plant: ControlledPlant) -> list[Decision]:
         """Control a plant until it reports no more, and return every decision."""
@@ -99,18 +99,18 @@ class Controller:
         recent.now = recent.now if at is None else max(recent.now, recent.seconds(at))
         if self._operations >= self._mining_at:
             self._mine()
-        if not (self._locator and branching and recent.trails):
+        if not (self._aligner and branching and recent.traces):
             return []
-        state, decisions, ahead = self._state(self._locator), [], dict[str, float]()
+        state, decisions, ahead = self._state(self._aligner), [], dict[str, float]()
         for number in at_branching_points(self._paths, state):
             position = state.positions[number]
-            station = self._locator.stations[position.ways[0].station]
+            station = self._aligner.stations[position.ways[0].station]
             wait = ahead.get(station.name, 0.0)
             ahead[station.name] = wait + station.times[-1].duration.mean / len(station.resources)
             due = position.status == "processing" or wait < self._lead
             if due and self._open[position.order] != (visit_key := f"{position.ways[0][:3]}"):
                 self._open[position.order] = visit_key
-                decisions.append(self._decide(self._locator.model, state, number))
+                decisions.append(self._decide(self._aligner.model, state, number))
         return decisions
 
     def _decide(self, model: Model, state: PlantState, number: int) -> Decision:
@@ -122,13 +122,13 @@ class Controller:
                 self._adopt(model)
         return decision
 
-    def _state(self, locator: Locator) -> PlantState:
+    def _state(self, aligner: Aligner) -> PlantState:
         recent = self._recent
-        needed = {*self._open, *self._fresh, *list(recent.trails)[-_LATEST:]}
-        trails = [trail for order, trail in recent.trails.items() if order in needed]
+        needed = {*self._open, *self._fresh, *list(recent.traces)[-_LATEST:]}
+        traces = [trace for order, trace in recent.traces.items() if order in needed]
         at = recent.origin + pd.Timedelta(seconds=recent.now)
         sent = {order: path.stations for order, path in self._chosen.items()}
-        state = state_from(locator, History.of_trails(trails), at, recent.now, sent)
+        state = state_from(aligner, TraceTable.of_traces(traces), at, recent.now, sent)
         self._open = {each.order: self._open.get(each.order) for each in state.positions}
         self._chosen = {order: path for order, path in self._chosen.items() if order in self._open}
         self._fresh.clear()
@@ -152,8 +152,8 @@ class Controller:
         self._mining_at = self._planned = operations + min(
             max(operations // 2, _FIRST_MINING), _BETWEEN_MININGS
         )
-        if self._locator:
-            self._state(self._locator)
+        if self._aligner:
+            self._state(self._aligner)
         self._recent.forget(_KEPT, set(self._open))
         try:
             mined = mine(self._recent.log(), latest=True)
@@ -166,7 +166,7 @@ class Controller:
             self._adopt(mined.model)
 
     def _adopt(self, model: Model | None) -> None:
-        self._locator: Locator | None = None
+        self._aligner: Aligner | None = None
         self._branching, self._usual = set[str | None](), dict[str | None, tuple[float, float]]()
         if model is None:
             return
@@ -178,8 +178,8 @@ class Controller:
                 if rule["choose"] == "alternate":
                     rule.update(choose="share", next=[move | {"share": 1} for move in rule["next"]])
             model = Model.model_validate(data)
-        self._locator = Locator(model)
-        self._paths = Paths(self._locator)
+        self._aligner = Aligner(model)
+        self._paths = Paths(self._aligner)
         for station in model.stations:
             if any(len(rule.next) > 1 for rule in station.routing):
                 self._branching.update(station.resources)

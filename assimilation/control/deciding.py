@@ -15,13 +15,13 @@ from assimilation.forecasting.runs import Outlook
 from assimilation.forecasting.updating import present_model
 from assimilation.state.synchronising import known_at, synchronise
 from ocelgen import EventLog, InputError, Model, PlantState
+from ocelgen.arrays import Floats
 from ocelgen.logs.times import Time
-from ocelgen.mining.visits import Floats
-from ocelgen.model.caveats import model_caveats, order_caveats
-from ocelgen.model.net.plant_net import EXIT, TRIAL, Live
-from ocelgen.model.net.variants import Variants, each_variant
 from ocelgen.model.unseen import with_order_types
-from ocelgen.replay.locating import Locator, Place
+from ocelgen.net.plant_net import EXIT, TRIAL, Live
+from ocelgen.net.variants import Variants, each_variant
+from ocelgen.replay.alignment import Aligner, Place
+from ocelgen.runs.caveats import model_caveats, order_caveats
 from petri_sim import count, lookup
 
 # Replications come in rounds of this many. A difference is clear at so many standard errors.
@@ -82,7 +82,7 @@ def route(
     effort, (known, moment) = Effort(threshold, replications, seed).checked(), known_at(log, at)
     current, changes = (model, []) if model and not update else present_model(known, model)
     state = synchronise(current, known, moment)
-    paths = Paths(Locator(with_order_types(current, [each.order_type for each in state.positions])))
+    paths = Paths(Aligner(with_order_types(current, [each.order_type for each in state.positions])))
     decisions, chosen = [], dict[str, Path]()
     for number in at_branching_points(paths, state):
         decision, path = decide(current, paths, state, number, chosen, effort)

@@ -3,7 +3,7 @@
 from functools import cache
 from typing import NamedTuple
 
-from ocelgen.replay.locating import Locator, Onward, Place
+from ocelgen.replay.alignment import Aligner, Onward, Place
 
 _MOST_PATHS, _LONGEST = 16, 1000
 # Alternatives meet again within so many steps.
@@ -25,13 +25,13 @@ class Path(NamedTuple):
 class Paths:
     """One model's alternatives."""
 
-    def __init__(self, locator: Locator) -> None:
-        self._locator = locator
+    def __init__(self, aligner: Aligner) -> None:
+        self._aligner = aligner
         self.alternatives, self.from_place = cache(self._alternatives), cache(self._from_place)
 
     def exist(self) -> bool:
         """Whether any order has a choice anywhere."""
-        kinds, reachable = self._locator.model.order_types, self._locator.reachable
+        kinds, reachable = self._aligner.model.order_types, self._aligner.reachable
         return any(self.alternatives(kind, place) for kind in kinds for place in reachable(kind))
 
     def _from_place(self, kind: str, place: Place) -> list[Path]:
@@ -48,7 +48,7 @@ class Paths:
         """The path ends before the first choice that is not made."""
         stations = list(path.stations)
         while place and len(stations) < _LONGEST:
-            onward = self._locator.onward(kind, place)
+            onward = self._aligner.onward(kind, place)
             if options := self.alternatives(kind, place):
                 key = place.station, onward.number
                 if not depth or key in path.moves:
@@ -66,7 +66,7 @@ class Paths:
 
     def _alternatives(self, kind: str, place: Place) -> list[int]:
         """The positions of the moves that can stand in for the likeliest, with that; or none."""
-        onward = self._locator.onward(kind, place)
+        onward = self._aligner.onward(kind, place)
         ways = {move: each for move, each in enumerate(onward.places) if each}
         if len(ways) < 2:
             return []
@@ -103,7 +103,7 @@ class Paths:
         reached, pending = {earlier}, [earlier]
         while pending:
             place = pending.pop()
-            for each in filter(None, self._locator.onward(kind, place).places):
+            for each in filter(None, self._aligner.onward(kind, place).places):
                 if place.step < each.step <= later.step and each not in reached:
                     reached.add(each)
                     pending.append(each)
@@ -111,7 +111,7 @@ class Paths:
 
     def _work(self, place: Place) -> str | None:
         """An operation that is named after where it is done says nothing of what it is."""
-        station = self._locator.stations[str(place.station)]
+        station = self._aligner.stations[str(place.station)]
         named = place.operation not in (station.name, *station.resources)
         return place.operation if named else None
 
@@ -119,7 +119,7 @@ class Paths:
         stations: list[str | None] = []
         while place and len(stations) < _DETOUR:
             stations.append(place.station)
-            place = _likeliest(self._locator.onward(kind, place))
+            place = _likeliest(self._aligner.onward(kind, place))
         return stations
 
 

@@ -7,19 +7,19 @@ from typing import Any
 import pandas as pd
 
 from ocelgen import EventLog, InputError
-from ocelgen.logs.columns import ARRIVE, EVENT_CLASSES, PRODUCE
 from ocelgen.logs.event_log import TIME_COLUMNS, UNTYPED, Reading, assemble
 from ocelgen.logs.times import from_seconds
-from ocelgen.replay.trails import Trail, Visit
+from ocelgen.logs.vocabulary import ARRIVE, EVENT_CLASSES, PRODUCE
+from ocelgen.replay.traces import Trace, Visit
 
 _FIELDS = ("timestamp", "order", "resource", "event")
 
 
 class Recent:
-    """`trails` has the order that was heard of last at its end. Times are seconds from `origin`."""
+    """`traces` has the order that was heard of last at its end. Times are seconds from `origin`."""
 
     def __init__(self) -> None:
-        self.trails: dict[str, Trail] = {}
+        self.traces: dict[str, Trace] = {}
         self.origin: Any = None
         self.now = 0.0
 
@@ -45,10 +45,10 @@ class Recent:
             str(event["order"]),
             str(event["resource"]),
         )
-        trail = self.trails.pop(order, None) or self._new_trail(order, time, event)
-        self.trails[order], self.now = trail, max(self.now, time)
+        trace = self.traces.pop(order, None) or self._new_trace(order, time, event)
+        self.traces[order], self.now = trace, max(self.now, time)
         column = TIME_COLUMNS[EVENT_CLASSES.index(event["event"])]
-        visit = trail.visits[-1] if trail.visits else None
+        visit = trace.visits[-1] if trace.visits else None
         if visit and getattr(visit, column) == time and name in (visit.resource, visit.queue):
             return visit  # It has come before.
         goes_on = visit and math.isnan(visit.end) and event["event"] != ARRIVE
@@ -58,7 +58,7 @@ class Recent:
             or visit.resource not in (None, name)
             or (event["event"] == PRODUCE and visit.resource)
         ):
-            trail.visits.append(visit := Visit())
+            trace.visits.append(visit := Visit())
         setattr(visit, column, time)
         setattr(visit, "queue" if event["event"] == ARRIVE else "resource", name)
         if isinstance(operation := event.get("operation"), str):
@@ -67,32 +67,32 @@ class Recent:
 
     def forget(self, keeping: int, needed: set[str | None]) -> None:
         """Drop all but so many of the latest orders, and those that are `needed`."""
-        for order in list(self.trails)[:-keeping]:
+        for order in list(self.traces)[:-keeping]:
             if order not in needed:
-                del self.trails[order]
+                del self.traces[order]
 
     def log(self) -> EventLog:
-        trails = self.trails.values()
+        traces = self.traces.values()
         rows = pd.DataFrame(
             [
                 (t.order, v.resource, v.queue, v.operation, v.arrive, v.start, v.end)
-                for t in trails
+                for t in traces
                 for v in t.visits
             ],
             columns=["order", "resource", "queue", "operation", *TIME_COLUMNS],
         ).astype(dict.fromkeys(["order", "resource", "queue", "operation"], "str"))
         orders = pd.DataFrame(
-            [{"order_type": t.order_type, **t.fields} for t in trails], list(self.trails)
+            [{"order_type": t.order_type, **t.fields} for t in traces], list(self.traces)
         )
         for table, names in ((rows, TIME_COLUMNS), (orders, orders.columns.intersection(["due"]))):
             for name in names:
                 table[name] = from_seconds(table[name], self.origin).array
         return assemble(rows, orders, Reading("the plant's events"))
 
-    def _new_trail(self, order: str, time: float, event: Mapping[str, Any]) -> Trail:
+    def _new_trace(self, order: str, time: float, event: Mapping[str, Any]) -> Trace:
         fields = {
             name: self.seconds(value) if name == "due" else value
             for name, value in event.items()
             if name not in (*_FIELDS, "operation") and not pd.isna(value)
         }
-        return Trail(order, str(fields.pop("order_type", UNTYPED)), time, fields)
+        return Trace(order, str(fields.pop("order_type", UNTYPED)), time, fields)

@@ -15,12 +15,12 @@ from ocelgen.errors import listing
 from ocelgen.files import PathLike
 from ocelgen.logs.orders import read_orders
 from ocelgen.logs.times import Time, from_seconds
-from ocelgen.model.caveats import load_caveats, model_caveats, order_caveats
-from ocelgen.model.experiment import Experiment
-from ocelgen.model.kpis.intervals import MOST_DRAWS
-from ocelgen.model.net.plant_net import EXIT, Live
-from ocelgen.model.net.variants import Variants, choose_variant
 from ocelgen.model.unseen import with_order_types
+from ocelgen.net.plant_net import EXIT, Live
+from ocelgen.net.variants import Variants, choose_variant
+from ocelgen.runs.caveats import load_caveats, model_caveats, order_caveats
+from ocelgen.runs.experiment import Experiment
+from ocelgen.runs.kpis.intervals import MOST_DRAWS
 from petri_sim import Simulation, replicate
 
 # With fewer orders in progress a run is over before a second thread could help.

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocelgen import Model, PlantState
+from ocelgen.arrays import Floats
 from ocelgen.durations import DAY
-from ocelgen.mining.visits import Floats
-from ocelgen.model.net.plant_net import CLOSED, IN_PLANT
+from ocelgen.net.plant_net import CLOSED, IN_PLANT
 from petri_sim import Simulation, SimulationError
 
 # Beyond so many times the first guess, releases stop, so that even a starved order gets out.

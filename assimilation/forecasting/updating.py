@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from assimilation.differences import differences, digest, time_rules_of
 from assimilation.edits import station_in
 from ocelgen import EventLog, InputError, Model
+from ocelgen.drift.between_models.differences import differences, digest, time_rules_of
 from ocelgen.generating import checked
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.model.check import Check

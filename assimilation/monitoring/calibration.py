@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from assimilation.monitoring.readings import read
-from assimilation.monitoring.signals import Checks, Signal
-from assimilation.monitoring.stops import MARGIN
 from ocelgen import EventLog, InputError
-from ocelgen.model.simulated_log import simulated_log
-from ocelgen.replay.following import Followed, follow
+from ocelgen.drift.against_model.signals import Checks, Signal
+from ocelgen.drift.against_model.stop_lengths import MARGIN
+from ocelgen.replay.aligned_log import AlignedLog, align_log
 from ocelgen.replay.releasing import experiment_with, opening_of
+from ocelgen.runs.simulated_log import simulated_log
 from petri_sim import SimulationError
 from twin_validators import Score
 
@@ -37,7 +37,7 @@ class Limits(NamedTuple):
 
 
 def calibrate(
-    followed: Followed,
+    aligned: AlignedLog,
     orders: pd.DataFrame,
     checks: Checks,
     score: Score,
@@ -50,25 +50,25 @@ def calibrate(
         return Limits(GOOD_ENOUGH, {})
     rate, fewest, most = false_alarms / _KINDS, *_REPLICATIONS
     wanted = math.ceil(2 / rate * checks.window / checks.times[-1])
-    replications = max(fewest, min(wanted, most, _MOST_OPERATIONS // len(followed.visits)))
-    opening = opening_of(followed)
-    experiment = experiment_with(followed, orders, seed + 1, opening)
+    replications = max(fewest, min(wanted, most, _MOST_OPERATIONS // len(aligned.visits)))
+    opening = opening_of(aligned)
+    experiment = experiment_with(aligned, orders, seed + 1, opening)
     begins = (
-        (opening.at if opening else orders["release"].iloc[0]) - followed.origin
+        (opening.at if opening else orders["release"].iloc[0]) - aligned.origin
     ).total_seconds()
     times = checks.times[:: math.ceil(len(checks.times) / _MOST_CHECKS)]
     scores, highest = [], defaultdict(list)
     for replication in range(replications):
         progress(f"setting limits, run {replication + 1} of {replications}")
         try:
-            log = _logged_like(simulated_log(experiment, replication), followed.log)
+            log = _logged_like(simulated_log(experiment, replication), aligned.log)
         except SimulationError as error:
             raise InputError(f"The model cannot run to its end. {error}") from error
         later = begins + (log.first - experiment.start).total_seconds()
         if opening:  # A full plant takes long to empty, and nothing is checked meanwhile.
-            log = log.between(until=experiment.start + (followed.log.last - opening.at))
+            log = log.between(until=experiment.start + (aligned.log.last - opening.at))
         readings = read(
-            follow(followed.model, log), Checks(times - later, checks.window), score, seed
+            align_log(aligned.model, log), Checks(times - later, checks.window), score, seed
         )
         scores.extend(readings.cycle_times["score"].dropna())
         alike = defaultdict(list)
@@ -79,7 +79,7 @@ def calibrate(
     by_kind = {}
     for kind, values in highest.items():
         of_stops = kind.startswith(("silence", "hold"))
-        share = rate / len(followed.model.stations) if of_stops else rate
+        share = rate / len(aligned.model.stations) if of_stops else rate
         limit = float(np.quantile(np.concatenate(values), 1 - share, method="higher"))
         by_kind[kind] = limit * (MARGIN if of_stops else 1)
     return Limits(

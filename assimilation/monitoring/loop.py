@@ -10,13 +10,14 @@ import pandas as pd
 
 from assimilation.monitoring.calibration import Limits, calibrate
 from assimilation.monitoring.readings import Readings, read
-from assimilation.monitoring.signals import Change, Checks
-from assimilation.monitoring.upkeep import Upkeep
+from assimilation.monitoring.refitting import Refitter
 from ocelgen import EventLog, InputError, Model
+from ocelgen.drift.against_model.signals import Checks
+from ocelgen.drift.change import Change
 from ocelgen.durations import Duration, format_duration, parse_duration
 from ocelgen.errors import listing
 from ocelgen.logs.times import from_seconds
-from ocelgen.replay.following import follow
+from ocelgen.replay.aligned_log import align_log
 from ocelgen.replay.releasing import whole_orders
 from twin_validators import SCORES, Score
 
@@ -80,36 +81,38 @@ def monitor(
         raise InputError(f"--false-alarms must be between 0 and 1, as 0.01 is, got {false_alarms}.")
     if threshold is not None and not -math.inf < threshold <= 1:
         raise InputError(f"--threshold must be at most 1, as 0.92 is, got {threshold}.")
-    followed = follow(model, log)
+    aligned = align_log(model, log)
     _require_same_plant(model, log)
     checks = checks._replace(
-        times=checks.times[checks.times >= min(followed.whole_since, checks.times[-1])]
+        times=checks.times[checks.times >= min(aligned.whole_since, checks.times[-1])]
     )
-    orders, warnings = whole_orders(followed)
-    limits = calibrate(followed, orders, checks, function, false_alarms, seed, progress)
+    orders, warnings = whole_orders(aligned)
+    limits = calibrate(aligned, orders, checks, function, false_alarms, seed, progress)
     limits = limits if threshold is None else limits._replace(threshold=threshold)
 
     rows: list[tuple[Any, ...]] = []
-    upkeep, failures = Upkeep(model), 0
+    refitter, failures = Refitter(model), 0
     while len(rows) < len(checks.times):  # Once for the model, and again after each refit.
         progress(f"check {len(rows) + 1} of {len(checks.times)}")
-        remaining = Checks(checks.times[len(rows) :], checks.window, upkeep.since)
-        readings = read(follow(upkeep.model, log) if rows else followed, remaining, function, seed)
+        remaining = Checks(checks.times[len(rows) :], checks.window, refitter.since)
+        readings = read(
+            align_log(refitter.model, log) if rows else aligned, remaining, function, seed
+        )
         judge = _Judge(readings, limits, by_score_alone=threshold is not None)
         for number, time in enumerate(remaining.times):
-            check = judge.check(number, failures, upkeep if refit else None)
+            check = judge.check(number, failures, refitter if refit else None)
             failures = 0 if check.refitted else check.failures
-            refitted = bool(check.refitted) or (judge.is_calm(number) and upkeep.revise(time))
+            refitted = bool(check.refitted) or (judge.is_calm(number) and refitter.revise(time))
             rows.append((*check[: len(_COLUMNS) - 1], refitted))
             if refitted:
                 break
     table = pd.DataFrame(rows, columns=_COLUMNS)
-    table.insert(0, "time", from_seconds(checks.times, followed.origin))
+    table.insert(0, "time", from_seconds(checks.times, aligned.origin))
     if not orders["finished"].any():
         warnings.append("No order is seen from release to completion, so no cycle time is scored.")
     elif table["score"].isna().all():
         warnings.append("No window holds enough finished orders to score. Try a longer --window.")
-    return Monitoring(table, upkeep.model, warnings)
+    return Monitoring(table, refitter.model, warnings)
 
 
 class Check(NamedTuple):
@@ -127,9 +130,9 @@ class Check(NamedTuple):
 
 def limits_for(model: Model, log: EventLog, every: float, window: float) -> Limits:
     """What `check_latest` holds a model to. They take far longer than a check, and serve many."""
-    followed, span = follow(model, log), (log.last - log.first).total_seconds()
+    aligned, span = align_log(model, log), (log.last - log.first).total_seconds()
     checks = Checks(np.arange(span, 0, -every)[::-1], min(window, span + 1))
-    return calibrate(followed, whole_orders(followed)[0], checks, SCORES["dtw"], 0.01, 0)
+    return calibrate(aligned, whole_orders(aligned)[0], checks, SCORES["dtw"], 0.01, 0)
 
 
 def check_latest(
@@ -145,11 +148,11 @@ def check_latest(
 
     No model holds a controller, so where one has `steered`, cycle times are no evidence.
     """
-    followed = follow(model, log)
-    now, start = ((time - followed.origin).total_seconds() for time in (log.last, since))
+    aligned = align_log(model, log)
+    now, start = ((time - aligned.origin).total_seconds() for time in (log.last, since))
     checks = Checks(np.array([now]), window, start if start > 0 else -math.inf)
-    judge = _Judge(read(followed, checks, SCORES["dtw"], 0), limits, steered=steered)
-    return judge.check(0, failures, Upkeep(model))
+    judge = _Judge(read(aligned, checks, SCORES["dtw"], 0), limits, steered=steered)
+    return judge.check(0, failures, Refitter(model))
 
 
 class _Judge:
@@ -170,8 +173,8 @@ class _Judge:
         """Whether every signal is within its limit at that check."""
         return bool(self._strengths[number].max() <= 1)
 
-    def check(self, number: int, failures: int, upkeep: Upkeep | None) -> Check:
-        """It follows so many `failures` in a row. A model that is not valid goes to `upkeep`."""
+    def check(self, number: int, failures: int, refitter: Refitter | None) -> Check:
+        """It follows so many `failures` in a row. A model that is not valid goes to `refitter`."""
         strengths, cycle_times = self._strengths[number], self._readings.cycle_times.iloc[number]
         score, threshold = float(cycle_times["score"]), self._limits.threshold
         strength = 0.0 if self._by_score_alone else float(strengths.max())
@@ -181,7 +184,9 @@ class _Judge:
         changes, failures = _changes(self._readings, strengths, number), failures + 1
         status, cause = _STATUSES[1 + (failures >= _WARNINGS)], _cause(changes, cycle_times)
         refitted = (
-            upkeep.model if upkeep and failures >= _WARNINGS and upkeep.refit(changes) else None
+            refitter.model
+            if refitter and failures >= _WARNINGS and refitter.refit(changes)
+            else None
         )
         return Check(indicator, threshold, status, cause, score, failures, refitted)
 
@@ -236,4 +241,7 @@ def _cause(changes: dict[str, Change], cycle_times: pd.Series) -> str:
         real, simulated = (format_duration(cycle_times[side]) for side in ("real", "simulated"))
         return f"Cycle times differ (mean {real}, in the model {simulated}); no resource stands out"
     more = [f"and {len(changes) - _MOST_CAUSES} more"] * (len(changes) > _MOST_CAUSES)
-    return "; ".join([change.words for change in changes.values()][:_MOST_CAUSES] + more)
+    return "; ".join(
+        [f"{change.subject}: {change.evidence}" for change in changes.values()][:_MOST_CAUSES]
+        + more
+    )

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assimilation.correlated import correlated_run, rolling_ranks
-from assimilation.monitoring.excess import excess_signals
-from assimilation.monitoring.routing import routing_signals
-from assimilation.monitoring.signals import Checks, Signal
-from assimilation.monitoring.silence import silence_signals
-from assimilation.monitoring.times import overrun_signals, time_signals
-from assimilation.work import operations_worked
-from ocelgen.mining.visits import Floats, covering
-from ocelgen.replay.following import Followed
+from assimilation.validation.correlated import correlated_run, rolling_ranks
+from ocelgen.arrays import Floats
+from ocelgen.drift.against_model.capacity_gain import excess_signals
+from ocelgen.drift.against_model.capacity_loss import silence_signals
+from ocelgen.drift.against_model.routes import routing_signals
+from ocelgen.drift.against_model.signals import Checks, Signal
+from ocelgen.drift.against_model.times import overrun_signals, time_signals
+from ocelgen.replay.aligned_log import AlignedLog
 from ocelgen.replay.releasing import whole_orders
+from ocelgen.replay.work import operations_worked
+from ocelgen.stats.intervals import covering
 from twin_validators import Score
 
 _FEWEST_ORDERS = 5
@@ -29,16 +30,16 @@ class Readings(NamedTuple):
     signals: list[Signal]
 
 
-def read(followed: Followed, checks: Checks, score: Score, seed: int) -> Readings:
-    worked = operations_worked(followed)
+def read(aligned: AlignedLog, checks: Checks, score: Score, seed: int) -> Readings:
+    worked = operations_worked(aligned)
     signals = [
-        *silence_signals(followed, checks),
-        *excess_signals(followed, checks),
-        *time_signals(followed, worked, checks),
-        *overrun_signals(followed, checks),
-        *routing_signals(followed, checks),
+        *silence_signals(aligned, checks),
+        *excess_signals(aligned, checks),
+        *time_signals(aligned, worked, checks),
+        *overrun_signals(aligned, checks),
+        *routing_signals(aligned, checks),
     ]
-    real, simulated, completions = _cycle_times(followed, worked, checks, seed)
+    real, simulated, completions = _cycle_times(aligned, worked, checks, seed)
     by_completion = completions.argsort(kind="stable")
     bounds = np.searchsorted(
         completions[by_completion], [checks.times - checks.window, checks.times], "right"
@@ -56,10 +57,10 @@ def read(followed: Followed, checks: Checks, score: Score, seed: int) -> Reading
 
 
 def _cycle_times(
-    followed: Followed, worked: pd.DataFrame, checks: Checks, seed: int
+    aligned: AlignedLog, worked: pd.DataFrame, checks: Checks, seed: int
 ) -> tuple[Floats, Floats, Floats]:
     """Real and quasi trace-driven cycle times, in order of release, and the real completions."""
-    visits, (orders, _) = followed.visits, whole_orders(followed)
+    visits, (orders, _) = aligned.visits, whole_orders(aligned)
     # Orders that overtook one still in the plant are run too, or later ones would be out of turn.
     recent = orders["finished"] & (orders["completion_s"] >= checks.since)
     orders = orders[~orders["finished"] | recent.cummax()]
@@ -70,13 +71,13 @@ def _cycle_times(
     if not orders["finished"][scored].any():
         return np.empty(0), np.empty(0), np.empty(0)
     ranked = rolling_ranks(worked[worked["start"] >= checks.since], checks.window)
-    simulated = correlated_run(followed, orders, ranked, seed)
+    simulated = correlated_run(aligned, orders, ranked, seed)
     if checks.since > -np.inf:
         # Nor does a refitted model have the old one's backlog: wait until both hold as many.
         real, own = _in_plant(orders), _in_plant(simulated)
         scored = np.maximum.accumulate(scored & (np.abs(real - own) <= 1 + 0.1 * real))
-        if not followed.model.releases.gap:
-            scored[: _LAPS * (followed.model.releases.wip_limit or 0)] = False
+        if not aligned.model.releases.gap:
+            scored[: _LAPS * (aligned.model.releases.wip_limit or 0)] = False
     scored &= orders["finished"].to_numpy()
     return (
         orders["cycle_time_s"].to_numpy()[scored],

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from assimilation.differences import differences
 from assimilation.sampling.memory import Events, Memory, as_events
 from assimilation.sampling.observations import cycle_times_of, read_observations
 from assimilation.sampling.population import Population
 from assimilation.sampling.settings import checked, span
 from assimilation.state.synchronising import synchronise
 from ocelgen import EventLog, InputError, Model
+from ocelgen.drift.between_models.differences import differences
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time, parse_time

@@ -19,7 +19,8 @@ from assimilation.sampling.settings import OWN_FITNESS
 from ocelgen import InputError, Model, PlantState
 from ocelgen.files import PathLike, replacing, require_file
 from ocelgen.logs.times import parse_time, zone_name, zone_named
-from ocelgen.model.state import Position, Way, Wear
+from ocelgen.model.positions import Position, Way
+from ocelgen.model.state import Wear
 from twin_validators import Score
 
 FORMAT, VERSION = "ocelgen-checkpoint", 1

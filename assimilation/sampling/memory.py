@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ocelgen import EventLog, read_log
-from ocelgen.logs.columns import PRODUCE, ROUTE
+from ocelgen.arrays import known
 from ocelgen.logs.event_log import last_events
 from ocelgen.logs.times import in_zone
+from ocelgen.logs.vocabulary import PRODUCE, ROUTE
 from ocelgen.logs.writing import as_table
-from ocelgen.mining.visits import known
 
 _LAYOUT = ["timestamp", "order", "resource", "event"]
 _OPTIONAL = ["order_type", "operation", "priority", "due"]

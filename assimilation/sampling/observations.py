@@ -7,9 +7,9 @@ import pandas as pd
 from ocelgen import InputError
 from ocelgen.files import PathLike
 from ocelgen.logs.cells import as_numbers, as_text
-from ocelgen.logs.choosing import Chooser
-from ocelgen.logs.fields import typed_fields
 from ocelgen.logs.formats.opening import read_table
+from ocelgen.logs.meaning.choosing import Chooser
+from ocelgen.logs.meaning.fields import typed_fields
 from ocelgen.logs.table import ReadOptions
 from ocelgen.logs.times import from_seconds, in_zone, to_seconds
 from ocelgen.mining.pipeline import Mined

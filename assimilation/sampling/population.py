@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assimilation.differences import differences
 from assimilation.sampling.observations import releases_of
 from assimilation.sampling.samples import Sample
 from assimilation.sampling.settings import Settings, span
 from assimilation.state.synchronising import synchronise
+from ocelgen.arrays import Floats
+from ocelgen.drift.between_models.differences import differences
 from ocelgen.mining.pipeline import Mined
-from ocelgen.mining.visits import Floats
 from petri_sim import SimulationError
 from twin_validators import Score
 

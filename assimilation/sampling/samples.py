@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from assimilation.differences import Digest, digest
 from ocelgen import Model, PlantState
+from ocelgen.arrays import Floats
+from ocelgen.drift.between_models.differences import Digest, digest
 from ocelgen.logs.times import to_seconds
-from ocelgen.mining.visits import Floats
-from ocelgen.model.net import build_net
-from ocelgen.model.net.plant_net import EXIT, RELEASED, SOURCE, Live, PlantNet
-from ocelgen.model.net.releases import REMAINING
-from ocelgen.model.net.resuming import NEXT_RELEASE
-from ocelgen.model.order_tokens import order_colours
+from ocelgen.net import build_net
+from ocelgen.net.plant_net import EXIT, RELEASED, SOURCE, Live, PlantNet
+from ocelgen.net.releases import REMAINING
+from ocelgen.net.resuming import NEXT_RELEASE
+from ocelgen.runs.order_tokens import order_colours
 from petri_sim import Simulation
 
 

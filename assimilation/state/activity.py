@@ -6,24 +6,24 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from ocelgen.mining.visits import Floats
+from ocelgen.arrays import Floats
 from ocelgen.model.stations import Station
-from ocelgen.replay.locating import Locator
-from ocelgen.replay.trails import History, Trail
+from ocelgen.replay.alignment import Aligner
+from ocelgen.replay.traces import Trace, TraceTable
 
 Rows = NDArray[np.intp]
 
 
 class Activity:
-    """All times are on the trails' clock."""
+    """All times are on the traces' clock."""
 
-    def __init__(self, locator: Locator, history: History) -> None:
-        self.locator, self._history = locator, history
+    def __init__(self, aligner: Aligner, history: TraceTable) -> None:
+        self.aligner, self._history = aligner, history
         #: By order: its next station, where the log says.
         self.bound_for: dict[str | None, str] = {
-            trail.order: trail.bound_for for trail in history.trails if trail.bound_for
+            trace.order: trace.bound_for for trace in history.traces if trace.bound_for
         }
-        self._orders = np.repeat(np.arange(len(history.trails)), np.diff(history.bounds))
+        self._orders = np.repeat(np.arange(len(history.traces)), np.diff(history.bounds))
         known = ~np.isnan(history.times)
         events = history.times[known]
         openings = np.r_[0, known.sum(axis=1).cumsum()][history.bounds[:-1]]
@@ -46,7 +46,7 @@ class Activity:
         #: order and operation that it started last.
         self.spans: dict[str, tuple[Floats, Floats]] = {}
         self.freed: dict[str, float] = {}
-        self.last_run: dict[str, tuple[Trail, str | None]] = {}
+        self.last_run: dict[str, tuple[Trace, str | None]] = {}
         for name, code in codes.items():
             rows = grouped[edges[code] : edges[code + 1]]
             if not math.isnan(freed := float(np.fmax.reduce(end[rows]))):
@@ -54,14 +54,14 @@ class Activity:
             if len(rows := rows[~np.isnan(start[rows])]):
                 rows = rows[np.argsort(start[rows], kind="stable")]
                 self.spans[name], last = (start[rows], end[rows]), rows[-1]
-                trail = history.trails[self._orders[last]]
-                self.last_run[name] = trail, history.sightings[history.seen[last]][2]
+                trace = history.traces[self._orders[last]]
+                self.last_run[name] = trace, history.sightings[history.seen[last]][2]
         return np.flatnonzero((resources >= 0) & ~np.isnan(start))
 
     def _read_stations(self, first_heard: Floats, started: Rows) -> None:
-        history, names = self._history, [None, *self.locator.stations]
+        history, names = self._history, [None, *self.aligner.stations]
         codes = {name: code for code, name in enumerate(names)}
-        own = [codes[self.locator.station_of(*each[:2])] for each in history.sightings]
+        own = [codes[self.aligner.station_of(*each[:2])] for each in history.sightings]
         (arrive, _, end), firsts = history.times.T, history.bounds[:-1]
         #: For each visit: its station, that of the one before, and when the order left that.
         self._names, self._stations = names, np.array(own)[history.seen]
@@ -79,23 +79,23 @@ class Activity:
             station, source = divmod(pair, len(names))
             self.served[names[station]][names[source]] = float(latest[pair])
 
-    def departures(self, source: str | None) -> list[tuple[Trail, str | None]]:
+    def departures(self, source: str | None) -> list[tuple[Trace, str | None]]:
         """The orders as they left a station, each with the station that it was next seen at."""
         history, code = self._history, self._names.index(source)
-        trails, lasts, end = history.trails, history.bounds[1:] - 1, history.times[:, 2]
+        traces, lasts, end = history.traces, history.bounds[1:] - 1, history.times[:, 2]
         moves = [
             (
                 self._left[row],
                 row,
-                trails[self._orders[row]],
+                traces[self._orders[row]],
                 self._names[self._stations[row]],
             )
             for row in np.flatnonzero((self._sources == code) & ~np.isnan(self._left))
         ]
         unseen = (self._stations[lasts] == code) & ~np.isnan(end[lasts])
         for number in np.flatnonzero(unseen).tolist():
-            row, trail = lasts[number], trails[number]
-            moves.append((end[row], row, trail, trail.bound_for))
+            row, trace = lasts[number], traces[number]
+            moves.append((end[row], row, trace, trace.bound_for))
         return [move[2:] for move in sorted(moves, key=lambda move: move[:2])]
 
     def started_after(self, resource: str, time: float) -> list[float]:

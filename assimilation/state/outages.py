@@ -17,12 +17,12 @@ _AMPLE = 2.0
 
 def find_down(state: PlantState, activity: Activity, now: float) -> dict[str, float]:
     """Since when each has been down, in seconds from the state's time."""
-    model = activity.locator.model
+    model = activity.aligner.model
     busy = {each.resource for each in state.positions if each.status == "processing"}
     queues = defaultdict(list)
     for each in state.positions:
         if each.status != "processing" and each.order and each.ways[0].chance > 0.9:
-            station = activity.locator.stations[each.ways[0].station]
+            station = activity.aligner.stations[each.ways[0].station]
             travel = [rule.duration.mean for rule in station.travel if each.status == "travelling"]
             if each.status == "waiting" or station.name not in activity.logged:
                 queues[station.name].append(each.since + _AMPLE * max(travel, default=0))

@@ -9,18 +9,19 @@ from functools import partial
 import pandas as pd
 
 from assimilation.state.activity import Activity
+from assimilation.state.inferred_location import InferredLocations
 from assimilation.state.outages import find_down
 from assimilation.state.wear import with_wear
-from assimilation.state.whereabouts import Whereabouts
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import format_duration
 from ocelgen.errors import listing
+from ocelgen.history.next_station import announced_stations
 from ocelgen.logs.times import Time, parse_time
-from ocelgen.mining.signposts import signposted
-from ocelgen.model.state import PlantState, Position, Way
+from ocelgen.model.positions import Position, Way
+from ocelgen.model.state import PlantState
 from ocelgen.model.unseen import with_order_types
-from ocelgen.replay.locating import RELEASE, Locator, Place
-from ocelgen.replay.trails import History, Trail
+from ocelgen.replay.alignment import RELEASE, Aligner, Place
+from ocelgen.replay.traces import Trace, TraceTable
 
 # An order is lost if it is silent for this many times longer than any other ever was.
 _LOST = 3
@@ -34,12 +35,12 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     Nothing later is read. See ``docs/assimilation.md``.
     """
     known, moment = known_at(log, at)
-    history = History.of_log(known, moment)
-    bound_for = signposted(known, {each.name: each.resources for each in model.stations})
-    for trail in history.trails:
-        trail.bound_for = bound_for.get(trail.order)
+    history = TraceTable.of_log(known, moment)
+    bound_for = announced_stations(known, {each.name: each.resources for each in model.stations})
+    for trace in history.traces:
+        trace.bound_for = bound_for.get(trace.order)
     model = with_order_types(model, known.orders["order_type"].unique())
-    state = state_from(Locator(model), history, moment, 0.0)
+    state = state_from(Aligner(model), history, moment, 0.0)
     silence = moment - log.last
     if silence > _STALE * (log.last - log.first):
         stale = (
@@ -62,55 +63,55 @@ def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
 
 
 def state_from(
-    locator: Locator,
-    history: History,
+    aligner: Aligner,
+    history: TraceTable,
     at: pd.Timestamp,
     now: float,
     decided: Mapping[str, Sequence[str]] = {},
 ) -> PlantState:
-    """`now` is `at` on the trails' clock. `decided` has the stations that orders were sent to."""
-    model, trails, activity = locator.model, history.trails, Activity(locator, history)
-    running = Counter(trail.visits[-1].resource for trail in trails if _is_running(activity, trail))
+    """`now` is `at` on the traces' clock. `decided` has the stations that orders were sent to."""
+    model, traces, activity = aligner.model, history.traces, Activity(aligner, history)
+    running = Counter(trace.visits[-1].resource for trace in traces if _is_running(activity, trace))
     free = {
         station.name
         for station in model.stations
         if station.batch_min == 1
         and any(running[name] < model.resource(name).slots for name in station.resources)
     }
-    whereabouts = Whereabouts(activity, free, now, decided)
+    locations = InferredLocations(activity, free, now, decided)
     positions, done, left_out = [], [], defaultdict[str, list[str]](list)
-    for trail, seen in history.with_sightings():
-        places = locator.places(trail, seen) if trail.order_type in model.order_types else [None]
-        silent = now - trail.visits[-1].times()[-1] > _LOST * activity.longest_silence
-        if trail.order_type not in model.order_types:
-            left_out["are of a type that the model lacks"] += [trail.order] * (not silent)
-        elif places[-1] is None and trail.visits[-1].resource:
-            left_out["were last seen on a resource that the model lacks"] += [trail.order] * (
+    for trace, seen in history.with_sightings():
+        places = aligner.places(trace, seen) if trace.order_type in model.order_types else [None]
+        silent = now - trace.visits[-1].times()[-1] > _LOST * activity.longest_silence
+        if trace.order_type not in model.order_types:
+            left_out["are of a type that the model lacks"] += [trace.order] * (not silent)
+        elif places[-1] is None and trace.visits[-1].resource:
+            left_out["were last seen on a resource that the model lacks"] += [trace.order] * (
                 not silent
             )
-        elif (position := _position(whereabouts, trail, places[-1])) is None:
-            done.append(trail.visits[-1].times()[-1])
+        elif (position := _position(locations, trace, places[-1])) is None:
+            done.append(trace.visits[-1].times()[-1])
         elif silent and all(
-            activity.overtaken(locator.stations[way.station], position.since)
+            activity.overtaken(aligner.stations[way.station], position.since)
             for way in position.ways
         ):
-            left_out["have long been silent while later ones went on"].append(trail.order)
+            left_out["have long been silent while later ones went on"].append(trace.order)
         else:
-            dedications = locator.dedications(trail.order_type, seen, places)
+            dedications = aligner.dedications(trace.order_type, seen, places)
             positions.append(position._replace(dedications=dedications))
-    positions += _returning(whereabouts, len(positions), done)
-    positions.sort(key=lambda each: (whereabouts.expected_arrival(each), each.release))
-    turns = whereabouts.turns()
+    positions += _returning(locations, len(positions), done)
+    positions.sort(key=lambda each: (locations.expected_arrival(each), each.release))
+    turns = locations.turns()
     state = PlantState(
         at,
-        [_from_now(each, now) for each in _with_blocking(locator, positions)],
+        [_from_now(each, now) for each in _with_blocking(aligner, positions)],
         last_run={
-            name: {**trail.fields, "order_type": trail.order_type, "operation": operation}
-            for name, (trail, operation) in activity.last_run.items()
+            name: {**trace.fields, "order_type": trace.order_type, "operation": operation}
+            for name, (trace, operation) in activity.last_run.items()
         },
         turns={source: own[0] for source, own in turns.items()},
         further_turns={source: own[1:] for source, own in turns.items() if own[1:]},
-        last_release=max(trail.release for trail in trails) - now,
+        last_release=max(trace.release for trace in traces) - now,
         warnings=[
             f"{len(orders)} orders {why}, and are left out: {listing(orders)}."
             for why, orders in left_out.items()
@@ -120,79 +121,79 @@ def state_from(
     return with_wear(replace(state, down=find_down(state, activity, now)), activity, now)
 
 
-def _is_running(activity: Activity, trail: Trail) -> bool:
+def _is_running(activity: Activity, trace: Trace) -> bool:
     """If its only slot has been used again since, the row with the end is lost."""
-    visit = trail.visits[-1]
+    visit = trace.visits[-1]
     if math.isnan(visit.start) or not math.isnan(visit.end) or not visit.resource:
         return False
-    locator = activity.locator
-    station = locator.stations.get(locator.station_of(visit.resource, visit.queue) or "")
-    if not station or locator.model.resource(visit.resource).slots > 1:
+    aligner = activity.aligner
+    station = aligner.stations.get(aligner.station_of(visit.resource, visit.queue) or "")
+    if not station or aligner.model.resource(visit.resource).slots > 1:
         return True
     together = station.times[-1].duration.mean / 2 if station.batch_max > 1 else 0
     later = activity.started_after(visit.resource, visit.start + together)
     return not later or activity.freed.get(visit.resource, -math.inf) < later[0]
 
 
-def _position(whereabouts: Whereabouts, trail: Trail, place: Place | None) -> Position | None:
+def _position(locations: InferredLocations, trace: Trace, place: Place | None) -> Position | None:
     """None for an order that has left the plant."""
-    visit, activity = trail.visits[-1], whereabouts.activity
+    visit, activity = trace.visits[-1], locations.activity
     since, source = visit.times()[-1], None
-    if len(trail.visits) > 1:
-        source = activity.locator.station_of(trail.visits[-2].resource, trail.visits[-2].queue)
+    if len(trace.visits) > 1:
+        source = activity.aligner.station_of(trace.visits[-2].resource, trace.visits[-2].queue)
     here = partial(
         Position,
-        trail.order,
-        trail.order_type,
+        trace.order,
+        trace.order_type,
         resource=visit.resource,
         source=source,
-        release=trail.release,
-        fields=trail.fields,
+        release=trace.release,
+        fields=trace.fields,
     )
     if place is None:  # Released, to no queue by name.
         place = RELEASE
-    elif _is_running(activity, trail):
+    elif _is_running(activity, trace):
         return here("processing", since, [Way(str(place.station), *place[1:])])
     elif math.isnan(visit.start) and math.isnan(visit.end):
-        pending = place.station in whereabouts.free
+        pending = place.station in locations.free
         return here("waiting", since, [Way(str(place.station), *place[1:], pending=pending)])
     elif math.isnan(visit.end):
         since = next(iter(activity.started_after(visit.resource or "", since)), since)
-    ways = whereabouts.ways(trail.order, trail.order_type, place, since)
+    ways = locations.ways(trace.order, trace.order_type, place, since)
     return here("travelling", since, ways, source=place.station) if ways else None
 
 
-def _returning(whereabouts: Whereabouts, seen: int, done: list[float]) -> list[Position]:
+def _returning(locations: InferredLocations, seen: int, done: list[float]) -> list[Position]:
     """The pallets of a closed loop that have left the last station and not started at the first."""
-    model = whereabouts.activity.locator.model
+    model = locations.activity.aligner.model
     releases = model.releases
     if releases.gap or not releases.wip_limit or not releases.at_first_start:
         return []
     # Those of the first round were there all along.
-    times = sorted(done, reverse=True) + [whereabouts.activity.began] * releases.wip_limit
+    times = sorted(done, reverse=True) + [locations.activity.began] * releases.wip_limit
     given, positions = Counter[str](), []
     shares = {name: kind.share for name, kind in model.order_types.items() if kind.share}
     for since in times[: max(0, releases.wip_limit - seen)]:
         kind = max(shares, key=lambda name: shares[name] / (given[name] + 0.5))
         given[kind] += 1
-        ways = whereabouts.ways(None, kind, RELEASE, since)
+        ways = locations.ways(None, kind, RELEASE, since)
         positions.append(Position(None, kind, "travelling", since, ways))
     return positions
 
 
-def _with_blocking(locator: Locator, positions: list[Position]) -> list[Position]:
+def _with_blocking(aligner: Aligner, positions: list[Position]) -> list[Position]:
     """Before a full buffer, an order that is still on its resource may have finished."""
     ahead = Counter(each.ways[0].station for each in positions if each.status != "processing")
     full = {
         name
-        for name, station in locator.stations.items()
+        for name, station in aligner.stations.items()
         if station.blocking == "after_service"
         and ahead[name] >= (math.inf if station.buffer is None else station.buffer)
     }
 
     def marked(position: Position) -> Position:
         way = position.ways[0]
-        onward = locator.onward(position.order_type, Place(*way[:3])).places
+        onward = aligner.onward(position.order_type, Place(*way[:3])).places
         blocked = any(place and place.station in full for place in onward)
         return position._replace(ways=[way._replace(pending=False)]) if blocked else position
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from assimilation.state.activity import Activity
-from ocelgen.mining.chains import SLACK, best_chain
 from ocelgen.model.calendar import time_open, week_phase
 from ocelgen.model.state import PlantState, Wear
 from ocelgen.model.stations import Maintenance
+from ocelgen.stats.recurrence import SLACK, best_chain
 
 # A pause may have been maintenance if it lasted this share of a short one.
 _NEARLY, _SHORT = 0.85, 0.05
@@ -19,7 +19,7 @@ _FEW = 10
 
 def with_wear(state: PlantState, activity: Activity, now: float) -> PlantState:
     """From the long pauses that keep to each interval. A resource in maintenance is not down."""
-    model, wear, down = activity.locator.model, {}, dict(state.down)
+    model, wear, down = activity.aligner.model, {}, dict(state.down)
     busy = {each.resource for each in state.positions if each.status == "processing"}
     for name, resource in model.resources.items():
         if not resource.maintenance or not (spans := activity.spans.get(name)):

@@ -22,13 +22,13 @@ from ocelgen.durations import Duration
 from ocelgen.errors import suggest
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time
-from ocelgen.model.experiment import Experiment
-from ocelgen.model.kpis import measures
-from ocelgen.model.kpis.settling import long_enough, steady_period
-from ocelgen.model.replications import Replications, Run
-from ocelgen.model.running import plan, with_warm_up
 from ocelgen.model.stations import Period, Resource
 from ocelgen.notebook import as_html
+from ocelgen.runs.experiment import Experiment
+from ocelgen.runs.kpis import measures
+from ocelgen.runs.kpis.settling import long_enough, steady_period
+from ocelgen.runs.replications import Replications, Run
+from ocelgen.runs.running import plan, with_warm_up
 from petri_sim import spread
 
 

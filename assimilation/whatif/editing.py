@@ -22,9 +22,9 @@ from assimilation.whatif.scenarios import (
 )
 from ocelgen import InputError, Model
 from ocelgen.errors import suggest
+from ocelgen.loading import describe_fault
 from ocelgen.logs.times import Time, parse_time
 from ocelgen.model.distributions import Distribution
-from ocelgen.model.loading import describe_fault
 from ocelgen.model.stations import Period
 
 _DISTRIBUTION: TypeAdapter[Distribution] = TypeAdapter(Distribution)

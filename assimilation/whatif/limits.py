@@ -8,11 +8,11 @@ import pandas as pd
 from assimilation.whatif.measures import KPIS, measure
 from assimilation.whatif.scenarios import AS_IS
 from ocelgen import Model
-from ocelgen.model.caveats import load_caveats, model_caveats, order_caveats, run_caveats
-from ocelgen.model.experiment import Experiment
-from ocelgen.model.kpis.intervals import draws_for, paired, uncertain_runs, with_plant_interval
-from ocelgen.model.kpis.measures import Period
-from ocelgen.model.replications import Run
+from ocelgen.runs.caveats import load_caveats, model_caveats, order_caveats, run_caveats
+from ocelgen.runs.experiment import Experiment
+from ocelgen.runs.kpis.intervals import draws_for, paired, uncertain_runs, with_plant_interval
+from ocelgen.runs.kpis.measures import Period
+from ocelgen.runs.replications import Run
 
 Experiments = Mapping[str, Experiment]
 Runs = Mapping[str, list[Run]]

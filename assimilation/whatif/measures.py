@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocelgen.model.experiment import Experiment
-from ocelgen.model.kpis import measures
-from ocelgen.model.kpis.measures import Period
-from ocelgen.model.replications import Run
+from ocelgen.runs.experiment import Experiment
+from ocelgen.runs.kpis import measures
+from ocelgen.runs.kpis.measures import Period
+from ocelgen.runs.replications import Run
 
 
 class Kpi(NamedTuple):

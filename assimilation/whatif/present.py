@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from assimilation.differences import digest
 from assimilation.edits import Data, add_resource, set_times, station_in
 from assimilation.forecasting.updating import present_model
 from assimilation.state.synchronising import known_at, synchronise
 from ocelgen import EventLog, Model, PlantState
+from ocelgen.drift.between_models.differences import digest
 from ocelgen.logs.times import Time
 from ocelgen.model.stations import Station
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ocelgen.logs.columns import plain
+from ocelgen.logs.vocabulary import plain
 
 #: How programs spell "no value". In a column of names these are names: an order may be called NA.
 BLANKS = ("na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n", "-", "--", "?")

@@ -5,13 +5,13 @@ from collections.abc import Collection
 import pandas as pd
 
 from ocelgen.errors import InputError
-from ocelgen.logs.attributes import plain_types, respelt
-from ocelgen.logs.choosing import Chooser
-from ocelgen.logs.columns import plain
 from ocelgen.logs.event_log import EventLog, Reading
-from ocelgen.logs.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.formats.opening import Source, read_table
+from ocelgen.logs.meaning.attributes import plain_types, respelt
+from ocelgen.logs.meaning.choosing import Chooser
+from ocelgen.logs.meaning.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.table import ReadOptions, Table
+from ocelgen.logs.vocabulary import plain
 
 ORDER_FIELDS = ("order", "order_type", "release", "priority", "due")
 _NEEDS = "An orders file needs order, order_type and release: rename or add the column."

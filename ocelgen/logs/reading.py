@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError
-from ocelgen.logs.attributes import add_order_table, order_attributes, plain_types, unify_spellings
-from ocelgen.logs.choosing import choose_log_columns
-from ocelgen.logs.columns import ARRIVE, LOG_FIELDS
+from ocelgen.logs.dates.lengths import with_both_ends
+from ocelgen.logs.dates.time_columns import parse_like
 from ocelgen.logs.event_log import (
     OPERATION_COLUMNS,
     TIME_COLUMNS,
@@ -18,20 +17,26 @@ from ocelgen.logs.event_log import (
     assemble,
     sorted_categories,
 )
-from ocelgen.logs.event_words import classified
-from ocelgen.logs.fields import stacked, typed_fields
 from ocelgen.logs.formats.opening import Source, read_table, read_tables
-from ocelgen.logs.gaps import count_gaps, with_estimated_starts
-from ocelgen.logs.lengths import with_both_ends
 from ocelgen.logs.limits import check_rows
+from ocelgen.logs.meaning.attributes import (
+    add_order_table,
+    order_attributes,
+    plain_types,
+    unify_spellings,
+)
+from ocelgen.logs.meaning.choosing import choose_log_columns
+from ocelgen.logs.meaning.fields import stacked, typed_fields
+from ocelgen.logs.meaning.reshaping import split_activities, spread_batches
+from ocelgen.logs.operations.event_words import classified
+from ocelgen.logs.operations.gaps import count_gaps, with_estimated_starts
+from ocelgen.logs.operations.pairing import pair_events
+from ocelgen.logs.operations.repeats import drop_repeated_rows, merge_parts
 from ocelgen.logs.orders import ORDER_FIELDS, choose_order_table
-from ocelgen.logs.pairing import pair_events
-from ocelgen.logs.repeats import drop_repeated_rows, merge_parts
-from ocelgen.logs.reshaping import split_activities, spread_batches
 from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.table import Notes, ReadOptions, Table
-from ocelgen.logs.time_columns import parse_like
 from ocelgen.logs.times import Time, zone_named
+from ocelgen.logs.vocabulary import ARRIVE, LOG_FIELDS
 
 
 def read_log(

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
-from ocelgen.logs.attributes import respelt
-from ocelgen.logs.choosing import Chooser
 from ocelgen.logs.event_log import EventLog
-from ocelgen.logs.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.formats.opening import Source, read_table
+from ocelgen.logs.meaning.attributes import respelt
+from ocelgen.logs.meaning.choosing import Chooser
+from ocelgen.logs.meaning.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.table import ReadOptions
 from ocelgen.logs.times import in_zone
 

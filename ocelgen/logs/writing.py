@@ -10,10 +10,10 @@ import pandas as pd
 
 from ocelgen.errors import InputError, listing
 from ocelgen.files import PathLike, replacing
-from ocelgen.logs.columns import EVENT_CLASSES
 from ocelgen.logs.event_log import OPERATION_COLUMNS, TIME_COLUMNS, EventLog
 from ocelgen.logs.exports import ocel, xes
 from ocelgen.logs.exports.values import iso_times
+from ocelgen.logs.vocabulary import EVENT_CLASSES
 
 _TABLES = (".csv", ".tsv", ".parquet")
 _WRITERS = {

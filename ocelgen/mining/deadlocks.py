@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ocelgen.errors import listing
-from ocelgen.model.net.buffers import MOST_RINGS
-from ocelgen.model.plant import Model
 from ocelgen.model.route_graph import RouteGraph, Trap
 from ocelgen.model.rules import RouteRule
 from ocelgen.model.stations import Station
+from ocelgen.net.buffers import MOST_RINGS
+from ocelgen.plant_model import Model
 
 
 def without_deadlocks(stations: Sequence[Station]) -> tuple[list[Station], list[str]]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ocelgen.mining.families import Fit
+from ocelgen.stats.fitting import Fit
 
 #: The behaviours that the default method mines beyond the paper's six steps, and their titles.
 BEHAVIOURS = {

@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ocelgen.mining import stops, timing
-from ocelgen.mining.breakdowns import Stoppages, fit_breakdowns
-from ocelgen.mining.buffers import Buffers, find_buffers
-from ocelgen.mining.calendars import Calendars, find_calendars
-from ocelgen.mining.capacity import Capacities
-from ocelgen.mining.clock import Clock, Hours
-from ocelgen.mining.closed_loop import Loop, find_loop, find_saturation
-from ocelgen.mining.maintenance import Upkeep, find_maintenance
-from ocelgen.mining.multigraph import Multigraph
-from ocelgen.mining.setups import Setups, find_setups
-from ocelgen.mining.timing import Pace
-from ocelgen.mining.travel import Journeys, find_journeys
+from ocelgen.history.clock import Calendars, Clock, Hours
+from ocelgen.history.visits import time_resolution
+from ocelgen.mining.capacity.slots import Capacities
+from ocelgen.mining.downtime import stops
+from ocelgen.mining.downtime.breakdowns import Stoppages, fit_breakdowns
+from ocelgen.mining.downtime.maintenance import Upkeep, find_maintenance
+from ocelgen.mining.prepare.multigraph import Multigraph
+from ocelgen.mining.waiting import start_delays as timing
+from ocelgen.mining.waiting.buffers import Buffers, find_buffers
+from ocelgen.mining.waiting.calendars import find_calendars
+from ocelgen.mining.waiting.closed_loop import Loop, find_loop, find_saturation
+from ocelgen.mining.waiting.setups import Setups, find_setups
+from ocelgen.mining.waiting.start_delays import Pace
+from ocelgen.mining.waiting.travel import Journeys, find_journeys
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def explain_lags(
     A resource's lags count only after the time at which its capacity last `changed`.
     """
     visits, clock, runs = graph.visits, calendars.clock, _with_ready_and_freed(graph, capacities)
-    resolution = timing.time_resolution(visits)
+    resolution = time_resolution(visits)
     if changed:
         since = runs["resource"].astype(object).map(changed).astype(float)
         runs["freed"] = runs["freed"].mask(runs["freed"] < since)

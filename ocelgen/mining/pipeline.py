@@ -5,34 +5,33 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from ocelgen.drift.change import Change
+from ocelgen.drift.in_log.capacity import PresentCapacity, follow_capacity
+from ocelgen.drift.in_log.releases import follow_mix
+from ocelgen.drift.in_log.routes import follow_routes
+from ocelgen.drift.in_log.times import follow_times
 from ocelgen.errors import InputError, suggest
 from ocelgen.files import PathLike
+from ocelgen.history.clock import Calendars, Clock
+from ocelgen.history.next_station import announced_moves
+from ocelgen.history.trimming import retrimmed, trim_incomplete
+from ocelgen.history.visits import link, order_attributes, require_durations, to_states, to_visits
 from ocelgen.logs.event_log import EventLog
-from ocelgen.mining.assembly import Parts, assemble
-from ocelgen.mining.calendars import Calendars
-from ocelgen.mining.changes import Change
-from ocelgen.mining.changes.capacity import PresentCapacity, follow_capacity
-from ocelgen.mining.changes.releases import follow_mix
-from ocelgen.mining.changes.routes import follow_routes
-from ocelgen.mining.changes.times import follow_times
-from ocelgen.mining.choice import Choices, find_choices
-from ocelgen.mining.clock import Clock
-from ocelgen.mining.discovery import Flow, discover_flow
-from ocelgen.mining.dispatch import Dispatching, find_dispatch
+from ocelgen.mining.building import Parts, assemble
+from ocelgen.mining.durations.processing_times import Times, fit_times
+from ocelgen.mining.durations.releases import Arrivals, mine_releases
 from ocelgen.mining.evidence import BEHAVIOURS, Finding
 from ocelgen.mining.lags import explain_lags, find_shifts
-from ocelgen.mining.multigraph import Multigraph, directly_follows
-from ocelgen.mining.pools import pool_by_operation
-from ocelgen.mining.releases import Arrivals, mine_releases
-from ocelgen.mining.route_steps import RouteSteps, find_steps
-from ocelgen.mining.routing import learn_routing
+from ocelgen.mining.policies.choice import Choices, find_choices
+from ocelgen.mining.policies.dispatch import Dispatching, find_dispatch
+from ocelgen.mining.prepare.multigraph import Multigraph, directly_follows
+from ocelgen.mining.prepare.route_steps import RouteSteps, find_steps
+from ocelgen.mining.prepare.shared_resources import pool_by_operation
+from ocelgen.mining.prepare.stations import Stations, find_stations
+from ocelgen.mining.routes.discovery import Flow, discover_flow
+from ocelgen.mining.routes.routing import learn_routing
 from ocelgen.mining.sharing import find_sharing
-from ocelgen.mining.signposts import announced_moves
-from ocelgen.mining.stations import Stations, find_stations
-from ocelgen.mining.times import Times, fit_times
-from ocelgen.mining.trimming import retrimmed, trim_incomplete
-from ocelgen.mining.visits import link, order_attributes, require_durations, to_states, to_visits
-from ocelgen.model.plant import Model
+from ocelgen.plant_model import Model
 
 # The Heuristics Miner's own pre-cleaning threshold. It drops rare skips and rework, which are
 # real, so the default method has none.

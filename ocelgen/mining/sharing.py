@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ocelgen.mining.batch_groups import PLACE, BatchGroups, find_groups
-from ocelgen.mining.batching import Batching, find_batching
-from ocelgen.mining.capacity import Capacities, extract_capacities
-from ocelgen.mining.dedication import Dedications, find_dedications
-from ocelgen.mining.multigraph import Multigraph
-from ocelgen.mining.overlaps import Overlaps, find_overlaps
-from ocelgen.mining.timing import time_resolution
+from ocelgen.history.visits import time_resolution
+from ocelgen.mining.capacity.batch_groups import PLACE, BatchGroups, find_groups
+from ocelgen.mining.capacity.batch_policy import Batching, find_batching
+from ocelgen.mining.capacity.dedication import Dedications, find_dedications
+from ocelgen.mining.capacity.overlaps import Overlaps, find_overlaps
+from ocelgen.mining.capacity.slots import Capacities, extract_capacities
+from ocelgen.mining.prepare.multigraph import Multigraph
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The plant model: its file, the net it builds, and runs of it."""
+"""The classes of the model file, and checks, look-ups and edits of them."""

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable, Sequence
 
 from ocelgen.errors import listing, suggest
 from ocelgen.logs.times import zone_named
-from ocelgen.model.plant import Model
+from ocelgen.model.data import ModelData
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.model.rules import RouteRule, Rule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
 
 
-def check_model(model: Model) -> None:
+def check_model(model: ModelData) -> None:
     """Raise a ValueError at the first thing that would keep the model from running."""
     zone_named(model.timezone)
     _require_distinct("stations", [station.name for station in model.stations])
@@ -36,7 +36,7 @@ def check_model(model: Model) -> None:
         )
 
 
-def _check_station(model: Model, texts: dict[str, list[str]], station: Station) -> None:
+def _check_station(model: ModelData, texts: dict[str, list[str]], station: Station) -> None:
     place = f'stations["{station.name}"]'
     _require_distinct(f"{place}.resources", station.resources)
     _require_known(f"{place}.weights", "resource", station.weights, station.resources)
@@ -61,7 +61,7 @@ def _check_station(model: Model, texts: dict[str, list[str]], station: Station) 
 
 
 def _check_rules(
-    model: Model,
+    model: ModelData,
     texts: dict[str, list[str]],
     place: str,
     rules: Sequence[Rule],

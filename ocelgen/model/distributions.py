@@ -5,15 +5,13 @@ from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import special
 
 import petri_sim
+from ocelgen.arrays import Floats
 from ocelgen.durations import format_duration
 from ocelgen.model.part import NotNegative, Part, Positive
-
-Floats = NDArray[np.float64]
 
 _LEVELS = (np.arange(200) + 0.5) / 200
 

@@ -46,3 +46,8 @@ class Releases(Part):
     """The most orders in the plant. With no gap, each that leaves is replaced: a closed loop."""
     at_first_start: bool = False
     """One of its own orders counts as released when it first starts, as a part on a pallet does."""
+
+    @property
+    def is_closed_loop(self) -> bool:
+        """Whether a fixed number of orders goes round, each that leaves being replaced."""
+        return bool(self.wip_limit and not self.gap)

@@ -17,3 +17,8 @@ class Part(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def rounded(value: float) -> float:
+    """A mined number to five significant digits, which keeps a model file readable."""
+    return float(f"{value:.5g}")

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
-from ocelgen.model.plant import Model
+from ocelgen.model.data import ModelData
 
 
 class Trap(NamedTuple):
@@ -21,7 +21,7 @@ class Trap(NamedTuple):
 class RouteGraph:
     """State ``node * steps + step - 1``, then the exit. The last step stands for all later ones."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ModelData) -> None:
         self.model = model
         self.routing = {None: model.entry} | {each.name: each.routing for each in model.stations}
         self.rules = [rule for rules in self.routing.values() for rule in rules]

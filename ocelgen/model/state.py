@@ -1,47 +1,15 @@
 """A plant at one moment: where each order is, and what each resource is doing."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ocelgen.logs.times import Time, from_seconds
+from ocelgen.model.positions import Position
+from ocelgen.model.state_table import moment_of, positions_of, seconds_before
 from ocelgen.notebook import as_html
-
-
-class Way(NamedTuple):
-    """A visit that an order is making, or may be about to make."""
-
-    station: str
-    operation: str | None
-    step: int
-    chance: float = 1.0
-    #: Whether the order is known not to be through with this yet. If not, it may have joined the
-    #: queue unseen, or have finished and be blocked.
-    pending: bool = True
-
-
-class Position(NamedTuple):
-    """One order in progress. Times are seconds from the state's moment, so mostly negative."""
-
-    #: None for a pallet of a closed loop that is on its way back.
-    order: str | None
-    order_type: str
-    #: Waiting is only for a logged arrival. Without those, an order is travelling until it starts.
-    status: Literal["processing", "waiting", "travelling"]
-    since: float
-    #: One, unless the log does not show where the order went.
-    ways: Sequence[Way]
-    #: The resource that it is on, or last was; and for a journey, the station that it left.
-    resource: str | None = None
-    source: str | None = None
-    release: float = math.nan
-    #: `due` and attributes, where known.
-    fields: Mapping[str, Any] = {}
-    #: By station: the resource that it is dedicated to there.
-    dedications: Mapping[str, str] = {}
 
 
 class Wear(NamedTuple):
@@ -84,9 +52,14 @@ class PlantState:
 
         `down` says since when each resource that is down has been so.
         """
-        from ocelgen.model.state_table import state_of
-
-        return state_of(orders, at, down or {})
+        moment = moment_of(at)
+        positions = positions_of(orders, moment)
+        down_since = {
+            name: seconds_before(since, moment, f'down["{name}"]')
+            for name, since in (down or {}).items()
+        }
+        last_release = max((position.release for position in positions), default=0.0)
+        return PlantState(moment, positions, down_since, last_release=last_release)
 
     @property
     def orders(self) -> pd.DataFrame:

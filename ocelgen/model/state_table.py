@@ -1,6 +1,5 @@
 """A plant's state from a table of its orders, as another system holds them."""
 
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -8,26 +7,25 @@ import pandas as pd
 
 from ocelgen.errors import InputError, listing
 from ocelgen.logs.times import Time, parse_time
-from ocelgen.model.state import PlantState, Position, Way
+from ocelgen.model.positions import Position, Way
 
 _REQUIRED = ("order", "order_type", "status", "station", "step")
 _STATUSES = ("waiting", "processing", "travelling")
 
 
-def state_of(orders: pd.DataFrame, at: Time, down: Mapping[str, Time]) -> PlantState:
-    moment = parse_time(at, getattr(pd.to_datetime(at, errors="coerce"), "tz", None), "at")
-    positions = [_position(row, moment) for row in orders.to_dict("records")]
-    names = pd.Index([each.order for each in positions])
+def moment_of(at: Time) -> pd.Timestamp:
+    """A state's time, in the zone that it is given in."""
+    return parse_time(at, getattr(pd.to_datetime(at, errors="coerce"), "tz", None), "at")
+
+
+def positions_of(orders: pd.DataFrame, at: pd.Timestamp) -> list[Position]:
+    """A position for each row, in the order in which they came to where they are."""
+    positions = [_position(row, at) for row in orders.to_dict("records")]
+    names = pd.Index([position.order for position in positions])
     if not names.is_unique:
         again = names[names.duplicated()][0]
         raise InputError(f'Order "{again}" is listed twice. Give each order one row.')
-    releases = [each.release for each in positions]
-    return PlantState(
-        moment,
-        sorted(positions, key=lambda each: each.since),
-        {name: _past(since, moment, f'down["{name}"]') for name, since in down.items()},
-        last_release=max(releases, default=0.0),
-    )
+    return sorted(positions, key=lambda position: position.since)
 
 
 def _position(row: dict[str, Any], at: pd.Timestamp) -> Position:
@@ -53,16 +51,17 @@ def _position(row: dict[str, Any], at: pd.Timestamp) -> Position:
         str(order),
         str(order_type),
         status,
-        _past(since, at, f"{place}, since"),
+        seconds_before(since, at, f"{place}, since"),
         [Way(str(station), operation, int(float(step)))],
         resource,
         source,
-        _past(release, at, f"{place}, release"),
+        seconds_before(release, at, f"{place}, release"),
         cells,
     )
 
 
-def _past(time: Time, at: pd.Timestamp, what: str) -> float:
+def seconds_before(time: Time, at: pd.Timestamp, what: str) -> float:
+    """A time as seconds from `at`, which it must not come after. `what` names it in errors."""
     seconds = (parse_time(time, at.tz, what) - at).total_seconds()
     if seconds > 0:
         raise InputError(f"{what}: {time} is after the state's time, {at.isoformat()}.")

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
+from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.orders import Attribute, OrderType
-from ocelgen.model.plant import Model
 from ocelgen.model.route_graph import RouteGraph
 
 _NAMED = 5
 
 
-def with_order_types(model: Model, names: Iterable[str]) -> Model:
+def with_order_types(model: AnyModel, names: Iterable[str]) -> AnyModel:
     """The model, with those of the order types that it lacks.
 
     No rule names them, so they take the routes and times of the rules that name no type. The model
@@ -32,7 +32,7 @@ def with_order_types(model: Model, names: Iterable[str]) -> Model:
     return wider
 
 
-def unseen_in(model: Model, orders: pd.DataFrame) -> list[str]:
+def unseen_in(model: ModelData, orders: pd.DataFrame) -> list[str]:
     """A caveat for the order types, and for each attribute's values, that are new to the model."""
     caveats = []
     types = orders["order_type"]
@@ -53,7 +53,7 @@ def unseen_in(model: Model, orders: pd.DataFrame) -> list[str]:
     return caveats
 
 
-def _general_type(model: Model) -> OrderType:
+def _general_type(model: ModelData) -> OrderType:
     """Its attributes are those of all types together, and its due date that of the commonest."""
     kinds = sorted(model.order_types.values(), key=lambda kind: -kind.share)
     weights: dict[str, dict[object, float]] = defaultdict(lambda: defaultdict(float))

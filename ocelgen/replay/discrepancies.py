@@ -5,12 +5,12 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from ocelgen.arrays import codes
 from ocelgen.logs.event_log import TIME_COLUMNS
 from ocelgen.logs.times import to_seconds
-from ocelgen.mining.visits import codes
-from ocelgen.model.plant import Model
 from ocelgen.model.stations import Station
-from ocelgen.replay.following import Followed
+from ocelgen.plant_model import Model
+from ocelgen.replay.aligned_log import AlignedLog
 from ocelgen.replay.releasing import Replay
 
 # Simulated logs are compared up to about so many operations in all, and up to so many logs.
@@ -25,7 +25,7 @@ _PARTS = ["wait", "time", "overlap"]
 
 
 def by_station(
-    followed: Followed, replay: Replay, order_type: str | None = None, is_late: bool = False
+    aligned: AlignedLog, replay: Replay, order_type: str | None = None, is_late: bool = False
 ) -> pd.DataFrame:
     """A row for each station, for all orders or for one type. The largest `weight_s` is first.
 
@@ -41,10 +41,10 @@ def by_station(
         orders if order_type is None else orders[orders["order_type"] == order_type]
         for orders in (replay.real, replay.simulated)
     )
-    visits = followed.visits
-    counted = followed.log.orders.index.isin(logged["order"])[visits["order"]]
+    visits = aligned.visits
+    counted = aligned.log.orders.index.isin(logged["order"])[visits["order"]]
     real_stays = _stays(visits[counted])
-    model_stays = _stays(_simulated_visits(followed, replay, simulated, is_late))
+    model_stays = _stays(_simulated_visits(aligned, replay, simulated, is_late))
     real, model = _for_each_order(real_stays).align(_for_each_order(model_stays), fill_value=0.0)
 
     table = pd.DataFrame(index=real.index.rename("station"))
@@ -67,20 +67,20 @@ def by_station(
     is_trifle = table["weight_s"] <= _TRIFLE * logged["cycle_time_s"].mean()
     main_cause = causes.abs().idxmax(axis=1).mask(is_trifle, "none")
 
-    stations = {station.name: station for station in followed.model.stations}
+    stations = {station.name: station for station in aligned.model.stations}
     table["advice"] = [
-        _advice(followed.model, stations.get(name), table.loc[name], cause, order_type)
+        _advice(aligned.model, stations.get(name), table.loc[name], cause, order_type)
         for name, cause in main_cause.items()
     ]
     return table.sort_values("weight_s", ascending=False, kind="stable")
 
 
 def _simulated_visits(
-    followed: Followed, replay: Replay, orders: pd.DataFrame, is_late: bool
+    aligned: AlignedLog, replay: Replay, orders: pd.DataFrame, is_late: bool
 ) -> pd.DataFrame:
     """The visits of these orders in the first few replications. Each run's are orders apart."""
-    logs = min(max(_OPERATIONS // len(followed.visits), 1), _MOST_LOGS)
-    parts = [followed.visits[["order", "station", "began", "start", "ended"]][:0]]
+    logs = min(max(_OPERATIONS // len(aligned.visits), 1), _MOST_LOGS)
+    parts = [aligned.visits[["order", "station", "began", "start", "ended"]][:0]]
     for replication, counted in islice(orders.groupby("replication")["order"], logs):
         log = replay.results.log(replication)
         rows = log.operations[log.operations["order"].isin(counted)]

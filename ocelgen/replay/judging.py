@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ocelgen.arrays import Floats
 from ocelgen.errors import InputError
+from ocelgen.history.visits import time_resolution
 from ocelgen.logs.event_log import EventLog
-from ocelgen.mining.timing import time_resolution
-from ocelgen.mining.visits import rounded
 from ocelgen.model.check import Check
-from ocelgen.model.distributions import Floats
-from ocelgen.model.plant import Model
-from ocelgen.replay.following import Followed
+from ocelgen.model.part import rounded
+from ocelgen.plant_model import Model
+from ocelgen.replay.aligned_log import AlignedLog
 from ocelgen.replay.releasing import TooFewOrders, prepared, replay
 from ocelgen.replay.verdict import DEFAULT_TOLERANCE, FEWEST, FEWEST_RUNS, Sample, Verdict, judge
 from ocelgen.replay.wording import in_words, reason
@@ -42,16 +42,16 @@ def check(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Che
     """
     try:
         part = log if since is None else log.between(since=since)
-        followed = prepared(model, part, find_steps=False)
-        replications = _affordable_replications(followed)
-        both = replay(followed, replications, seed=0, workers=None)
+        aligned = prepared(model, part, find_steps=False)
+        replications = _affordable_replications(aligned)
+        both = replay(aligned, replications, seed=0, workers=None)
     except TooFewOrders:
         too_few = "The log holds too few orders from release to completion to replay."
         return Check(verdict="inconclusive", reason=too_few)
     except InputError as error:
         return Check(verdict="not valid", reason=str(error).replace("\n", " "))
     judged = judge_runs(
-        followed, both.real, both.simulated, replications, "cycle-time", DEFAULT_TOLERANCE
+        aligned, both.real, both.simulated, replications, "cycle-time", DEFAULT_TOLERANCE
     )
     mean = judged.verdict.figures[0]
     is_known = math.isfinite(mean.error) and math.isfinite(mean.chance)
@@ -64,7 +64,7 @@ def check(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Che
 
 
 def judge_runs(
-    followed: Followed,
+    aligned: AlignedLog,
     real: pd.DataFrame,
     simulated: pd.DataFrame,
     replications: int,
@@ -83,13 +83,13 @@ def judge_runs(
         for name in counts.index[counts >= FEWEST]
     }
     # A model that is slower by the tolerance finishes its last orders that much later.
-    deadline = followed.visits["ended"].max() + tolerance * real["cycle_time_s"].mean()
+    deadline = aligned.visits["ended"].max() + tolerance * real["cycle_time_s"].mean()
     in_time = simulated["replication"][simulated["completion_s"] <= deadline]
     by_run = np.bincount(in_time, minlength=replications).astype(float)
     finished = Sample(np.array([float(len(real))]), list(by_run[:, None]))
-    resolution = time_resolution(followed.visits)
+    resolution = time_resolution(aligned.visits)
     verdict = judge(sample(real, simulated), by_type, tolerance, resolution, finished)
-    span = (followed.log.last - followed.log.first).total_seconds()
+    span = (aligned.log.last - aligned.log.first).total_seconds()
     name = MEASURES[measure]
     return Judgement(verdict, in_words(verdict, name, span), reason(verdict, name))
 
@@ -111,6 +111,6 @@ def _values(column: Floats, measure: str) -> Floats:
     return column if measure == "cycle-time" else np.diff(np.sort(column))
 
 
-def _affordable_replications(followed: Followed) -> int:
+def _affordable_replications(aligned: AlignedLog) -> int:
     """Fewer for a long log, where each says more and takes longer."""
-    return min(max(_OPERATIONS // len(followed.visits), FEWEST_RUNS), DEFAULT_REPLICATIONS)
+    return min(max(_OPERATIONS // len(aligned.visits), FEWEST_RUNS), DEFAULT_REPLICATIONS)

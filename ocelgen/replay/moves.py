@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from ocelgen.model.plant import Model
-from ocelgen.replay.following import OUTSIDE, Followed
+from ocelgen.plant_model import Model
+from ocelgen.replay.aligned_log import OUTSIDE, AlignedLog
 
 
-def moves(followed: Followed) -> pd.DataFrame:
+def moves(aligned: AlignedLog) -> pd.DataFrame:
     """Every move under a known `rule`: its `order`, when it `left`, and where it `went`.
 
     Without Arrive events, that is only `known` once its next operation starts, which may be never.
     """
-    visits = followed.visits
+    visits = aligned.visits
     tails = visits[visits["last"] & (visits["finished"] | visits["end"].notna())]
     table = pd.DataFrame(
         {
@@ -27,16 +27,16 @@ def moves(followed: Followed) -> pd.DataFrame:
     return table[table["rule"] >= 0]
 
 
-def in_the_same_turn(followed: Followed, orders: pd.DataFrame) -> Model:
+def in_the_same_turn(aligned: AlignedLog, orders: pd.DataFrame) -> Model:
     """The model, with each alternating rule set to begin where the first of `orders` went."""
-    model = followed.model
-    if all(rule.choose != "alternate" for *_, rule in followed.route_rules):
+    model = aligned.model
+    if all(rule.choose != "alternate" for *_, rule in aligned.route_rules):
         return model
-    own = moves(followed)
+    own = moves(aligned)
     own = own[own["order"].isin(orders.index)].sort_values("left", kind="stable")
     routing = {OUTSIDE: list(model.entry)} | {s.name: list(s.routing) for s in model.stations}
     for position, went in own.drop_duplicates("rule")[["rule", "went"]].to_numpy():
-        source, index, rule = followed.route_rules[position]
+        source, index, rule = aligned.route_rules[position]
         targets = [move.to or OUTSIDE for move in rule.next]
         if rule.choose == "alternate" and went in targets:
             turn = targets.index(went)

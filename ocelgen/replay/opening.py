@@ -3,9 +3,10 @@
 import pandas as pd
 
 from ocelgen.logs.event_log import EventLog
-from ocelgen.model.plant import Model
-from ocelgen.model.state import PlantState, Position, Way
-from ocelgen.replay.locating import Locator
+from ocelgen.model.positions import Position, Way
+from ocelgen.model.state import PlantState
+from ocelgen.plant_model import Model
+from ocelgen.replay.alignment import Aligner
 
 # So many visits tell apart the layers of a route that are nearly alike.
 _AHEAD = 100
@@ -16,7 +17,7 @@ def opening_state(model: Model, log: EventLog, visits: pd.DataFrame, since: floa
 
     It is in process there if it had started by then, and otherwise waits.
     """
-    locator, positions = Locator(model), []
+    aligner, positions = Aligner(model), []
     at = log.first + pd.Timedelta(seconds=since) - pd.Timedelta(milliseconds=1)
     rows = visits.groupby("order").head(_AHEAD)
     starts, came = ((rows[name] - since).tolist() for name in ("start", "began"))
@@ -30,7 +31,7 @@ def opening_state(model: Model, log: EventLog, visits: pd.DataFrame, since: floa
     for order, own in rows.groupby("order").indices.items():
         kind = known[order]["order_type"]
         if kind in model.order_types and (
-            place := locator.first_place(kind, [sightings[row] for row in own], left[own[-1]])
+            place := aligner.first_place(kind, [sightings[row] for row in own], left[own[-1]])
         ):
             way = Way(str(place.station), *place[1:])
             name = orders.index[order]

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import cache
 
-from ocelgen.model.plant import Model
 from ocelgen.model.route_graph import RouteGraph
-from ocelgen.replay.locating import Locator, Place
+from ocelgen.plant_model import Model
+from ocelgen.replay.alignment import Aligner, Place
 
 _SURE = 0.999
 
@@ -15,7 +15,7 @@ class Placer:
     """One model's routes, taken as a hidden Markov chain."""
 
     def __init__(self, model: Model) -> None:
-        self._graph, self._locator = RouteGraph(model), Locator(model)
+        self._graph, self._aligner = RouteGraph(model), Aligner(model)
         self._anywhere, self._moves = cache(self._visited), cache(self._ways_on)
 
     def first_sure_step(self, kind: str, seen: Sequence[Collection[str]]) -> tuple[int, int] | None:
@@ -51,7 +51,7 @@ class Placer:
         return len(beliefs) - 1, place.step
 
     def _ways_on(self, kind: str, place: Place) -> list[tuple[Place, float]]:
-        onward = self._locator.onward(kind, place)
+        onward = self._aligner.onward(kind, place)
         return [(to, share) for to, share in zip(onward.places, onward.chances, strict=True) if to]
 
     def _visited(self, kind: str) -> dict[str | None, dict[Place, float]]:

@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ocelgen.arrays import Floats, quantile_of
 from ocelgen.errors import InputError
-from ocelgen.mining.visits import quantile_of
 from ocelgen.model.check import Outcome
-from ocelgen.model.distributions import Floats
 
 DEFAULT_TOLERANCE = 0.1
 #: Fewer values than this give no verdict, for a log or for an order type.

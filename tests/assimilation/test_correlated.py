@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 from assimilation import validate
-from assimilation.correlated import correlated_run, whole_ranks, with_logged_times
-from assimilation.shifts import shift_clock
-from assimilation.work import operations_worked
+from assimilation.validation.correlated import correlated_run, whole_ranks, with_logged_times
 from ocelgen import read_log, simulate
-from ocelgen.replay.following import follow
+from ocelgen.history.shifts import shift_clock
+from ocelgen.replay.aligned_log import align_log
 from ocelgen.replay.releasing import whole_orders
+from ocelgen.replay.work import operations_worked
 from stories import MONDAY, log_of, model_of, station
 from twin_testbeds.closed_line import run_closed_line
 from twin_testbeds.queues import departures
@@ -38,9 +38,9 @@ def log():
 
 
 def test_a_trace_driven_run_repeats_the_log_whatever_the_model_s_times(log):
-    followed = follow(line(exponential(1), exponential(500)), log)
-    worked, (orders, _) = operations_worked(followed), whole_orders(followed)
-    traced = followed._replace(model=with_logged_times(followed, worked))
+    aligned = align_log(line(exponential(1), exponential(500)), log)
+    worked, (orders, _) = operations_worked(aligned), whole_orders(aligned)
+    traced = aligned._replace(model=with_logged_times(aligned, worked))
     run = correlated_run(traced, orders, whole_ranks(worked), seed=0)
     assert run["cycle_time_s"].to_numpy() == pytest.approx(orders["cycle_time_s"], abs=0.01)
 
@@ -48,9 +48,9 @@ def test_a_trace_driven_run_repeats_the_log_whatever_the_model_s_times(log):
 def test_a_quasi_trace_driven_run_has_the_log_s_ranks_and_the_model_s_distribution():
     log = log_of((f"o{n}", "M", 1000 * n, 1000 * n + time) for n, time in enumerate([7, 5, 9, 6]))
     model = model_of(station("M", 0, times=exponential(10)), order_types={"default": {}})
-    followed = follow(model, log)
-    ranked = whole_ranks(operations_worked(followed))
-    run = correlated_run(followed, whole_orders(followed)[0], ranked, seed=0)
+    aligned = align_log(model, log)
+    ranked = whole_ranks(operations_worked(aligned))
+    run = correlated_run(aligned, whole_orders(aligned)[0], ranked, seed=0)
     expected = stats.expon.ppf([5 / 8, 1 / 8, 7 / 8, 3 / 8], scale=10)
     assert run["cycle_time_s"].to_numpy() == pytest.approx(expected)
 
@@ -89,7 +89,7 @@ def test_time_spent_blocked_is_not_work():
     times = [{"duration": {"family": "triangular", "min_s": 3, "max_s": 8, "mode_s": 5}}]
     first = station("Station 1", 0, "Station 2", times=times)
     model = model_of(first, station("Station 2", 11, buffer=8), order_types={"default": {}})
-    worked = operations_worked(follow(model, read_log(run_closed_line(3000, 0, (0, 3000)))))
+    worked = operations_worked(align_log(model, read_log(run_closed_line(3000, 0, (0, 3000)))))
     own = worked[worked["resource"] == "Station 1"]
     assert (own["end"] - own["start"]).mean() > 10
     assert own["work"].mean() == pytest.approx(16 / 3, abs=0.25)
@@ -100,7 +100,7 @@ def test_steps_are_followed_through_rework():
     times = [{"from_step": 2, "duration": {"family": "constant", "value_s": 99}}, *exponential(1)]
     stations = station("M1", 0, "M2", times=times), station("M2", 5, routing=back)
     model = model_of(*stations, releases={"gap": {"family": "constant", "value_s": 100}})
-    visits = follow(model, simulate(model, count=50, replications=1).log()).visits
+    visits = align_log(model, simulate(model, count=50, replications=1).log()).visits
     assert visits["step"].max() > 2
     assert set(visits["timed_by"][visits["station"] == "M1"]) == {1}
 

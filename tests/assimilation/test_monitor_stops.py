@@ -8,12 +8,12 @@ import pytest
 
 from assimilation import monitor
 from assimilation.monitoring import calibration
-from assimilation.monitoring.signals import Checks
-from assimilation.monitoring.silence import silence_signals
-from assimilation.monitoring.stops import longest_holds
 from ocelgen import read_log, simulate
+from ocelgen.drift.against_model.capacity_loss import silence_signals
+from ocelgen.drift.against_model.signals import Checks
+from ocelgen.drift.against_model.stop_lengths import longest_holds
 from ocelgen.logs.writing import as_table
-from ocelgen.replay.following import follow
+from ocelgen.replay.aligned_log import align_log
 from stories import MONDAY, constant, log_of, model_of, station
 
 HOUR = 3600
@@ -103,9 +103,9 @@ def test_orders_that_make_no_batch_or_wait_for_their_own_tool_are_no_work():
     dedicated = tools(gap=400, dedicated=[{}], routing=again)
     for model in (batches, dedicated):
         limits = calibration.Limits(0.9, {})
-        followed = follow(model, log_from(model, 100))
+        aligned = align_log(model, log_from(model, 100))
         checks = Checks(np.arange(0, 40_000, 300.0), HOUR)
-        assert max(limits.strength(s).max() for s in silence_signals(followed, checks)) == 0
+        assert max(limits.strength(s).max() for s in silence_signals(aligned, checks)) == 0
 
 
 def layers(slow=1.0):
@@ -129,7 +129,7 @@ def layers(slow=1.0):
 def test_orders_under_way_in_a_cut_log_are_placed_and_their_times_count():
     since = MONDAY + pd.Timedelta(hours=4)
     log = log_from(layers(), 48).between(since=since)
-    visits = follow(layers(), log).visits.query("station == 'etch'")
+    visits = align_log(layers(), log).visits.query("station == 'etch'")
     assert not visits["released"].any()
     by_step = (visits["end"] - visits["start"]).groupby(visits["model_step"]).mean()
     assert by_step.to_dict() == pytest.approx({4: 60, 6: 100}, rel=0.05)
@@ -142,5 +142,5 @@ def test_an_order_that_repeats_a_step_is_back_on_its_route_afterwards():
     table = as_table(log_from(layers(), 1), "operations")
     extra = table[table["resource"] == "etch"].iloc[[1]]
     extra = extra.assign(start=extra["end"], end=extra["end"])
-    steps = follow(layers(), read_log(pd.concat([table, extra]))).visits["model_step"]
+    steps = align_log(layers(), read_log(pd.concat([table, extra]))).visits["model_step"]
     assert steps.tolist()[-6:] == [4, 4, 5, 6, 7, 8]

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from assimilation import Assimilator, assimilate
-from assimilation.differences import differences, digest, in_brief
 from assimilation.sampling.observations import cycle_times_of, releases_of
 from assimilation.sampling.settings import usual_period
 from ocelgen import InputError, load_model, read_log, simulate
+from ocelgen.drift.between_models.differences import differences, digest, in_brief
 from ocelgen.mining.pipeline import mine
 from stories import MONDAY, constant, log_of, model_of, slow_cure, station
 from twin_testbeds import Change, Plant, Station, run

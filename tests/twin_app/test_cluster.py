@@ -11,7 +11,7 @@ import pytest
 from distributed import Client
 
 import ocelgen
-from ocelgen.model import cluster
+from ocelgen.runs import cluster
 from petri_sim import watching
 from twin_app.studies import repair
 

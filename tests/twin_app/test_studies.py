@@ -23,8 +23,8 @@ from twin_app.studies import (
     verdict_trials,
     whatif_trials,
 )
-from twin_app.studies.queue_net import QueueNet
-from twin_app.studies.true_models import true_model
+from twin_app.studies.support.queue_net import QueueNet
+from twin_app.studies.support.true_models import true_model
 from twin_testbeds import BEHAVIOURS, random_plant, run
 from twin_testbeds.queues import departures
 

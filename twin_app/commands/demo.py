@@ -30,7 +30,7 @@ def demo(
     if live:
         return _live(output, as_json)
     with working("Running the fab, mining it, and validating the model"):
-        from ocelgen.model import tables
+        from ocelgen.views import tables
         from twin_app import scores
         from twin_app.demo import run_demo
 

@@ -41,7 +41,7 @@ def generate(
         from ocelgen.files import write_text
         from ocelgen.generating import checked
         from ocelgen.mining.pipeline import mine
-        from ocelgen.model import tables
+        from ocelgen.views import tables
 
         log = read()
         check_outputs(output, report, inputs=[log.reading.source, states])

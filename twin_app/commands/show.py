@@ -16,7 +16,7 @@ def show(model_file: ModelFile, as_json: AsJson = False) -> None:
     summary = model.summary()
     if as_json:
         return print_json(summary)
-    from ocelgen.model import tables
+    from ocelgen.views import tables
 
     print_table(tables.stations(model))
     print(f"Order types: {listing(f'{n} ({s:.0%})' for n, s in summary['order_types'].items())}")

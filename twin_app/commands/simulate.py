@@ -62,7 +62,7 @@ def simulate(
         import ocelgen
         from ocelgen.files import write_text
         from ocelgen.logs.writing import check_format, write_table
-        from ocelgen.model import tables
+        from ocelgen.views import tables
 
         check_outputs(output, simulated_log, report, inputs=[model_file, orders])
         if output:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
-from ocelgen.logs.date_text import split_dates
-from ocelgen.logs.time_columns import MICROSECONDS
+from ocelgen.logs.dates.date_text import split_dates
+from ocelgen.logs.dates.time_columns import MICROSECONDS
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _YEARS = range(1970, 2200)

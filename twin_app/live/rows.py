@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from ocelgen.errors import InputError, listing, suggest
 from ocelgen.logs.cells import BLANKS
-from ocelgen.logs.columns import ARRIVE, PRODUCE, ROUTE, WEAK, event_classes, name_rank, plain
+from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, ROUTE, WEAK, event_classes, name_rank, plain
 from twin_app.live.row_times import TimeReader
 
 _OPERATION = {"arrive": ARRIVE, "start": PRODUCE, "end": ROUTE}

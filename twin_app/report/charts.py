@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from plotly.graph_objects import Bar, Figure, Scatter
 
 from ocelgen.durations import unit_for
-from ocelgen.mining.families import Fit, cumulative
+from ocelgen.stats.fitting import Fit, cumulative
 
 REAL, MODEL, FAINT = "#7b93ab", "#c2410c", "#aab5c0"
 _MOST_POINTS = 500

@@ -2,7 +2,7 @@
 
 from ocelgen.mining.evidence import BEHAVIOURS
 from ocelgen.mining.pipeline import Mined
-from ocelgen.model.pictures import as_svg, captions_of, flow_graph
+from ocelgen.views.pictures import as_svg, captions_of, flow_graph
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from plotly.graph_objects import Bar, Figure
 
 from ocelgen import Results
-from ocelgen.model import tables
+from ocelgen.views import tables
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 

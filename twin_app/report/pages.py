@@ -5,7 +5,7 @@ from pathlib import Path
 from assimilation import Validation, validate
 from ocelgen import EventLog, InputError, Model, Results
 from ocelgen.mining.pipeline import Mined
-from ocelgen.model import tables
+from ocelgen.views import tables
 from twin_app.report import evidence, fit, html, kpis, structure, waiting
 from twin_app.report.html import Html
 from twin_app.report.waiting import is_large, on_demand

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ocelgen import Model
-from ocelgen.model import tables
-from ocelgen.model.net import build_net
-from ocelgen.model.pictures import as_svg, net_graph
 from ocelgen.model.rules import RouteRule
+from ocelgen.net import build_net
+from ocelgen.views import tables
+from ocelgen.views.pictures import as_svg, net_graph
 from twin_app.report import html
 from twin_app.report.html import Html
 

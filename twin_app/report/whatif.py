@@ -13,7 +13,7 @@ from assimilation.whatif.measures import KPIS
 from assimilation.whatif.reading import dotted
 from assimilation.whatif.scenarios import AS_IS
 from ocelgen.durations import format_duration
-from ocelgen.model.tables import Rows
+from ocelgen.views.tables import Rows
 from twin_app import rankings
 from twin_app.report import charts, html, kpis
 

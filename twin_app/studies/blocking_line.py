@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from petri_sim import Exponential, Normal
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.queue_net import QueueNet
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.queue_net import QueueNet
 from twin_testbeds.queues import departures
 from twin_validators import ranks, spectral
 

@@ -11,12 +11,12 @@ from assimilation import synchronise
 from ocelgen import simulate
 from twin_app.report import charts
 from twin_app.report.samples import scores_by_age
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
-from twin_app.studies.twin_runs import (
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
+from twin_app.studies.support.twin_runs import (
     FITNESSES,
     METHODS,
-    Followed,
+    AlignedLog,
     Reality,
     capacity,
     day_of,
@@ -87,7 +87,7 @@ def run(seed: int) -> Findings:
     return Findings(title, table, text, {"rows": data.to_dict("records")}, data, figures)
 
 
-def _if_never_repaired(followed: Followed, real: Reality) -> Figure:
+def _if_never_repaired(followed: AlignedLog, real: Reality) -> Figure:
     time = next(time for time in followed.models if day_of(time) >= BREAKDOWN + 3)
     model, orders = followed.models[time], real.orders[["order", "order_type", "release"]]
     results = simulate(model, orders, state=synchronise(model, real.log, time), replications=1)

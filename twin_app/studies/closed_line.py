@@ -9,9 +9,9 @@ from plotly.graph_objects import Figure
 from assimilation import monitor
 from ocelgen import generate, read_log
 from twin_app.report import charts
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds.closed_line import DEGRADED, run_closed_line
 
 _RUNS = 5

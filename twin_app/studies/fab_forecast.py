@@ -8,9 +8,9 @@ import pandas as pd
 
 from assimilation import predict
 from ocelgen import read_log
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds import FAB, Change
 from twin_testbeds import run as run_plant
 from twin_testbeds._plant import START

@@ -9,8 +9,8 @@ from scipy import stats
 import twin_testbeds
 from ocelgen import generate, read_log, simulate
 from twin_app.report import charts
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds import FAB
 from twin_validators import ks_p, r2
 

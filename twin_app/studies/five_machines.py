@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from assimilation import Controller
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds._plant import START
 from twin_testbeds.five_machines import CHANGE, FAST, MEANS, FiveMachineLine
 

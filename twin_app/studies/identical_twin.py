@@ -8,9 +8,9 @@ import pandas as pd
 from plotly.graph_objects import Figure
 
 from twin_app.report.samples import scores_by_age
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
-from twin_app.studies.twin_runs import (
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
+from twin_app.studies.support.twin_runs import (
     DAY,
     FITNESSES,
     METHODS,

@@ -11,8 +11,8 @@ import twin_testbeds
 from assimilation import what_if
 from ocelgen import EventLog, generate, read_log, simulate
 from twin_app.report import charts
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds import START, Plant, random_plant
 from twin_testbeds.queues import departures
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 from petri_sim import Exponential, Normal
 from twin_app.report import charts
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.queue_net import Floats, QueueNet
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.queue_net import Floats, QueueNet
 from twin_testbeds.queues import departures
 from twin_validators import ks_p, ranks, spectral
 

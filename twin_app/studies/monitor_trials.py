@@ -11,9 +11,9 @@ from assimilation import monitor
 from ocelgen import EventLog, generate, read_log
 from ocelgen.logs.writing import as_table
 from twin_app.report import charts
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds import BEHAVIOURS, FAB, Plant, random_plant
 from twin_testbeds.changing import run_changing
 

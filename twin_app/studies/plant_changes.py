@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 from plotly.graph_objects import Scatter
 
-from assimilation.differences import digest
 from ocelgen import Model
+from ocelgen.drift.between_models.differences import digest
 from twin_app.report import charts
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
-from twin_app.studies.twin_runs import (
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
+from twin_app.studies.support.twin_runs import (
     capacity,
     follow,
     hours,

@@ -8,9 +8,9 @@ import pandas as pd
 from assimilation import what_if
 from assimilation.whatif.scenarios import AS_IS
 from ocelgen import generate, read_log
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds.closed_line import run_closed_line
 
 _RUNS = 10

@@ -9,9 +9,9 @@ import pandas as pd
 
 from petri_sim import Gamma
 from twin_app.scores import LABELS
-from twin_app.studies.curves import curves
-from twin_app.studies.findings import Findings
-from twin_app.studies.queue_net import Floats, QueueNet
+from twin_app.studies.support.curves import curves
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.queue_net import Floats, QueueNet
 from twin_testbeds.queues import departures
 from twin_validators import SCORES, ranks
 

@@ -16,9 +16,9 @@ from ocelgen.model.distributions import Exponential
 from ocelgen.model.stations import Interruptions
 from ocelgen.replay.judging import check
 from twin_app.report import charts
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
-from twin_app.studies.true_models import true_model
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
+from twin_app.studies.support.true_models import true_model
 from twin_testbeds import BEHAVIOURS, FAB, Plant, random_plant
 
 # Each plant gives logs of these lengths, so many of each.

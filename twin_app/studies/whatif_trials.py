@@ -12,8 +12,8 @@ from assimilation import what_if
 from assimilation.whatif.scenarios import AS_IS
 from ocelgen import generate, read_log
 from twin_app.report import charts
-from twin_app.studies.findings import Findings
-from twin_app.studies.trials import rows_of
+from twin_app.studies.support.findings import Findings
+from twin_app.studies.support.trials import rows_of
 from twin_testbeds import BEHAVIOURS, FAB, Plant, Station, random_plant
 
 _MINED, _RELEASED, _RERUNS = 2000, 600, 20

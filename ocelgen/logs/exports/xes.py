@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ocelgen.logs.columns import ARRIVE, PRODUCE, ROUTE
 from ocelgen.logs.exports.values import records, value_types
 from ocelgen.logs.formats.xes import LIFECYCLE, NAME, RESOURCE
+from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, ROUTE
 
 _TRANSITIONS = {ARRIVE: "schedule", PRODUCE: "start", ROUTE: "complete"}
 _KEYS = {"timestamp": "time:timestamp", "resource": RESOURCE, "event": LIFECYCLE}

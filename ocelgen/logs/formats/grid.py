@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ocelgen.errors import InputError, listing, suggest
-from ocelgen.logs.columns import name_rank, plain
 from ocelgen.logs.table import ReadOptions, Table
+from ocelgen.logs.vocabulary import name_rank, plain
 
 #: How far down the headings may be.
 TOP_ROWS = 50

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ocelgen.errors import InputError, listing, suggest
 from ocelgen.logs.cells import as_text, listed
-from ocelgen.logs.columns import WEAK, name_rank, plain
 from ocelgen.logs.limits import check_rows
 from ocelgen.logs.table import ReadOptions, Table
+from ocelgen.logs.vocabulary import WEAK, name_rank, plain
 
 _TYPE_COLUMN = "ocel:type:"
 

@@ -30,7 +30,7 @@ from ocelgen.logs.formats.markup import read_xml
 from ocelgen.logs.formats.parquet import PARQUET, read_parquet, read_period
 from ocelgen.logs.formats.spreadsheet import read_spreadsheet
 from ocelgen.logs.limits import check_rows, check_size
-from ocelgen.logs.reshaping import join_dates_and_clocks
+from ocelgen.logs.meaning.reshaping import join_dates_and_clocks
 from ocelgen.logs.table import Notes, ReadOptions, Table
 from ocelgen.logs.times import Time
 

@@ -14,12 +14,12 @@ import pyarrow.parquet
 
 from ocelgen.errors import InputError
 from ocelgen.logs.cells import tidy
-from ocelgen.logs.choosing import choose_log_columns
-from ocelgen.logs.columns import ARRIVE, PRODUCE, event_classes
 from ocelgen.logs.event_log import TIME_COLUMNS
 from ocelgen.logs.limits import check_rows, check_size
+from ocelgen.logs.meaning.choosing import choose_log_columns
 from ocelgen.logs.table import ReadOptions, Table
 from ocelgen.logs.times import Time, parse_time
+from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, event_classes
 
 PARQUET = b"PAR1"
 _PIECE = 2**17

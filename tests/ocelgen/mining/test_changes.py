@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from ocelgen import generate, read_log, simulate
-from ocelgen.mining.changes.points import lapse, last_shift, last_switch
 from ocelgen.mining.pipeline import mine
+from ocelgen.stats.change_points import lapse, last_shift, last_switch
 from stories import MONDAY, routes_in, without_arrivals
 from twin_testbeds import Change, Plant, Station, random_plant, run
 

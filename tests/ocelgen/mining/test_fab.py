@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from ocelgen import generate, read_log, simulate
+from ocelgen.history.visits import to_visits
 from ocelgen.mining.pipeline import mine
-from ocelgen.mining.stations import find_stations
-from ocelgen.mining.visits import to_visits
+from ocelgen.mining.prepare.stations import find_stations
 from stories import routes_in, shape_of, without_arrivals
 from twin_testbeds import FAB, run
 

@@ -9,9 +9,9 @@ import pytest
 from assimilation import assimilate, synchronise
 from ocelgen import generate, read_log, simulate
 from ocelgen.logs.writing import as_table
-from ocelgen.mining.alignment import Trace
-from ocelgen.mining.consensus import common_route
 from ocelgen.mining.pipeline import mine
+from ocelgen.mining.prepare.consensus import common_route
+from ocelgen.mining.prepare.route_matching import Trace
 from ocelgen.model.route_graph import RouteGraph
 from stories import MONDAY, log_of, model_of, station
 

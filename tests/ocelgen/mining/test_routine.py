@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from ocelgen import simulate
-from ocelgen.mining.calendars import find_calendars
-from ocelgen.mining.changes.routes import follow_routes
-from ocelgen.mining.changes.times import follow_times
-from ocelgen.mining.changes.waiting import work_waiting
-from ocelgen.mining.clock import Clock
+from ocelgen.drift.in_log.routes import follow_routes
+from ocelgen.drift.in_log.times import follow_times
+from ocelgen.history.clock import Clock
+from ocelgen.history.station_history import work_waiting
 from ocelgen.mining.pipeline import mine
+from ocelgen.mining.waiting.calendars import find_calendars
 from stories import MONDAY, log_of, model_of, orders_at, station
 
 TOOLS, RUNS, STEPS = 30, 400, 20

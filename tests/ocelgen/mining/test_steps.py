@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ocelgen import generate, simulate
-from ocelgen.mining.families import fit_as_paper, fit_best
 from ocelgen.mining.pipeline import mine
+from ocelgen.stats.fitting import fit_as_paper, fit_best
 from stories import log_of, model_of, routes_in, shape_of, station, without_arrivals
 
 SPREAD = [{"duration": {"family": "gamma", "mean_s": 150, "sd_s": 60}}]

@@ -6,8 +6,8 @@ import pytest
 
 from ocelgen import InputError, simulate
 from ocelgen.model.calendar import calendar_of, windows_of
-from ocelgen.model.experiment import Experiment
-from ocelgen.model.net.plant_net import Given
+from ocelgen.net.plant_net import Given
+from ocelgen.runs.experiment import Experiment
 from stories import MONDAY, constant, model_of, orders_at, station, story
 
 HOUR = 3600

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ocelgen import InputError, simulate
-from ocelgen.model.kpis.measures import STATES
+from ocelgen.runs.kpis.measures import STATES
 from random_plants import random_plant
 from stories import constant, model_of, orders_at, station
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ocelgen import InputError, simulate
-from ocelgen.model import running
+from ocelgen.runs import running
 from stories import MONDAY, constant, model_of, orders_at, station, story
 
 POISSON = {"gap": {"family": "exponential", "mean_s": 100}}

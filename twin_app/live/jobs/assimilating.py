@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from assimilation import Assimilator, Step
-from assimilation.differences import in_brief
 from assimilation.sampling.settings import history_for
 from ocelgen import InputError, Model
+from ocelgen.drift.between_models.differences import in_brief
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert_new, set_properties
 from twin_app.live.store.events import Head, new_events, recent_events, stays

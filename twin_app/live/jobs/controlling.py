@@ -7,8 +7,8 @@ import pandas as pd
 
 from assimilation import Controller, Decision
 from assimilation.control.paths import Paths
-from ocelgen.logs.columns import ARRIVE, OTHER, PRODUCE, ROUTE
-from ocelgen.replay.locating import Locator
+from ocelgen.logs.vocabulary import ARRIVE, OTHER, PRODUCE, ROUTE
+from ocelgen.replay.alignment import Aligner
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.settings import Settings
 from twin_app.live.store.database import Store, insert, micros, set_properties
@@ -87,7 +87,7 @@ class Controlling(Job):
         if (latest := self.store.value("SELECT max(id) FROM models")) is None:
             return bool(self.store.property("skipped"))
         if self._branches[0] != latest and (current := current_model(self.store)):
-            self._branches = current.id, Paths(Locator(current.model)).exist()
+            self._branches = current.id, Paths(Aligner(current.model)).exist()
         return not self._branches[1]
 
     def _is_decided(self, decision: Decision) -> bool:

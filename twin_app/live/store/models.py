@@ -6,9 +6,9 @@ import sqlite3
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from assimilation.differences import differences, digest, in_brief
 from ocelgen import Model
-from ocelgen.model.caveats import delay_caveats
+from ocelgen.drift.between_models.differences import differences, digest, in_brief
+from ocelgen.runs.caveats import delay_caveats
 from twin_app.live.store.database import Reader, insert
 
 _DOUBTS = {

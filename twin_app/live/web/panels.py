@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from assimilation.differences import in_brief
+from ocelgen.drift.between_models.differences import in_brief
 from ocelgen.durations import format_duration
-from ocelgen.model.exports.drawings import flow_picture
-from ocelgen.model.pictures import as_svg
+from ocelgen.views.drawings import flow_picture
+from ocelgen.views.pictures import as_svg
 from twin_app.live.store.history import history, latest_state
 from twin_app.live.store.models import parsed
 from twin_app.live.twin import Twin

@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 from ocelgen import export
-from ocelgen.model.exports.omissions import omissions
+from ocelgen.exports.omissions import omissions
 from stories import constant, model_of, station
 
 

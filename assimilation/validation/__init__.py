@@ -1,0 +1,1 @@
+"""Whether a model gives the cycle times of a log."""

@@ -1,0 +1,1 @@
+"""Finds what has changed in a plant. Every detector reports a `Change`."""

@@ -1,0 +1,1 @@
+"""Changes from one model of a plant to another."""

@@ -1,0 +1,1 @@
+"""Changes within one log: its latest part against what came before."""

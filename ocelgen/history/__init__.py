@@ -1,0 +1,1 @@
+"""A log as tables of seconds: the visits of orders, and what each station was doing."""

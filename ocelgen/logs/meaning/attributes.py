@@ -1,0 +1,112 @@
+"""Which attributes belong to an order, and one spelling for each name."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from ocelgen.errors import listing
+from ocelgen.logs.cells import BLANKS
+from ocelgen.logs.event_log import OPERATION_COLUMNS
+from ocelgen.logs.table import Notes
+from ocelgen.logs.vocabulary import plain
+
+_OF_ORDER = ("order_type", "priority", "due")
+_OF_ROW = (*OPERATION_COLUMNS, "timestamp", "event", "instance", "row")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_SLIPS = "case, spaces or a final point"
+
+
+def order_attributes(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The first value of each order's fields, and of the columns that never change within one."""
+    by_order = rows.groupby("order", observed=False)
+    order = rows["order"].cat.codes.to_numpy()
+    orders = pd.DataFrame(index=rows["order"].cat.categories)
+    others = sorted(rows.columns.difference([*_OF_ROW, *_OF_ORDER]))
+    for name in [*(each for each in _OF_ORDER if each in rows), *others]:
+        values = rows[name]
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            codes = values.cat.codes.where(values.notna()).groupby(order).first()
+            codes = codes.reindex(range(len(orders))).fillna(-1).astype(int)
+            first = pd.Series(pd.Categorical.from_codes(codes, dtype=values.dtype))
+        else:
+            first = by_order[name].first()
+        filled = values.notna().to_numpy()
+        changed = filled & (values.array != first.array.take(order))
+        if name in _OF_ORDER:
+            what = f'with more than one "{name}": the first counts'
+            notes.count(len(set(order[changed])), "order", what)
+        else:
+            # A remark on one row of a few orders is constant within them, but is about that row.
+            known = first.notna().to_numpy()
+            if changed.any() or max(known.mean(), filled.sum() / max(1, known[order].sum())) < 0.9:
+                continue
+        orders[name] = first.array
+    return orders
+
+
+def add_order_table(orders: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """`orders`, with what a cross-reference table says of them taking precedence."""
+    table = unify_spellings(table.dropna(subset="order"), notes).drop_duplicates()
+    if "order_type" not in table and "order_type" not in orders:
+        notes.warnings.append("Neither the log nor the order table has a column of order types.")
+    again = table["order"].duplicated()
+    notes.count(again.sum(), "row", "of the order table left out: the order has an earlier row")
+    table = table[~again].set_index(table["order"][~again].astype("str")).drop(columns="order")
+    notes.count((~orders.index.isin(table.index)).sum(), "order", "missing from the order table")
+    spellings = {plain(name): name for name in orders if name not in table}
+    known = table.reindex(orders.index)
+    known.columns = [spellings.pop(plain(name), name) for name in known]
+    for name in known:
+        values = known[name]
+        if name in orders and values.hasnans:
+            values = values.astype(object).fillna(orders[name].astype(object)).infer_objects()
+        orders[name] = values
+    return orders
+
+
+def plain_types(frame: pd.DataFrame, names: pd.Index, text: str) -> pd.DataFrame:
+    """Give columns the type that they would have in any file: whole numbers, or `text`."""
+    for name in names:
+        values = frame[name]
+        if values.dtype.kind == "f" and (values.abs() < 2**53).all() and not (values % 1).any():
+            frame[name] = values.astype("int64")
+        elif isinstance(values.dtype, pd.CategoricalDtype):
+            frame[name] = values.cat.remove_unused_categories().astype(text)
+    return frame
+
+
+def spelling(names: pd.Index) -> pd.Index:
+    """What names share that differ only in case, spaces, a final point or full-width letters."""
+    keys = names.astype("str")
+    if not keys.str.isascii().all():
+        keys = keys.str.translate(_FULL_WIDTH).str.normalize("NFC").str.casefold()
+    return keys.str.lower().str.replace(r"\s+", " ", regex=True).str.removesuffix(".")
+
+
+def respelt(names: pd.Series, known: Collection[str]) -> pd.Series:
+    """Each name as it is among the `known` ones, where it is one of them in another spelling."""
+    usual = dict(zip(spelling(pd.Index(list(known))), known, strict=True))
+    own = pd.Index(names.dropna().unique()).difference(list(known))
+    found = {name: usual[key] for name, key in zip(own, spelling(own), strict=True) if key in usual}
+    return names.replace(found)
+
+
+def unify_spellings(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Join names that differ only as `spelling` allows, under the commonest. Orders stay apart."""
+    for name in rows.columns.intersection(["order", "resource", "order_type", "operation"]):
+        names = rows[name].cat.categories
+        keys = spelling(names)
+        if len(blank := names[keys.isin(BLANKS)]):
+            notes.guesses.append(f'The {name} "{blank[0]}" is a name, not an empty cell.')
+        if keys.is_unique:
+            continue
+        alike = listing(f'"{each}"' for each in names[keys == keys[keys.duplicated()][0]])
+        if name == "order":
+            what = f"named like another but for {_SLIPS} ({alike}), kept apart"
+            notes.count(keys.duplicated().sum(), "order", what)
+            continue
+        tally = rows[name].value_counts(sort=False).set_axis(names)
+        usual = pd.Categorical(tally.groupby(keys).transform("idxmax").astype("str"))
+        rows[name] = usual.take(rows[name].cat.codes.to_numpy(), allow_fill=True)
+        notes.guesses.append(f"Names that differ only in {_SLIPS} are one {name}: {alike}.")
+    return rows

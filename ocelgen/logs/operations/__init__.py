@@ -1,0 +1,1 @@
+"""From rows of events to one row for each operation."""

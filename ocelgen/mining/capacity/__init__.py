@@ -1,0 +1,1 @@
+"""Step 5: how orders share a resource: at once, in batches, or each keeping to its own."""

@@ -1,0 +1,1 @@
+"""When resources were not working: breakdowns, maintenance, interruptions and shutdowns."""

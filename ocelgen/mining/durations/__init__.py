@@ -1,0 +1,1 @@
+"""Step 4: processing times, and the gaps between releases."""

@@ -1,0 +1,1 @@
+"""The decisions that a plant makes: which order goes next, and on which machine."""

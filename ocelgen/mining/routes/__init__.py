@@ -1,0 +1,1 @@
+"""Steps 3 and 6: the flow between stations, and the rules at its decision points."""

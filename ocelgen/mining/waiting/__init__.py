@@ -1,0 +1,1 @@
+"""Why work started later than it could have: shifts, setups, blocking and travel."""

@@ -1,0 +1,173 @@
+"""The model of a plant. These classes are the model file; ``docs/model.md`` describes it."""
+
+from collections import Counter
+from datetime import datetime
+from typing import Annotated, Any, Literal, TypeVar
+
+import pandas as pd
+from pydantic import Field
+
+from ocelgen.durations import DAY
+from ocelgen.files import PathLike, write_text
+from ocelgen.logs.times import parse_time, zone_named
+from ocelgen.model.calendar import Calendar, share_open
+from ocelgen.model.check import Check
+from ocelgen.model.layout import dump_json
+from ocelgen.model.orders import OrderType, Releases
+from ocelgen.model.part import Name, Part
+from ocelgen.model.stations import Resource, RouteRules, Station
+
+FORMAT, VERSION = "ocelgen-model", 1
+
+
+class ModelData(Part):
+    """All that a model file says, and what can be read off it.
+
+    Users hold its subclass `ocelgen.Model`, which is checked as a whole and can build its net.
+    """
+
+    format: Literal["ocelgen-model"] = "ocelgen-model"
+    version: Literal[1] = 1
+    start: datetime = datetime(2000, 1, 3)
+    """When a simulation starts, unless it is told otherwise."""
+    timezone: str | None = None
+    """The plant's zone, such as Europe/Rome or +02:00."""
+    notes: list[str] = []
+    """What mining dropped or doubts. Not used by simulations."""
+    check: Check | None = None
+    """How well it fitted the log that it was mined from."""
+    order_types: Annotated[dict[Name, OrderType], Field(min_length=1)]
+    releases: Releases = Releases()
+    entry: RouteRules
+    """Where a released order goes first."""
+    calendars: dict[Name, Calendar] = {}
+    """Weekly shifts, such as "Mon-Fri 07:00-18:00", in the plant's local time."""
+    resources: dict[Name, Resource] = {}
+    """Settings of the resources that do not have the default ones."""
+    stations: Annotated[list[Station], Field(min_length=1)]
+
+    def resource(self, name: str) -> Resource:
+        """The settings of a resource."""
+        return self.resources.get(name) or _DEFAULT_RESOURCE
+
+    def capacity(self, station: Station) -> int:
+        """Operations that a station runs at once, a batch counting as one."""
+        return sum(self.resource(name).slots for name in station.resources)
+
+    def working_capacity(self, station: Station) -> int:
+        """Its capacity without the resources that have stopped for good."""
+        resources = map(self.resource, station.resources)
+        return sum(each.slots for each in resources if all(stop.until for stop in each.stops))
+
+    def operations(self) -> list[str]:
+        """The operations that its moves name."""
+        return sorted({operation for operation, _ in self._operations_and_stations()})
+
+    def station_of_operations(self) -> dict[str, str]:
+        """For each operation that only one station does, that station."""
+        pairs = self._operations_and_stations()
+        stations = Counter(operation for operation, _ in pairs)
+        return {operation: to for operation, to in pairs if to and stations[operation] == 1}
+
+    def _operations_and_stations(self) -> set[tuple[str, str | None]]:
+        rules = [*self.entry, *(rule for station in self.stations for rule in station.routing)]
+        return {(move.operation, move.to) for rule in rules for move in rule.next if move.operation}
+
+    def needs(self) -> dict[str, str]:
+        """The order attributes that its stations use, `due` among them, each with one that does."""
+        return {field: station.name for station in self.stations for field in station.needs()}
+
+    def attributes(self) -> dict[str, list[str]]:
+        """Each order attribute that it draws or uses, with its texts; none if it is a number."""
+        texts: dict[str, set[str]] = {field: set() for field in self.needs() if field != "due"}
+        for kind in self.order_types.values():
+            for field, attribute in kind.attributes.items():
+                texts.setdefault(field, set()).update(
+                    v for v in attribute.values if isinstance(v, str)
+                )
+        return {field: sorted(values) for field, values in texts.items()}
+
+    def releases_per_day(self) -> float | None:
+        """The mean rate of its own releases, if a gap sets one."""
+        gap, calendar = self.releases.gap, self.releases.calendar
+        if gap is None or gap.mean == 0:
+            return None
+        return DAY / gap.mean * (share_open(self.calendars[calendar]) if calendar else 1)
+
+    def has_shifts(self) -> bool:
+        """Whether anything in it keeps to a weekly calendar that is not always open."""
+        used = {self.releases.calendar, *(each.calendar for each in self.resources.values())}
+        return any(share_open(self.calendars[name]) < 1 - 1e-6 for name in used if name)
+
+    def is_estimated(self) -> bool:
+        """Whether any parameter rests on `observations`. If not, all are taken as exact."""
+        parts: list[Any] = [self.releases, *self.entry]
+        parts += [resource.breakdowns for resource in self.resources.values()]
+        for station in self.stations:
+            parts += [*station.times, *station.routing, *station.travel, *station.delay]
+            parts += station.setup.times if station.setup else []
+        return any(part and part.observations for part in parts)
+
+    def start_time(self) -> pd.Timestamp:
+        """`start`, in the plant's zone."""
+        return parse_time(self.start, zone_named(self.timezone) or self.start.tzinfo, "start")
+
+    def summary(self) -> dict[str, Any]:
+        """The stations and releases at a glance, as plain data."""
+        total = sum(kind.share for kind in self.order_types.values())
+        return {
+            "stations": [
+                {
+                    "name": station.name,
+                    "resources": station.resources,
+                    "capacity": self.working_capacity(station),
+                    "batch_min": station.batch_min,
+                    "batch_max": station.batch_max,
+                    "dispatch": station.dispatch,
+                    "buffer": station.buffer,
+                    "priority_first": station.priority_first
+                    if station.dispatch == "priority"
+                    else None,
+                    "blocking": None if station.buffer is None else station.blocking,
+                    "batch_by": station.batch_by,
+                    "setup": station.setup and station.setup.by,
+                    "handling": station.handling is not None,
+                    "overlap": station.overlap is not None,
+                    "dedicated": bool(station.dedicated),
+                    "batch_groups": len({rule.group for rule in station.batch_groups}),
+                    "breakdowns": any(self.resource(n).breakdowns for n in station.resources),
+                    "maintenance": any(self.resource(n).maintenance for n in station.resources),
+                    "interruptions": station.interruptions is not None,
+                    "shutdowns": bool(station.shutdowns),
+                    "calendar": self.resource(station.resources[0]).calendar,
+                    "travel": bool(station.travel),
+                    "delay": bool(station.delay),
+                }
+                for station in self.stations
+            ],
+            "order_types": {name: kind.share / total for name, kind in self.order_types.items()},
+            "release_gap_s": self.releases.gap and self.releases.gap.mean,
+            "wip_limit": self.releases.wip_limit,
+            "calendars": self.calendars,
+            "notes": self.notes,
+            "check": self.check and self.check.model_dump(),
+        }
+
+    def to_json(self) -> str:
+        """The text of its file."""
+        return dump_json(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write its file."""
+        write_text(path, self.to_json())
+
+    def __repr__(self) -> str:
+        return f"<Model: {len(self.stations)} stations, {len(self.order_types)} order types>"
+
+    __str__ = __repr__
+
+
+#: Either class, for functions that give back the kind of model that they were given.
+AnyModel = TypeVar("AnyModel", bound=ModelData)
+
+_DEFAULT_RESOURCE = Resource()

@@ -1,0 +1,79 @@
+"""Edits to the flow of orders: when they are released, and where they go."""
+
+from dataclasses import dataclass
+
+from ocelgen.model.data import AnyModel, ModelData
+from ocelgen.model.edits.base import Edit, EditError, station_named, with_station
+from ocelgen.model.rules import RouteRule
+
+
+@dataclass(frozen=True)
+class SetRouteRule(Edit):
+    """Replace one routing rule, given by its `number` from 0 in the list of its `source`."""
+
+    #: A station, or None for the entry.
+    source: str | None
+    number: int
+    rule: RouteRule
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        rules = list(station_named(model, self.source).routing if self.source else model.entry)
+        if self.number >= len(rules):
+            raise EditError(f"There is no routing rule {self.number + 1} to replace.")
+        rules[self.number] = self.rule
+        if self.source:
+            return with_station(model, self.source, routing=rules)
+        return model.model_copy(update={"entry": rules})
+
+
+@dataclass(frozen=True)
+class TakeRoutes(Edit):
+    """Take all routes from another model of the plant.
+
+    The order types and stations that only it has come along, with their resources and calendars.
+    """
+
+    other: ModelData
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        known = {station.name for station in model.stations}
+        resources = dict(model.resources)
+        new_stations = []
+        for station in self.other.stations:
+            if station.name in known:
+                model = with_station(model, station.name, routing=station.routing)
+                continue
+            new_stations.append(station)
+            for name in station.resources:
+                resources.setdefault(name, self.other.resource(name))
+        update = {
+            "entry": self.other.entry,
+            "stations": [*model.stations, *new_stations],
+            "resources": resources,
+            "order_types": self.other.order_types | model.order_types,
+            "calendars": self.other.calendars | model.calendars,
+        }
+        return model.model_copy(update=update)
+
+
+@dataclass(frozen=True)
+class TakeReleases(Edit):
+    """Take the rate, calendar and mix of releases from another model of the plant."""
+
+    other: ModelData
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        calendars = dict(model.calendars)
+        if calendar := self.other.releases.calendar:
+            calendars[calendar] = self.other.calendars[calendar]
+        order_types = {}
+        for name, order_type in model.order_types.items():
+            released = self.other.order_types.get(name)
+            share = released.share if released else 0.0
+            order_types[name] = order_type.model_copy(update={"share": share})
+        update = {
+            "releases": self.other.releases,
+            "calendars": calendars,
+            "order_types": order_types,
+        }
+        return model.model_copy(update=update)

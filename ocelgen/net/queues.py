@@ -1,0 +1,85 @@
+"""Each station's queue: its dispatch rule, and the Arrive that leads into it."""
+
+from functools import cache, reduce
+from typing import Any
+
+from ocelgen.model.route_graph import RouteGraph
+from ocelgen.model.stations import Station
+from ocelgen.net.colours import colour_name, dedication, keyed
+from ocelgen.net.durations import mean_processing_time
+from ocelgen.net.plant_net import ARRIVING, Event, PlantNet, inbound, queue
+from petri_sim import Expression, Output, colour, lookup, maximum, minimum, now, switch
+
+# Prime, so that fields with different values practically never give one batch group.
+_RADIX = 10_007
+
+
+def claimed(station: Station) -> str | None:
+    """The place of the claims that orders under way have on a buffer that blocks before service."""
+    blocks_before = station.buffer is not None and station.blocking == "before_service"
+    return f"claimed:{station.name}" if blocks_before else None
+
+
+def add_queues(plant: PlantNet) -> None:
+    """A dispatch rule is the discipline of the queue's place."""
+
+    @cache
+    def remaining_work() -> dict[int, dict[str, Any]]:
+        graph = RouteGraph(plant.model)
+        return {code: graph.remaining_work(name) for name, code in plant.types.items()}
+
+    for station in plant.model.stations:
+        name = station.name
+        if station.dispatch == "cr":
+            plant.order_place(queue(name), _critical_ratio(name, remaining_work()))
+        else:
+            plant.order_place(queue(name), _discipline(plant, station))
+        updates = {} if (group := _group(plant, station)) is None else {"group": group}
+        claims = [plant.net.place(place) for place in filter(None, [claimed(station)])]
+        arrive = plant.net.transition(
+            f"Arrive:{name}",
+            [inbound(name), *claims],
+            Output(queue(name), set=updates),
+            priority=ARRIVING,
+        )
+        plant.events[arrive] = Event("arrive", name, name)
+
+
+def _group(plant: PlantNet, station: Station) -> Expression | None:
+    """What a waiting order must have in common with its batch, or the resource it must go to."""
+    if rules := station.dedicated:
+        return plant.colours.among(rules, [*[colour(dedication(station.name))] * len(rules), 0])
+    values = [colour(colour_name(field)) for field in station.batch_by]
+    if names := [rule.group for rule in station.batch_groups]:
+        numbers = [*map(names.index, names), len(names)]
+        values.append(plant.colours.among(station.batch_groups, numbers))
+    return reduce(lambda group, value: group * _RADIX + value, values) if values else None
+
+
+def by_priority(station: Station) -> Expression:
+    """Lowest for the order that goes first under the priority rule."""
+    priority = colour(colour_name("priority"))
+    return priority if station.priority_first == "low" else -priority
+
+
+def _discipline(plant: PlantNet, station: Station) -> str | Expression:
+    match station.dispatch:
+        case "spt":
+            return mean_processing_time(plant, station)
+        case "edd":
+            return colour("due")
+        case "priority":
+            return by_priority(station)
+        case "random":
+            return keyed("dispatch")
+    return station.dispatch
+
+
+def _critical_ratio(station: str, remaining_work: dict[int, dict[str, Any]]) -> Expression:
+    """The time to the due date, for each unit of work that is still to do."""
+    work = {
+        code: lookup(steps, minimum(colour("step"), len(steps)) - 1)
+        for code, by_station in remaining_work.items()
+        if (steps := by_station.get(station)) is not None
+    }
+    return (colour("due") - now()) / maximum(switch(colour("type"), work, 1), 1e-9)

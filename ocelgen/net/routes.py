@@ -1,0 +1,114 @@
+"""Routing rules as the outputs of a Route or Release transition."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
+
+from ocelgen.model.rules import RouteRule
+from ocelgen.net.colours import keyed
+from ocelgen.net.durations import journey
+from ocelgen.net.plant_net import FINISHED, PlantNet, inbound, queue, total
+from ocelgen.net.queues import claimed
+from petri_sim import Branch, Expression, Output, colour, maximum, minimum, switch, where
+
+
+def turn_place(source: str | None, rule: int) -> str:
+    """The place whose token counts the turns of a routing rule, by its position in the list."""
+    return f"turn:{source or ''}" + (f" {rule + 1}" if rule else "")
+
+
+class Routes:
+    """The ways on from one station, or from the release if `source` is None."""
+
+    def __init__(self, plant: PlantNet, source: str | None, rules: Sequence[RouteRule]) -> None:
+        self._plant, self._source = plant, source
+        self._ways: dict[tuple[str | None, str | None, int], int] = {}
+        #: Further inputs and outputs of the transition: tokens that count whose turn it is.
+        self.inputs: list[str] = []
+        self.outputs: list[Output] = []
+        steering = plant.live.steering if plant.live else {}
+        #: For a rule, by its identity: the position of the move laid down for an order, or -1.
+        self._laid_down = {
+            id(rule): switch(colour("order"), steering[source, number], -1)
+            for number, rule in enumerate(rules)
+            if (source, number) in steering
+        }
+        self._numbers = {id(rule): number for number, rule in enumerate(rules)}
+        for number, rule in enumerate(rules):
+            if rule.choose == "alternate":
+                place = plant.net.place(turn_place(source, number), 1)
+                counts = plant.colours.decide(rules, partial(self._takes_a_turn, rule))
+                self.inputs.append(place)
+                self.outputs.append(
+                    Output(place, 1, set={"group": colour("group", of=place) + counts})
+                )
+        self._selector = plant.colours.decide(rules, self._choice)
+        self.targets = [plant.stations[to] if to else None for to, _, _ in self._ways]
+        self._journeys = {each.name: journey(plant, source, each) for each in self.targets if each}
+
+    def onward(self, blocked: Mapping[str, str], **updates: Expression) -> Branch:
+        """The output that sends an order on: into `blocked`, where that has a place for it."""
+        options = []
+        for target, operation, advance in self._ways:
+            if target is None:
+                options.append(Output(FINISHED))
+                continue
+            step = colour("step") + advance
+            moved: dict[str, Expression | float] = {
+                **updates,
+                "step": step if advance > 0 else maximum(step, 1),
+                "visit": colour("visit") + 1,
+            }
+            if operations := self._plant.colours.codes["operation"]:
+                moved["operation"] = operations[operation] if operation else 0
+            if target in blocked:
+                options.append(Output(blocked[target], set=moved))
+            else:
+                options.append(Output(inbound(target), set=moved, delay=self._journeys[target]))
+        return Branch(self._selector, options)
+
+    def claims(self) -> list[Branch]:
+        """The output, if one is needed, that claims room in the buffer an order will go to."""
+        places = [each and claimed(each) for each in self.targets]
+        options = [Output(place, delay=0) if place else None for place in places]
+        return [Branch(self._selector, options)] if any(places) else []
+
+    def by_target(self, values: Mapping[str, Expression], default: float) -> Expression:
+        """The value for the station that the current order will go to."""
+        names = [each.name if each else "" for each in self.targets]
+        cases = {way: values[name] for way, name in enumerate(names) if name in values}
+        return switch(self._selector, cases, default)
+
+    def _takes_a_turn(self, alternating: RouteRule, used: RouteRule) -> Expression | float:
+        if used is not alternating:
+            return 0.0
+        return self._laid_down[id(used)] < 0 if id(used) in self._laid_down else 1.0
+
+    def _choice(self, rule: RouteRule) -> Expression | int:
+        ways = [
+            self._ways.setdefault((move.to, move.operation, move.advance), len(self._ways))
+            for move in rule.next
+        ]
+        if len(ways) == 1:
+            return ways[0]
+        usual = self._by_policy(rule, ways)
+        if id(rule) in self._laid_down:
+            return switch(self._laid_down[id(rule)], dict(enumerate(ways)), usual)
+        return usual
+
+    def _by_policy(self, rule: RouteRule, ways: list[int]) -> Expression:
+        if rule.choose == "shortest_queue":
+            loads = [self._load(str(move.to)) for move in rule.next]
+            least, choice = reduce(minimum, loads), switch(0, {}, ways[-1])
+            for way, load in reversed(list(zip(ways[:-1], loads, strict=False))):
+                choice = where(load == least, way, choice)
+            return choice
+        number = self._numbers[id(rule)]
+        if rule.choose == "alternate":
+            position = colour("group", of=turn_place(self._source, number)) % len(ways)
+        else:
+            shares, name = [move.share for move in rule.next], f"route {self._source} {number}"
+            position = self._plant.variants.pick(shares, rule.observations, keyed("route"), name)
+        return switch(position, dict(enumerate(ways)))
+
+    def _load(self, station: str) -> Expression:
+        return total([inbound(station), queue(station), *self._plant.held_at(station)])

@@ -1,0 +1,1 @@
+"""Simulations of a model: experiments, their replications, results and KPIs."""

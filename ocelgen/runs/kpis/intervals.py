@@ -1,0 +1,103 @@
+"""Two 95% intervals around a simulated mean: for the model, and for the plant it was mined from.
+
+The model's interval covers chance in the simulation, and shrinks with more replications. The
+plant's adds parameter uncertainty: a log gives each time, rate and share only roughly. For that,
+the runs are repeated with parameters drawn from what the log leaves possible.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ocelgen.net.variants import Variants
+from ocelgen.runs.experiment import Experiment
+from ocelgen.runs.kpis.measures import SHARES, Period, measure
+from ocelgen.runs.kpis.trials import affordable, run_variants, shortened
+from ocelgen.runs.replications import Run
+
+#: How many sets of parameters are drawn: the most, and the fewest where runs are long.
+MOST_DRAWS, _FEWEST_DRAWS = 40, 10
+_LEVEL = 0.975
+# A model that was off when its own log was replayed is off in these.
+_BIASED = ("cycle_time_s", "work_in_progress")
+
+
+def simulated_means(values: pd.DataFrame) -> pd.DataFrame:
+    """The `mean` of each column, with `low` and `high` by Student's t. One row gives neither."""
+    mean, size = values.mean(), values.count()
+    margin = special.stdtrit(size - 1, _LEVEL) * values.std() / np.sqrt(size)
+    return pd.DataFrame({"mean": mean, "low": mean - margin, "high": mean + margin})
+
+
+def estimate_kpis(
+    experiment: Experiment, runs: Sequence[Run], period: Period, workers: int | None
+) -> pd.DataFrame:
+    """`kpi`, `of`, `mean`, `low`, `high`, `plant_low` and `plant_high`."""
+    table = simulated_means(measure(experiment, runs, period))
+    part = shortened(runs, period)
+    draws = draws_for(runs, part)
+    effects = None
+    if varied := uncertain_runs(experiment, len(runs), draws, part, workers):
+        effects = paired(measure(experiment, varied, part), measure(experiment, runs, part))
+    table = with_plant_interval(table, effects).reset_index()
+
+    check = experiment.model.check
+    if (
+        check
+        and check.error
+        and (check.verdict == "not valid" or abs(check.error) > (check.chance or 0))
+    ):
+        biased = table["kpi"].isin(_BIASED)
+        side = "plant_low" if check.error > 0 else "plant_high"
+        table.loc[biased, side] /= max(1 + check.error, 1e-3)
+    bounds = ["low", "high", "plant_low", "plant_high"]
+    most = np.where(table["kpi"].isin(SHARES), 1, np.inf)
+    table[bounds] = np.clip(table[bounds].to_numpy(), 0, most[:, None])
+    return table.assign(of=table["of"].mask(table["of"] == ""))
+
+
+def draws_for(runs: Sequence[Run], period: Period) -> int:
+    """How many sets of parameters to try."""
+    return min(max(affordable(runs, period), _FEWEST_DRAWS), MOST_DRAWS)
+
+
+def uncertain_runs(
+    experiment: Experiment,
+    replications: int,
+    draws: int,
+    period: Period,
+    workers: int | None,
+    most_exits: float = 0,
+) -> list[Run]:
+    """A run for each draw, repeating the replications in turn. None if the model is exact."""
+    if replications < 2 or not experiment.model.is_estimated():
+        return []
+    tasks = [(draw % replications, draw) for draw in range(draws)]
+    variants = Variants(draws, experiment.seed)
+    return run_variants(experiment, variants, tasks, period, workers, most_exits)
+
+
+def paired(varied: pd.DataFrame, usual: pd.DataFrame) -> pd.DataFrame:
+    """What each of the `uncertain_runs` changed against the replication that it repeats."""
+    return varied - usual.to_numpy()[np.arange(len(varied)) % len(usual)]
+
+
+def with_plant_interval(means: pd.DataFrame, effects: pd.DataFrame | None) -> pd.DataFrame:
+    """Add `plant_low` and `plant_high` to `simulated_means`, from the `paired` effects of draws.
+
+    Each side has its own spread, as a queue can get far longer but only a little shorter.
+    """
+    if effects is None:
+        return means.assign(plant_low=means["low"], plant_high=means["high"])
+    simulation = means["high"] - means["mean"]
+    factor = special.stdtrit(len(effects) - 1, _LEVEL)
+    below, above = (
+        factor * np.sqrt(2 * (side**2).mean().fillna(0))
+        for side in (effects.clip(upper=0), effects.clip(lower=0))
+    )
+    return means.assign(
+        plant_low=means["mean"] - np.hypot(simulation, below),
+        plant_high=means["mean"] + np.hypot(simulation, above),
+    )

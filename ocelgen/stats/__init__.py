@@ -1,0 +1,1 @@
+"""Statistics that know nothing of plants: fitting, censoring, change points and trees."""

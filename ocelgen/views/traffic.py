@@ -1,0 +1,121 @@
+"""What an average order does: the model without its order types and steps."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocelgen.model.data import ModelData
+from ocelgen.model.distributions import Constant, Family, Moments
+from ocelgen.model.orders import OrderType
+from ocelgen.model.route_graph import RouteGraph
+from ocelgen.model.rules import RouteRule, first_applying
+from ocelgen.model.stations import Station
+
+# A type that the model never releases can still come from an orders file, so its ways must exist.
+_LEAST_SHARE = 1e-9
+_GRID = (np.arange(2000) + 0.5) / 2000
+
+
+class Pooled(NamedTuple):
+    """One distribution for several. If it is not `exact`, it has their mean and variance."""
+
+    duration: Family
+    exact: bool
+
+
+class _Visit(NamedTuple):
+    source: str | None
+    fields: dict[str, Any]
+    step: int
+    frequency: float
+
+
+class Traffic:
+    """Frequencies for each released order. A missing source is the release, a target the exit."""
+
+    def __init__(self, model: ModelData) -> None:
+        self._model = model
+        self.moves: dict[str | None, dict[str | None, float]] = defaultdict(dict)
+        #: Whether all orders at a station go on alike, whatever their type and step.
+        self.memoryless = True
+        self._visits: dict[str | None, list[_Visit]] = defaultdict(list)
+        graph = RouteGraph(model)
+        used: dict[str | None, RouteRule] = {}
+        total = sum(kind.share for kind in model.order_types.values())
+        for name, kind in model.order_types.items():
+            for source, operation, step, count in graph.visits(name):
+                fields = {"order_type": name, "operation": operation}
+                rule = first_applying(graph.routing[source], fields, step)
+                self.memoryless &= used.setdefault(source, rule) is rule
+                count *= max(kind.share / total, _LEAST_SHARE) / sum(m.share for m in rule.next)
+                for move in rule.next:
+                    frequency, onward = count * move.share, self.moves[source]
+                    onward[move.to] = onward.get(move.to, 0.0) + frequency
+                    there = {**fields, "operation": move.operation}
+                    after = max(step + move.advance, 1)
+                    self._visits[move.to].append(_Visit(source, there, after, frequency))
+
+    @cached_property
+    def stations(self) -> list[Station]:
+        """Those that some order reaches."""
+        return [each for each in self._model.stations if each.name in self.moves]
+
+    def processing(self, station: Station, resource: str) -> Pooled:
+        rules = [rule for rule in station.times if not rule.resources or resource in rule.resources]
+        needed = {rule.scale.by for rule in rules if rule.scale}
+        needed.update(name for rule in rules for name in rule.attributes)
+        parts = []
+        for visit in self._visits[station.name]:
+            kind = self._model.order_types[visit.fields["order_type"]]
+            for values, chance in _attribute_values(kind, sorted(needed)):
+                rule, factor = first_applying(rules, visit.fields | values, visit.step), 1.0
+                if rule.scale and rule.scale.by in values:
+                    factor = max(rule.scale.intercept + rule.scale.slope * values[rule.scale.by], 0)
+                parts.append((visit.frequency * chance, factor, rule.duration))
+        return _pool(parts)
+
+    def travel(self, station: Station) -> Pooled:
+        parts = []
+        for visit in self._visits[station.name]:
+            rules = [r for r in station.travel if not r.sources or visit.source in r.sources]
+            rule = first_applying(rules, visit.fields, visit.step)
+            parts.append((visit.frequency, 1.0, rule.duration))
+        return _pool(parts)
+
+
+def _attribute_values(kind: OrderType, names: list[str]) -> Iterator[tuple[dict[str, Any], float]]:
+    """Every combination of values that an order of a type can have, with its chance."""
+    choices = []
+    for name in names:
+        if attribute := kind.attributes.get(name):
+            shares = attribute.shares or [1.0] * len(attribute.values)
+            pairs = zip(attribute.values, shares, strict=True)
+            choices.append([(name, value, share / sum(shares)) for value, share in pairs])
+    for chosen in product(*choices):
+        yield {name: value for name, value, _ in chosen}, math.prod(each[2] for each in chosen)
+
+
+def _pool(parts: Sequence[tuple[float, float, Family]]) -> Pooled:
+    first = parts[0][2]
+    if all(factor == 1 and duration == first for _, factor, duration in parts):
+        return Pooled(first, exact=True)
+    return Pooled(matched(parts), exact=False)
+
+
+def matched(parts: Sequence[tuple[float, float, Family]]) -> Family:
+    """The gamma with the mean and variance of a mixture of (weight, factor, distribution)."""
+    distinct = {id(duration): duration for _, _, duration in parts}
+    variance = {key: each.quantiles(_GRID).var() for key, each in distinct.items()}
+    weights = [weight for weight, _, _ in parts]
+    means = np.array([factor * duration.mean for _, factor, duration in parts])
+    within = np.array([factor**2 * variance[id(duration)] for _, factor, duration in parts])
+    mean = float(np.average(means, weights=weights))
+    sd = math.sqrt(np.average(within + (means - mean) ** 2, weights=weights))
+    if sd <= 1e-6 * mean:
+        return Constant(value_s=mean)
+    return Moments(family="gamma", mean_s=mean, sd_s=sd)

@@ -6,15 +6,16 @@ than it otherwise does. It has gained one if such a stretch has come to an end.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats, codes, combined
 from ocelgen.drift.change import Change
+from ocelgen.drift.in_log.settings import DEFAULT_DRIFT, DriftSettings
 from ocelgen.history.clock import Calendars
 from ocelgen.history.station_history import work_waiting
-from ocelgen.mining.capacity.slots import Capacities
 from ocelgen.stats.intervals import covering
 
 # An outage lasts this many operations, and this many times the resource's third longest refusal.
@@ -39,16 +40,19 @@ class PresentCapacity:
     changes: list[Change] = field(default_factory=list)
 
 
-def follow_capacity(
+def detect_capacity_changes(
     visits: pd.DataFrame,
     runs: pd.DataFrame,
     moves: pd.DataFrame,
-    capacities: Capacities,
+    slots: Mapping[str, int],
+    batch_sizes: Mapping[str, tuple[int, int]],
     calendars: Calendars,
+    settings: DriftSettings = DEFAULT_DRIFT,
 ) -> PresentCapacity:
     """Compare what each resource ran with what waited for it."""
-    result, now = PresentCapacity(dict(capacities.slots)), calendars.clock.span
-    waits, every_start = _waits(visits, moves, capacities, now), np.sort(runs["start"])
+    most_slots = slots
+    result, now = PresentCapacity(dict(most_slots)), calendars.clock.span
+    waits, every_start = _waits(visits, moves, batch_sizes, now), np.sort(runs["start"])
     start, end, home = (runs[name].to_numpy() for name in ("start", "end", "station"))
     names, at_station = codes(runs["resource"]), runs.groupby("station", observed=True).indices
     found = []
@@ -62,38 +66,38 @@ def follow_capacity(
         wanted = np.any([covering(waits[s][0], waits[s][1], times[:-1]) for s in stations], axis=0)
         refusable = wanted * np.diff(calendars.hours(resource).elapsed(times))
         running = covering(*busy, times[:-1])
-        most = slots = capacities.slots.get(resource, 1)
+        most = left = most_slots.get(resource, 1)
         outages = {
             level: _last_outage(
                 times, refusable, running >= level, every_start, np.nanmean(lengths)
             )
             for level in range(1, most + 1)
         }
-        while slots and outages[slots][1] == np.inf:
-            slots -= 1
+        while left and outages[left][1] == np.inf:
+            left -= 1
         main = at_station[home[rows[0]]]
         earlier = main[start[main] < start[rows[0]]]
-        outage = np.minimum(outages[min(slots + 1, most)], now)
+        outage = np.minimum(outages[min(left + 1, most)], now)
         # A spare that is used only at a peak was not missed before.
         missed = refusable[times[:-1] < start[rows[0]]].sum() > np.nanmean(lengths)
-        if slots < most:
-            since = outages[slots + 1][0]
-            words = f"runs at most {slots} at once" if slots else "silent"
+        if left < most:
+            since = outages[left + 1][0]
+            words = f"runs at most {left} at once" if left else "silent"
         elif (since := outages[most][1]) > start[rows[0]]:
-            words = f"runs {slots} at once" if slots > 1 else "back"
+            words = f"runs {left} at once" if left > 1 else "back"
         elif missed and len(earlier) >= _LATE * max(len(set(names[earlier])), 1):
             since, words, outage = start[rows[0]], "new", np.array([0, start[rows[0]]])
         else:
             continue
-        found.append((Change(resource, "capacity", words, since), slots, outage[1] - outage[0]))
+        found.append((Change(resource, "capacity", words, since), left, outage[1] - outage[0]))
     over = [length for change, _, length in found if change.evidence == "back"]
-    for change, slots, length in found:
+    for change, left, length in found:
         # Where many resources have come back from outages as long, those are part of the plant.
         absent = change.evidence in ("back", "silent", "new")
         if len(over) >= _ROUTINE and absent and length <= max(over):
             continue
-        result.slots[change.subject], result.since[change.subject] = max(slots, 1), change.since
-        result.silent.update({} if slots else {change.subject: change.since})
+        result.slots[change.subject], result.since[change.subject] = max(left, 1), change.since
+        result.silent.update({} if left else {change.subject: change.since})
         result.changes.append(change)
     return result
 
@@ -119,7 +123,10 @@ def _last_outage(
 
 
 def _waits(
-    visits: pd.DataFrame, moves: pd.DataFrame, capacities: Capacities, now: float
+    visits: pd.DataFrame,
+    moves: pd.DataFrame,
+    batch_sizes: Mapping[str, tuple[int, int]],
+    now: float,
 ) -> Mapping[str, Floats]:
     """For each station, the stretches of `work_waiting`."""
     kind = combined(codes(visits["order_type"]), visits["step"].to_numpy())
@@ -142,8 +149,21 @@ def _waits(
         ready, start, until = (own[name].to_numpy(float) for name in ("ready", "start", "until"))
         lags = (start - ready)[~np.isnan(start - ready)]
         travel = 1.5 * np.quantile(lags, 0.1) if len(lags) and own["arrive"].isna().all() else 0
-        least = own["least"].to_numpy().max(initial=capacities.batch[station][0])
+        least = own["least"].to_numpy().max(initial=batch_sizes[station][0])
         waits[station] = work_waiting(
             ready + travel, start, until, own["load"].to_numpy(int), least
         )
     return waits
+
+
+def follow_capacity(
+    visits: pd.DataFrame,
+    runs: pd.DataFrame,
+    moves: pd.DataFrame,
+    capacities: Any,
+    calendars: Calendars,
+) -> PresentCapacity:
+    """Call `detect_capacity_changes`."""
+    return detect_capacity_changes(
+        visits, runs, moves, capacities.slots, capacities.batch, calendars
+    )

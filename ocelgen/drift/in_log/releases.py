@@ -5,13 +5,16 @@ import pandas as pd
 
 from ocelgen.arrays import Floats, codes
 from ocelgen.drift.change import Change
+from ocelgen.drift.in_log.settings import DEFAULT_DRIFT, DriftSettings
 from ocelgen.durations import format_duration
 from ocelgen.stats.change_points import last_shift, last_switch
 
 _FEWEST = 8
 
 
-def follow_rate(times: Floats, gaps: Floats) -> tuple[Floats, list[Change]]:
+def detect_rate_change(
+    times: Floats, gaps: Floats, settings: DriftSettings = DEFAULT_DRIFT
+) -> tuple[Floats, list[Change]]:
     """The gaps since the rate last changed. Gap number i follows the release at ``times[i]``."""
     edges = last_shift(np.log(gaps + 0.2 * gaps.mean()))
     if not edges or len(new := gaps[edges[1] :]) < _FEWEST or not new.any():
@@ -22,7 +25,9 @@ def follow_rate(times: Floats, gaps: Floats) -> tuple[Floats, list[Change]]:
     ]
 
 
-def follow_mix(heads: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
+def detect_mix_change(
+    heads: pd.DataFrame, settings: DriftSettings = DEFAULT_DRIFT
+) -> tuple[pd.DataFrame, list[Change]]:
     """The first visits, with those before the mix last changed no longer counting as `released`."""
     released = heads[heads["traced"] & heads["released"]].sort_values("began", kind="stable")
     kinds = codes(released["order_type"])
@@ -47,3 +52,7 @@ def follow_mix(heads: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
 def _repeats(kinds: np.ndarray) -> float:
     """How often a type would follow itself by chance."""
     return float(((np.bincount(kinds) / len(kinds)) ** 2).sum())
+
+
+follow_rate = detect_rate_change
+follow_mix = detect_mix_change

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ocelgen.arrays import codes, combined
 from ocelgen.drift.change import Change
+from ocelgen.drift.in_log.settings import DEFAULT_DRIFT, DriftSettings
 from ocelgen.stats.change_points import last_switch
 
 # Where routes are fixed, two orders in a row on a new way, after so many on the old, are a change.
@@ -16,7 +17,9 @@ _STRAYING = 0.03
 _FROM_AND_TO = (("order_type", "order_type"), ("source", "target"), ("operation", "next_operation"))
 
 
-def follow_routes(moves: pd.DataFrame) -> tuple[pd.DataFrame, list[Change]]:
+def detect_route_changes(
+    moves: pd.DataFrame, settings: DriftSettings = DEFAULT_DRIFT
+) -> tuple[pd.DataFrame, list[Change]]:
     """The moves without those that a change has outdated."""
     # A move whose time is lost would pass for the latest. It gets that of the move before it.
     moves = moves.assign(time=moves["time"].ffill().fillna(0))
@@ -83,3 +86,6 @@ def _shares(targets: pd.Series) -> str:
     return " or ".join(
         name if share == 1 else f"{name} ({share:.0%})" for name, share in shares.items()
     )
+
+
+follow_routes = detect_route_changes

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ocelgen.arrays import Floats, codes, combined
 from ocelgen.drift.change import Change
+from ocelgen.drift.in_log.settings import DEFAULT_DRIFT, DriftSettings
 from ocelgen.durations import format_duration
 from ocelgen.stats.change_points import last_shift
 from ocelgen.stats.outliers import far_longer
@@ -23,7 +24,9 @@ _FOR_LEVEL, _VAGUER = 20, 2
 _BY_CHANCE = 1e-3
 
 
-def follow_times(runs: pd.DataFrame, resolution: float) -> tuple[pd.DataFrame, list[Change]]:
+def detect_time_changes(
+    runs: pd.DataFrame, resolution: float, settings: DriftSettings = DEFAULT_DRIFT
+) -> tuple[pd.DataFrame, list[Change]]:
     """The runs with each `duration` as it would be now, or NaN. Some are marked as `stand_in`."""
     durations, changes = runs["duration"].to_numpy(copy=True), []
     stand_in, exact = np.zeros(len(runs), bool), ~runs["blocked"].to_numpy() & (durations >= 0)
@@ -116,3 +119,6 @@ def _means_like(values: Floats, kind: np.ndarray, known: np.ndarray, rows: np.nd
     sizes, sums = (np.bincount(kind[known], each, kind.max() + 1) for each in (None, values[known]))
     overall = sums.sum() / max(sizes.sum(), 1)
     return np.where(sizes > 0, sums / np.maximum(sizes, 1), overall)[kind[rows]]
+
+
+follow_times = detect_time_changes

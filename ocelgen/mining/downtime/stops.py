@@ -13,6 +13,7 @@ import pandas as pd
 
 from ocelgen.arrays import Floats
 from ocelgen.history.clock import Calendars, Hours
+from ocelgen.history.idleness import DEFAULT_STOPS, StopSettings
 from ocelgen.mining.waiting.start_delays import Pace
 from ocelgen.stats.intervals import coverage, covering
 
@@ -21,7 +22,9 @@ _FEWEST = 20
 _DOWN = re.compile(r"fail|down|broke|break|fault|error|alarm|maint|repair(?!ed)|^pm$|^[us]dt$")
 
 
-def logged_stops(states: pd.DataFrame, span: float) -> pd.DataFrame:
+def logged_stops(
+    states: pd.DataFrame, span: float, settings: StopSettings = DEFAULT_STOPS
+) -> pd.DataFrame:
     """The stops in rows of `time`, `resource` and `state`, within the period of the log."""
     rows = states.sort_values(["resource", "time"], kind="stable")
     down = rows["state"].astype(str).str.casefold().str.contains(_DOWN)
@@ -42,6 +45,7 @@ def unexplained_idleness(
     calendars: Calendars,
     selective: Collection[str],
     resolution: float,
+    settings: StopSettings = DEFAULT_STOPS,
 ) -> pd.DataFrame:
     """The stops that show as a free resource on shift that leaves orders waiting.
 
@@ -126,7 +130,9 @@ def _stops(
     return {"earliest": begin, "begin": since, "end": np.maximum(still, since), "latest": start}
 
 
-def downtime(episodes: pd.DataFrame, runs: pd.DataFrame) -> pd.Series:
+def downtime(
+    episodes: pd.DataFrame, runs: pd.DataFrame, settings: StopSettings = DEFAULT_STOPS
+) -> pd.Series:
     """The time that each run's resource was down between its start and its end."""
     lost, start, end = np.zeros(len(runs)), runs["start"].to_numpy(), runs["vacated"].to_numpy()
     worked = runs.groupby("resource", observed=True).indices

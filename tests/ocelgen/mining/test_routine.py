@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ocelgen import simulate
-from ocelgen.drift.in_log.routes import follow_routes
-from ocelgen.drift.in_log.times import follow_times
+from ocelgen.drift.in_log.routes import detect_route_changes
+from ocelgen.drift.in_log.times import detect_time_changes
 from ocelgen.history.clock import Clock
 from ocelgen.history.station_history import work_waiting
 from ocelgen.mining.pipeline import mine
@@ -35,9 +35,9 @@ def runs_of_a_station(setup=0.0, stops=0.0, unplaced=0):
 @pytest.mark.parametrize("routine", [{"setup": 900}, {"stops": 0.04}, {"unplaced": 60}])
 def test_only_the_tool_that_slowed_has_changed(routine):
     runs = runs_of_a_station(**routine)
-    assert follow_times(runs, 1.0)[1] == []
+    assert detect_time_changes(runs, 1.0)[1] == []
     runs.loc[(runs["resource"] == "7") & (runs["start"] >= 1e5 * (RUNS - 12)), "duration"] *= 1.3
-    (change,) = follow_times(runs, 1.0)[1]
+    (change,) = detect_time_changes(runs, 1.0)[1]
     assert change.subject == "7"
     assert change.since == pytest.approx(1e5 * (RUNS - 12), abs=2e5)
 
@@ -75,7 +75,7 @@ def test_orders_under_way_at_the_first_moment_are_no_old_route(times, told):
     names = ["order_type", "source", "target", "operation", "next_operation"]
     exits = moves.assign(source=moves["target"], target=None, step=1).iloc[-1:]
     moves = pd.concat([moves, exits]).astype(dict.fromkeys(names, pd.CategoricalDtype([*"AXY"])))
-    kept, changes = follow_routes(moves)
+    kept, changes = detect_route_changes(moves)
     assert (len(changes), set(kept["target"].dropna())) == (told, {"Y"})
 
 
@@ -96,7 +96,7 @@ def test_a_stop_as_the_log_begins_is_like_the_others():
         }
         model = model_of(station("S", 100, resources=names), resources=stops)
         log = simulate(model, orders_at(*range(0, 45_000, 10)), replications=1).log()
-        return [f"{each.subject} {each.words}" for each in mine(log, latest=True).changes]
+        return [f"{each.subject} {each.evidence}" for each in mine(log, latest=True).changes]
 
     def at(seconds):
         return MONDAY + pd.Timedelta(seconds, "s")

@@ -14,10 +14,10 @@ from assimilation.control.recent import Recent
 from assimilation.forecasting.updating import updated
 from assimilation.state.synchronising import state_from
 from ocelgen import InputError, Model, PlantState
-from ocelgen.drift.between_models.differences import time_rules_of
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.logs.times import Time
 from ocelgen.mining.pipeline import mine
+from ocelgen.model.index import main_time_rules
 from ocelgen.replay.alignment import Aligner
 from ocelgen.replay.traces import TraceTable, Visit
 
@@ -184,7 +184,7 @@ class Controller:
             if any(len(rule.next) > 1 for rule in station.routing):
                 self._branching.update(station.resources)
             for name in station.resources:
-                rules = time_rules_of(station, name)
+                rules = main_time_rules(station, name)
                 ends = np.array(
                     [rule.duration.quantiles(np.array([0.001, 0.999])) for rule in rules]
                 )

@@ -13,6 +13,7 @@ from assimilation.sampling.settings import checked, span
 from assimilation.state.synchronising import synchronise
 from ocelgen import EventLog, InputError, Model
 from ocelgen.drift.between_models.differences import differences
+from ocelgen.drift.between_models.sentences import sentences
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time, parse_time
@@ -185,7 +186,7 @@ class Assimilator:
         median = float(population.scores()["score"].median())
         self._medians = [*self._medians, median][-_CONVERGING_STEPS:]
         for old, new in zip(previous, population.samples, strict=False):
-            news += differences(old.digest, new.digest)
+            news += sentences(differences(old.digest, new.digest))
         return Step(now, told=news)
 
     def _news(self, now: pd.Timestamp, mined: Mined) -> list[str]:

@@ -12,7 +12,7 @@ from assimilation import Assimilator, assimilate
 from assimilation.sampling.observations import cycle_times_of, releases_of
 from assimilation.sampling.settings import usual_period
 from ocelgen import InputError, load_model, read_log, simulate
-from ocelgen.drift.between_models.differences import differences, digest, in_brief
+from ocelgen.drift.between_models.differences import digest
 from ocelgen.mining.pipeline import mine
 from stories import MONDAY, constant, log_of, model_of, slow_cure, station
 from twin_testbeds import Change, Plant, Station, run
@@ -152,25 +152,6 @@ def test_it_stops_on_convergence(events):
     settings = {"period": "2h", "window": "1d", "method": "paper", "fitness": lambda *_: 1.0}
     result = assimilate(read_log(events), **settings, until_converged=0.01)
     assert (result.converged, result.summary()["steps"]) == (True, 10)
-
-
-def test_differences_in_words():
-    old = model_of(station("A", 60, "B"), station("B", 60, "C"), station("C", 60))
-    new = model_of(station("A", 62, "C", dispatch="lifo"), station("C", 90))
-    assert differences(digest(old), digest(new)) == [
-        "A dispatch rule fifo to lifo",
-        "C mean time 60 s to 90 s",
-        "A route at step 2: no longer by B",
-        "B route at step 2: no longer by B",
-        "B is no longer a station",
-    ]
-
-
-def test_many_like_changes_are_told_together_and_a_line_has_the_first_few():
-    names = [f"M{number}" for number in range(9)]
-    old, new = (digest(model_of(station("A", each, resources=names))) for each in (60, 90))
-    assert differences(old, new) == ["M0, M1 and 7 more: mean time 60 s to 90 s"]
-    assert in_brief(names) == "M0; M1; M2; M3; M4; M5; and 3 more"
 
 
 def test_a_large_plant_gets_fewer_steps():

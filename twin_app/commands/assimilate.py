@@ -48,7 +48,7 @@ def assimilate(
     with working("Assimilating") as show:
         import assimilation
         from assimilation.sampling.settings import usual_period
-        from ocelgen.drift.between_models.differences import in_brief
+        from ocelgen.drift.between_models.sentences import in_brief
         from ocelgen.files import write_text
         from ocelgen.logs.writing import write_table
         from twin_app.report.samples import assimilation_report

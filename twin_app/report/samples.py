@@ -8,7 +8,7 @@ from plotly.graph_objects import Figure, Scatter
 
 from assimilation import Assimilation
 from ocelgen import EventLog
-from ocelgen.drift.between_models.differences import in_brief
+from ocelgen.drift.between_models.sentences import in_brief
 from ocelgen.logs.table import counted
 from twin_app.report import charts, html, structure
 from twin_app.report.waiting import on_demand

@@ -9,7 +9,8 @@ from typing import Any
 from assimilation import Assimilator, Step
 from assimilation.sampling.settings import history_for
 from ocelgen import InputError, Model
-from ocelgen.drift.between_models.differences import in_brief
+from ocelgen.drift.between_models.differences import changes_between
+from ocelgen.drift.between_models.sentences import in_brief
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert_new, set_properties
 from twin_app.live.store.events import Head, new_events, recent_events, stays
@@ -18,7 +19,6 @@ from twin_app.live.store.models import (
     Adopted,
     adopt,
     announce,
-    changes_between,
     current_model,
     parsed,
 )

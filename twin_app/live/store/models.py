@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ocelgen import Model
-from ocelgen.drift.between_models.differences import differences, digest, in_brief
+from ocelgen.drift.between_models.differences import changes_between
+from ocelgen.drift.between_models.sentences import in_brief, sentences
 from ocelgen.runs.caveats import delay_caveats
 from twin_app.live.store.database import Reader, insert
 
@@ -53,17 +54,13 @@ def parsed(document: str) -> Model:
     return Model.model_validate_json(document)
 
 
-def changes_between(old: Model, new: Model) -> list[str]:
-    return differences(digest(old), digest(new))
-
-
 def adopt(
     db: sqlite3.Connection, old: Adopted | None, new: Model, time: int, reason: str
 ) -> int | None:
     """Replace `old` by `new` and return its id, unless another job has replaced it first."""
     if db.execute("SELECT max(id) FROM models").fetchone()[0] != (old and old.id):
         return None
-    changes = changes_between(old.model, new) if old else []
+    changes = sentences(changes_between(old.model, new)) if old else []
     row = {"time": time, "reason": reason, "changes": json.dumps(changes)}
     return insert(db, "models", row | {"document": new.to_json()})
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ocelgen.drift.between_models.differences import in_brief
+from ocelgen.drift.between_models.sentences import in_brief
 from ocelgen.durations import format_duration
 from ocelgen.views.drawings import flow_picture
 from ocelgen.views.pictures import as_svg

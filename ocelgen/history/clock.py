@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -82,7 +81,6 @@ class Calendars:
     shifts: dict[str, list[str]] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     pausing: set[str] = field(default_factory=set)
-    findings: list[Any] = field(default_factory=list)
 
     def hours(self, resource: str) -> Hours:
         if resource not in self.names:

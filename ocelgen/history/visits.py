@@ -1,7 +1,5 @@
 """The table that every mining step reads: a row for each visit of an order to a station."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -10,29 +8,6 @@ from ocelgen.files import PathLike
 from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
 from ocelgen.logs.states import read_states
 from ocelgen.logs.times import to_seconds
-
-_MOST_TEXTS = 12
-# Columns of the orders and of mining's own tables. An attribute of such a name cannot be used.
-_TAKEN = """order_type release earlier_operations order resource queue operation arrive start end
-began ended first last left ready step released station traced finished run orders freed duration
-could lag head_start preparing taken blocked queued arrived_late advance expected remaining source
-changeover borrowed node taken_before stand_in waiting vacated bound group least place"""
-
-
-def order_attributes(log: EventLog) -> list[str]:
-    """The attributes that behaviour could depend on: `due`, numbers, and texts with few values."""
-    usable = []
-    for name, values in log.orders.items():
-        number = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
-        few = values.nunique() <= min(_MOST_TEXTS, len(values) / 3)
-        is_time = pd.api.types.is_datetime64_any_dtype(values)
-        if (
-            name not in _TAKEN.split()
-            and values.nunique() > 1
-            and (name == "due" if is_time else number or few)
-        ):
-            usable.append(name)
-    return usable
 
 
 def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataFrame | None:
@@ -43,9 +18,7 @@ def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataF
     return states.assign(time=to_seconds(states["timestamp"], log.first))
 
 
-def to_visits(
-    log: EventLog, attributes: Sequence[str] = (), origin: pd.Timestamp | None = None
-) -> pd.DataFrame:
+def to_visits(log: EventLog, origin: pd.Timestamp | None = None) -> pd.DataFrame:
     """The log's operations, by order and time, in seconds from `origin` or its first event.
 
     Added to the log's columns: `order_type`; `step`, counted from the order's first event ever;
@@ -61,14 +34,6 @@ def to_visits(
         order_type=pd.Categorical(log.orders["order_type"])[order],
         **{name: to_seconds(operations[name], origin) for name in TIME_COLUMNS},
     )
-    for name in attributes:
-        values = log.orders[name]
-        if name == "due":
-            visits[name] = to_seconds(values, origin)[order]
-        elif pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-            visits[name] = values.to_numpy(float, na_value=np.nan)[order]
-        else:
-            visits[name] = pd.Categorical(values.astype(str).where(values.notna()))[order]
     visits["began"] = visits["arrive"].fillna(visits["start"]).fillna(visits["end"])
     visits["ended"] = visits["end"].fillna(visits["start"]).fillna(visits["arrive"])
     visits = link(visits)

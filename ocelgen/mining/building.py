@@ -1,170 +1,111 @@
-"""Puts what the mining steps found together as a model."""
+"""Builds the model: a base from the paper's six steps, and on it the edits of each finding."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-import pandas as pd
 from pydantic import ValidationError
 
-from ocelgen.drift.in_log.capacity import PresentCapacity
-from ocelgen.errors import listing
-from ocelgen.history.trimming import Trimming
-from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import from_seconds, zone_name
 from ocelgen.mining.deadlocks import without_deadlocks, without_traps
 from ocelgen.mining.durations.processing_times import Times
 from ocelgen.mining.durations.releases import Arrivals, describe_types
-from ocelgen.mining.lags import Lags
-from ocelgen.mining.policies.choice import Choices
-from ocelgen.mining.policies.dispatch import Dispatching
-from ocelgen.mining.prepare.route_steps import RouteSteps
+from ocelgen.mining.evidence import Finding
+from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.prepare.stations import Stations
-from ocelgen.mining.routes.discovery import Flow
 from ocelgen.mining.routes.routing import Routing
-from ocelgen.mining.sharing import Sharing
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
 from ocelgen.model.check import Check
+from ocelgen.model.edits.base import draft_with, validated
 from ocelgen.model.part import rounded
-from ocelgen.model.stations import Period, Resource, Shutdowns, Station
+from ocelgen.model.stations import Period, Resource, Station
 from ocelgen.plant_model import Model
 
 
 @dataclass(frozen=True)
-class Parts:
-    """Each step's result, in the order in which their notes and findings are told."""
+class Base:
+    """The results that every model needs, whichever behaviours it has."""
 
+    source: Source
     stations: Stations
-    trimming: Trimming
-    steps: RouteSteps
-    flow: Flow
-    sharing: Sharing
-    present: PresentCapacity
+    capacity: PresentCapacity
     times: Times
     routing: Routing
-    lags: Lags
     arrivals: Arrivals
-    dispatching: Dispatching
-    choices: Choices
-
-    def every(self, what: str) -> Iterator[Any]:
-        """All `notes`, or all `findings`."""
-        for part in (getattr(self, each.name) for each in fields(self)):
-            for each in vars(part).values() if isinstance(part, Lags | Sharing) else [part]:
-                yield from () if isinstance(each, pd.DataFrame) else getattr(each, what, ())
 
 
-def assemble(
-    parts: Parts,
-    log: EventLog,
-    origin: pd.Timestamp,
-    heads: pd.DataFrame,
-    attributes: Collection[str],
-    notes: list[str],
-) -> Model:
-    """`heads` has each order's first visit, in seconds from `origin`."""
-    stations = [_station(name, parts, origin) for name in parts.stations.resources]
-    stations, deadlocks = without_deadlocks(stations)
-    used = {"priority", *(name for each in stations for name in each.needs())} - {"due"}
-    resources = {n: _resource(n, parts, origin) for each in stations for n in each.resources}
-    unchecked = Model.model_construct(
-        start=origin,
-        timezone=zone_name(origin),
-        notes=[
-            *log.reading.warnings,
-            *notes,
-            *parts.every("notes"),
-            *deadlocks,
-            *_rare_shutdowns(parts, origin),
-        ],
-        order_types=describe_types(heads, sorted(used & set(attributes))),
-        releases=parts.arrivals.releases,
-        entry=parts.choices.routing[None],
-        calendars=parts.lags.calendars.shifts | parts.arrivals.calendars,
-        resources={name: each for name, each in resources.items() if each != Resource()},
-        stations=stations,
-    )
+def build_model(base: Base, findings: Iterable[Finding], notes: list[str]) -> Model:
+    """Return the checked model that has the behaviours of these findings, and of no others.
+
+    What could hold an order for ever is left out of it, with a note.
+    """
+    edits = (edit for finding in findings for edit in finding.edits)
+    draft = draft_with(_base_draft(base), edits)
+    stations, deadlock_notes = without_deadlocks(draft.stations)
+    # Orders need only those attributes that some behaviour turned out to use.
+    used = {"priority", *draft.needs()} - {"due"}
+    update = {
+        "notes": [*base.source.log.reading.warnings, *notes, *deadlock_notes],
+        "order_types": describe_types(base.arrivals.heads, sorted(used)),
+        "calendars": draft.calendars | base.arrivals.calendars,
+        "resources": {
+            name: draft.resource(name) for station in stations for name in station.resources
+        },
+        "stations": stations,
+    }
+    draft = draft.model_copy(update=update)
     try:
-        model = Model(**dict(unchecked))
+        return validated(draft)
     except ValidationError:  # Speed: the search for traps is made twice only if there is one.
-        model = Model(**dict(without_traps(unchecked)))
+        return validated(without_traps(draft))
+
+
+def with_mining_check(model: Model, arrivals: Arrivals, unexplained_share: float) -> Model:
+    """Return the model with what mining knows of its limits in `check`. It has no verdict yet."""
     rate = model.releases_per_day()
     check = Check(
-        unexplained_share=rounded(parts.lags.journeys.unexplained_share),
+        unexplained_share=rounded(unexplained_share),
         releases_per_day=rate and rounded(rate),
-        first_wait_unseen=bool(rate and heads["arrive"].isna().all()),
+        first_wait_unseen=bool(rate and arrivals.heads["arrive"].isna().all()),
     )
     return model.model_copy(update={"check": check})
 
 
-def _rare_shutdowns(parts: Parts, origin: pd.Timestamp) -> Iterator[str]:
-    for period, taken in (
-        (
-            "assumed",
-            "They recur at the shortest usual period that the log allows. If that is wrong",
-        ),
-        ("none", "They stop at random in the model. If these stops are planned"),
-    ):
-        if seen := [
-            f"{name} ({from_seconds(series.times, origin).iloc[-1]:%Y-%m-%d %H:%M})"
-            for name, own in parts.times.stops.shutdowns.items()
-            for series in own
-            if series.period == period
-        ]:
-            yield (
-                f"Whole stations stopped too seldom to show a beat, last at: {listing(seen, 20)}. "
-                f'{taken}, set "gap" and "one_at" under their "shutdowns": forecasts depend on it.'
-            )
-
-
-def _resource(name: str, parts: Parts, origin: pd.Timestamp) -> Resource:
-    calendars, silent = parts.lags.calendars, parts.present.silent
-    return Resource(
-        slots=parts.present.slots.get(name, 1),
-        calendar=calendars.names.get(name),
-        off_shift="pause" if name in calendars.pausing else "run_on",
-        breakdowns=parts.lags.stoppages.breakdowns.get(name),
-        maintenance=parts.lags.upkeep.maintenance.get(name, []),
-        stops=[Period(since=from_seconds([silent[name]], origin)[0])] if name in silent else [],
+def _base_draft(base: Base) -> Model:
+    """Return stations with their capacities, times and routes, and the releases."""
+    origin = base.source.origin
+    stations = [_station(name, base) for name in base.capacity.resources]
+    return Model.model_construct(
+        start=origin,
+        timezone=zone_name(origin),
+        order_types={},
+        releases=base.arrivals.releases,
+        entry=base.routing.rules[None],
+        resources={
+            name: _resource(name, base) for station in stations for name in station.resources
+        },
+        stations=stations,
     )
 
 
-def _station(name: str, parts: Parts, origin: pd.Timestamp) -> Station:
-    stations, lags, sharing = parts.stations, parts.lags, parts.sharing
-    keys: dict[str, Any] = {"resources": stations.resources[name]}
-    if name in stations.weights:
-        weights = {each: stations.weights[name][each] for each in keys["resources"]}
-        keys.update(choice="random", weights=weights)
-    keys["batch_min"], keys["batch_max"] = sharing.capacities.batch[name]
-    if name in lags.buffers.sizes and keys["batch_min"] <= max(lags.buffers.sizes[name][0], 1):
-        keys["buffer"], keys["blocking"] = lags.buffers.sizes[name]
-    keys |= parts.choices.settings.get(name, {}) | parts.dispatching.settings.get(name, {})
-    if name in (stops := parts.times.stops).shutdowns:
-        keys["interruptions"] = stops.interruptions.get(name)
-        keys["shutdowns"] = [
-            Shutdowns(
-                gap=gap,
-                duration=duration,
-                one_at=from_seconds(times[-1:].round(), origin)[0] if period != "none" else None,
-                busy_only=busy_only,
-            )
-            for gap, duration, times, period, busy_only in stops.shutdowns[name]
-        ]
-    planned = parts.dispatching.planned.get(name, {})
-    slots = sum(parts.present.slots.get(each, 1) for each in keys["resources"])
+def _station(name: str, base: Base) -> Station:
+    resources = base.capacity.resources[name]
+    batch_min, batch_max = base.capacity.batch[name]
+    weights = base.stations.weights.get(name)
     return Station(
         name=name,
-        **keys,
-        batch_by=sharing.batch_by().get(name, []),
-        batch_groups=sharing.groups.rules.get(name, []),
-        dedicated=sharing.dedications.rules.get(name, []),
-        overlap=None if slots > len(keys["resources"]) else sharing.overlaps.times.get(name),
-        travel=lags.journeys.rules["travel"].get(name, []),
-        delay=lags.journeys.rules["delays"].get(name, []),
-        setup=lags.setups.setups.get(name),
-        handling=lags.setups.handling.get(name),
-        times=[
-            rule.model_copy(update={"planned_s": planned.get(rule.duration.mean)})
-            for rule, _ in parts.times.rules[name]
-        ],
-        routing=parts.choices.routing[name],
+        resources=resources,
+        choice="random" if weights else "longest_idle",
+        weights={resource: weights[resource] for resource in resources} if weights else {},
+        batch_min=batch_min,
+        batch_max=batch_max,
+        times=[fitted.rule for fitted in base.times.rules[name]],
+        routing=base.routing.rules[name],
     )
+
+
+def _resource(name: str, base: Base) -> Resource:
+    stops = []
+    if name in base.capacity.silent:  # A station keeps its last resource, stopped for good.
+        since = from_seconds([base.capacity.silent[name]], base.source.origin)[0]
+        stops.append(Period(since=since))
+    return Resource(slots=base.capacity.slots.get(name, 1), stops=stops)

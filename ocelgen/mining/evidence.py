@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ocelgen.model.edits.base import Edit
 from ocelgen.stats.fitting import Fit
 
 #: The behaviours that the default method mines beyond the paper's six steps, and their titles.
@@ -31,10 +32,19 @@ CHANCE = 1e-4
 
 
 class Finding(NamedTuple):
-    """One line of the report, with any fits behind it by their titles."""
+    """A behaviour that a stage proposes: its edits to the model, and the evidence for them.
 
+    It is also one line of the report.
+    """
+
+    #: A key of `BEHAVIOURS`.
     behaviour: str
+    #: The station, resources or order type that it is about.
     where: str
+    #: What was found, and on what grounds, in words.
     found: str
     grounds: str
+    #: The distributions that were fitted for it, each with a title for its chart.
     fits: tuple[tuple[str, Fit], ...] = ()
+    #: What puts it into the base model. None are needed if the base model already holds it.
+    edits: tuple[Edit, ...] = ()

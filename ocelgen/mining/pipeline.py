@@ -1,45 +1,50 @@
-"""From a log to a model: the six steps of Tan, Seok and Cai (2023), and how the plant behaves."""
+"""From a log to a model: the six steps of Tan, Seok and Cai (2023), and how the plant behaves.
+
+Each line of `mine` runs one stage (see ``stage.py``). The six steps give a base model. The other
+stages each propose a behaviour, as edits to that model with their evidence.
+"""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
 from ocelgen.drift.change import Change
-from ocelgen.drift.in_log.capacity import PresentCapacity, follow_capacity
-from ocelgen.drift.in_log.releases import follow_mix
-from ocelgen.drift.in_log.routes import follow_routes
-from ocelgen.drift.in_log.times import follow_times
-from ocelgen.errors import InputError, suggest
 from ocelgen.files import PathLike
-from ocelgen.history.clock import Calendars, Clock
-from ocelgen.history.next_station import announced_moves
-from ocelgen.history.trimming import retrimmed, trim_incomplete
-from ocelgen.history.visits import link, order_attributes, require_durations, to_states, to_visits
 from ocelgen.logs.event_log import EventLog
-from ocelgen.mining.building import Parts, assemble
-from ocelgen.mining.durations.processing_times import Times, fit_times
-from ocelgen.mining.durations.releases import Arrivals, mine_releases
-from ocelgen.mining.evidence import BEHAVIOURS, Finding
-from ocelgen.mining.lags import explain_lags, find_shifts
-from ocelgen.mining.policies.choice import Choices, find_choices
-from ocelgen.mining.policies.dispatch import Dispatching, find_dispatch
-from ocelgen.mining.prepare.multigraph import Multigraph, directly_follows
-from ocelgen.mining.prepare.route_steps import RouteSteps, find_steps
-from ocelgen.mining.prepare.shared_resources import pool_by_operation
-from ocelgen.mining.prepare.stations import Stations, find_stations
+from ocelgen.mining.building import Base, build_model, with_mining_check
+from ocelgen.mining.capacity.batch_policy import BatchPolicy, find_batch_policy
+from ocelgen.mining.capacity.dedication import find_dedications
+from ocelgen.mining.capacity.overlaps import find_overlaps
+from ocelgen.mining.capacity.slots import extract_capacities
+from ocelgen.mining.downtime.breakdowns import find_breakdowns
+from ocelgen.mining.downtime.episodes import find_episodes
+from ocelgen.mining.downtime.maintenance import find_maintenance
+from ocelgen.mining.downtime.stops_in_operations import explain_lost_time
+from ocelgen.mining.durations.processing_times import fit_processing_times
+from ocelgen.mining.durations.releases import find_releases
+from ocelgen.mining.evidence import Finding
+from ocelgen.mining.options import Options, behaviours_for
+from ocelgen.mining.policies.choice import find_choices
+from ocelgen.mining.policies.dispatch import find_dispatch_rules
+from ocelgen.mining.prepare.multigraph import Multigraph, build_multigraph
+from ocelgen.mining.prepare.orders import trim_orders
+from ocelgen.mining.prepare.shared_resources import form_stations
+from ocelgen.mining.prepare.source import Source, read_source
+from ocelgen.mining.prepare.stations import Stations
 from ocelgen.mining.routes.discovery import Flow, discover_flow
 from ocelgen.mining.routes.routing import learn_routing
-from ocelgen.mining.sharing import find_sharing
+from ocelgen.mining.settings import Settings
+from ocelgen.mining.stage import StageCache, StageRunner
+from ocelgen.mining.waiting.buffers import find_buffers
+from ocelgen.mining.waiting.calendars import Shifts, find_shifts
+from ocelgen.mining.waiting.closed_loop import Loop, find_closed_loop, find_saturation
+from ocelgen.mining.waiting.earliest_starts import find_earliest_starts
+from ocelgen.mining.waiting.present_capacity import PresentCapacity, find_present_capacity
+from ocelgen.mining.waiting.setups import find_setups
+from ocelgen.mining.waiting.start_delays import Paces, measure_paces, measure_start_delays
+from ocelgen.mining.waiting.travel import find_travel
 from ocelgen.plant_model import Model
-
-# The Heuristics Miner's own pre-cleaning threshold. It drops rare skips and rework, which are
-# real, so the default method has none.
-_PAPER_NOISE = 0.05
-_STAGES = (
-    *("stations", "routes", "capacities", "shifts"),
-    *("setups and stops", "times", "routing rules", "dispatch rules"),
-)
 
 
 @dataclass(frozen=True)
@@ -47,25 +52,35 @@ class Mined:
     """A model, and the evidence for it."""
 
     model: Model
-    log: EventLog
-    #: Time 0 of the visits and changes.
-    origin: pd.Timestamp
-    visits: pd.DataFrame
-    flow: Flow
-    times: Times
-    arrivals: Arrivals
-    #: The behaviours that were looked for, and what was found.
-    behaviours: list[str]
+    #: What the model was built from. `build_model` makes another from it with other findings.
+    base: Base
     findings: list[Finding]
+    #: The behaviours that were looked for.
+    behaviours: frozenset[str]
+    #: What changed during the log, the earliest first.
     changes: list[Change]
+    flow: Flow
+    #: With the columns that ``columns.py`` describes.
+    visits: pd.DataFrame
     #: The positions in ``log.orders`` of those that were in the plant before their first event.
     under_way: list[int]
 
     @property
+    def log(self) -> EventLog:
+        """The log that was mined."""
+        return self.base.source.log
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """Time 0 of the visits and changes."""
+        return self.base.source.origin
+
+    @property
     def unchanged_since(self) -> pd.Timestamp | None:
         """The time of the last change, if the model is of the plant since then."""
-        last = max((change.since for change in self.changes), default=None)
-        return None if last is None else self.origin + pd.Timedelta(seconds=last)
+        if not self.changes:
+            return None
+        return self.origin + pd.Timedelta(seconds=self.changes[-1].since)
 
 
 def mine(
@@ -76,149 +91,95 @@ def mine(
     states: PathLike | pd.DataFrame | None = None,
     latest: bool = False,
     since: pd.Timestamp | None = None,
+    settings: Settings | None = None,
+    cache: StageCache | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Mined:
-    """The model of `ocelgen.generate` before its replay, with the evidence for it.
+    """Return the model of `ocelgen.generate` before its replay, with the evidence for it.
 
-    Before `since` the log may hold only some of the orders. Those count for routes alone.
-    `progress` is told of each stage as it begins.
+    Before `since` the log may hold only some orders, which count for routes alone. With a `cache`,
+    mining the same log again reruns only the stages that other options affect.
     """
-    stages = (f"{what} ({number} of {len(_STAGES)})" for number, what in enumerate(_STAGES, 1))
-    progress(next(stages))
-    wanted, as_paper = _wanted(method, without, states is not None), method == "paper"
-    attributes, origin = order_attributes(log), max(log.first, since or log.first)
-    visits = to_visits(log, attributes, origin)
-    require_durations(visits, log.reading.source)
-    clock = Clock(origin, visits["ended"].max())
-    texts = [name for name in attributes if visits[name].dtype == "category"]
-    kinds = ["order_type", *["operation"] * bool(visits["operation"].count()), *texts]
+    behaviours = behaviours_for(method, without, has_states=states is not None)
+    options = Options(behaviours, method == "paper", latest, since, settings or Settings())
+    run = StageRunner(options, cache, progress)
 
-    stations = find_stations(visits)
-    stations = pool_by_operation(stations) if "shared-resources" in wanted else stations
-    progress(next(stages))
-    trimming = trim_incomplete(stations.visits, by_frequency_alone=as_paper)
-    under_way = trimming.visits["order"][~trimming.visits["traced"]].unique().tolist()
-    steps = find_steps(trimming.visits) if "rework" in wanted else RouteSteps(trimming.visits)
-    trimming = retrimmed(trimming, steps.visits)
-    graph = directly_follows(trimming.visits)
-    flow = discover_flow(graph, _PAPER_NOISE if as_paper else 0.0)
-    progress(next(stages))
-    recent, sharing = find_sharing(_recent(graph), stations.resources, kinds, wanted)
-    capacities = sharing.capacities
-    progress(next(stages))
-    calendars = (
-        find_shifts(recent, capacities, clock) if "calendars" in wanted else Calendars(clock)
-    )
-    present = PresentCapacity(capacities.slots)
-    if latest:
-        present = follow_capacity(recent.visits, recent.runs, graph.moves, capacities, calendars)
-        stations = _working(stations, recent.runs, present.silent)
-    progress(next(stages))
-    lags = explain_lags(
-        recent,
-        stations.resources,
-        replace(capacities, slots=present.slots),
-        present.since,
-        calendars,
-        to_states(states, log),
-        kinds,
-        wanted,
-    )
-    visits, runs, moves, changes = lags.visits, lags.runs, graph.moves, present.changes
-    heads = pd.concat([visits[visits["first"]], stations.unplaced.assign(traced=True)])
-    arrivals = mine_releases(heads, lags.loop, clock if "calendars" in wanted else None, latest)
-    if latest:
-        (runs, paces), (moves, ways), (heads, mix) = (
-            follow_times(runs, lags.resolution),
-            follow_routes(moves),
-            follow_mix(heads),
-        )
-        runs = _runs_to_fit(runs, graph.runs, stations)
-        changes = sorted([*changes, *paces, *ways, *mix, *arrivals.changes], key=lambda c: c.since)
-    progress(next(stages))
-    numbers = [name for name in attributes if name not in ("priority", "due")]
-    times = fit_times(
-        runs, numbers if "attributes" in wanted else [], as_paper, "interruptions" in wanted
-    )
-    progress(next(stages))
-    routing = learn_routing(moves, flow, visits["station"][visits["first"]].mode().iloc[0])
+    source = run(read_source, log)
+    stations = run(form_stations, source)
+    orders = run(trim_orders, stations)  # Step 1
+    graph = run(build_multigraph, orders)  # Step 2
+    flow = run(discover_flow, graph)  # Step 3
+    # Times are measured without pauses, blocking and repairs, so step 5 comes before step 4.
+    plant = _find_capacity(run, source, stations, graph)  # Step 5
+    delays = _explain_start_delays(run, source, graph, plant, states)
+    times = run(fit_processing_times, source, graph, plant.capacity)  # Step 4
+    routing = run(learn_routing, graph, flow)  # Step 6
+    arrivals = run(find_releases, source, stations, delays.loop)
+    run(explain_lost_time, source, times.held, times.work)
+    run(find_dispatch_rules, source, plant.batching, delays.paces, times)
+    run(find_choices, source, stations, plant.capacity, routing)
 
-    progress(next(stages))
-    dispatching, choices = Dispatching(), Choices(routing.rules)
-    if "dispatch" in wanted:
-        expected = visits.assign(expected=times.expected(visits))
-        dispatching = find_dispatch(expected, lags.paces, sharing.batch_by(), lags.resolution)
-    if "choice" in wanted:
-        plain = {} if stations.weights else stations.resources
-        moves = moves[~(moves["time"] < 0)]
-        if latest:
-            moves = pd.concat([moves, announced_moves(log, visits, stations.resources)])
-        choices = find_choices(visits, lags.runs, moves, routing.rules, plain, latest)
-
-    parts = Parts(
-        stations,
-        trimming,
-        steps,
-        flow,
-        sharing,
-        present,
-        times,
-        routing,
-        lags,
-        arrivals,
-        dispatching,
-        choices,
-    )
-    told = [f"{change.told(origin)}." for change in changes]
-    model = assemble(parts, log, origin, heads, attributes, told)
-    findings = list(parts.every("findings"))
-    return Mined(
-        model, log, origin, visits, flow, times, arrivals, wanted, findings, changes, under_way
-    )
+    base = Base(source, stations, plant.capacity, times, routing, arrivals)
+    findings = run.findings()
+    changes = run.changes()
+    notes = [f"{change.told(source.origin)}." for change in changes] + run.notes()
+    model = with_mining_check(build_model(base, findings, notes), arrivals, delays.unexplained)
+    return Mined(model, base, findings, behaviours, changes, flow, run.visits(), orders.under_way)
 
 
-def _wanted(method: str, without: Collection[str], has_states: bool) -> list[str]:
-    if method not in ("default", "paper"):
-        raise InputError(f'--method must be "default" or "paper", got "{method}".')
-    without = [without] if isinstance(without, str) else without
-    for name in without:
-        if name not in BEHAVIOURS:
-            raise InputError(
-                f'--without: there is no behaviour "{name}". {suggest(name, BEHAVIOURS)}'
-            )
-    wanted = [name for name in BEHAVIOURS if method == "default" and name not in without]
-    if has_states and "breakdowns" not in wanted:
-        raise InputError(
-            "--states gives breakdowns, which are switched off. Leave one of them out."
-        )
-    return wanted
+@dataclass(frozen=True)
+class _Plant:
+    """How many orders each resource can take, with which others, and when."""
+
+    capacity: PresentCapacity
+    batching: BatchPolicy
+    shifts: Shifts
 
 
-def _recent(graph: Multigraph) -> Multigraph:
-    """Without the visits that were over by time 0, of which the log holds only some."""
-    visits = graph.visits
-    old = (visits["ended"] < 0) & (visits["finished"] | ~visits["last"])
-    if not old.any():
-        return graph
-    whole = visits["released"] & ~visits["order"].isin(visits["order"][visits["began"] < 0])
-    return directly_follows(link(visits.assign(released=whole)[~old]))
+def _find_capacity(
+    run: StageRunner, source: Source, stations: Stations, graph: Multigraph
+) -> _Plant:
+    overlaps = run(find_overlaps, stations, graph)
+    capacities = run(extract_capacities, stations, overlaps)
+    batching = run(find_batch_policy, source, capacities)
+    run(find_dedications, stations, capacities)
+    run(find_earliest_starts, capacities)
+    shifts = run(find_shifts, source)
+    capacity = run(find_present_capacity, stations, graph, capacities, shifts)
+    return _Plant(capacity, batching, shifts)
 
 
-def _working(stations: Stations, runs: pd.DataFrame, silent: Collection[str]) -> Stations:
-    """Without the resources that have fallen silent, unless that leaves a station with none."""
-    seen = set(runs["resource"].unique())
-    resources = {
-        name: [each for each in own if each in seen and each not in silent]
-        or [each for each in own if each in seen]
-        or own
-        for name, own in stations.resources.items()
-    }
-    return replace(stations, resources=resources)
+@dataclass(frozen=True)
+class _StartDelays:
+    """What later stages need to know of why work started late."""
+
+    paces: Paces
+    loop: Loop
+    #: The share of the orders' time in the plant for which no cause was found.
+    unexplained: float
 
 
-def _runs_to_fit(runs: pd.DataFrame, every: pd.DataFrame, stations: Stations) -> pd.DataFrame:
-    """Those of the stations' present resources. A station with no recent run keeps its old ones."""
-    if len(old := every[~every["station"].isin(runs["station"])]):
-        runs = pd.concat([runs, old.assign(duration=old["end"] - old["start"], blocked=False)])
-    pairs = {(name, each) for name, own in stations.resources.items() for each in own}
-    return runs[pd.MultiIndex.from_frame(runs[["station", "resource"]]).isin(pairs)]
+def _explain_start_delays(
+    run: StageRunner,
+    source: Source,
+    graph: Multigraph,
+    plant: _Plant,
+    states: PathLike | pd.DataFrame | None,
+) -> _StartDelays:
+    """Share out the time between when each operation could have started and when it did.
+
+    Each stage sees only what those before it have left unexplained.
+    """
+    capacity = plant.capacity
+    shifts = plant.shifts
+    run(measure_start_delays, capacity, shifts)
+    loop = run(find_closed_loop, graph, shifts)
+    paces = run(measure_paces, graph, capacity)
+    run(find_setups, source, paces)
+    run(find_buffers, capacity, paces)
+    loop = run(find_saturation, graph, loop)
+    episodes = run(find_episodes, source, states, capacity, shifts, paces)
+    maintenance = run(find_maintenance, capacity, shifts, episodes)
+    run(find_breakdowns, capacity, shifts, episodes, maintenance)
+    journeys = run(find_travel, capacity, shifts, paces)
+    return _StartDelays(paces, loop, journeys.unexplained_share)

@@ -51,12 +51,12 @@ def times(mined: Mined, stations: list[str] | None = None) -> Html:
     by_station = {
         station: [
             charts.fit_over_histogram(fit, ", ".join([station, *rule.conditions()]))
-            for rule, fit in mined.times.rules[station][-_MOST_CHARTS:]
+            for rule, fit in mined.base.times.rules[station][-_MOST_CHARTS:]
         ]
-        for station in stations or mined.times.rules
+        for station in stations or mined.base.times.rules
     }
-    if mined.arrivals.fit is not None:
-        by_station[""] = [charts.fit_over_histogram(mined.arrivals.fit, "Between releases")]
+    if mined.base.arrivals.fit is not None:
+        by_station[""] = [charts.fit_over_histogram(mined.base.arrivals.fit, "Between releases")]
     everything = [figure for figures in by_station.values() for figure in figures]
     if len(everything) <= _CHARTS_SHOWN:
         parts = [html.figures(everything)]

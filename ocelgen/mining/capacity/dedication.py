@@ -1,7 +1,5 @@
 """Steps at which an order must go back to the resource that it had before."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -10,24 +8,31 @@ from scipy.sparse.csgraph import connected_components
 
 from ocelgen.arrays import codes
 from ocelgen.errors import listing
+from ocelgen.mining.capacity.slots import Capacities
 from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.prepare.stations import Stations, self_contained
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.model.edits.stations import AddDedications
 from ocelgen.model.rules import Rule
 
 _FAITHFUL, _FEWEST, _MOST_ORDERS = 0.95, 10, 1000
 
 
-@dataclass(frozen=True)
-class Dedications:
-    """`bound`: the code of the resource that each visit had to go to, or -1."""
-
-    bound: pd.Series
-    rules: dict[str, list[Rule]] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
-
-
-def find_dedications(visits: pd.DataFrame, stations: list[str]) -> Dedications:
-    """At those `stations`, the steps of each order type that agree in their resource."""
-    result = Dedications(pd.Series(-1, visits.index))
+@stage(
+    behaviours="dedication",
+    takes=Columns(visits="order order_type step station resource"),
+    gives=Columns(visits="bound"),
+)
+def find_dedications(given: Inputs, plant: Stations, capacities: Capacities) -> Result:
+    """Find the steps of each order type that agree in their resource, where there is a choice."""
+    visits = given.visits
+    stations = [
+        name
+        for name in (self_contained(plant) if given.options.wants("dedication") else [])
+        if len(plant.resources[name]) > 1 and capacities.batch[name][1] == 1
+    ]
+    bound = pd.Series(-1, visits.index)
+    result = Result(visit_columns={"bound": bound})
     table = visits[["order", "step"]].assign(resource=codes(visits["resource"]))
     groups = table.groupby([visits["station"], visits["order_type"]], observed=True).indices
     for (station, kind), own in groups.items():
@@ -36,14 +41,14 @@ def find_dedications(visits: pd.DataFrame, stations: list[str]) -> Dedications:
             continue
         rows = rows[rows["step"].isin(steps)]
         before = rows.groupby("order")["resource"].shift(1).dropna().astype(int)
-        result.bound[before.index] = before
-        result.rules.setdefault(station, []).extend(
-            Rule(order_types=[kind], from_step=step, to_step=step) for step in steps.tolist()
-        )
+        bound[before.index] = before
+        rules = [Rule(order_types=[kind], from_step=step, to_step=step) for step in steps.tolist()]
         served = rows["resource"][before.index].loc[lambda each: each >= 0]
         grounds = f"{(served == before[served.index]).mean():.1%} of {len(served)} returns"
         found = f"{kind} keeps its resource at steps {listing(map(str, steps), 12)}"
-        result.findings.append(Finding("dedication", station, found, grounds))
+        result.findings.append(
+            Finding("dedication", station, found, grounds, edits=(AddDedications(station, rules),))
+        )
     return result
 
 

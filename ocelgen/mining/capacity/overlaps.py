@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from ocelgen.arrays import Floats, codes, quantile_of
 from ocelgen.mining.evidence import Finding
-from ocelgen.model.distributions import Distribution
+from ocelgen.mining.prepare.multigraph import Multigraph
+from ocelgen.mining.prepare.stations import Stations, self_contained
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.model.edits.stations import SetOverlap
 from ocelgen.stats.fitting import fit_best
 
 _FEWEST = 10
@@ -15,22 +17,27 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 @dataclass(frozen=True)
-class Overlaps:
-    """`vacated`: by when each run had left its resource free. `times` are by station."""
+class Overlaps(Result):
+    """The names of the `stations` whose operations overlap."""
 
-    vacated: pd.Series
-    times: dict[str, Distribution] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
+    stations: list[str] = field(default_factory=list)
 
 
-def find_overlaps(
-    runs: pd.DataFrame, visits: pd.DataFrame, stations: list[str], resolution: float
-) -> Overlaps:
+@stage(
+    behaviours="overlap",
+    begins="capacities",
+    takes=Columns(visits="ready run", runs="station resource start end run"),
+    gives=Columns(runs="vacated"),
+)
+def find_overlaps(given: Inputs, plant: Stations, graph: Multigraph) -> Overlaps:
     """At those `stations` where a waiting order starts a steady time before the last one ends.
 
     On parallel slots it would start at once, or just after some end.
     """
-    result = Overlaps(runs["end"].copy())
+    visits, runs, resolution = given.visits, given.runs, graph.resolution
+    stations = self_contained(plant) if given.options.wants("overlap") else []
+    vacated = runs["end"].copy()
+    result = Overlaps(run_columns={"vacated": vacated})
     start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
     followed = np.diff(codes(runs["resource"]), append=-1) == 0
     following = np.where(followed, np.roll(start, -1), np.nan)
@@ -51,15 +58,24 @@ def find_overlaps(
         if len(whole := whole[whole <= 1.5 * longest]) < _FEWEST / 2:
             continue
         fit = fit_best(whole)
-        result.times[station] = fit.distribution
-        result.vacated.iloc[own] = np.where(
+        result.stations.append(station)
+        vacated.iloc[own] = np.where(
             (overlaps >= 0) & (overlaps <= 1.5 * longest),
             following[own],
             np.maximum(end[own] - np.quantile(whole, 0.01), start[own]),
         )
         grounds = f"{seen.sum()} waiting orders start a steady time before the last one ends"
         fits = ((f"{station}, overlap", fit),)
-        result.findings.append(Finding("overlap", station, str(fit.distribution), grounds, fits))
+        result.findings.append(
+            Finding(
+                "overlap",
+                station,
+                str(fit.distribution),
+                grounds,
+                fits,
+                (SetOverlap(station, fit.distribution),),
+            )
+        )
     return result
 
 

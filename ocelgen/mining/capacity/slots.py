@@ -1,6 +1,5 @@
 """Step 5: batch sizes and parallel slots. A capacity seen in a log is a lower bound."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.errors import listing
+from ocelgen.mining.capacity.overlaps import Overlaps
+from ocelgen.mining.prepare.stations import Stations
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.stats.intervals import covering
 
 # A level that fewer operations than this share reach is taken for a logging error.
@@ -17,21 +19,27 @@ _HANDOVER = 0.05
 
 
 @dataclass(frozen=True)
-class Capacities:
+class Capacities(Result):
     """`slots` by resource, and the least and most orders in a `batch` by station."""
 
     slots: dict[str, int]
     batch: dict[str, tuple[int, int]]
-    notes: list[str]
 
 
-def extract_capacities(
-    runs: pd.DataFrame, visits: pd.DataFrame, single: Collection[str]
-) -> Capacities:
+@stage(
+    paper_step=5,
+    takes=Columns(
+        visits="station step first last began start end",
+        runs="station resource orders start vacated",
+    ),
+)
+def extract_capacities(given: Inputs, stations: Stations, overlaps: Overlaps) -> Capacities:
     """Orders that start and end together are a batch; other overlaps are parallel slots.
 
-    The `single` resources are known to have one slot.
+    Resources with `overlaps` are known to have one slot.
     """
+    visits, runs = given.visits, given.runs
+    single = {name for station in overlaps.stations for name in stations.resources[station]}
     slots, batching, doubted = {}, set(), []
     needed = ["resource", "orders", "start", "vacated"]
     for resource, rows in runs[needed].dropna(subset="vacated").groupby("resource", observed=True):
@@ -65,7 +73,7 @@ def extract_capacities(
     notes = (
         [f"Rare overlaps are taken for logging errors on: {listing(doubted)}."] if doubted else []
     )
-    return Capacities(slots, batch, notes)
+    return Capacities(slots, batch, notes=notes)
 
 
 def _at_once(rows: pd.DataFrame, weights: NDArray[np.int64]) -> NDArray[np.int64]:

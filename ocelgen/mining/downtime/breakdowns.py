@@ -7,14 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import optimize, stats
 
 from ocelgen.arrays import Floats
 from ocelgen.errors import listing
 from ocelgen.history.clock import Calendars, Hours
-from ocelgen.mining.downtime.stops import TIMES
+from ocelgen.mining.downtime.episodes import Episodes
+from ocelgen.mining.downtime.maintenance import PlannedStops
+from ocelgen.mining.downtime.stops import TIMES, downtime
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.calendars import Shifts
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
 from ocelgen.model.distributions import Distribution, Exponential
+from ocelgen.model.edits.downtime import SetBreakdowns
 from ocelgen.model.part import rounded
 from ocelgen.model.stations import Breakdowns
 from ocelgen.stats.censoring import impute_between
@@ -33,6 +40,46 @@ class Stoppages:
     breakdowns: dict[str, Breakdowns] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+@stage(
+    behaviours="breakdowns",
+    takes=Columns(runs="resource freed taken start vacated duration"),
+    gives=Columns(runs="duration after_stop"),
+)
+def find_breakdowns(
+    given: Inputs,
+    capacity: PresentCapacity,
+    shifts: Shifts,
+    episodes: Episodes,
+    maintenance: PlannedStops,
+) -> Result:
+    """Fit breakdowns to the stops that are no maintenance, and take repairs out of durations."""
+    runs, stops = given.runs, episodes.stops
+    planned = stops.index.isin(maintenance.explained)
+    fitted, duration = Stoppages(), runs["duration"]
+    if given.options.wants("breakdowns"):
+        fitted = fit_breakdowns(
+            stops[~planned], runs, capacity.resources, shifts.calendars, episodes.logged
+        )
+        duration = (duration - downtime(stops, runs)).clip(lower=0)
+    modelled = stops[planned | stops["resource"].isin(list(fitted.breakdowns))]
+    after_stop = pd.Series(_after_stop(runs, modelled), runs.index)
+    return Result(
+        findings=fitted.findings,
+        notes=fitted.notes,
+        run_columns={"duration": duration, "after_stop": after_stop},
+    )
+
+
+def _after_stop(runs: pd.DataFrame, episodes: pd.DataFrame) -> NDArray[np.bool_]:
+    worked, spans = runs.groupby("resource", observed=True).indices, runs[["freed", "taken"]]
+    times, after_stop = spans.to_numpy(), np.zeros(len(runs), bool)
+    for resource, own in episodes.groupby("resource", observed=True):
+        rows = worked.get(resource, [])
+        over = np.searchsorted(np.sort(own["latest"].to_numpy(float)), times[rows], "right")
+        after_stop[rows] = over[:, 1] > over[:, 0]
+    return after_stop
 
 
 def fit_breakdowns(
@@ -67,7 +114,7 @@ def fit_breakdowns(
             if seen >= (1 if group[0] in logged else _FEWEST):
                 fitted, finding = _fitted(subject, histories, group[0] in logged)
                 result.breakdowns.update(dict.fromkeys(group, fitted))
-                result.findings.append(finding)
+                result.findings.append(finding._replace(edits=(SetBreakdowns(group, fitted),)))
             elif seen:
                 rare.append(f"{subject} ({seen})")
     if rare:

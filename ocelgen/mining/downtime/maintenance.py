@@ -1,8 +1,8 @@
 """Maintenance: stops that come after every so many orders. Unlike a failure, it can be foreseen."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,8 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.arrays import Floats
-from ocelgen.history.clock import Calendars, Hours
+from ocelgen.history.clock import Hours
+from ocelgen.mining.downtime.episodes import Episodes
 from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.calendars import Shifts
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
+from ocelgen.model.edits.downtime import AddMaintenance
 from ocelgen.model.stations import Maintenance
 from ocelgen.stats.censoring import impute_between
 from ocelgen.stats.fitting import fit_best
@@ -26,12 +31,10 @@ _CHANCE_OF_MORE = 0.2
 
 
 @dataclass(frozen=True)
-class Upkeep:
-    """Each resource's maintenance. `explained`: the stops that it accounts for, by their labels."""
+class PlannedStops(Result):
+    """The stops that maintenance has `explained`, by their labels in the table of stops."""
 
-    maintenance: dict[str, list[Maintenance]] = field(default_factory=lambda: defaultdict(list))
     explained: list[int] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
 
 
 class _Pauses(NamedTuple):
@@ -52,11 +55,16 @@ class _Kind(NamedTuple):
     chains: list[NDArray[np.int64]]
 
 
+@stage(behaviours="maintenance", takes=Columns(runs="resource freed taken orders"))
 def find_maintenance(
-    stops: pd.DataFrame, runs: pd.DataFrame, stations: Mapping[str, list[str]], calendars: Calendars
-) -> Upkeep:
+    given: Inputs, capacity: PresentCapacity, shifts: Shifts, episodes: Episodes
+) -> PlannedStops:
     """The resources of a station share its intervals. Each keeps its own count."""
-    result, seen = Upkeep(), set[str]()
+    result, seen = PlannedStops(), set[str]()
+    if not given.options.wants("maintenance"):
+        return result
+    runs, stops, calendars = given.runs, episodes.stops, shifts.calendars
+    stations = {n: own for n, own in capacity.resources.items() if capacity.has_single_slots(n)}
     worked, stopped = (each.groupby("resource", observed=True).indices for each in (runs, stops))
     columns = [runs[name].to_numpy() for name in ("freed", "taken", "orders")]
     for station, resources in stations.items():
@@ -160,7 +168,7 @@ def _follows_the_count(histories: list[_Pauses], kind: _Kind) -> bool:
 
 
 def _add(
-    result: Upkeep, station: str, resources: list[str], histories: list[_Pauses], kind: _Kind
+    result: PlannedStops, station: str, resources: list[str], histories: list[_Pauses], kind: _Kind
 ) -> Maintenance:
     """Its pauses are then taken out of the `histories`."""
     lows, highs, distances = [], [], []
@@ -176,12 +184,14 @@ def _add(
     apart = apart[apart < 1.5 * kind.every]
     every = round(float(np.median(apart))) if len(apart) else kind.every
     maintenance = Maintenance(every_orders=every, duration=fit.distribution)
-    for name in resources:
-        result.maintenance[name].append(maintenance)
     found = f"after every {every} orders: {fit.distribution}"
     grounds = "no resource has had it twice, so this is the shortest interval that the log allows"
     if len(apart):
         grounds = f"{np.count_nonzero(apart == every)} of {len(apart)} intervals are just so long"
     fits = ((f"{station}, maintenance after {every} orders", fit),)
-    result.findings.append(Finding("maintenance", station, found, grounds, fits))
+    result.findings.append(
+        Finding(
+            "maintenance", station, found, grounds, fits, (AddMaintenance(resources, maintenance),)
+        )
+    )
     return maintenance

@@ -10,9 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats, codes, combined
+from ocelgen.drift.change import Change
+from ocelgen.drift.in_log.times import detect_time_changes
 from ocelgen.errors import listing
-from ocelgen.mining.downtime.interruptions import Stops, fit_stops, without_stops
+from ocelgen.history.attributes import column_of, field_of
+from ocelgen.mining.downtime.interruptions import without_stops
+from ocelgen.mining.downtime.shutdowns import Held
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.prepare.multigraph import Multigraph
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
 from ocelgen.model.part import rounded
 from ocelgen.model.rules import Scale, TimeRule
 from ocelgen.stats.censoring import impute_below
@@ -32,18 +40,21 @@ class FittedRule(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Times:
+class Times(Result):
     """Each station's time rules, with their fits."""
 
     rules: dict[str, list[FittedRule]] = field(default_factory=dict)
-    stops: Stops = field(default_factory=Stops)
-    findings: list[Finding] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    #: For each station where some operations were held up: those, and the seconds of work in all.
+    held: dict[str, Held] = field(default_factory=dict)
+    work: dict[str, float] = field(default_factory=dict)
 
     def expected(self, visits: pd.DataFrame) -> pd.Series:
         """The mean processing time of each visit, on its station's first resource."""
         fields = {
-            name for rules in self.rules.values() for rule, _ in rules for name in _uses(rule)
+            column_of(name)
+            for rules in self.rules.values()
+            for rule, _ in rules
+            for name in _uses(rule)
         }
         kinds = visits.groupby(["station", "step", *fields], observed=True, dropna=False).ngroup()
         firsts = kinds.drop_duplicates().sort_values().index
@@ -53,7 +64,7 @@ class Times:
             for rule, _ in reversed(self.rules[station]):
                 applies = (steps >= (rule.from_step or 0)) & (steps <= (rule.to_step or np.inf))
                 for name, values in rule.allowed().items():
-                    applies &= rows[name].isin(values).to_numpy()
+                    applies &= rows[column_of(name)].isin(values).to_numpy()
                 own[applies] = (rule.duration.mean * _factor(rule.scale, rows))[applies]
             means[rows.index] = own
         return pd.Series(means.to_numpy()[kinds], visits.index)
@@ -61,6 +72,42 @@ class Times:
 
 def _uses(rule: TimeRule) -> list[str]:
     return [*rule.allowed(), *([rule.scale.by] if rule.scale else [])]
+
+
+@stage(
+    paper_step=4,
+    behaviours="attributes interruptions",
+    begins="times",
+    takes=Columns(
+        runs="order order_type operation step station resource start end duration blocked"
+    ),
+)
+def fit_processing_times(
+    given: Inputs, source: Source, graph: Multigraph, capacity: PresentCapacity
+) -> Times:
+    """Fit the processing times of every station, split by what they depend on."""
+    runs, options, changes = given.runs, given.options, list[Change]()
+    if options.latest:
+        runs, changes = detect_time_changes(runs, graph.resolution, options.settings.drift)
+        runs = _of_present_resources(runs, graph.all_runs, capacity)
+    attributes = []
+    if options.wants("attributes"):
+        attributes = [
+            c for c in source.attributes.columns if field_of(c) not in ("priority", "due")
+        ]
+    runs = source.attributes.added_to(runs)
+    times = fit_times(runs, attributes, options.as_paper, options.wants("interruptions"))
+    return replace(times, changes=changes)
+
+
+def _of_present_resources(
+    runs: pd.DataFrame, every: pd.DataFrame, capacity: PresentCapacity
+) -> pd.DataFrame:
+    """Those of the stations' present resources. A station with no recent run keeps its old ones."""
+    if len(old := every[~every["station"].isin(runs["station"])]):
+        runs = pd.concat([runs, old.assign(duration=old["end"] - old["start"], blocked=False)])
+    pairs = {(name, each) for name, own in capacity.resources.items() for each in own}
+    return runs[pd.MultiIndex.from_frame(runs[["station", "resource"]]).isin(pairs)]
 
 
 def fit_times(
@@ -84,7 +131,7 @@ def fit_times(
     runs = runs[runs.columns.intersection(needed)].dropna(subset="duration")
     texts = [name for name in attributes if runs[name].dtype == "category"]
     factors = [("resource",)] if as_paper else [*_FACTORS, *((name,) for name in texts)]
-    result, thin, unknown, held, work = Times(), [], [], {}, {}
+    result, thin, unknown = Times(), [], []
     for station, rows in runs.groupby("station", observed=False):
         if rows.empty:
             unknown.append(station)
@@ -102,7 +149,7 @@ def fit_times(
         elif interrupted:
             durations, stopped = without_stops(rows, durations)
             if stopped:
-                held[station], work[station] = stopped, float(durations.sum())
+                result.held[station], result.work[station] = stopped, float(durations.sum())
         parts = split(rows.assign(duration=durations), factors, always=as_paper)
         fit = fit_as_paper if as_paper else fit_best
         rules = result.rules[station] = [_rule(when, fit(values), scale) for when, values in parts]
@@ -110,14 +157,14 @@ def fit_times(
             rules[:] = [FittedRule(_without_stand_ins(rule, rows), fit) for rule, fit in rules]
         uses = [f"scales with {scale.by}"] if scale else []
         uses += [
-            f"differs by {name}" for name in texts if any(name in r.attributes for r, _ in rules)
+            f"differs by {name}"
+            for name in map(field_of, texts)
+            if any(name in r.attributes for r, _ in rules)
         ]
         if uses:
             result.findings.append(
                 Finding("attributes", station, ", ".join(uses), f"{len(rows)} operations")
             )
-    result = replace(result, stops=fit_stops(held, work))
-    result.findings.extend(result.stops.findings)
     if thin:
         result.notes.append(f"Times rest on fewer than {_THIN} operations at: {listing(thin)}.")
     if unknown:
@@ -135,7 +182,7 @@ def _rule(conditions: dict[str, Any], fit: Fit, scale: Scale | None) -> FittedRu
         elif name in ("order_type", "operation", "resource"):
             keys[f"{name}s"] = [value]
         else:
-            keys["attributes"][name] = [value]
+            keys["attributes"][field_of(name)] = [value]
     return FittedRule(
         TimeRule(**keys, duration=fit.distribution, scale=scale, observations=len(fit.values)), fit
     )
@@ -151,7 +198,7 @@ def _without_stand_ins(rule: TimeRule, rows: pd.DataFrame) -> TimeRule:
 def _factor(scale: Scale | None, rows: pd.DataFrame) -> Floats:
     if scale is None:
         return np.ones(len(rows))
-    return (scale.intercept + scale.slope * rows[scale.by]).fillna(1).to_numpy(float)
+    return (scale.intercept + scale.slope * rows[column_of(scale.by)]).fillna(1).to_numpy(float)
 
 
 def _scale(rows: pd.DataFrame, kind: Any, numbers: Sequence[str]) -> Scale | None:
@@ -178,7 +225,11 @@ def _scale(rows: pd.DataFrame, kind: Any, numbers: Sequence[str]) -> Scale | Non
             if (left := spread(logs - np.log(x + constant))) < least:
                 whole = x.mean() + constant
                 best, least = (
-                    Scale(by=name, intercept=rounded(constant / whole), slope=rounded(1 / whole)),
+                    Scale(
+                        by=field_of(name),
+                        intercept=rounded(constant / whole),
+                        slope=rounded(1 / whole),
+                    ),
                     left,
                 )
     return best

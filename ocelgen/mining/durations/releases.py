@@ -1,16 +1,20 @@
 """The rate, variability and mix of releases, and what released orders are like."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats
-from ocelgen.drift.change import Change
-from ocelgen.drift.in_log.releases import follow_rate
+from ocelgen.drift.in_log.releases import detect_mix_change, detect_rate_change
+from ocelgen.drift.in_log.settings import DriftSettings
+from ocelgen.history.attributes import column_of
 from ocelgen.history.clock import Clock, Hours
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.prepare.stations import Stations
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.closed_loop import Loop
 from ocelgen.mining.waiting.weeks import Weeks, as_calendar
 from ocelgen.model.calendar import windows_of
@@ -25,18 +29,36 @@ _MOST_VALUES = 50
 
 
 @dataclass(frozen=True)
-class Arrivals:
+class Arrivals(Result):
     """The model's releases, their calendar if they have one, and the fit of their gaps."""
 
     releases: Releases
+    #: The first visit of every order, with its attributes. Those that are `released` give the mix.
+    heads: pd.DataFrame
     calendars: dict[str, list[str]] = field(default_factory=dict)
     fit: Fit | None = None
-    findings: list[Finding] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    changes: list[Change] = field(default_factory=list)
 
 
-def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: bool) -> Arrivals:
+@stage(
+    behaviours="calendars",
+    takes=Columns(visits="order order_type first released traced began arrive"),
+)
+def find_releases(given: Inputs, source: Source, stations: Stations, loop: Loop) -> Arrivals:
+    """Return how orders are released: at what gaps, in which shifts, and under what limit."""
+    visits, options = given.visits, given.options
+    unplaced = stations.unplaced.assign(traced=True)[visits.columns]
+    heads = source.attributes.added_to(pd.concat([visits[visits["first"]], unplaced]))
+    clock = source.clock if options.wants("calendars") else None
+    arrivals = mine_releases(heads, loop, clock, options.latest, options.settings.drift)
+    if not options.latest:
+        return arrivals
+    heads, changes = detect_mix_change(heads, options.settings.drift)
+    return replace(arrivals, heads=heads, changes=[*changes, *arrivals.changes])
+
+
+def mine_releases(
+    heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: bool, drift: DriftSettings
+) -> Arrivals:
     """Releases are the first events of the orders that the log holds from their beginning.
 
     With a `clock`, a calendar is looked for. With `latest`, only the present rate counts.
@@ -47,13 +69,13 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: 
         released = released[~at_start]  # These were waiting at the first step already.
     unlogged = bool(released["arrive"].isna().all())
     if loop.saturated:
-        return Arrivals(Releases(wip_limit=loop.limit, at_first_start=unlogged))
+        return Arrivals(Releases(wip_limit=loop.limit, at_first_start=unlogged), heads)
     times = np.sort(released["began"])
     if not np.diff(times).sum() > 0:
         note = (
             "All orders begin at once, so there is no release rate: simulate with an orders file."
         )
-        return Arrivals(Releases(), notes=[note])
+        return Arrivals(Releases(), heads, notes=[note])
     calendars, findings, notes = {}, [], []
     if clock is not None and not (mask := Weeks([times], clock).masks[0]).all():
         shifts = calendars[CALENDAR] = as_calendar(mask)
@@ -63,7 +85,9 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: 
         findings.append(Finding("calendars", "releases", ", ".join(shifts), grounds))
         times = np.sort(hours.elapsed(times))
     gaps = np.diff(times)
-    gaps, changes = follow_rate(np.sort(released["began"]), gaps) if latest else (gaps, [])
+    gaps, changes = (
+        detect_rate_change(np.sort(released["began"]), gaps, drift) if latest else (gaps, [])
+    )
     fit = fit_best(gaps)
     if unlogged:
         notes.append(
@@ -79,7 +103,9 @@ def mine_releases(heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: 
         calendar=next(iter(calendars), None),
         wip_limit=loop.limit,
     )
-    return Arrivals(releases, calendars, fit, findings, notes, changes)
+    return Arrivals(
+        releases, heads, calendars, fit, findings=findings, notes=notes, changes=changes
+    )
 
 
 def describe_types(heads: pd.DataFrame, attributes: Collection[str]) -> dict[str, OrderType]:
@@ -89,9 +115,9 @@ def describe_types(heads: pd.DataFrame, attributes: Collection[str]) -> dict[str
     described = {}
     for name, rows in heads.groupby("order_type", observed=False):
         own = {
-            key: rows[key] if rows[key].count() else heads[key]
+            key: rows[column_of(key)] if rows[column_of(key)].count() else heads[column_of(key)]
             for key in (*attributes, "due")
-            if key in heads
+            if column_of(key) in heads
         }
         due_in = (own.pop("due") - heads["began"]).dropna().clip(lower=0) if "due" in own else ()
         described[name] = OrderType(

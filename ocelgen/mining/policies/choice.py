@@ -1,7 +1,6 @@
 """How orders are shared out between parallel resources, and between parallel stations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,15 @@ from scipy import stats
 
 from ocelgen.arrays import codes
 from ocelgen.errors import listing
+from ocelgen.history.next_station import announced_moves
 from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.prepare.stations import Stations
+from ocelgen.mining.routes.routing import Routing
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
+from ocelgen.model.edits.flow import SetRouteRule
+from ocelgen.model.edits.stations import SetChoice
 from ocelgen.model.part import rounded
 from ocelgen.model.rules import Move, RouteRule
 from ocelgen.stats.change_points import lapse
@@ -20,28 +27,40 @@ from ocelgen.stats.intervals import covering
 _MOST_DECISIONS = 2000
 
 
-@dataclass(frozen=True)
-class Choices:
-    """The keys to set on stations, and the routing rules by station (None for the entry)."""
-
-    routing: dict[str | None, list[RouteRule]]
-    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
-
-
+@stage(
+    behaviours="choice",
+    takes=Columns(
+        visits="order order_type operation step station last finished began left end ended",
+        runs="station resource freed taken after_stop",
+    ),
+)
 def find_choices(
+    given: Inputs, source: Source, stations: Stations, capacity: PresentCapacity, routing: Routing
+) -> Result:
+    """Find how orders are shared out between a station's resources, and between stations."""
+    if not given.options.wants("choice"):
+        return Result()
+    visits, latest = given.visits, given.options.latest
+    moves = routing.moves[~(routing.moves["time"] < 0)]
+    if latest:
+        moves = pd.concat([moves, announced_moves(source.log, visits, capacity.resources)])
+    unweighted = {} if stations.weights else capacity.resources
+    return _find_choices(visits, given.runs, moves, routing.rules, unweighted, latest)
+
+
+def _find_choices(
     visits: pd.DataFrame,
     runs: pd.DataFrame,
     moves: pd.DataFrame,
     routing: Mapping[str | None, list[RouteRule]],
     stations: Mapping[str, list[str]],
     latest: bool,
-) -> Choices:
+) -> Result:
     """`stations` holds those whose resources are to be looked at.
 
     For the `latest` plant, orders take turns only if they still do.
     """
-    result = Choices({source: list(rules) for source, rules in routing.items()})
+    result = Result()
     runs = runs[["station", "resource", "taken", "freed", "after_stop"]]
     for station, rows in runs.groupby("station", observed=True).indices.items():
         if len(stations.get(station, ())) > 1:
@@ -53,14 +72,14 @@ def find_choices(
     stays = dict(iter(times.groupby(visits["station"], observed=True)))
     moves = moves[["order_type", "operation", "step", "time", "source", "target"]]
     sources = moves.groupby(codes(moves["source"])).indices
-    for source, rules in result.routing.items():
+    for source, rules in routing.items():
         if not any(map(_parallel_ways, rules)):
             continue
         code = -1 if source is None else moves["source"].cat.categories.get_loc(source)
         rows = moves.iloc[sources.get(code, [])]
         for number, rule in enumerate(rules):
             applies = _applies(rule, rows)
-            rules[number] = _between_stations(result, source, rule, rows[applies], stays, latest)
+            _between_stations(result, source, number, rule, rows[applies], stays, latest)
             rows = rows[~applies]
     return result
 
@@ -81,7 +100,7 @@ def _beats_chance(hits: NDArray[np.bool_], chance: Any, least: float) -> bool:
 
 
 def _between_resources(
-    result: Choices, station: str, resources: list[str], rows: pd.DataFrame
+    result: Result, station: str, resources: list[str], rows: pd.DataFrame
 ) -> None:
     sample = rows[:: -(-len(rows) // _MOST_DECISIONS)]
     free_since = np.full((len(sample), len(resources)), np.inf)
@@ -120,15 +139,16 @@ def _between_resources(
             ).pvalue
             > 0.01
         )
-        best, result.settings[station] = (
-            "random",
-            {"choice": "random", "weights": {} if even else weights},
-        )
+        best, edit = "random", SetChoice(station, "random", {} if even else weights)
     elif best == "first":
         ranked = [resources[index] for index in np.argsort(-eagerness, kind="stable")]
-        result.settings[station] = {"choice": "first", "resources": ranked}
+        edit = SetChoice(station, "first", resources=ranked)
+    else:
+        edit = SetChoice(station, "longest_idle")
     result.findings.append(
-        Finding("choice", station, f"free resource: {best.replace('_', ' ')}", grounds)
+        Finding(
+            "choice", station, f"free resource: {best.replace('_', ' ')}", grounds, edits=(edit,)
+        )
     )
 
 
@@ -140,17 +160,18 @@ def _applies(rule: RouteRule, moves: pd.DataFrame) -> pd.Series:
 
 
 def _between_stations(
-    result: Choices,
+    result: Result,
     source: str | None,
+    number: int,
     rule: RouteRule,
     moves: pd.DataFrame,
     stays: Mapping[str, pd.DataFrame],
     latest: bool,
-) -> RouteRule:
+) -> None:
     ways = _parallel_ways(rule)
     targets = [move.to for move in ways if move.to]
     if not ways or len(moves) < 10:
-        return rule
+        return
     moves = moves[moves["target"].isin(targets)].dropna(subset="time").sort_values("time")
     chosen, times = (
         pd.Index(targets).get_indexer(moves["target"].astype(str)),
@@ -175,7 +196,13 @@ def _between_stations(
         counts = np.bincount(chosen[np.flatnonzero(adjacent)[at] + 1 :], minlength=len(ways)) + 1
         since = zip(ways, map(rounded, counts / counts.sum()), strict=True)
         recent = [way.model_copy(update={"share": share}) for way, share in since]
-        return rule.model_copy(update={"next": recent, "observations": int(counts.sum())})
+        rule = rule.model_copy(update={"next": recent, "observations": int(counts.sum())})
+        grounds = f"orders no longer go to {listing(targets)} in turn"
+        edits = (SetRouteRule(source, number, rule),)
+        result.findings.append(
+            Finding("choice", f"after {source or 'release'}", rule.in_words(), grounds, edits=edits)
+        )
+        return
 
     just_before = np.nextafter(times, -np.inf)
     loads = np.column_stack([_load(stays[name], just_before) for name in targets])
@@ -190,13 +217,18 @@ def _between_stations(
         ties = np.bincount(chosen[~unequal], minlength=len(ways))
         choose, order, hits = "shortest_queue", np.argsort(-ties, kind="stable").tolist(), shortest
     else:
-        return rule
+        return
     rule = rule.model_copy(update={"choose": choose, "next": [ways[way] for way in order]})
     grounds = f"explains {hits.mean():.0%} of {len(hits)} moves to {listing(targets)}"
     result.findings.append(
-        Finding("choice", f"after {source or 'release'}", rule.in_words(), grounds)
+        Finding(
+            "choice",
+            f"after {source or 'release'}",
+            rule.in_words(),
+            grounds,
+            edits=(SetRouteRule(source, number, rule),),
+        )
     )
-    return rule
 
 
 def _load(stays: pd.DataFrame, times: NDArray[np.float64]) -> NDArray[np.int64]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,15 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from ocelgen.arrays import Floats, codes, combined
+from ocelgen.history.attributes import column_of
+from ocelgen.mining.capacity.batch_policy import BatchPolicy
+from ocelgen.mining.durations.processing_times import Times
 from ocelgen.mining.evidence import CHANCE, Finding
-from ocelgen.mining.waiting.start_delays import Pace
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.start_delays import Pace, Paces
+from ocelgen.model.edits.base import Edit
+from ocelgen.model.edits.stations import SetDispatch, SetPlannedTimes
 
 _MOST_DECISIONS = 3000
 # A rule that is proven at this many stations, and half of all, is the plant's own. It also holds
@@ -20,7 +26,9 @@ _MOST_DECISIONS = 3000
 _WIDELY, _AS_GOOD = 5, 0.01
 # Mean times this close may have been estimated in another order than the plant has them.
 _CLOSE, _MOST_MEANS = 1.1, 50
-_RULES: dict[str, dict[str, str]] = {
+_PRIORITY = column_of("priority")
+_DUE = column_of("due")
+_RULES: dict[str, dict[str, Any]] = {
     "fifo": {},
     "lifo": {"dispatch": "lifo"},
     "priority, low first": {"dispatch": "priority"},
@@ -31,14 +39,25 @@ _RULES: dict[str, dict[str, str]] = {
 }
 
 
-@dataclass(frozen=True)
-class Dispatching:
-    """The keys to set on each station that is not first in, first out."""
-
-    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
-    #: Where shortest goes first: the time to go by, for each mean that is out of the plant's order.
-    planned: dict[str, dict[float, float]] = field(default_factory=dict)
+@stage(
+    behaviours="dispatch",
+    begins="dispatch rules",
+    takes=Columns(
+        visits=(
+            "order order_type operation step station resource last traced ready freed taken "
+            "end group bound"
+        )
+    ),
+)
+def find_dispatch_rules(
+    given: Inputs, source: Source, batching: BatchPolicy, paces: Paces, times: Times
+) -> Result:
+    """Find the rule by which each station picks the next of its waiting orders."""
+    if not given.options.wants("dispatch"):
+        return Result()
+    visits = source.attributes.added_to(given.visits)
+    visits = visits.assign(expected=times.expected(visits))
+    return find_dispatch(visits, paces.by_station, batching.batch_by, paces.resolution)
 
 
 def find_dispatch(
@@ -46,11 +65,11 @@ def find_dispatch(
     paces: Mapping[str, Pace],
     batch_by: Mapping[str, list[str]],
     resolution: float,
-) -> Dispatching:
+) -> Result:
     """`visits` needs `expected`, the mean processing time of each."""
-    result, stations, plans = Dispatching(), {}, {}
+    result, stations, plans = Result(), {}, {}
     visits = visits.assign(remaining=_remaining_work(visits))
-    fields = {name for names in batch_by.values() for name in names} | {"priority", "due"}
+    fields = {name for names in batch_by.values() for name in names} | {_PRIORITY, _DUE}
     visits["waiting"] = visits["last"] & visits["end"].isna()
     columns = ["ready", "freed", "taken", "waiting", "expected", "remaining"]
     columns += ["resource", "group", "bound"]
@@ -74,12 +93,13 @@ def find_dispatch(
             widely = count >= max(_WIDELY, len(stations) / 2)
             if widely and shares[best] <= shares[name] + _AS_GOOD:
                 best = name
-        result.settings[station] = _RULES[best]
-        result.planned[station] = plans[station] if best == "spt" else {}
+        edits: list[Edit] = [SetDispatch(station, **_RULES[best])]
+        if best == "spt":
+            edits.append(SetPlannedTimes(station, plans[station]))
         second = max(set(shares) - {best}, key=lambda name: (shares[name], name))
         size = len(explained[best])
         grounds = f"explains {shares[best]:.1%} of {size} choices; {second} {shares[second]:.1%}"
-        result.findings.append(Finding("dispatch", station, best, grounds))
+        result.findings.append(Finding("dispatch", station, best, grounds, edits=tuple(edits)))
     return result
 
 
@@ -139,13 +159,13 @@ def _explained(
     wrong = {"fifo": earlier, "lifo": later}
     planned = _planned(rows["expected"].to_numpy(), chosen, other)
     keys = {"spt": rows["expected"].replace(planned)}
-    if "priority" in rows:
-        priority = rows["priority"]
+    if _PRIORITY in rows:
+        priority = rows[_PRIORITY]
         priority = priority.cat.codes if priority.dtype == "category" else priority
         keys.update({"priority, low first": priority, "priority, high first": -priority})
-    if "due" in rows:
-        keys["edd"] = rows["due"]
-        due, work = rows["due"].to_numpy(), np.maximum(rows["remaining"].to_numpy(), 1e-9)
+    if _DUE in rows:
+        keys["edd"] = rows[_DUE]
+        due, work = rows[_DUE].to_numpy(), np.maximum(rows["remaining"].to_numpy(), 1e-9)
         ratios = [(due[each] - taken[chosen]) / work[each] for each in (other, chosen)]
         wrong["cr"] = ~(ratios[0] >= ratios[1])
     for name, column in keys.items():

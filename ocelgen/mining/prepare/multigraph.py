@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import codes
+from ocelgen.history.visits import link, time_resolution
+from ocelgen.mining.prepare.orders import Orders
+from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
 
 # Orders are in one batch if their starts, and their ends, lie within this share of a usual
 # operation: track-in times of one load often differ by seconds.
@@ -13,33 +16,54 @@ _TOGETHER = 0.01
 
 
 @dataclass(frozen=True)
-class Multigraph:
-    """The graph's nodes with their events, and its edges.
+class Multigraph(Result):
+    """The graph's edges. Its nodes are stations, and their events are the visits and runs."""
 
-    `runs` has a row for each Produce event: the visit of its first order, with the number of
-    `orders` in it and when it `vacated` its resource, by resource and start.
-    Each visit has the number of its `run`.
-    `edges` counts the orders of each `order_type` that went from `source` to
-    `target`; a missing source is the release, and a missing target the exit.
-    """
-
-    visits: pd.DataFrame
-    runs: pd.DataFrame
+    #: Every move of a traced order. See `_moves`.
     moves: pd.DataFrame
+    #: The `orders` of each `order_type` that went from `source` to `target`. A missing source is
+    #: the release, and a missing target the exit.
     edges: pd.DataFrame
+    #: All runs, with those that were over by time 0, which the table of runs leaves out.
+    all_runs: pd.DataFrame
+    #: The step in which the log's times are written, in seconds.
+    resolution: float
 
 
-def directly_follows(visits: pd.DataFrame) -> Multigraph:
-    """Compose the directly-follows graphs of all order types."""
-    visits = _with_batch_times(visits)
-    moves, started = _moves(visits), _in_runs(visits)
-    edges = moves.groupby(["order_type", "source", "target"], observed=True, dropna=False)
+_SHARED_COLUMNS = (
+    "order order_type operation step station resource arrive start end began ended left ready "
+    "first last released traced finished run"
+)
+
+
+@stage(paper_step=2, gives=Columns(_SHARED_COLUMNS, f"{_SHARED_COLUMNS} orders"))
+def build_multigraph(given: Inputs, orders: Orders) -> Multigraph:
+    """Compose the directly-follows graphs of all order types, and begin the two tables."""
+    visits, runs = _visits_and_runs(orders.visits)
+    moves = _moves(visits)
+    by_edge = moves.groupby(["order_type", "source", "target"], observed=True, dropna=False)
+    edges = by_edge.size().rename("orders").reset_index()
+    all_runs = runs
+    # The log holds only some of the visits that were over by time 0. They count for routes alone.
+    old = (visits["ended"] < 0) & (visits["finished"] | ~visits["last"])
+    if old.any():
+        whole = visits["released"] & ~visits["order"].isin(visits["order"][visits["began"] < 0])
+        visits, runs = _visits_and_runs(link(visits.assign(released=whole)[~old]))
     return Multigraph(
-        visits.assign(run=started["run"]),
-        started.drop_duplicates("run").assign(vacated=lambda runs: runs["end"]),
         moves,
-        edges.size().rename("orders").reset_index(),
+        edges,
+        all_runs,
+        time_resolution(visits),
+        visit_columns=columns_of(visits),
+        run_columns=columns_of(runs),
     )
+
+
+def _visits_and_runs(visits: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the visits with the number of their `run`, and the first visit of each run."""
+    visits = _with_batch_times(visits)
+    started = _in_runs(visits)
+    return visits.assign(run=started["run"]), started.drop_duplicates("run")
 
 
 def _moves(visits: pd.DataFrame) -> pd.DataFrame:

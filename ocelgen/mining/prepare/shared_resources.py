@@ -4,12 +4,21 @@ import pandas as pd
 
 from ocelgen.history.visits import link
 from ocelgen.mining.evidence import Finding
-from ocelgen.mining.prepare.stations import Stations, natural
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.prepare.stations import Stations, find_stations, natural
+from ocelgen.mining.stage import Inputs, stage
 from ocelgen.model.part import rounded
 
 # The share of operations done away from their usual station, and of a station's work that is not
 # its usual operation, from which the two are taken to mix.
 _MIXED = 0.15
+
+
+@stage(paper_step=1, behaviours="shared-resources")
+def form_stations(given: Inputs, source: Source) -> Stations:
+    """Return the stations: resources that share a queue, or else the log's operations."""
+    stations = find_stations(source.visits)
+    return pool_by_operation(stations) if given.options.wants("shared-resources") else stations
 
 
 def pool_by_operation(stations: Stations) -> Stations:
@@ -39,8 +48,10 @@ def pool_by_operation(stations: Stations) -> Stations:
     return Stations(
         link(visits.assign(station=pd.Categorical(visits["operation"].astype(object), names))),
         {name: sorted(shares, key=natural) for name, shares in weights.items()},
-        ["Resources serve several operations each, so every operation is a station of its own."],
         stations.unplaced,
         weights,
-        findings,
+        notes=[
+            "Resources serve several operations each, so every operation is a station of its own."
+        ],
+        findings=findings,
     )

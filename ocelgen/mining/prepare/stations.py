@@ -7,6 +7,7 @@ each other across the two no more than they do at each.
 
 import os
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from scipy.sparse import csr_array
 from ocelgen.arrays import Floats, codes, combined
 from ocelgen.errors import listing
 from ocelgen.history.visits import link
-from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.evidence import CHANCE
+from ocelgen.mining.stage import Result
 from ocelgen.stats.intervals import covering
 
 # Overlap (Bhattacharyya) of the work that two resources do: to be tested at all, and to be taken
@@ -29,17 +31,15 @@ _FEWEST_OPERATIONS, _ANY_STEPS = 5, 0.1
 
 
 @dataclass(frozen=True)
-class Stations:
+class Stations(Result):
     """The visits with a `station` column, and each station's resources."""
 
     visits: pd.DataFrame
     resources: dict[str, list[str]]
-    notes: list[str]
     #: The first rows of orders that were released, and never seen at a station.
     unplaced: pd.DataFrame
     #: Where resources serve several stations: each one's share of a station's work.
     weights: dict[str, dict[str, float]] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
 
 
 def find_stations(visits: pd.DataFrame) -> Stations:
@@ -64,7 +64,7 @@ def find_stations(visits: pd.DataFrame) -> Stations:
     unplaced = visits[visits["first"] & ~visits["order"].isin(placed["order"])]
     if lost := len(visits) - len(placed) - len(unplaced):
         notes.append(f"{lost} rows belong to no queue that a resource served, and are left out.")
-    return Stations(placed, resources, notes, unplaced)
+    return Stations(placed, resources, unplaced, notes=notes)
 
 
 def _with_stations(visits: pd.DataFrame, station: pd.Series, names: list[str]) -> pd.DataFrame:
@@ -224,3 +224,13 @@ def _name_for(group: list[str], taken: set[str]) -> str:
     if stem != prefix and not generic and stem not in taken:
         return stem
     return "+".join(group) if len(group) <= 3 else f"{group[0]}+{len(group) - 1} more"
+
+
+def self_contained(stations: Stations) -> list[str]:
+    """Return the names of the stations whose resources serve no other."""
+    served = Counter(name for names in stations.resources.values() for name in names)
+    return [
+        station
+        for station, names in stations.resources.items()
+        if all(served[name] == 1 for name in names)
+    ]

@@ -8,12 +8,16 @@ from ocelgen.errors import listing
 from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, ROUTE
 from ocelgen.mining.prepare.multigraph import Multigraph
 from ocelgen.mining.routes import heuristics_miner
+from ocelgen.mining.stage import Inputs, Result, stage
 
+# The Heuristics Miner's own pre-cleaning threshold. It drops rare skips and rework, which are
+# real, so the default method has none.
+_PAPER_NOISE = 0.05
 _RELEASE, _EXIT = "release", "exit"
 
 
 @dataclass(frozen=True)
-class Flow:
+class Flow(Result):
     """The net's skeleton: each station's Arrive, Produce and Route, and the edges between.
 
     `edges` has `source`, `target`, `orders` and whether it is `kept`. `fitness` is the token-replay
@@ -24,11 +28,12 @@ class Flow:
     edges: pd.DataFrame
     fitness: float
     decision_points: list[str]
-    notes: list[str]
 
 
-def discover_flow(graph: Multigraph, noise: float) -> Flow:
-    """Keep the edges that the Heuristics Miner finds. `noise` is its pre-cleaning threshold."""
+@stage(paper_step=3)
+def discover_flow(given: Inputs, graph: Multigraph) -> Flow:
+    """Keep the edges that the Heuristics Miner finds."""
+    noise = _PAPER_NOISE if given.options.as_paper else 0.0
     flat = graph.edges.groupby(["source", "target"], observed=True, dropna=False)["orders"].sum()
     edges = flat.reset_index()
     sources = (f"{ROUTE} " + edges["source"].astype(object)).fillna(_RELEASE)
@@ -49,4 +54,4 @@ def discover_flow(graph: Multigraph, noise: float) -> Flow:
     names = dropped.astype(object).fillna({"source": _RELEASE, "target": _EXIT})
     words = [f"{row.source} to {row.target} ({row.orders})" for row in names.itertuples()]
     notes = [f"Moves filtered out as noise: {listing(words, len(words))}."] if words else []
-    return Flow(edges, float(fitness), list(ways.index[ways > 1]), notes)
+    return Flow(edges, float(fitness), list(ways.index[ways > 1]), notes=notes)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.arrays import codes
+from ocelgen.drift.in_log.routes import detect_route_changes
 from ocelgen.errors import listing
+from ocelgen.mining.prepare.multigraph import Multigraph
 from ocelgen.mining.routes.discovery import Flow
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.model.part import rounded
 from ocelgen.model.rules import Move, RouteRule
 from ocelgen.stats.trees import Leaf, grow_leaves
@@ -28,7 +31,7 @@ Seen = set[tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
-class Routing:
+class Routing(Result):
     """The rules of each station, and under None those of the entry.
 
     `agreement` is the chance that two orders of one type, at the same station and step, go on the
@@ -37,10 +40,21 @@ class Routing:
 
     rules: dict[str | None, list[RouteRule]]
     agreement: float
-    notes: list[str]
+    #: The moves that the rules were learned from.
+    moves: pd.DataFrame
 
 
-def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routing:
+@stage(paper_step=6, begins="routing rules", takes=Columns(visits="station first"))
+def learn_routing(given: Inputs, graph: Multigraph, flow: Flow) -> Routing:
+    """Return the rules that say where orders go next."""
+    first_station = given.visits["station"][given.visits["first"]].mode().iloc[0]
+    if not given.options.latest:
+        return _learn_routing(graph.moves, flow, first_station)
+    moves, changes = detect_route_changes(graph.moves, given.options.settings.drift)
+    return replace(_learn_routing(moves, flow, first_station), changes=changes)
+
+
+def _learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routing:
     """Learn where orders go next, along the edges that discovery kept."""
     keys = ["source", *_STATE, *_CHOICE]
     counted = moves.groupby(keys, observed=True, dropna=False).size().rename("count").reset_index()
@@ -70,7 +84,7 @@ def learn_routing(moves: pd.DataFrame, flow: Flow, first_station: str) -> Routin
             f"Routes are not fixed: two orders of one type at the same step go on the same way "
             f"{agreement:.0%} of the time. Simulated orders follow the frequencies seen."
         )
-    return Routing({None: entry, **rules}, agreement, notes)
+    return Routing({None: entry, **rules}, agreement, moves, notes=notes)
 
 
 def _agreement(counted: pd.DataFrame) -> float:

@@ -11,7 +11,10 @@ from scipy import stats
 
 from ocelgen.arrays import Floats, quantile_of
 from ocelgen.mining.evidence import CHANCE, Finding
-from ocelgen.mining.waiting.start_delays import Pace
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
+from ocelgen.mining.waiting.start_delays import Pace, Paces
+from ocelgen.model.edits.stations import SetBuffer
 
 Blocking = Literal["after_service", "before_service"]
 
@@ -39,7 +42,42 @@ class _Full(NamedTuple):
     expected: float
 
 
-def find_buffers(visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: float) -> Buffers:
+@stage(
+    behaviours="buffers",
+    takes=Columns(visits="station first run began arrive left ready could taken end", runs="run"),
+    gives=Columns(visits="arrived_late", runs="blocked held"),
+)
+def find_buffers(given: Inputs, capacity: PresentCapacity, paces: Paces) -> Result:
+    """Find the limited queues, and mark the visits and runs that they held up."""
+    visits, runs = given.visits, given.runs
+    buffers = Buffers()
+    if given.options.wants("buffers"):
+        buffers = _find_buffers(visits, paces.by_station, paces.resolution)
+    findings = []
+    for finding in buffers.findings:
+        station = finding.where
+        size, blocking = buffers.sizes[station]
+        holds_a_batch = capacity.batch[station][0] <= max(size, 1)
+        edits = (SetBuffer(station, size, blocking),) if holds_a_batch else ()
+        findings.append(finding._replace(edits=edits))
+    arrived_late = pd.Series(visits.index.isin(buffers.arrived_late), visits.index)
+    blocked = runs["run"].isin(visits["run"][buffers.ended_late])
+    return Result(
+        findings=findings,
+        visit_columns={"arrived_late": arrived_late},
+        run_columns={"blocked": blocked, "held": _held_up(runs, visits, buffers)},
+    )
+
+
+def _held_up(runs: pd.DataFrame, visits: pd.DataFrame, buffers: Buffers) -> pd.Series:
+    """The runs that started late for lack of room ahead: their own, or that of the run before."""
+    holding = runs["run"].isin(visits["run"][np.array(buffers.arrived_late, int) - 1])
+    return runs["run"].isin(visits["run"][buffers.started_late]) | holding.shift(
+        1, fill_value=False
+    )
+
+
+def _find_buffers(visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: float) -> Buffers:
     """An order is let in as it leaves the last station, as it arrives, or as it starts there."""
     result = _find(visits, paces, resolution, set())
     # Round a closed loop, a full buffer leaves a fixed number of orders for the next, which then

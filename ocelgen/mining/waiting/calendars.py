@@ -1,5 +1,7 @@
 """Shifts: the times of the week at which a resource starts nothing although work is waiting."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,11 @@ from ocelgen.durations import DAY, HOUR, WEEK
 from ocelgen.errors import listing
 from ocelgen.history.clock import Calendars, Clock, Hours
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.weeks import Mask, Weeks, as_calendar, bins_of, moments
 from ocelgen.model.calendar import windows_of
+from ocelgen.model.edits.resources import AddCalendar, SetShifts
 from ocelgen.stats.intervals import covering
 
 # The share of its supposed time off in which a resource must have left work undone.
@@ -19,15 +24,31 @@ _REFUSED = 0.15
 _BRIEF, _FEW, _WEEKS = 0.2, 0.05, 6
 
 
-def find_calendars(runs: pd.DataFrame, clock: Clock) -> Calendars:
+@dataclass(frozen=True)
+class Shifts(Result):
+    """The resources' `calendars`. All later stages measure in time on shift."""
+
+    calendars: Calendars
+
+
+@stage(behaviours="calendars", takes=Columns(runs="resource ready freed start end"))
+def find_shifts(given: Inputs, source: Source) -> Shifts:
+    """Find each resource's weekly shifts, if it has any."""
+    if not given.options.wants("calendars"):
+        return Shifts(Calendars(source.clock))
+    return find_calendars(given.runs, source.clock)
+
+
+def find_calendars(runs: pd.DataFrame, clock: Clock) -> Shifts:
     """Resources whose starts fit one calendar share it, which sharpens its edges."""
     calendars = Calendars(clock)
+    result = Shifts(calendars)
     by_resource = runs[["resource", "ready", "freed", "start", "end"]].groupby(
         "resource", observed=True
     )
     rows = {name: part for name, part in by_resource if len(part) >= 5}
     if clock.span < 3 * DAY or not rows:
-        return calendars
+        return result
     names, parts = list(rows), list(rows.values())
     starts = [_telling_starts(part) for part in parts]
     weeks, times = Weeks(starts, clock), moments(clock)
@@ -73,11 +94,12 @@ def find_calendars(runs: pd.DataFrame, clock: Clock) -> Calendars:
             i for i, n in enumerate(names) if i not in (*group, *bound) and n not in calendars.names
         )
         group += [index for index in others if keeps_to(index, mask)]
-        _add(calendars, [names[i] for i in group], mask, pd.concat(parts[i] for i in group))
-    return calendars
+        _add(result, [names[i] for i in group], mask, pd.concat(parts[i] for i in group))
+    return result
 
 
-def _add(calendars: Calendars, group: list[str], mask: Mask, runs: pd.DataFrame) -> None:
+def _add(result: Shifts, group: list[str], mask: Mask, runs: pd.DataFrame) -> None:
+    calendars = result.calendars
     shifts = as_calendar(mask)
     name = next((n for n, known in calendars.shifts.items() if known == shifts), None)
     name = name or f"shifts {len(calendars.shifts) + 1}"
@@ -103,7 +125,14 @@ def _add(calendars: Calendars, group: list[str], mask: Mask, runs: pd.DataFrame)
     )
     grounds = f"{on_shift.mean():.1%} of {len(runs)} starts fall in {mask.mean():.0%} of the week"
     found = f"{name}: {', '.join(shifts)}; work {ending}"
-    calendars.findings.append(Finding("calendars", listing(sorted(group), 6), found, grounds))
+    edits = (
+        AddCalendar(name, shifts),
+        SetShifts(group, name),
+        SetShifts(sorted(pausing), off_shift="pause"),
+    )
+    result.findings.append(
+        Finding("calendars", listing(sorted(group), 6), found, grounds, edits=edits)
+    )
 
 
 def _telling_starts(runs: pd.DataFrame) -> Floats:

@@ -1,6 +1,6 @@
 """A limit on work in progress: pallets on a closed line, or a CONWIP rule."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 
 from ocelgen.arrays import Floats
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.prepare.multigraph import Multigraph
+from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
+from ocelgen.mining.waiting.calendars import Shifts
+from ocelgen.mining.waiting.start_delays import with_lags
 from ocelgen.stats.intervals import covering
 
 # Pallets that may be out of sight, on their way back or waiting at the first station.
@@ -15,14 +19,54 @@ _MOST_UNSEEN = 20
 
 
 @dataclass(frozen=True)
-class Loop:
+class Loop(Result):
     """`saturated`: there is always an order to release. `returned`: when the place that each
     first visit takes became free."""
 
     limit: int | None = None
     saturated: bool = False
     returned: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
-    findings: list[Finding] = field(default_factory=list)
+
+
+@stage(
+    behaviours="closed-loop",
+    takes=Columns(
+        visits="first last released traced finished arrive began ended left ready",
+        runs=(
+            "station resource first orders left ready freed start end duration could lag head_start"
+        ),
+    ),
+    gives=Columns(visits="left ready", runs="left ready could lag head_start"),
+)
+def find_closed_loop(given: Inputs, graph: Multigraph, shifts: Shifts) -> Loop:
+    """Find a limit on the orders in the plant. Under one, a first visit waits for its pallet."""
+    visits, runs = given.visits, given.runs
+    loop = Loop()
+    if given.options.wants("closed-loop"):
+        loop = find_loop(visits, runs, graph.resolution)
+    if len(loop.returned):  # A first operation waits for its pallet, as if it came from the exit.
+        visits = _with_left(visits, loop.returned)
+        runs = with_lags(_with_left(runs, loop.returned), shifts.calendars)
+    return replace(loop, visit_columns=columns_of(visits), run_columns=columns_of(runs))
+
+
+@stage(
+    behaviours="closed-loop",
+    takes=Columns(
+        visits="first last released traced finished began ended",
+        runs="station first released traced orders arrive freed duration lag held",
+    ),
+)
+def find_saturation(given: Inputs, graph: Multigraph, loop: Loop) -> Loop:
+    """Return the limit found before, or else one for a first station that never lacks an order."""
+    if loop.limit is not None or not given.options.wants("closed-loop"):
+        return Loop(loop.limit, loop.saturated)
+    return _find_saturation(given.visits, given.runs, given.runs["held"], graph.resolution)
+
+
+def _with_left(table: pd.DataFrame, returned: pd.Series) -> pd.DataFrame:
+    left = table["left"].fillna(returned)
+    return table.assign(left=left, ready=table["ready"].fillna(left))
 
 
 def find_loop(visits: pd.DataFrame, runs: pd.DataFrame, resolution: float) -> Loop:
@@ -52,10 +96,12 @@ def find_loop(visits: pd.DataFrame, runs: pd.DataFrame, resolution: float) -> Lo
     there = np.full(limit - 1, np.nan if logged else -done[-1])
     returned = np.r_[np.nan, there, done, np.full(len(since), np.nan)]
     returned = pd.Series(returned[: len(since)], since.index)[saturated & (releases >= 0)].dropna()
-    return Loop(limit, saturated, returned, [Finding("closed-loop", "plant", found, grounds)])
+    return Loop(
+        limit, saturated, returned, findings=[Finding("closed-loop", "plant", found, grounds)]
+    )
 
 
-def find_saturation(
+def _find_saturation(
     visits: pd.DataFrame, runs: pd.DataFrame, held: pd.Series, resolution: float
 ) -> Loop:
     """A first station that never lacks an order, and stops only when `held` by a full buffer."""

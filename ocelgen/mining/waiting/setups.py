@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ocelgen.history.attributes import field_of
 from ocelgen.mining.evidence import CHANCE, Finding
-from ocelgen.mining.waiting.start_delays import Pace, differs_from_last, previous
-from ocelgen.model.distributions import Distribution
+from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
+from ocelgen.mining.waiting.start_delays import Pace, Paces, differs_from_last, previous
+from ocelgen.model.edits.stations import SetHandling, SetSetup
 from ocelgen.model.rules import SetupRule
 from ocelgen.model.stations import Setup
 from ocelgen.stats.fitting import fit_best
@@ -25,12 +28,39 @@ class Setups:
 
     preparing: pd.Series
     changeover: pd.Series
-    setups: dict[str, Setup] = field(default_factory=dict)
-    handling: dict[str, Distribution] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 
 
-def find_setups(
+@stage(
+    behaviours="setups",
+    takes=Columns(
+        visits="run",
+        runs=(
+            "order order_type operation station resource run ready freed could start lag head_start"
+        ),
+    ),
+    gives=Columns(
+        visits="freed could taken preparing changeover", runs="taken preparing changeover"
+    ),
+)
+def find_setups(given: Inputs, source: Source, paces: Paces) -> Result:
+    """Find changeovers and handling, and give the time at which each order was really taken."""
+    runs = source.attributes.added_to(given.runs)
+    watched = paces.single_slot if given.options.wants("setups") else {}
+    setups = _find_setups(runs, watched, source.kinds, paces.resolution)
+    preparing = setups.preparing
+    fills_delay = (runs["lag"] - preparing <= paces.resolution / 2) & (preparing > 0)
+    taken = (runs["start"] - preparing).mask(fills_delay, runs["could"])
+    runs = runs.assign(preparing=preparing, taken=taken, changeover=setups.changeover)
+    of_run = runs.set_index("run")[["freed", "could", "taken", "preparing", "changeover"]]
+    visits = given.visits.join(of_run, on="run")
+    visits["changeover"] = visits["changeover"].eq(True)
+    return Result(
+        findings=setups.findings, visit_columns=columns_of(visits), run_columns=columns_of(runs)
+    )
+
+
+def _find_setups(
     runs: pd.DataFrame, paces: Mapping[str, Pace], fields: Sequence[str], resolution: float
 ) -> Setups:
     """Compare the lags after a change of each field with those after none.
@@ -105,11 +135,17 @@ def _handling(
     if len(lags) < _FEWEST or (lags > 0).mean() < 0.7 or lags.median() < 0.002 * pace.work:
         return 0.0
     fit = fit_best(lags[_ordinary(lags, resolution)].to_numpy())
-    result.handling[station] = fit.distribution
     grounds = f"{(lags > 0).sum()} of {len(lags)} starts lag although the order was waiting"
     fits = ((f"{station}, handling", fit),)
     result.findings.append(
-        Finding("setups", station, f"handling: {fit.distribution}", grounds, fits)
+        Finding(
+            "setups",
+            station,
+            f"handling: {fit.distribution}",
+            grounds,
+            fits,
+            (SetHandling(station, fit.distribution),),
+        )
     )
     return fit.distribution.mean
 
@@ -135,10 +171,10 @@ def _changeovers(
         fits.append((", ".join([f"{station} setup", *rules[-1].conditions()]), fit))
         applies = (pairs[list(conditions)] == pd.Series(conditions, dtype=object)).all(axis=1)
         times = times.mask(times.isna() & applies, fit.distribution.mean)
-    result.setups[station] = Setup(by=name, times=rules)
-    found = f"when {name} changes: {rules[-1].duration}" + f", in {len(rules)} rules" * (
+    edit = SetSetup(station, Setup(by=field_of(name), times=rules))
+    found = f"when {field_of(name)} changes: {rules[-1].duration}" + f", in {len(rules)} rules" * (
         len(rules) > 1
     )
     grounds = f"{len(seen)} changes lag more than other starts (p {p_value:.0e})"
-    result.findings.append(Finding("setups", station, found, grounds, tuple(fits)))
+    result.findings.append(Finding("setups", station, found, grounds, tuple(fits), (edit,)))
     return times

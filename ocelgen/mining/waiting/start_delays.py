@@ -4,7 +4,7 @@ The steps that follow share out this lag: to setups, blocking, breakdowns, trave
 delay without a cause. Queueing is never among them; it comes out of the simulation.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,11 @@ from numpy.typing import NDArray
 
 from ocelgen.arrays import Floats, known, quantile_of
 from ocelgen.history.clock import Calendars, Hours
+from ocelgen.mining.prepare.multigraph import Multigraph
+from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
+from ocelgen.mining.waiting.calendars import Shifts
+from ocelgen.mining.waiting.earliest_starts import with_freed
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
 
 
 @dataclass(frozen=True)
@@ -30,21 +35,39 @@ class Pace:
     prompt: bool
 
 
-def with_freed(runs: pd.DataFrame, visits: pd.DataFrame, slots: Mapping[str, int]) -> pd.DataFrame:
-    """Add `freed`: when the resource last got a slot free, or NaN if a lost row hides it."""
-    freed = np.full(len(runs), np.nan)
-    startless = (
-        visits[visits["start"].isna()].dropna(subset="end").groupby("resource", observed=True)
-    )
-    unseen = {name: part["end"].to_numpy() for name, part in startless}
-    start, end = runs["start"].to_numpy(), runs["vacated"].to_numpy()
-    for name, rows in runs.groupby("resource", observed=True).indices.items():
-        size, ends = slots.get(name, 1), np.sort(np.fmax(end[rows], start[rows]))
-        own = np.minimum(np.r_[np.zeros(size), ends][: len(rows)], start[rows])
-        others = np.sort(np.r_[0, unseen.get(name, [])])
-        own = np.maximum(own, others[np.searchsorted(others, start[rows], "right") - 1])
-        freed[rows] = np.where(np.r_[False, np.isnan(end[rows][:-1])], np.nan, own)
-    return runs.assign(freed=freed)
+@dataclass(frozen=True)
+class Paces(Result):
+    """What is usual at each station."""
+
+    by_station: dict[str, Pace]
+    #: The same for the stations whose resources have one slot each. Only there does a late start
+    #: show that a resource stood idle.
+    single_slot: dict[str, Pace]
+    #: The step in which the log's times are written, in seconds.
+    resolution: float
+
+
+@stage(
+    begins="setups and stops",
+    takes=Columns(visits="resource start end", runs="resource ready freed start end vacated"),
+    gives=Columns(runs="freed duration could lag head_start"),
+)
+def measure_start_delays(given: Inputs, capacity: PresentCapacity, shifts: Shifts) -> Result:
+    """Give each run's start delay: the time on shift from when it could start until it did."""
+    runs = given.runs
+    if capacity.changed_at:
+        runs = with_freed(runs, given.visits, capacity.slots)
+        since = runs["resource"].astype(object).map(capacity.changed_at).astype(float)
+        runs["freed"] = runs["freed"].mask(runs["freed"] < since)
+    return Result(run_columns=columns_of(with_lags(runs, shifts.calendars)))
+
+
+@stage(takes=Columns(runs="order_type station resource arrive ready start duration lag head_start"))
+def measure_paces(given: Inputs, graph: Multigraph, capacity: PresentCapacity) -> Paces:
+    """Return what is usual at each station, by which later stages tell the unusual."""
+    paces = find_paces(given.runs, graph.resolution)
+    single_slot = {name: pace for name, pace in paces.items() if capacity.has_single_slots(name)}
+    return Paces(paces, single_slot, graph.resolution)
 
 
 def on_shift(

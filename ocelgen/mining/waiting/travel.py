@@ -1,7 +1,7 @@
 """The time before an order can start at a station, other than queueing: travel, or a delay."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,14 @@ import pandas as pd
 
 from ocelgen.arrays import codes
 from ocelgen.durations import format_duration
-from ocelgen.history.clock import Calendars
+from ocelgen.history.clock import Calendars, Hours
 from ocelgen.mining.evidence import Finding
-from ocelgen.mining.waiting.start_delays import Pace
+from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.calendars import Shifts
+from ocelgen.mining.waiting.present_capacity import PresentCapacity
+from ocelgen.mining.waiting.start_delays import Pace, Paces, on_shift
 from ocelgen.model.distributions import Constant
+from ocelgen.model.edits.stations import SetDelay, SetTravel
 from ocelgen.model.rules import TravelRule
 from ocelgen.stats.censoring import impute_below
 from ocelgen.stats.fitting import fit_best
@@ -22,16 +26,51 @@ _FACTORS = [("source",), ("operation",), ("order_type",)]
 
 
 @dataclass(frozen=True)
-class Journeys:
-    """The rules of each station that has any."""
+class Journeys(Result):
+    """What is left of start delays once everything with a cause has been taken out."""
 
-    rules: dict[str, dict[str, list[TravelRule]]] = field(
-        default_factory=lambda: {"travel": {}, "delays": {}}
-    )
-    findings: list[Finding] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
     #: The share of the orders' time in the plant that became delay.
     unexplained_share: float = 0.0
+
+
+@stage(
+    behaviours="travel delays",
+    takes=Columns(
+        visits=(
+            "order order_type operation step station first last run began ended left arrive "
+            "ready could taken start end changeover arrived_late"
+        ),
+        runs="resource run ready freed taken preparing held after_stop",
+    ),
+)
+def find_travel(given: Inputs, capacity: PresentCapacity, shifts: Shifts, paces: Paces) -> Journeys:
+    """Find the travel to each station, and the delay there that nothing explains."""
+    visits, runs = given.visits, given.runs
+    queued = _queued(runs, shifts.calendars, paces.resolution) | runs["after_stop"] | runs["held"]
+    of_run = pd.DataFrame({"queued": queued, "trigger": runs["ready"]}).set_axis(runs["run"])
+    member = visits[["run", "ready"]].join(of_run, on="run")
+    visits = visits.assign(
+        queued=member["queued"].astype(bool) | (member["ready"] < member["trigger"]),
+        advance=visits["step"].diff().mask(visits["first"], 1),
+    )
+    return find_journeys(
+        visits,
+        paces.by_station,
+        capacity.resources,
+        shifts.calendars,
+        given.options.behaviours,
+        paces.resolution,
+    )
+
+
+def _queued(runs: pd.DataFrame, calendars: Calendars, resolution: float) -> pd.Series:
+    """The runs that began as soon as their resource allowed: the order may have been early."""
+    since = on_shift(runs, calendars, Hours.between, runs["freed"], runs["taken"])
+    just_opened = (
+        on_shift(runs, calendars, Hours.between, runs["taken"] - 60, runs["taken"])
+        <= resolution / 2
+    )
+    return ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
 
 
 def find_journeys(
@@ -150,8 +189,8 @@ def _add(
         keys: dict[str, Any] = {f"{name}s": [value] for name, value in conditions.items()}
         rules.append(TravelRule(**keys, duration=fit.distribution, observations=len(values)))
         fits.append((", ".join([f"To {station}", *rules[-1].conditions()]), fit))
-    result.rules[kind][station] = rules
+    edit = SetTravel(station, rules) if kind == "travel" else SetDelay(station, rules)
     share = times.sum() / in_plant
     found = f"mean {format_duration(times.mean())}, {share:.1%} of all time in the plant"
     grounds = f"{exact} seen exactly, {len(times) - exact} bounded from above"
-    result.findings.append(Finding(kind, station, found, grounds, tuple(fits)))
+    result.findings.append(Finding(kind, station, found, grounds, tuple(fits), (edit,)))

@@ -129,7 +129,7 @@ def test_a_steady_plant_has_no_change(kinds):
 )
 def test_capacity(form, changes, words, expected):
     mined = mined_after(*changes, form=form)
-    assert [f"{each.subject} {each.words}" for each in mined.changes] == words
+    assert [f"{each.subject} {each.evidence}" for each in mined.changes] == words
     assert mined.changes[-1].since == pytest.approx(60 * AT, abs=4 * 3600)
     assert capacities(mined.model) == expected
     assert not any(each.delay or each.travel for each in mined.model.stations)

@@ -35,7 +35,7 @@ def test_routes_capacities_and_batches_are_the_true_ones(fab_log, form, method):
 def test_times_and_releases_are_the_true_ones(fab_log):
     mined = mine(fab_log)
     for station in FAB.stations:
-        [(rule, fit)] = mined.times.rules[station.name]
+        [(rule, fit)] = mined.base.times.rules[station.name]
         error = station.cv / len(fit.values) ** 0.5
         assert rule.duration.mean == pytest.approx(60 * station.mean, rel=4 * error)
     gap = mined.model.releases.gap
@@ -80,5 +80,5 @@ def test_stations_between_the_same_neighbours_stay_apart_in_a_short_log():
     for seed in range(12):
         log = read_log(run(FAB, FAB.orders(55, seed), seed).events)
         for form in (log, without_arrivals(log)):
-            found = find_stations(to_visits(form, [], form.first)).resources.values()
+            found = find_stations(to_visits(form)).resources.values()
             assert [each for each in found if len(each) > 1] == [["S4.1", "S4.2"]]

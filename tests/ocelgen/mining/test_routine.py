@@ -117,4 +117,4 @@ def test_a_brief_rest_in_two_weeks_is_a_calendar_unless_few_of_many_have_it(
     )
     freed = runs.groupby("resource")["end"].shift()
     runs = runs.assign(freed=freed, ready=freed)
-    assert len(find_calendars(runs, Clock(MONDAY, start[-1])).names) == found
+    assert len(find_calendars(runs, Clock(MONDAY, start[-1])).calendars.names) == found

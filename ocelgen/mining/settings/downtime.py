@@ -1,0 +1,8 @@
+"""The thresholds of ``mining/downtime/``."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DowntimeSettings:
+    """A section for each file."""

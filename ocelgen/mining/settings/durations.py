@@ -1,0 +1,8 @@
+"""The thresholds of ``mining/durations/``."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DurationsSettings:
+    """A section for each file."""

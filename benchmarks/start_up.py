@@ -13,8 +13,8 @@ from twin_testbeds import FAB
 
 MINE = """
 import resource, sys, time
-import ocelgen
-from ocelgen.mining import heuristics_miner, pipeline
+import ocelgen, ocelgen.generating
+from ocelgen.mining.routes import heuristics_miner
 miner = heuristics_miner.load()
 start = time.process_time()
 log = ocelgen.read_log(sys.argv[1])

@@ -1,12 +1,13 @@
 """From a log to a model that has been checked: mining, and then a replay of the log."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import pandas as pd
 
 from ocelgen.files import PathLike
 from ocelgen.logs.event_log import EventLog
-from ocelgen.mining.pipeline import mine
+from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.model.check import Check
 from ocelgen.plant_model import Model
 from ocelgen.replay.judging import check
@@ -29,7 +30,12 @@ def generate(
     `quick` skips the replay, so the model's `check` has no verdict.
     """
     mined = mine(log, method=method, without=without, states=states, latest=latest)
-    return mined.model if quick else checked(mined.model, log, mined.unchanged_since)
+    return mined.model if quick else with_verdict(mined).model
+
+
+def with_verdict(mined: Mined) -> Mined:
+    """Return it with its model `checked` against the part of the log that the model stands for."""
+    return replace(mined, model=checked(mined.model, mined.log, mined.unchanged_since))
 
 
 def checked(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Model:

@@ -1,6 +1,5 @@
 """The main job, end to end, on the built-in fab."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import twin_testbeds
 from assimilation import Validation, validate
 from ocelgen import Model, Results, read_log, simulate
 from ocelgen.files import write_text
-from ocelgen.generating import checked
+from ocelgen.generating import with_verdict
 from ocelgen.logs.writing import write_table
 from ocelgen.mining.pipeline import mine
 from twin_app.report import mining_report
@@ -33,8 +32,7 @@ def run_demo(folder: Path) -> Demo:
     log_file, model_file, orders_file, simulated_file, new_log_file, report_file = files
     write_table(twin_testbeds.run(FAB, FAB.orders(_LOTS, seed=1), seed=1).events, log_file)
     log = read_log(log_file)
-    mined = mine(log)
-    mined = replace(mined, model=checked(mined.model, log))
+    mined = with_verdict(mine(log))
     mined.model.save(model_file)
 
     orders = FAB.orders(_LOTS, seed=2)

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from twin_app.commands.options import AsJson, LogReader, Seed, reads_log
-from twin_app.commands.output import check_outputs, make_folder, print_json, print_table, working
+from twin_app.commands.output import check_outputs, make_folder, print_table, working
+from twin_app.json_output import print_json
 
 
 @reads_log

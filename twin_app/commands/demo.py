@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from twin_app.commands.options import AsJson
-from twin_app.commands.output import make_folder, print_json, print_table, working
+from twin_app.commands.output import make_folder, print_table, working
 from twin_app.commands.serve import require_extra
+from twin_app.json_output import print_json
 
 
 def demo(

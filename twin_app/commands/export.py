@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from typer import Option
 
 from twin_app.commands.options import AsJson, ModelFile
-from twin_app.commands.output import check_outputs, print_json, warn
+from twin_app.commands.output import check_outputs, warn
+from twin_app.json_output import print_json
 
 
 def export(

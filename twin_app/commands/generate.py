@@ -1,13 +1,13 @@
 """``ocelgen generate``."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from twin_app.commands.options import AsJson, LogReader, Method, Report, reads_log
-from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
+from twin_app.commands.output import check_outputs, print_table, warn, working
+from twin_app.json_output import print_json
 
 
 @reads_log
@@ -39,7 +39,7 @@ def generate(
     """
     with working("Reading") as show:
         from ocelgen.files import write_text
-        from ocelgen.generating import checked
+        from ocelgen.generating import with_verdict
         from ocelgen.mining.pipeline import mine
         from ocelgen.views import tables
 
@@ -55,7 +55,7 @@ def generate(
         )
         if not quick:
             show("Replaying the log")
-            mined = replace(mined, model=checked(mined.model, log, mined.unchanged_since))
+            mined = with_verdict(mined)
     if report:
         with working("Validating, for the report"):
             from twin_app.report import mining_report

@@ -1,7 +1,8 @@
 """``ocelgen inspect``."""
 
 from twin_app.commands.options import AsJson, LogReader, reads_log
-from twin_app.commands.output import print_json, print_table
+from twin_app.commands.output import print_table
+from twin_app.json_output import print_json
 
 
 @reads_log

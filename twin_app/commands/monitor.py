@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from twin_app.commands.options import AsJson, LogReader, ModelFile, Seed, reads_log
-from twin_app.commands.output import check_outputs, print_json, print_table, warn, working
+from twin_app.commands.output import check_outputs, print_table, warn, working
+from twin_app.json_output import print_json
 
 
 @reads_log

@@ -6,15 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from twin_app.commands.options import AsJson, GivenModel, LogReader, Seed, Update, reads_log
-from twin_app.commands.output import (
-    check_outputs,
-    print_caveats,
-    print_json,
-    print_table,
-    records,
-    warn,
-    working,
-)
+from twin_app.commands.output import check_outputs, print_caveats, print_table, warn, working
+from twin_app.json_output import print_json, records
 
 
 @reads_log

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument
 
 from twin_app.commands.options import AsJson
-from twin_app.commands.output import print_json, print_table, warn, working
+from twin_app.commands.output import print_table, warn, working
+from twin_app.json_output import print_json
 
 
 def score(

@@ -17,7 +17,7 @@ from twin_app.commands.options import (
     Zone,
     pairs,
 )
-from twin_app.commands.output import print_json
+from twin_app.json_output import print_json
 
 _EXTRA = ("fastapi", "filelock", "paho", "uvicorn")
 

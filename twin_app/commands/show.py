@@ -1,7 +1,8 @@
 """``ocelgen show``."""
 
 from twin_app.commands.options import AsJson, ModelFile
-from twin_app.commands.output import print_json, print_table
+from twin_app.commands.output import print_table
+from twin_app.json_output import print_json
 
 
 def show(model_file: ModelFile, as_json: AsJson = False) -> None:

@@ -21,8 +21,9 @@ from twin_app.commands.options import (
     Workers,
     reads_log,
 )
-from twin_app.commands.output import check_outputs, print_caveats, print_json, print_table, warn
+from twin_app.commands.output import check_outputs, print_caveats, print_table, warn
 from twin_app.commands.runs import simulating
+from twin_app.json_output import print_json
 
 
 @reads_log

@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from twin_app.commands.options import AsJson, Scheduler, Seed
-from twin_app.commands.output import make_folder, print_json, print_table
+from twin_app.commands.output import make_folder, print_table
 from twin_app.commands.runs import simulating
+from twin_app.json_output import print_json
 
 #: Each is a module of `twin_app.studies`, with a function ``run(seed) -> Findings``.
 STUDIES = (

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from assimilation import what_if
 from ocelgen import InputError
-from twin_app.commands.output import print_json
+from twin_app.json_output import print_json
 from twin_app.live.store.database import Reader
 from twin_app.live.store.events import head_of, recent_log
 from twin_app.live.store.history import open_orders

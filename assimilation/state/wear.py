@@ -1,58 +1,138 @@
-"""How many orders each resource has done since its maintenance."""
+"""How many orders each resource has done since its last maintenance.
+
+A log does not record maintenance, but shows it as a long pause between two operations. For each
+kind of service, the pauses that keep to its interval are found, and the orders since the last of
+them are counted. A forecast then knows when the next is due.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from assimilation.state.activity import Activity
+from ocelgen.arrays import Floats
 from ocelgen.model.calendar import time_open, week_phase
+from ocelgen.model.distributions import Family
+from ocelgen.model.downtime import OrderCount, resource_downtime
 from ocelgen.model.state import PlantState, Wear
-from ocelgen.model.stations import Maintenance
+from ocelgen.model.stations import Resource
 from ocelgen.stats.recurrence import SLACK, best_chain
 
-# A pause may have been maintenance if it lasted this share of a short one.
-_NEARLY, _SHORT = 0.85, 0.05
+# This quantile of a service's duration counts as a short service.
+_SHORT_SERVICE = 0.05
+# A pause may have been maintenance if it lasted this share of a short service.
+_NEARLY = 0.85
 # A resource that is still idle after so many times the mean is down for another reason.
 _OVERDUE = 3.0
-_FEW = 10
+# With at most so many long pauses, their best chain is used even if the odds are against it.
+_FEW_PAUSES = 10
+
+
+class _Service(NamedTuple):
+    """One kind of maintenance."""
+
+    every_orders: int
+    duration: Family
+
+
+class _Work(NamedTuple):
+    """What a resource has done up to the state's moment."""
+
+    #: The seconds on shift for which it was free before each order but its first.
+    pauses: Floats
+    #: How many orders it has started.
+    started: int
+    #: How many of those it is working on now.
+    running: int
+    #: Since when it has been idle, in seconds from the state's moment. None if it is busy.
+    idle_since: float | None
 
 
 def with_wear(state: PlantState, activity: Activity, now: float) -> PlantState:
-    """From the long pauses that keep to each interval. A resource in maintenance is not down."""
-    model, wear, down = activity.aligner.model, {}, dict(state.down)
-    busy = {each.resource for each in state.positions if each.status == "processing"}
+    """Return the state with its `wear`, where the log shows it.
+
+    `now` is the state's moment on the clock of `activity`. A resource that seemed to be down, but
+    is due for maintenance, is taken to be in maintenance instead.
+    """
+    model = activity.aligner.model
+    busy = {position.resource for position in state.positions if position.status == "processing"}
+    down = dict(state.down)
+    wear: dict[str, dict[int, Wear]] = {}
     for name, resource in model.resources.items():
-        if not resource.maintenance or not (spans := activity.spans.get(name)):
+        services = _services(resource)
+        spans = activity.spans.get(name)
+        if not services or not spans:
             continue
-        start, end = times = np.array(spans) - now
+        times = np.array(spans) - now
+        on_shift = times
         if resource.calendar:
-            start, end = time_open(model.calendars[resource.calendar], week_phase(state.at), times)
-        freed = np.fmax.accumulate(np.fmax(start, end))
-        pauses, done = start[1:] - freed[:-1], len(start)
-        idle_since = None if name in busy else float(np.fmax(*times).max())
-        # What it is working on now is counted when the run goes on with it.
-        running = int(np.isnan(end[start >= start[-1]]).sum()) if name in busy else 0
-        own = {}
-        for kind in sorted(resource.maintenance, key=lambda kind: kind.every_orders):
-            if (since := _orders_since(kind, pauses, done)) is None:
-                continue
-            own[kind.every_orders] = Wear(since - running)
-            if since >= kind.every_orders and idle_since is not None:
-                if pending := name in down and -idle_since < _OVERDUE * kind.duration.mean:
-                    del down[name]
-                own[kind.every_orders] = Wear(0, idle_since, pending)
-        wear[name] = own
+            on_shift = time_open(model.calendars[resource.calendar], week_phase(state.at), times)
+        work = _work_done(times, on_shift, name in busy)
+        wear[name] = _wear_of(services, work, name in down)
+        if any(standing.pending for standing in wear[name].values()):
+            del down[name]
     return replace(state, down=down, wear=wear)
 
 
-def _orders_since(kind: Maintenance, pauses: np.ndarray, done: int) -> int | None:
-    """The pauses of this kind are set to 0, so that no other kind takes them."""
-    least = _NEARLY * float(kind.duration.quantiles(np.array([_SHORT]))[0])
-    long = np.flatnonzero((pauses >= least) & (pauses > 0))
-    chain = best_chain(long + 1, done, kind.every_orders, np.abs(pauses[long] - kind.duration.mean))
+def _services(resource: Resource) -> list[_Service]:
+    """Return a resource's kinds of maintenance, the most frequent first."""
+    services = [
+        _Service(downtime.trigger.every_orders, downtime.length)
+        for downtime in resource_downtime(resource)
+        if isinstance(downtime.trigger, OrderCount)
+    ]
+    return sorted(services, key=lambda service: service.every_orders)
+
+
+def _work_done(times: Floats, times_on_shift: Floats, is_busy: bool) -> _Work:
+    """Return a resource's work, from a row of its starts and a row of its ends, on two clocks."""
+    start, end = times_on_shift
+    freed = np.fmax.accumulate(np.fmax(start, end))
+    pauses = start[1:] - freed[:-1]
+    if is_busy:
+        running = int(np.isnan(end[start >= start[-1]]).sum())
+        return _Work(pauses, len(start), running, idle_since=None)
+    return _Work(pauses, len(start), running=0, idle_since=float(np.fmax(*times).max()))
+
+
+def _wear_of(services: list[_Service], work: _Work, is_down: bool) -> dict[int, Wear]:
+    """Return where a resource stands with each kind of service that its pauses show.
+
+    If it `is_down`, the first service that can explain that is `pending`.
+    """
+    wear = {}
+    for service in services:
+        orders = _orders_since(service, work)
+        if orders is None:
+            continue
+        if orders < service.every_orders or work.idle_since is None:
+            # What it is working on now is counted when the run goes on with it.
+            wear[service.every_orders] = Wear(orders - work.running)
+            continue
+        explains_stop = is_down and -work.idle_since < _OVERDUE * service.duration.mean
+        wear[service.every_orders] = Wear(0, work.idle_since, pending=explains_stop)
+        if explains_stop:
+            is_down = False
+    return wear
+
+
+def _orders_since(service: _Service, work: _Work) -> int | None:
+    """Return the orders started since the last service, or None if the pauses do not show it.
+
+    The pauses that were this service are set to 0 in `work`, so that no other kind takes them.
+    """
+    pauses = work.pauses
+    shortest = _NEARLY * float(service.duration.quantiles(np.array([_SHORT_SERVICE]))[0])
+    long_pauses = np.flatnonzero((pauses >= shortest) & (pauses > 0))
+    misfits = np.abs(pauses[long_pauses] - service.duration.mean)
+    chain = best_chain(long_pauses + 1, work.started, service.every_orders, misfits)
     # The model says that it happens, so a few candidates are better than a guess.
-    if not chain.links or (chain.odds < 0 and len(long) > _FEW):
+    is_doubtful = chain.odds < 0 and len(long_pauses) > _FEW_PAUSES
+    if not chain.links or is_doubtful:
         return None
-    pauses[long[chain.links]] = 0
-    since = done - int(long[chain.links[-1]]) - 1
-    return since if since <= (1 + SLACK) * kind.every_orders else since % kind.every_orders
+    pauses[long_pauses[chain.links]] = 0
+    orders = work.started - int(long_pauses[chain.links[-1]]) - 1
+    if orders <= (1 + SLACK) * service.every_orders:
+        return orders
+    return orders % service.every_orders

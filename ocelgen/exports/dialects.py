@@ -26,12 +26,13 @@ AMBIGUOUS = ("EXPONENTIAL", "UNIFORM")
 
 
 def check_dialect(dialect: str) -> None:
+    """Raise an `InputError` unless this is the name of a dialect."""
     if dialect not in ("pm4py", "prom"):
         raise InputError(f'The dialect must be "pm4py" or "prom", got "{dialect}".')
 
 
 def parameters_of(duration: Family, dialect: Dialect) -> tuple[str, list[float]] | None:
-    """A distribution's type and parameters, or None if the block has no such type."""
+    """Return a distribution's type and parameters, or None if the block has no such type."""
     prom = dialect == "prom"
     match duration:
         case Constant(value_s=value):
@@ -47,13 +48,14 @@ def parameters_of(duration: Family, dialect: Dialect) -> tuple[str, list[float]]
             mu = math.log(mean) - sigma**2 / 2
             return "LOGNORMAL", [mu, sigma] if prom else [sigma, 0.0, math.exp(mu)]
         case Moments(family="gamma", mean_s=mean, sd_s=sd):
-            shape, scale = (mean / sd) ** 2, sd**2 / mean
+            shape = (mean / sd) ** 2
+            scale = sd**2 / mean
             return "GAMMA", [shape, scale] if prom else [shape, 0.0, scale]
     return None
 
 
 def dialect_shown_by(kind: str, parameters: Sequence[float]) -> Dialect | None:
-    """The dialect, if the number of parameters gives it away."""
+    """Return the dialect, if the number of a type's parameters gives it away."""
     pm4py, prom = _COUNTS.get(kind, (0, 0))
     if pm4py == prom:
         return None
@@ -61,7 +63,7 @@ def dialect_shown_by(kind: str, parameters: Sequence[float]) -> Dialect | None:
 
 
 def delay_from(kind: str, parameters: Sequence[float], dialect: Dialect) -> Expression:
-    """A draw from a distribution. Raises a ValueError or an ArithmeticError if there is none."""
+    """Return a draw from a distribution, or raise a ValueError or an ArithmeticError."""
     prom = dialect == "prom"
     if not all(map(math.isfinite, parameters)):
         raise ValueError("a parameter is not finite")
@@ -72,10 +74,10 @@ def delay_from(kind: str, parameters: Sequence[float], dialect: Dialect) -> Expr
         raise ValueError(f"the types that can run are {', '.join(_COUNTS)} and HISTOGRAM")
     if len(parameters) != _COUNTS[kind][prom]:
         raise ValueError(f"it needs {_COUNTS[kind][prom]} parameters in the {dialect} dialect")
-    first, last, shift = parameters[0], parameters[-1], 0.0
+    first = parameters[0]
+    last = parameters[-1]
+    shift = parameters[1] if len(parameters) == 3 else 0.0
     distribution: petri_sim.Distribution
-    if len(parameters) == 3:
-        shift = parameters[1]
     if kind == "DETERMINISTIC" or (kind == "NORMAL" and last == 0):
         distribution = petri_sim.Constant(first)
     elif kind == "NORMAL":
@@ -83,7 +85,8 @@ def delay_from(kind: str, parameters: Sequence[float], dialect: Dialect) -> Expr
     elif kind == "EXPONENTIAL":
         distribution = petri_sim.Exponential(first if prom else 1 / first)
     elif kind == "UNIFORM":
-        shift, distribution = first, petri_sim.Uniform(0, last - first if prom else last)
+        shift = first
+        distribution = petri_sim.Uniform(0, last - first if prom else last)
     elif kind == "GAMMA":
         distribution = petri_sim.Gamma(first * last, math.sqrt(first) * last)
     else:

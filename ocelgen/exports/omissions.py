@@ -16,7 +16,7 @@ resources slots batch_max entry routing next to"""
 
 
 def omissions(model: Model, kept: Collection[str]) -> list[str]:
-    """A note for each key that the model sets and that is not `kept`.
+    """Return a note for each key that the model sets and that is not `kept`.
 
     A target lists what it has, not what it lacks, so a key that is new to models is reported.
     """
@@ -30,6 +30,7 @@ def omissions(model: Model, kept: Collection[str]) -> list[str]:
 
 
 def _others(value: Any, kept: set[str], path: str, owner: str) -> Iterator[tuple[str, str]]:
+    """Yield the path of each key that is set and not `kept`, with the name of its owner."""
     if isinstance(value, list):
         for item in value:
             yield from _others(item, kept, f"{path}[]", getattr(item, "name", owner))
@@ -38,6 +39,10 @@ def _others(value: Any, kept: set[str], path: str, owner: str) -> Iterator[tuple
             yield from _others(item, kept, f"{path}.NAME", owner or name)
     elif isinstance(value, Part) and not isinstance(value, Family):
         for key, item in value:
-            if not isinstance(item, Check) and item != type(value).model_fields[key].default:
-                place = f"{path}.{key}".lstrip(".")
-                yield from _others(item, kept, place, owner) if key in kept else [(place, owner)]
+            if isinstance(item, Check) or item == type(value).model_fields[key].default:
+                continue
+            place = f"{path}.{key}".lstrip(".")
+            if key in kept:
+                yield from _others(item, kept, place, owner)
+            else:
+                yield place, owner

@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from ocelgen.errors import listing
 from ocelgen.exports.omissions import omissions
 from ocelgen.model.distributions import Family
+from ocelgen.model.index import ModelIndex
 from ocelgen.model.stations import Station
 from ocelgen.net.plant_net import FINISHED, RELEASED, SOURCE, inbound, queue
 from ocelgen.plant_model import Model
@@ -42,43 +43,47 @@ class PlainNet:
     notes: list[str] = field(default_factory=list)
 
     def add(self, transition: PlainTransition) -> None:
+        """Add a transition, and those of its places that are new."""
         for place in (*transition.inputs, *transition.outputs):
             self.places.setdefault(place, 0)
         self.transitions.append(transition)
 
     def final_marking(self) -> dict[str, int]:
+        """Return the tokens once that order has finished."""
         return {FINISHED if name == SOURCE else name: n for name, n in self.places.items() if n}
 
 
-def post_label(model: Model, station: Station, resource: str) -> str:
-    """A resource's name in transitions, as in the model's own net."""
-    shared = sum(resource in each.resources for each in model.stations) > 1
-    return f"{resource}@{station.name}" if shared else resource
-
-
 def batch_sizes(station: Station) -> range:
+    """Return the sizes of batch that get transitions at a station."""
     return range(1, min(station.batch_max, LARGEST_BATCH) + 1)
 
 
 def sized(word: str, size: int, label: str) -> str:
-    """The name of a place or transition for batches of one size."""
+    """Return the name of a place or transition for batches of one size."""
     return f"{word}:{label}" if size == 1 else f"{word} {size}:{label}"
 
 
 def oversized_batches(model: Model) -> list[str]:
-    names = [each.name for each in model.stations if each.batch_max > LARGEST_BATCH]
-    return [f"Left out: batches above {LARGEST_BATCH} orders ({listing(names, 6)})."] * bool(names)
+    """Return a note if any station takes batches that are too large to export."""
+    names = [station.name for station in model.stations if station.batch_max > LARGEST_BATCH]
+    if not names:
+        return []
+    return [f"Left out: batches above {LARGEST_BATCH} orders ({listing(names, 6)})."]
 
 
 def plain_net(model: Model) -> PlainNet:
-    """Every limit is a complementary place, which holds what is still free."""
+    """Return a model's plain net. Every limit is a place that holds what is still free."""
     return _Builder(model).net
 
 
 class _Builder:
     def __init__(self, model: Model) -> None:
-        self.model, self.traffic, self.net = model, Traffic(model), PlainNet({SOURCE: 1})
-        self.stations = {each.name: each for each in self.traffic.stations}
+        self.model = model
+        self.index = ModelIndex(model)
+        self.traffic = Traffic(model)
+        self.net = PlainNet({SOURCE: 1})
+        #: Only those that some order reaches.
+        self.stations = self.traffic.stations
         self.buffers = self._expressible_buffers()
         self.net.places |= {f"room:{name}": size for name, size in self.buffers.items()}
         self.pooled: dict[str, None] = {}
@@ -89,7 +94,10 @@ class _Builder:
         self.net.notes = self._notes()
 
     def _expressible_buffers(self) -> dict[str, int]:
-        """Those that block one order after service, and not in a ring, where nothing swaps here."""
+        """Return the sizes of the buffers that a plain net can have, by station.
+
+        They block one order after service, and are not in a ring, as nothing swaps orders here.
+        """
         feeders = {
             name: [source for source in self.stations if name in self.traffic.moves[source]]
             for name, station in self.stations.items()
@@ -107,11 +115,13 @@ class _Builder:
                 return {name: self.stations[name].buffer or 0 for name in feeders}
 
     def _add_releases(self) -> None:
-        net, releases = self.net, self.model.releases
+        net = self.net
+        releases = self.model.releases
         net.places |= dict.fromkeys(self.room_in_plant, releases.wip_limit or 0)
         waiting = SOURCE
         if releases.gap:
-            waiting, pace = RELEASED, {"next release": 1}
+            waiting = RELEASED
+            pace = {"next release": 1}
             net.places |= pace
             net.add(
                 PlainTransition("Generate", {SOURCE: 1, **pace}, {waiting: 1, **pace}, releases.gap)
@@ -120,38 +130,56 @@ class _Builder:
         self._add_moves(None, "", {})
 
     def _add_station(self, station: Station) -> None:
-        net, name = self.net, station.name
+        name = station.name
         if station.travel:
             time = self._duration(self.traffic.travel(station), name)
-            net.add(PlainTransition(f"Arrive:{name}", {inbound(name): 1}, {queue(name): 1}, time))
-        # A resource that can be blocked is free again only once its order has moved on.
-        blocks = any(target in self.buffers for target in self.traffic.moves[name])
+            arrive = PlainTransition(f"Arrive:{name}", {inbound(name): 1}, {queue(name): 1}, time)
+            self.net.add(arrive)
+        can_be_blocked = any(target in self.buffers for target in self.traffic.moves[name])
         for resource in station.resources:
-            label, free = post_label(self.model, station, resource), {f"free:{resource}": 1}
-            net.places |= dict.fromkeys(free, self.model.resource(resource).slots)
-            time = self._duration(self.traffic.processing(station, resource), name)
-            weight = station.weights.get(resource, 1.0)
-            for size in batch_sizes(station):
-                busy = {sized("busy", size, label): 1}
-                room = {f"room:{name}": size} if name in self.buffers else {}
-                taken = {queue(name): size, **free}
-                left = {f"left:{name}>{label}": 1} if blocks else {f"left:{name}": size, **free}
-                produce, route = sized("Produce", size, label), sized("Route", size, label)
-                net.add(PlainTransition(produce, taken, busy | room, None, size, weight, True))
-                net.add(PlainTransition(route, busy, left, time, visible=True))
-            if blocks:
-                self._add_moves(name, f"{name}>{label}", free)
-        if not blocks:
+            self._add_resource(station, resource, can_be_blocked)
+        if not can_be_blocked:
             self._add_moves(name, name, {})
 
+    def _add_resource(self, station: Station, resource: str, can_be_blocked: bool) -> None:
+        """Add Produce and Route for each size of batch."""
+        name = station.name
+        label = self.index.label_of(resource, station)
+        free = {f"free:{resource}": 1}
+        self.net.places |= dict.fromkeys(free, self.model.resource(resource).slots)
+        time = self._duration(self.traffic.processing(station, resource), name)
+        for size in batch_sizes(station):
+            busy = {sized("busy", size, label): 1}
+            room = {f"room:{name}": size} if name in self.buffers else {}
+            produce = PlainTransition(
+                sized("Produce", size, label),
+                inputs={queue(name): size, **free},
+                outputs=busy | room,
+                priority=size,
+                weight=station.weights.get(resource, 1.0),
+                visible=True,
+            )
+            self.net.add(produce)
+            # A resource that can be blocked is free again only once its order has moved on.
+            left = {f"left:{name}>{label}": 1} if can_be_blocked else {f"left:{name}": size, **free}
+            self.net.add(
+                PlainTransition(sized("Route", size, label), busy, left, time, visible=True)
+            )
+        if can_be_blocked:
+            self._add_moves(name, f"{name}>{label}", free)
+
     def _add_moves(self, source: str | None, label: str, freed: dict[str, int]) -> None:
-        moves, left = self.traffic.moves[source], {f"left:{label}": 1}
+        """Add a transition for each way on from `source`. Moving on gives back what is `freed`."""
+        moves = self.traffic.moves[source]
+        left = {f"left:{label}": 1}
         for target, frequency in moves.items():
             if target is None:
-                name, there = f"Exit:{label}", {FINISHED: 1, **self.room_in_plant, **freed}
+                name = f"Exit:{label}"
+                there = {FINISHED: 1, **self.room_in_plant, **freed}
             else:
                 place = inbound(target) if self.stations[target].travel else queue(target)
-                name, there = f"Move:{label}>{target}", {place: 1, **freed}
+                name = f"Move:{label}>{target}"
+                there = {place: 1, **freed}
             if target in self.buffers:
                 blocked = {f"blocked:{label}>{target}": 1}
                 room = {f"room:{target}": 1}

@@ -16,8 +16,8 @@ from petri_sim import Net, NetError
 
 Element = Any
 
+# No marking or arc may have more tokens than this.
 _MOST_TOKENS = 1_000_000
-_CHOICE = ("priority", "weight")
 _SECONDS = {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3, "seconds": 1.0}
 _SECONDS |= {"minutes": 60.0, "hours": HOUR, "days": DAY, "weeks": WEEK, "years": 365 * DAY}
 _POLICIES: dict[str, Policy] = {
@@ -40,7 +40,8 @@ def read_pnml(
         raise InputError(f'The policy must be "race" or "preselection", got "{policy}".')
     file = _File(require_file(path))
     dialect = dialect or file.dialect()
-    net, transitions = Net(["round"]), file.transitions(dialect or "prom")
+    net = Net(["round"])
+    transitions = file.transitions(dialect or "prom")
     try:
         for name, tokens in file.places().items():
             net.place(name, tokens)
@@ -51,6 +52,8 @@ def read_pnml(
 
 
 class _File:
+    """A parsed PNML file. Whatever in it cannot run raises an `InputError` with its line."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.net = self._parse()
@@ -88,14 +91,14 @@ class _File:
 
     def _find(self, *tags: str) -> list[Element]:
         found = self.net.iter(*(f"{{*}}{tag}" for tag in tags))
-        return [each for each in found if _tag(each.getparent()) in ("net", "page")]
+        return [node for node in found if _tag(node.getparent()) in ("net", "page")]
 
     def _fault(self, element: Element, what: str) -> InputError:
         return InputError(f"{self.path}, line {element.sourceline}: {what}.")
 
     def _names(self, tag: str) -> dict[str, str]:
         """By id: the name, with the id after it if others have that name too."""
-        names = {each.get("id"): _text(each, "name") or each.get("id") for each in self._find(tag)}
+        names = {node.get("id"): _text(node, "name") or node.get("id") for node in self._find(tag)}
         uses = Counter(names.values())
         return {key: name if uses[name] == 1 else f"{name} ({key})" for key, name in names.items()}
 
@@ -108,9 +111,10 @@ class _File:
         return int(text)
 
     def places(self) -> dict[str, int]:
+        """Return the tokens that each place starts with, by its name."""
         places = {
-            self.names[each.get("id")]: self._count(each, "initialMarking", 0)
-            for each in self._find("place")
+            self.names[place.get("id")]: self._count(place, "initialMarking", 0)
+            for place in self._find("place")
         }
         if not places or sum(places.values()) > _MOST_TOKENS:
             raise self._fault(self.net, f"a net needs a place, and at most {_MOST_TOKENS} tokens")
@@ -131,12 +135,13 @@ class _File:
         raise self._fault(element, f'"{text[:40]}" is not a number. Write it as 1.5')
 
     def dialect(self) -> Dialect | None:
-        """None if it makes no difference."""
-        if (stated := _properties(self.net, "ocelgen").get("dialect")) in ("pm4py", "prom"):
+        """Return the dialect that the file is written in, or None if it makes no difference."""
+        stated = _properties(self.net, "ocelgen").get("dialect")
+        if stated in ("pm4py", "prom"):
             return "pm4py" if stated == "pm4py" else "prom"
         if self.settings:  # pm4py writes no block for the net as a whole.
             return "prom"
-        timings = {each: self._timing(each) for each in self._find("transition")}
+        timings = {transition: self._timing(transition) for transition in self._find("transition")}
         for timing in timings.values():
             if shown := dialects.dialect_shown_by(*timing):
                 return shown
@@ -150,6 +155,7 @@ class _File:
         return None
 
     def policy(self, dialect: Dialect | None) -> Policy:
+        """Return the policy that the file states, or else that of the tool that wrote it."""
         stated = self.settings.get("executionPolicy", "").lower()
         if stated and stated not in _POLICIES:
             what = f'the policy "{stated}" cannot run. Pass policy="race" or policy="preselection"'
@@ -157,17 +163,17 @@ class _File:
         return _POLICIES.get(stated, "preselection" if dialect == "pm4py" else "race")
 
     def transitions(self, dialect: Dialect) -> list[StochasticTransition]:
+        """Return the transitions, each with its arcs."""
         found = {
-            each.get("id"): self._transition(each, dialect) for each in self._find("transition")
+            transition.get("id"): self._transition(transition, dialect)
+            for transition in self._find("transition")
         }
         for arc in self._find("arc"):
-            source, target = self._end(arc, "source"), self._end(arc, "target")
+            source = self._end(arc, "source")
+            target = self._end(arc, "target")
             if (source in found) == (target in found):
                 raise self._fault(arc, "an arc must join a place and a transition. Correct it")
-            marked = arc.find("{*}type")
-            kind = _text(arc, "arctype") or (arc if marked is None else marked).get(
-                "type" if marked is None else "value", "normal"
-            )
+            kind = _arc_type(arc)
             if kind not in ("normal", "inhibitor") or (source in found and kind != "normal"):
                 raise self._fault(arc, f'an arc of type "{kind}" cannot run here. Replace it')
             weight = self._count(arc, "inscription", 1)
@@ -180,6 +186,7 @@ class _File:
         return list(found.values())
 
     def _end(self, arc: Element, side: str) -> str:
+        """Return the id of the place or transition at one end of an arc."""
         key = arc.get(side)
         for _ in self.nodes:  # A node on another page stands here as a reference.
             if key in self.names:
@@ -192,7 +199,9 @@ class _File:
     def _transition(self, element: Element, dialect: Dialect) -> StochasticTransition:
         if element.get("guard", "").strip().lower() not in ("", "true"):
             raise self._fault(element, "a guard on data cannot run here. Remove it")
-        block, (kind, parameters), delay = _properties(element, BLOCK), self._timing(element), None
+        block = _properties(element, BLOCK)
+        kind, parameters = self._timing(element)
+        delay = None
         if kind != "IMMEDIATE":
             try:
                 delay = dialects.delay_from(kind, parameters, dialect)
@@ -200,10 +209,21 @@ class _File:
                 what = f"{kind} cannot be drawn: {str(error).rstrip('.')}. Correct or replace it"
                 raise self._fault(element, what) from None
             delay *= _SECONDS.get(self.settings.get("timeUnit", "").lower(), 1.0)
-        priority, weight = (self._number(element, block.get(key) or "1") for key in _CHOICE)
+        priority = self._number(element, block.get("priority") or "1")
+        weight = self._number(element, block.get("weight") or "1")
         if weight < 0:
             raise self._fault(element, "the weight is negative. Give one of 0 or more")
         return StochasticTransition(self.names[element.get("id")], delay, priority, weight)
+
+
+def _arc_type(arc: Element) -> str:
+    """Return an arc's type, which tools write in three ways."""
+    if written := _text(arc, "arctype"):
+        return written
+    marked = arc.find("{*}type")
+    if marked is not None:
+        return marked.get("value", "normal")
+    return arc.get("type", "normal")
 
 
 def _tag(element: Element) -> str:
@@ -216,5 +236,6 @@ def _text(element: Element, tag: str) -> str:
 
 
 def _properties(element: Element, tool: str) -> dict[str, str]:
-    blocks = (each for each in element.findall("{*}toolspecific") if each.get("tool") == tool)
-    return {each.get("key"): (each.text or "").strip() for block in blocks for each in block}
+    """Return the properties in an element's blocks for one tool."""
+    blocks = [block for block in element.findall("{*}toolspecific") if block.get("tool") == tool]
+    return {entry.get("key"): (entry.text or "").strip() for block in blocks for entry in block}

@@ -16,7 +16,7 @@ _NET_TYPE = "http://www.pnml.org/version-2009/grammar/ptnet"
 
 
 def to_pnml(model: Model, dialect: Dialect) -> tuple[bytes, list[str]]:
-    """The file's content, and notes on what it lacks."""
+    """Return the content of a model's PNML file, and notes on what it lacks."""
     net = plain_net(model)
     notes = net.notes + _timing_notes(model, net, dialect)
     try:
@@ -29,15 +29,16 @@ def to_pnml(model: Model, dialect: Dialect) -> tuple[bytes, list[str]]:
 
 
 def _timing_notes(model: Model, net: PlainNet, dialect: Dialect) -> list[str]:
-    durations = [each.duration for each in net.transitions if each.duration]
+    durations = [transition.duration for transition in net.transitions if transition.duration]
+    lacking = sorted({time.family for time in durations if not parameters_of(time, dialect)})
     notes = []
-    if lacking := sorted({each.family for each in durations if not parameters_of(each, dialect)}):
+    if lacking:
         notes.append(
             f"PNML lacks these distributions: {listing(lacking)}. Each is written as a gamma "
             "distribution of the same mean and variance."
         )
     several = [name for name, resource in model.resources.items() if resource.slots > 1]
-    several += [f"travel to {each.name}" for each in model.stations if each.travel]
+    several += [f"travel to {station.name}" for station in model.stations if station.travel]
     if several and dialect == "prom":
         notes.append(
             "Under ProM's race policy a transition serves one token at a time, so these take "
@@ -77,6 +78,7 @@ def _document(net: PlainNet, dialect: Dialect, notes: list[str]) -> Element:
 
 
 def _describe(element: Element, transition: PlainTransition, dialect: Dialect) -> None:
+    """Write a transition's name, timing and visibility into its element."""
     _label(element, "name", transition.name)
     timing = {"distributionType": "IMMEDIATE", "priority": str(transition.priority)}
     if duration := transition.duration:

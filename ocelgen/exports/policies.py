@@ -29,27 +29,32 @@ class StochasticTransition:
 
 
 def add_transitions(net: Net, transitions: Sequence[StochasticTransition], policy: Policy) -> None:
-    """Each keeps its name for the firing that makes its outputs. The net needs a colour `round`."""
-    immediate, timed = (
-        sorted({each.priority for each in transitions if (each.delay is None) == kind})
-        for kind in (True, False)
+    """Add the transitions to a net that has their places, and a colour `round`.
+
+    Each keeps its name for the firing that makes its outputs.
+    """
+    immediate = sorted(
+        {transition.priority for transition in transitions if transition.delay is None}
     )
-    for each in transitions:
-        inputs = [Input(place, weight) for place, weight in each.inputs.items()]
-        outputs = [Output(place, weight) for place, weight in each.outputs.items()]
-        choice: dict[str, Any] = {"inhibitors": each.inhibitors}
-        choice["weight"] = max(each.weight, _NO_WEIGHT)
-        if each.delay is None:
-            priority = 1 + immediate.index(each.priority)
-            net.transition(each.name, inputs, outputs, priority=priority, **choice)
+    timed = sorted(
+        {transition.priority for transition in transitions if transition.delay is not None}
+    )
+    for transition in transitions:
+        inputs = [Input(place, weight) for place, weight in transition.inputs.items()]
+        outputs = [Output(place, weight) for place, weight in transition.outputs.items()]
+        choice: dict[str, Any] = {"inhibitors": transition.inhibitors}
+        choice["weight"] = max(transition.weight, _NO_WEIGHT)
+        if transition.delay is None:
+            priority = 1 + immediate.index(transition.priority)
+            net.transition(transition.name, inputs, outputs, priority=priority, **choice)
         elif policy == "preselection":
-            under_way = net.place(f"[under way] {each.name}")
-            begun = Output(under_way, 1, delay=each.delay)
-            net.transition(f"[begin] {each.name}", inputs, begun, priority=1, **choice)
-            net.transition(each.name, under_way, outputs, priority=2 + len(immediate))
+            under_way = net.place(f"[under way] {transition.name}")
+            begun = Output(under_way, 1, delay=transition.delay)
+            net.transition(f"[begin] {transition.name}", inputs, begun, priority=1, **choice)
+            net.transition(transition.name, under_way, outputs, priority=2 + len(immediate))
         else:
-            priority = timed.index(each.priority) - len(timed)
-            _add_racer(net, each, inputs, outputs, priority=priority, **choice)
+            priority = timed.index(transition.priority) - len(timed)
+            _add_racer(net, transition, inputs, outputs, priority=priority, **choice)
 
 
 def _add_racer(
@@ -65,7 +70,8 @@ def _add_racer(
     was set, and one from an earlier round is discarded when it rings.
     """
     name = racer.name
-    idle, armed = net.place(f"[idle] {name}", 1), net.place(f"[armed] {name}")
+    idle = net.place(f"[idle] {name}", 1)
+    armed = net.place(f"[armed] {name}")
     clock = net.place(f"[clock] {name}")
     setting = Output(clock, set={"round": entered(idle)}, delay=racer.delay)
     net.transition(

@@ -1,5 +1,6 @@
 """A model as a SimPy script: its parameters, set into ``simpy_template.py``."""
 
+from datetime import tzinfo
 from importlib.resources import files
 from typing import Any
 
@@ -9,17 +10,21 @@ from ocelgen.model.layout import lay_out, plain
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.plant_model import Model
 
+# The keys of the model file that the script reads.
 _KEPT = """share due_in attributes values shares releases gap calendar wip_limit at_first_start
 calendars off_shift breakdowns uptime repair when uptime_off_shift repair_off_shift stops pace since
 until time_factor choice weights dispatch priority_first batch_min batch_by buffer blocking travel
 delay sources setup by after before handling times duration scale intercept slope operations
 from_step to_step choose operation advance overlap batch_groups group dedicated interruptions
 every_s shutdowns one_at busy_only maintenance every_orders"""
-_BEGIN, _END = "# ---- The plant ----\n", "# ---- The simulation ----\n"
+# The keys that hold a time on the calendar.
+_TIMES = ("since", "until", "one_at")
+_BEGIN = "# ---- The plant ----\n"
+_END = "# ---- The simulation ----\n"
 
 
 def to_simpy(model: Model) -> tuple[str, list[str]]:
-    """The script, and notes on what it lacks. A model's texts are in it only as literals."""
+    """Return the script, and notes on what it lacks. A model's texts are in it only as literals."""
     template = files(__package__).joinpath("simpy_template.py").read_text("utf-8")
     notes = omissions(model, _KEPT.split())
     parameters = {**_parameters(model), "LEFT_OUT": notes}
@@ -33,20 +38,11 @@ def to_simpy(model: Model) -> tuple[str, list[str]]:
 
 
 def _parameters(model: Model) -> dict[str, Any]:
-    start, data = model.start_time(), _without_evidence(plain(model))
-    for resource in data.get("resources", {}).values():
-        for period in (*resource.get("stops", ()), *resource.get("pace", ())):
-            for side in period.keys() & {"since", "until"}:
-                period[side] = parse_time(period[side], start.tz, side).isoformat()
-    for station in data["stations"]:
-        for each in (each for each in station.get("shutdowns", ()) if "one_at" in each):
-            each["one_at"] = parse_time(each["one_at"], start.tz, "one_at").isoformat()
-    work: dict[str, dict[str, list[float]]] = {}
-    if by_ratio := [each.name for each in model.stations if each.dispatch == "cr"]:
-        graph = RouteGraph(model)
-        for kind in model.order_types:
-            tables = graph.remaining_work(kind)
-            work[kind] = {name: tables[name].tolist() for name in by_ratio if name in tables}
+    """Return the value of each constant in the script. They have the keys of the model file."""
+    start = model.start_time()
+    data = _without_evidence(plain(model))
+    for owner in (*data.get("resources", {}).values(), *data["stations"]):
+        _spell_out_zones(owner, start.tz)
     return {
         "START": start.isoformat(timespec="microseconds" if start.microsecond else "seconds"),
         "TIMEZONE": zone_name(start),
@@ -56,16 +52,38 @@ def _parameters(model: Model) -> dict[str, Any]:
         "CALENDARS": data.get("calendars", {}),
         "RESOURCES": data.get("resources", {}),
         "STATIONS": data["stations"],
-        "REMAINING_WORK": work,
+        "REMAINING_WORK": _remaining_work(model),
     }
 
 
+def _spell_out_zones(owner: dict[str, Any], zone: tzinfo | None) -> None:
+    """Put the times in the lists of a resource or station into the plant's zone, in place."""
+    lists = [value for value in owner.values() if isinstance(value, list)]
+    parts = [part for items in lists for part in items if isinstance(part, dict)]
+    for part in parts:
+        for key in part.keys() & _TIMES:
+            part[key] = parse_time(part[key], zone, key).isoformat()
+
+
+def _remaining_work(model: Model) -> dict[str, dict[str, list[float]]]:
+    """Return the work to come by order type, station and step, where a critical ratio needs it."""
+    stations = [station.name for station in model.stations if station.dispatch == "cr"]
+    if not stations:
+        return {}
+    graph = RouteGraph(model)
+    work = {}
+    for order_type in model.order_types:
+        tables = graph.remaining_work(order_type)
+        work[order_type] = {name: tables[name].tolist() for name in stations if name in tables}
+    return work
+
+
 def _without_evidence(part: Any) -> Any:
-    """Counts of observations are no parameters."""
+    """Return plain data without its counts of observations, which are no parameters."""
     if isinstance(part, list):
-        return [_without_evidence(each) for each in part]
+        return [_without_evidence(item) for item in part]
     if not isinstance(part, dict):
         return part
     # An order type or a resource may be called so too, but its value is not a number.
     counts = ["observations"] if isinstance(part.get("observations"), int) else []
-    return {key: _without_evidence(each) for key, each in part.items() if key not in counts}
+    return {key: _without_evidence(item) for key, item in part.items() if key not in counts}

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from ocelgen.errors import InputError, listing, suggest
 from ocelgen.exports.omissions import omissions
-from ocelgen.exports.plain_net import batch_sizes, oversized_batches, post_label, sized
+from ocelgen.exports.plain_net import batch_sizes, oversized_batches, sized
+from ocelgen.model.index import ModelIndex
 from ocelgen.model.rules import Move, RouteRule, first_applying
 from ocelgen.model.stations import Station
 from ocelgen.net.plant_net import FINISHED, RELEASED, inbound, queue
@@ -27,24 +28,31 @@ class Order(NamedTuple):
 
 
 def to_snakes(model: Model, orders: Mapping[str, str]) -> tuple[Any, list[str]]:
-    """A ``snakes.nets.PetriNet`` that holds `orders`, a type for each name, and what it lacks.
+    """Return a ``snakes.nets.PetriNet`` that holds `orders`, and notes on what it lacks.
 
-    Every firing sequence of the model's simulations is one of this net. See ``docs/exports.md``.
+    `orders` gives a type for each name. Every firing sequence of the model's simulations is one of
+    this net. See ``docs/exports.md``.
     """
     try:
         import snakes.nets
     except ImportError:
         raise InputError('SNAKES is not installed. Run: pip install "snakes>=0.9.33"') from None
-    for name, kind in orders.items():
-        if kind not in model.order_types:
-            remedy = suggest(kind, model.order_types)
-            raise InputError(f'Order "{name}": the model has no order type "{kind}". {remedy}')
-    builder = _Builder(snakes.nets, model, [Order(*each) for each in orders.items()])
+    for name, order_type in orders.items():
+        if order_type not in model.order_types:
+            remedy = suggest(order_type, model.order_types)
+            raise InputError(
+                f'Order "{name}": the model has no order type "{order_type}". {remedy}'
+            )
+    builder = _Builder(snakes.nets, model, [Order(*pair) for pair in orders.items()])
     notes = ["SNAKES has no time or chance: any waiting order may go next, by any of its moves."]
     notes += omissions(model, _KEPT.split()) + oversized_batches(model)
-    if names := [each.name for each in model.stations if set(each.batch_by) - set(_FIELDS)]:
+    if names := [
+        station.name for station in model.stations if set(station.batch_by) - set(_FIELDS)
+    ]:
         notes.append(f"Left out: attributes in stations[].batch_by ({listing(names, 6)}).")
-    if names := [each.name for each in model.stations if each.batch_min > 1 and builder.any_short]:
+    if names := [
+        station.name for station in model.stations if station.batch_min > 1 and builder.any_short
+    ]:
         notes.append(f"Left out: stations[].batch_min ({listing(names, 6)}).")
     return builder.net, notes
 
@@ -53,10 +61,13 @@ class _Builder:
     """SNAKES evaluates expressions as Python, so they hold numbers and never a model's names."""
 
     def __init__(self, library: Any, model: Model, orders: list[Order]) -> None:
-        self.lib, self.model, self.net = library, model, library.PetriNet("plant")
+        self.lib = library
+        self.model = model
+        self.index = ModelIndex(model)
+        self.net = library.PetriNet("plant")
         # These limits are left out, and it is they that decide when a short batch runs.
         self.any_short = bool(model.releases.wip_limit) or any(
-            each.buffer is not None for each in model.stations
+            station.buffer is not None for station in model.stations
         )
         self.ways: list[tuple[list[RouteRule], Move]] = []
         for function in (self.may_go, self.gone, self.is_batch):
@@ -67,7 +78,7 @@ class _Builder:
             places[f"left:{station.name}"] = []
             for name in station.resources:
                 places[f"free:{name}"] = [library.dot] * model.resource(name).slots
-                places[f"busy:{post_label(model, station, name)}"] = []
+                places[f"busy:{self.index.label_of(name, station)}"] = []
         for name, tokens in places.items():
             self.net.add_place(library.Place(name, tokens))
         self._add_moves("", RELEASED, model.entry)
@@ -75,11 +86,13 @@ class _Builder:
             self._add_station(number, station)
 
     def may_go(self, way: int, order: Order) -> bool:
+        """Return whether an order's routing rule has this way among its moves."""
         rules, move = self.ways[way]
         rule = first_applying(rules, order._asdict(), order.step)
-        return any(_way(each) == _way(move) for each in rule.next)
+        return any(_way(allowed) == _way(move) for allowed in rule.next)
 
     def gone(self, way: int, order: Order) -> Order:
+        """Return an order's token after it has gone this way."""
         move = self.ways[way][1]
         return order._replace(operation=move.operation, step=max(order.step + move.advance, 1))
 
@@ -92,6 +105,7 @@ class _Builder:
     def _add(
         self, name: str, guard: str, inputs: dict[str, Any], outputs: dict[str, Any], moving: int
     ) -> None:
+        """Add a transition, whose firing changes the count in `_MOVING` by `moving`."""
         self.net.add_transition(self.lib.Transition(name, self.lib.Expression(guard)))
         if moving:
             inputs[_MOVING] = self.lib.Variable("moving")
@@ -107,28 +121,37 @@ class _Builder:
             way = len(self.ways)
             self.ways.append((rules, move))
             if move.to is None:
-                name, outputs = f"Exit:{source}", {FINISHED: order}
+                name = f"Exit:{source}"
+                outputs = {FINISHED: order}
             else:
                 name = f"Move:{source}>{move.to}"
                 outputs = {inbound(move.to): self.lib.Expression(f"gone({way}, order)")}
-            name += f" ({way})" * self.net.has_transition(name)
-            self._add(name, f"may_go({way}, order)", {place: order}, outputs, -(move.to is None))
+            if self.net.has_transition(name):
+                name += f" ({way})"
+            moving = -1 if move.to is None else 0
+            self._add(name, f"may_go({way}, order)", {place: order}, outputs, moving)
 
     def _add_station(self, number: int, station: Station) -> None:
-        lib, name, waits = self.lib, station.name, station.batch_min > 1
-        order, dot, waiting = lib.Variable("order"), lib.Value(lib.dot), queue(station.name)
+        lib = self.lib
+        name = station.name
+        # An order that waits for a batch does not count as moving.
+        waits = 1 if station.batch_min > 1 else 0
+        order = lib.Variable("order")
+        dot = lib.Value(lib.dot)
+        waiting = queue(name)
         self._add(f"Arrive:{name}", "True", {inbound(name): order}, {waiting: order}, -waits)
         sizes = batch_sizes(station)
         for resource in station.resources:
-            label = post_label(self.model, station, resource)
-            free, busy = f"free:{resource}", f"busy:{label}"
+            label = self.index.label_of(resource, station)
+            free = f"free:{resource}"
+            busy = f"busy:{label}"
             for size in sizes:
                 members = [f"order{at}" for at in range(size)]
                 guard = f"is_batch({number}, {', '.join(members)})"
                 if size < min(station.batch_min, sizes[-1]) and not self.any_short:
                     guard += " and moving == 0"
                 inputs = {
-                    waiting: lib.MultiArc([lib.Variable(each) for each in members]),
+                    waiting: lib.MultiArc([lib.Variable(member) for member in members]),
                     free: dot,
                 }
                 outputs = {busy: lib.Expression(f"({', '.join(members)},)")}

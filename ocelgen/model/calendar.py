@@ -13,7 +13,8 @@ from pydantic import AfterValidator, Field
 from ocelgen.durations import DAY, WEEK
 
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_DAY, _TIME = f"({'|'.join(DAYS)})", r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
+_DAY = f"({'|'.join(DAYS)})"
+_TIME = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
 _SHIFT = re.compile(f"{_DAY}(?:-{_DAY})? +{_TIME}-{_TIME}")
 
 #: Open periods in seconds from the start of a week, in order, none touching the next.
@@ -21,10 +22,12 @@ Windows = list[tuple[float, float]]
 
 
 def _periods(shift: str) -> Windows:
+    """Return the open period of each day of a shift, in seconds from Monday 00:00."""
     match = _SHIFT.fullmatch(shift.strip().title())
     if not match:
         raise ValueError('write a shift as "Mon-Fri 07:00-18:00" or "Sat 22:00-06:00"')
-    first, last = DAYS.index(match[1]), DAYS.index(match[2] or match[1])
+    first = DAYS.index(match[1])
+    last = DAYS.index(match[2] or match[1])
     opens, closes = (3600 * int(match[at]) + 60 * int(match[at + 1]) for at in (3, 5))
     length = (closes - opens) % DAY or DAY
     starts = [(first + day) * DAY + opens for day in range((last - first) % 7 + 1)]
@@ -40,18 +43,20 @@ Calendar = Annotated[list[Annotated[str, AfterValidator(_checked)]], Field(min_l
 
 
 def week_phase(time: datetime) -> float:
-    """Seconds since Monday 00:00, on the local clock."""
+    """Return the seconds since Monday 00:00, on the local clock."""
     seconds = 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
     return time.weekday() * DAY + seconds
 
 
 def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
-    """A calendar's windows in the week that starts `phase` seconds after Monday 00:00."""
+    """Return a calendar's windows in the week that starts `phase` seconds after Monday 00:00."""
     pieces = []
     for opens, closes in (period for shift in calendar for period in _periods(shift)):
         start = (opens - phase) % WEEK
         end = start + (closes - opens)
-        pieces += [(start, min(end, WEEK))] + [(0.0, end - WEEK)] * (end > WEEK)
+        pieces.append((start, min(end, WEEK)))
+        if end > WEEK:
+            pieces.append((0.0, end - WEEK))
     windows: Windows = []
     for start, end in sorted(pieces):
         if windows and start <= windows[-1][1] + 1e-3:
@@ -62,19 +67,22 @@ def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
 
 
 def share_open(calendar: Iterable[str]) -> float:
-    """The share of the week in which a calendar is open."""
+    """Return the share of the week in which a calendar is open."""
     return sum(end - start for start, end in windows_of(calendar)) / WEEK
 
 
 def time_open(calendar: Iterable[str], phase: float, seconds: NDArray[np.float64]) -> Any:
-    """How long a calendar is open between `phase` and each of these times after it, or before."""
+    """Return how long a calendar is open from `phase` to each of the times `seconds` after it.
+
+    For a time before `phase`, the result is negative.
+    """
     edges = np.ravel(windows_of(calendar, phase))
     readings = np.r_[0, (np.diff(edges) * (np.arange(1, len(edges)) % 2)).cumsum()]
     return seconds // WEEK * readings[-1] + np.interp(seconds % WEEK, edges, readings)
 
 
 def calendar_of(periods: Sequence[tuple[float, float]]) -> list[str]:
-    """The shortest plain way to write open periods, which may run past the end of the week."""
+    """Return the shortest plain calendar for open periods, which may run past the week's end."""
     days = defaultdict(list)
     for start, end in periods:
         while start < end:
@@ -84,11 +92,12 @@ def calendar_of(periods: Sequence[tuple[float, float]]) -> list[str]:
     shifts = []
     for (opens, closes), used in days.items():
         hours = f"{_clock(opens)}-{_clock(closes if closes <= DAY else closes - DAY)}"
-        for first in [day for day in sorted(used) if (day - 1) % 7 not in used] or [0]:
+        first_days = [day for day in sorted(used) if (day - 1) % 7 not in used]
+        for first in first_days or [0]:  # With all seven days, none is the first of a run.
             last = first
             while (last + 1) % 7 in used and last < first + 6:
                 last += 1
-            span = DAYS[first] + f"-{DAYS[last % 7]}" * (last > first)
+            span = f"{DAYS[first]}-{DAYS[last % 7]}" if last > first else DAYS[first]
             shifts.append((first, opens, f"{span} {hours}"))
     return [text for *_, text in sorted(shifts)]
 

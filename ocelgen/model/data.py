@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
+from itertools import chain
 from typing import Annotated, Any, Literal, TypeVar
 
 import pandas as pd
@@ -12,6 +13,7 @@ from ocelgen.files import PathLike, write_text
 from ocelgen.logs.times import parse_time, zone_named
 from ocelgen.model.calendar import Calendar, share_open
 from ocelgen.model.check import Check
+from ocelgen.model.downtime import RECURRING_CAUSES, resource_downtime, station_downtime
 from ocelgen.model.layout import dump_json
 from ocelgen.model.orders import OrderType, Releases
 from ocelgen.model.part import Name, Part
@@ -47,24 +49,24 @@ class ModelData(Part):
     stations: Annotated[list[Station], Field(min_length=1)]
 
     def resource(self, name: str) -> Resource:
-        """The settings of a resource."""
+        """Return the settings of a resource: the default ones, if it has none of its own."""
         return self.resources.get(name) or _DEFAULT_RESOURCE
 
     def capacity(self, station: Station) -> int:
-        """Operations that a station runs at once, a batch counting as one."""
+        """Return how many operations a station runs at once, a batch counting as one."""
         return sum(self.resource(name).slots for name in station.resources)
 
     def working_capacity(self, station: Station) -> int:
-        """Its capacity without the resources that have stopped for good."""
+        """Return a station's capacity without the resources that have stopped for good."""
         resources = map(self.resource, station.resources)
-        return sum(each.slots for each in resources if all(stop.until for stop in each.stops))
+        return sum(resource.slots for resource in resources if not resource.stops_for_good)
 
     def operations(self) -> list[str]:
-        """The operations that its moves name."""
+        """Return the operations that its moves name, sorted."""
         return sorted({operation for operation, _ in self._operations_and_stations()})
 
     def station_of_operations(self) -> dict[str, str]:
-        """For each operation that only one station does, that station."""
+        """Return the station of each operation that only one station does."""
         pairs = self._operations_and_stations()
         stations = Counter(operation for operation, _ in pairs)
         return {operation: to for operation, to in pairs if to and stations[operation] == 1}
@@ -74,78 +76,61 @@ class ModelData(Part):
         return {(move.operation, move.to) for rule in rules for move in rule.next if move.operation}
 
     def needs(self) -> dict[str, str]:
-        """The order attributes that its stations use, `due` among them, each with one that does."""
+        """Return each order attribute in use, `due` among them, with a station that uses it."""
         return {field: station.name for station in self.stations for field in station.needs()}
 
     def attributes(self) -> dict[str, list[str]]:
-        """Each order attribute that it draws or uses, with its texts; none if it is a number."""
+        """Return each order attribute that it draws or uses, with its texts. A number has none."""
         texts: dict[str, set[str]] = {field: set() for field in self.needs() if field != "due"}
-        for kind in self.order_types.values():
-            for field, attribute in kind.attributes.items():
-                texts.setdefault(field, set()).update(
-                    v for v in attribute.values if isinstance(v, str)
-                )
+        for order_type in self.order_types.values():
+            for field, attribute in order_type.attributes.items():
+                words = [value for value in attribute.values if isinstance(value, str)]
+                texts.setdefault(field, set()).update(words)
         return {field: sorted(values) for field, values in texts.items()}
 
     def releases_per_day(self) -> float | None:
-        """The mean rate of its own releases, if a gap sets one."""
-        gap, calendar = self.releases.gap, self.releases.calendar
+        """Return the mean rate of its own releases, or None if no gap sets one."""
+        gap = self.releases.gap
         if gap is None or gap.mean == 0:
             return None
-        return DAY / gap.mean * (share_open(self.calendars[calendar]) if calendar else 1)
+        rate = DAY / gap.mean
+        if self.releases.calendar:
+            rate *= share_open(self.calendars[self.releases.calendar])
+        return rate
 
     def has_shifts(self) -> bool:
-        """Whether anything in it keeps to a weekly calendar that is not always open."""
-        used = {self.releases.calendar, *(each.calendar for each in self.resources.values())}
+        """Return whether anything in it keeps to a weekly calendar that is not always open."""
+        used = {
+            self.releases.calendar,
+            *(resource.calendar for resource in self.resources.values()),
+        }
         return any(share_open(self.calendars[name]) < 1 - 1e-6 for name in used if name)
 
     def is_estimated(self) -> bool:
-        """Whether any parameter rests on `observations`. If not, all are taken as exact."""
+        """Return whether any parameter rests on `observations`. If not, all are taken as exact."""
         parts: list[Any] = [self.releases, *self.entry]
-        parts += [resource.breakdowns for resource in self.resources.values()]
         for station in self.stations:
             parts += [*station.times, *station.routing, *station.travel, *station.delay]
-            parts += station.setup.times if station.setup else []
-        return any(part and part.observations for part in parts)
+            if station.setup:
+                parts += station.setup.times
+        if any(part.observations for part in parts):
+            return True
+        downtimes = chain(
+            *map(resource_downtime, self.resources.values()), *map(station_downtime, self.stations)
+        )
+        return any(downtime.observations for downtime in downtimes)
 
     def start_time(self) -> pd.Timestamp:
-        """`start`, in the plant's zone."""
+        """Return `start`, in the plant's zone."""
         return parse_time(self.start, zone_named(self.timezone) or self.start.tzinfo, "start")
 
     def summary(self) -> dict[str, Any]:
-        """The stations and releases at a glance, as plain data."""
-        total = sum(kind.share for kind in self.order_types.values())
+        """Return the stations and releases at a glance, as plain data."""
+        shares = {name: order_type.share for name, order_type in self.order_types.items()}
+        total = sum(shares.values())
         return {
-            "stations": [
-                {
-                    "name": station.name,
-                    "resources": station.resources,
-                    "capacity": self.working_capacity(station),
-                    "batch_min": station.batch_min,
-                    "batch_max": station.batch_max,
-                    "dispatch": station.dispatch,
-                    "buffer": station.buffer,
-                    "priority_first": station.priority_first
-                    if station.dispatch == "priority"
-                    else None,
-                    "blocking": None if station.buffer is None else station.blocking,
-                    "batch_by": station.batch_by,
-                    "setup": station.setup and station.setup.by,
-                    "handling": station.handling is not None,
-                    "overlap": station.overlap is not None,
-                    "dedicated": bool(station.dedicated),
-                    "batch_groups": len({rule.group for rule in station.batch_groups}),
-                    "breakdowns": any(self.resource(n).breakdowns for n in station.resources),
-                    "maintenance": any(self.resource(n).maintenance for n in station.resources),
-                    "interruptions": station.interruptions is not None,
-                    "shutdowns": bool(station.shutdowns),
-                    "calendar": self.resource(station.resources[0]).calendar,
-                    "travel": bool(station.travel),
-                    "delay": bool(station.delay),
-                }
-                for station in self.stations
-            ],
-            "order_types": {name: kind.share / total for name, kind in self.order_types.items()},
+            "stations": [self._station_summary(station) for station in self.stations],
+            "order_types": {name: share / total for name, share in shares.items()},
             "release_gap_s": self.releases.gap and self.releases.gap.mean,
             "wip_limit": self.releases.wip_limit,
             "calendars": self.calendars,
@@ -153,8 +138,35 @@ class ModelData(Part):
             "check": self.check and self.check.model_dump(),
         }
 
+    def _station_summary(self, station: Station) -> dict[str, Any]:
+        downtimes = station_downtime(station)
+        for name in station.resources:
+            downtimes += resource_downtime(self.resource(name))
+        causes = {downtime.cause for downtime in downtimes}
+        return {
+            "name": station.name,
+            "resources": station.resources,
+            "capacity": self.working_capacity(station),
+            "batch_min": station.batch_min,
+            "batch_max": station.batch_max,
+            "dispatch": station.dispatch,
+            "buffer": station.buffer,
+            "priority_first": station.priority_first if station.dispatch == "priority" else None,
+            "blocking": None if station.buffer is None else station.blocking,
+            "batch_by": station.batch_by,
+            "setup": station.setup and station.setup.by,
+            "handling": station.handling is not None,
+            "overlap": station.overlap is not None,
+            "dedicated": bool(station.dedicated),
+            "batch_groups": len({rule.group for rule in station.batch_groups}),
+            **{cause: cause in causes for cause in RECURRING_CAUSES},
+            "calendar": self.resource(station.resources[0]).calendar,
+            "travel": bool(station.travel),
+            "delay": bool(station.delay),
+        }
+
     def to_json(self) -> str:
-        """The text of its file."""
+        """Return the text of its file."""
         return dump_json(self)
 
     def save(self, path: PathLike) -> None:

@@ -28,11 +28,11 @@ class Family(Part):
 
     @abstractmethod
     def for_net(self) -> petri_sim.Distribution:
-        """The same distribution, for the engine."""
+        """Return the same distribution, for the engine."""
 
     @abstractmethod
     def quantiles(self, levels: Floats) -> Floats:
-        """The durations that it stays below with these chances."""
+        """Return the seconds that a duration stays below with these chances."""
 
     @property
     def spread(self) -> float:
@@ -106,9 +106,10 @@ class Moments(Family):
         squared = (self.sd_s / self.mean_s) ** 2
         if self.family == "gamma":
             return special.gammaincinv(1 / squared, levels) * self.mean_s * squared
-        scores, variance = special.ndtri(levels), math.log1p(squared)
+        scores = special.ndtri(levels)
         if self.family == "normal":
             return np.maximum(self.mean_s + self.sd_s * scores, 0)
+        variance = math.log1p(squared)
         return self.mean_s * np.exp(math.sqrt(variance) * scores - variance / 2)
 
 
@@ -164,7 +165,8 @@ class Triangular(Family):
         return petri_sim.Triangular(self.min_s, self.max_s, self.mode_s)
 
     def quantiles(self, levels: Floats) -> Floats:
-        width, rise = self.max_s - self.min_s, self.mode_s - self.min_s
+        width = self.max_s - self.min_s
+        rise = self.mode_s - self.min_s
         return np.where(
             levels * width < rise,
             self.min_s + np.sqrt(levels * width * rise),

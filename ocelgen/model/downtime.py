@@ -13,15 +13,19 @@ interrupts work.
 | `shutdowns`     | `Periodic`   | station  | if `busy_only`                  |
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.stations import Period, Resource, Station
 
 #: The key of the model file that a downtime comes from. It is also its name for users.
 Cause = Literal["breakdowns", "maintenance", "stops", "interruptions", "shutdowns"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+#: The causes that are a behaviour of a station. A dated stop happens only once.
+RECURRING_CAUSES = tuple(cause for cause in CAUSES if cause != "stops")
 
 
 @dataclass(frozen=True)
@@ -80,10 +84,49 @@ class Downtime:
     scope: Literal["resource", "station"]
     #: Whether it holds up an operation under way. If not, it keeps the next from starting.
     preempts: bool
-    #: Whether its duration runs on outside the resource's shifts.
+    #: Whether its duration runs on outside the resource's shifts, while it keeps work from
+    #: starting. Within an operation it does as the operation does: see `calendar_on`.
     runs_off_shift: bool = False
     #: How many stops its means rest on, if they were mined.
     observations: int | None = None
+
+    @property
+    def length(self) -> Distribution:
+        """The `duration` of a downtime that is known not to be `Dated`."""
+        assert self.duration is not None
+        return self.duration
+
+    @property
+    def delay_per_work(self) -> float:
+        """The mean seconds that it adds to an operation, for each second of processing."""
+        if not self.preempts:
+            return 0.0
+        match self.trigger:
+            case Failure(uptime=between) | Periodic(gap=between):
+                return self.length.mean / between.mean
+            case Mishap(every_s=every_s):
+                return self.length.mean / every_s
+        raise NotImplementedError(f"{self.cause} cannot hold up an operation")
+
+    def calendar_on(self, resource: Resource) -> str | None:
+        """Return the calendar that must be open for its duration to run on a resource, if any."""
+        if self.preempts:
+            return resource.work_calendar
+        return None if self.runs_off_shift else resource.calendar
+
+
+def with_trigger(downtimes: Iterable[Downtime], trigger: type[Trigger]) -> list[Downtime]:
+    """Return the downtimes that have this class of trigger, in their order."""
+    return [downtime for downtime in downtimes if isinstance(downtime.trigger, trigger)]
+
+
+def share_held_up(downtimes: Sequence[Downtime]) -> float:
+    """Return the expected share of a resource's time in operations that these downtimes take."""
+    delay = 0.0
+    # The order of this sum decides the last digit of seeded results.
+    for cause in reversed(CAUSES):
+        delay += sum(downtime.delay_per_work for downtime in downtimes if downtime.cause == cause)
+    return delay / (1 + delay)
 
 
 def resource_downtime(resource: Resource) -> list[Downtime]:

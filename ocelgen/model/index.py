@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ocelgen.model.data import ModelData
 from ocelgen.model.downtime import Downtime, resource_downtime, station_downtime
-from ocelgen.model.rules import RouteRule, TimeRule
+from ocelgen.model.rules import RouteRule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
 
 
@@ -31,6 +31,15 @@ class ModelIndex:
         """Return the rules that send orders on from a station. None stands for the release."""
         return self.stations[source].routing if source else self.model.entry
 
+    def routing(self) -> dict[str | None, list[RouteRule]]:
+        """Return `routing_from` for the release, and then for every station."""
+        return {source: self.routing_from(source) for source in (None, *self.stations)}
+
+    def label_of(self, resource: str, station: Station) -> str:
+        """Return what a net calls a resource at a station: ``resource@station`` if it is shared."""
+        is_shared = len(self.resources[resource]) > 1
+        return f"{resource}@{station.name}" if is_shared else resource
+
     def downtime_of(self, resource: str, station: Station) -> list[Downtime]:
         """Return all that can stop a resource at a station: its own, then the station's."""
         return [*resource_downtime(self.model.resource(resource)), *station_downtime(station)]
@@ -39,6 +48,16 @@ class ModelIndex:
 def time_rules_for(station: Station, resource: str) -> list[TimeRule]:
     """Return the time rules that can apply on a resource, in the order in which they are tried."""
     return [rule for rule in station.times if not rule.resources or resource in rule.resources]
+
+
+def travel_rules_from(rules: Sequence[TravelRule], source: str | None) -> list[TravelRule]:
+    """Return the rules of travel or delay that can apply from a station, or from the release."""
+    return [rule for rule in rules if not rule.sources or source in rule.sources]
+
+
+def first_stations(model: ModelData) -> list[str]:
+    """Return the names of the stations that a released order can go to, in the rules' order."""
+    return list(dict.fromkeys(move.to for rule in model.entry for move in rule.next if move.to))
 
 
 def main_time_rules(station: Station, resource: str) -> list[TimeRule]:

@@ -14,12 +14,12 @@ _ALWAYS = {"format", "version", "family", "start", "batch_min", "batch_max", "di
 
 
 def dump_json(model: BaseModel) -> str:
-    """The text of a model file."""
+    """Return the text of a model file."""
     return lay_out(plain(model), partial(json.dumps, ensure_ascii=False)) + "\n"
 
 
 def plain(value: Any) -> Any:
-    """A part of a model as dictionaries and lists."""
+    """Return a part of a model as dictionaries and lists, without the keys at their defaults."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         return {
@@ -35,7 +35,7 @@ def plain(value: Any) -> Any:
 
 
 def lay_out(value: Any, spell: Callable[[Any], str], indent: str = "") -> str:
-    """Plain data over several lines. `spell` writes a value on one."""
+    """Return plain data as text, over several lines if it is long. `spell` writes it on one."""
     line = spell(value)
     numbers = isinstance(value, list) and all(isinstance(item, int | float) for item in value)
     if len(indent + line) <= _WIDTH or numbers or not isinstance(value, dict | list):

@@ -48,6 +48,11 @@ class Releases(Part):
     """One of its own orders counts as released when it first starts, as a part on a pallet does."""
 
     @property
+    def are_automatic(self) -> bool:
+        """Whether the model can release orders by itself, without a table of them."""
+        return bool(self.gap or self.wip_limit)
+
+    @property
     def is_closed_loop(self) -> bool:
         """Whether a fixed number of orders goes round, each that leaves being replaced."""
         return bool(self.wip_limit and not self.gap)

@@ -20,5 +20,5 @@ class Part(BaseModel):
 
 
 def rounded(value: float) -> float:
-    """A mined number to five significant digits, which keeps a model file readable."""
+    """Return a mined number to five significant digits, which keeps a model file readable."""
     return float(f"{value:.5g}")

@@ -1,4 +1,8 @@
-"""Routing as a Markov chain over (station, operation, step), for each order type."""
+"""Routing as a Markov chain, which says whether orders leave, and how often they come where.
+
+Each order type has its own chain. A state is a node, which is a station and an operation, together
+with a production step.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +13,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
 from ocelgen.model.data import ModelData
+from ocelgen.model.index import ModelIndex
+from ocelgen.model.rules import RouteRule
 
 
 class Trap(NamedTuple):
@@ -18,50 +24,61 @@ class Trap(NamedTuple):
     stations: list[str]
 
 
+class _Moves(NamedTuple):
+    """The moves of one routing rule."""
+
+    #: The node that each leads to, or -1 for the exit.
+    nodes: NDArray[np.int64]
+    advances: NDArray[np.int64]
+    chances: NDArray[np.float64]
+
+
 class RouteGraph:
-    """State ``node * steps + step - 1``, then the exit. The last step stands for all later ones."""
+    """A model's chains. The states are numbered ``node * steps + step - 1``, and then the exit.
+
+    Node 0 is the release. The last step stands for all later ones.
+    """
 
     def __init__(self, model: ModelData) -> None:
         self.model = model
-        self.routing = {None: model.entry} | {each.name: each.routing for each in model.stations}
+        self._index = ModelIndex(model)
+        self.routing = self._index.routing()
         self.rules = [rule for rules in self.routing.values() for rule in rules]
-        stepped = [*self.rules, *(rule for each in model.stations for rule in each.times)]
-        self.steps = 1 + max(max(rule.from_step or 0, rule.to_step or 0) for rule in stepped)
+        time_rules = [rule for station in model.stations for rule in station.times]
+        self.steps = 1 + max(
+            max(rule.from_step or 0, rule.to_step or 0) for rule in (*self.rules, *time_rules)
+        )
         targets = [
             (move.to, move.operation) for rule in self.rules for move in rule.next if move.to
         ]
         self.nodes = list(dict.fromkeys([(None, None), *targets]))
         self.exit = len(self.nodes) * self.steps
-        number = {node: index for index, node in enumerate(self.nodes)}
-        self._moves = {
-            id(rule): (
-                np.array([number[m.to, m.operation] if m.to else -1 for m in rule.next]),
-                np.array([m.advance for m in rule.next]),
-                np.array([m.share for m in rule.next]) / sum(m.share for m in rule.next),
-            )
-            for rule in self.rules
-        }
+        self._node_numbers = {node: number for number, node in enumerate(self.nodes)}
+        self._moves = {id(rule): self._moves_of(rule) for rule in self.rules}
 
     def find_trap(self) -> Trap | None:
-        """Where an order can get and from where it can never leave the plant, if anywhere."""
+        """Return stations that an order can reach and then never leave the plant, if any."""
         typed = [set(rule.order_types) for rule in self.rules if rule.order_types]
+        # Speed: types that all rules treat alike have one chain.
         alike = {tuple(name in names for names in typed): name for name in self.model.order_types}
         for order_type in alike.values():
             links = self._links(order_type)
             reached = breadth_first_order(links, 0, return_predecessors=False)
             free = breadth_first_order(links.T, self.exit, return_predecessors=False)
-            if len(doomed := reached[~np.isin(reached, free)]):
+            doomed = reached[~np.isin(reached, free)]
+            if len(doomed):
                 # The last state that the search came to lies deepest in the trap.
                 loop = breadth_first_order(links, doomed[-1], return_predecessors=False)
                 return Trap(order_type, sorted({str(self.nodes[n][0]) for n in loop // self.steps}))
         return None
 
     def remaining_work(self, order_type: str) -> dict[str, NDArray[np.float64]]:
-        """For each station and step, the mean processing time from there on, that step included."""
-        times = {station.name: station.times for station in self.model.stations}
+        """Return by station and step the mean seconds of work to come, that step included."""
         work = np.zeros((len(self.nodes), self.steps))
         for node, (station, operation) in enumerate(self.nodes):
-            for rule in reversed(times[station]) if station else ():
+            if station is None:
+                continue
+            for rule in reversed(self._index.stations[station].times):
                 if rule.admits(order_type, operation):
                     work[node, (rule.from_step or 1) - 1 : rule.to_step] = rule.duration.mean
         # The tiny discount keeps states that no order reaches from making the system singular.
@@ -71,7 +88,10 @@ class RouteGraph:
         return {name: total[stations == name].mean(axis=0) for name in set(stations[1:])}
 
     def visits(self, order_type: str) -> list[tuple[str | None, str | None, int, float]]:
-        """How often an order is at each station, operation and step. Its release is step 0."""
+        """Return each (station, operation, step) with how often an order is there.
+
+        Its release is step 0, at no station.
+        """
         links = self._links(order_type)
         reached = np.sort(breadth_first_order(links, 0, return_predecessors=False))[:-1]
         onward = eye_array(len(reached)) - links[reached][:, reached]
@@ -81,7 +101,15 @@ class RouteGraph:
             for state, count in zip(reached.tolist(), counts.tolist(), strict=True)
         ]
 
+    def _moves_of(self, rule: RouteRule) -> _Moves:
+        numbers = self._node_numbers
+        nodes = [numbers[move.to, move.operation] if move.to else -1 for move in rule.next]
+        advances = [move.advance for move in rule.next]
+        shares = [move.share for move in rule.next]
+        return _Moves(np.array(nodes), np.array(advances), np.array(shares) / sum(shares))
+
     def _links(self, order_type: str) -> csr_array:
+        """Return the chance of going from each state to each other."""
         parts = []
         for index, (station, operation) in enumerate(self.nodes):
             open_steps = np.arange(1, self.steps + 1) if station else np.array([0])
@@ -89,7 +117,8 @@ class RouteGraph:
                 if not rule.admits(order_type, operation):
                     continue
                 met = (open_steps >= (rule.from_step or 0)) & (open_steps <= (rule.to_step or 1e9))
-                steps, open_steps = open_steps[met, None], open_steps[~met]
+                steps = open_steps[met, None]
+                open_steps = open_steps[~met]  # These are left to later rules.
                 nodes, advances, shares = self._moves[id(rule)]
                 after = nodes * self.steps + np.clip(steps + advances, 1, self.steps) - 1
                 after = np.where(nodes < 0, self.exit, after).ravel()

@@ -11,6 +11,9 @@ from ocelgen.model.part import Count, Name, Observations, Part, Positive
 
 Names = Annotated[list[Name], Field(min_length=1)]
 
+# A condition in words lists at most so many names.
+_NAMED = 6
+
 
 class Rule(Part):
     """Applies to an order that meets every condition given."""
@@ -28,33 +31,32 @@ class Rule(Part):
         return not self.conditions()
 
     def allowed(self) -> dict[str, list[str]]:
-        """For each text field of an order that it has a condition on, the values that meet it."""
+        """Return the values that meet its condition, for each text field that it has one on."""
         fields = {"order_type": self.order_types, "operation": self.operations}
         return {field: names for field, names in fields.items() if names}
 
     def admits(self, order_type: str, operation: str | None) -> bool:
-        """Whether it applies to this type and operation at some step."""
+        """Return whether it applies to this type and operation at some step."""
         return (not self.order_types or order_type in self.order_types) and (
             not self.operations or operation in self.operations
         )
 
     def applies(self, fields: Mapping[str, object], step: int) -> bool:
-        """Whether it applies to an order with this type, operation and attributes, at a step."""
+        """Return whether it applies to an order's type, operation and attributes at a step."""
         named = all(fields.get(field) in names for field, names in self.allowed().items())
         return named and (self.from_step or 0) <= step <= (self.to_step or step)
 
     def conditions(self) -> list[str]:
-        """Its conditions, in words."""
-        words = [listing(names, 6) for names in self.allowed().values()]
-        if self.from_step and self.to_step:
-            same = self.from_step == self.to_step
-            words.append(
-                f"step {self.to_step}" if same else f"steps {self.from_step}-{self.to_step}"
-            )
-        elif self.from_step or self.to_step:
-            words.append(
-                f"from step {self.from_step}" if self.from_step else f"to step {self.to_step}"
-            )
+        """Return its conditions, in words."""
+        words = [listing(names, _NAMED) for names in self.allowed().values()]
+        if self.from_step and self.from_step == self.to_step:
+            words.append(f"step {self.to_step}")
+        elif self.from_step and self.to_step:
+            words.append(f"steps {self.from_step}-{self.to_step}")
+        elif self.from_step:
+            words.append(f"from step {self.from_step}")
+        elif self.to_step:
+            words.append(f"to step {self.to_step}")
         return words
 
     @model_validator(mode="after")
@@ -68,7 +70,7 @@ AnyRule = TypeVar("AnyRule", bound=Rule)
 
 
 def first_applying(rules: Iterable[AnyRule], fields: Mapping[str, object], step: int) -> AnyRule:
-    """The rule that is used. There is one, as the last of a list has no conditions."""
+    """Return the rule that is used. There is one: the last of a list has no conditions."""
     return next(rule for rule in rules if rule.applies(fields, step))
 
 
@@ -78,6 +80,10 @@ class Scale(Part):
     by: Name
     intercept: float = 0.0
     slope: float = 1.0
+
+    def factor(self, amount: float) -> float:
+        """Return the multiplier for an order whose attribute has this value. It is at least 0."""
+        return max(self.intercept + self.slope * amount, 0.0)
 
 
 class TimeRule(Rule):
@@ -97,9 +103,10 @@ class TimeRule(Rule):
         return super().allowed() | self.attributes
 
     def conditions(self) -> list[str]:
-        return super().conditions() + (
-            [f"on {listing(self.resources, 6)}"] if self.resources else []
-        )
+        words = super().conditions()
+        if self.resources:
+            words.append(f"on {listing(self.resources, _NAMED)}")
+        return words
 
 
 class TravelRule(Rule):
@@ -112,8 +119,11 @@ class TravelRule(Rule):
     """How many visits its mean rests on."""
 
     def conditions(self) -> list[str]:
-        names = [name or "release" for name in self.sources or ()]
-        return super().conditions() + [f"from {listing(names, 6)}"] * bool(names)
+        words = super().conditions()
+        if self.sources:
+            names = [name or "release" for name in self.sources]
+            words.append(f"from {listing(names, _NAMED)}")
+        return words
 
 
 class BatchRule(Rule):
@@ -137,9 +147,9 @@ class SetupRule(Part):
     """How many changeovers its mean rests on."""
 
     def conditions(self) -> list[str]:
-        """Its conditions, in words."""
+        """Return its conditions, in words."""
         sides = (("after", self.after), ("before", self.before))
-        return [f"{word} {listing(names, 6)}" for word, names in sides if names]
+        return [f"{word} {listing(names, _NAMED)}" for word, names in sides if names]
 
 
 class Move(Part):
@@ -165,7 +175,7 @@ class RouteRule(Rule):
     """How many moves its shares rest on. Intervals and the monitor allow for their error."""
 
     def in_words(self) -> str:
-        """Its moves, as in ``S3 (90%) or leaves (10%)``."""
+        """Return its moves in words, as in ``S3 (90%) or leaves (10%)``."""
         total = sum(move.share for move in self.next)
         words = []
         for move in self.next:

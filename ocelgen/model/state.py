@@ -48,9 +48,9 @@ class PlantState:
     def from_orders(
         orders: pd.DataFrame, at: Time, *, down: Mapping[str, Time] | None = None
     ) -> "PlantState":
-        """The state at the time `at`, from a table like `orders`. See ``docs/embedding.md``.
+        """Return the state at the time `at`, from a table like `orders`.
 
-        `down` says since when each resource that is down has been so.
+        `down` says since when each resource that is down has been so. See ``docs/embedding.md``.
         """
         moment = moment_of(at)
         positions = positions_of(orders, moment)
@@ -68,18 +68,20 @@ class PlantState:
         Where the log does not show the station, it is the likeliest.
         """
         rows = []
-        for each in self.positions:
-            if each.order is not None:
-                way = max(each.ways, key=lambda way: way.chance)
-                resource = each.resource if each.status == "processing" else None
-                rows.append((*each[:4], way.station, way.step, resource, each.release))
+        for position in self.positions:
+            if position.order is not None:
+                way = max(position.ways, key=lambda way: way.chance)
+                resource = position.resource if position.status == "processing" else None
+                rows.append((*position[:4], way.station, way.step, resource, position.release))
         columns = [*Position._fields[:4], "station", "step", "resource", "release"]
         table = pd.DataFrame(rows, columns=columns)
-        return table.assign(**{k: from_seconds(table[k], self.at) for k in ("since", "release")})
+        for column in ("since", "release"):
+            table[column] = from_seconds(table[column], self.at)
+        return table
 
     def _repr_html_(self) -> str:
         return as_html(self, self.orders, notes=self.warnings)
 
     def __repr__(self) -> str:
-        count = sum(each.order is not None for each in self.positions)
+        count = sum(position.order is not None for position in self.positions)
         return f"<PlantState: {count} orders in progress at {self.at.isoformat()}>"

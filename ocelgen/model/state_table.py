@@ -14,12 +14,12 @@ _STATUSES = ("waiting", "processing", "travelling")
 
 
 def moment_of(at: Time) -> pd.Timestamp:
-    """A state's time, in the zone that it is given in."""
+    """Return a state's time, in the zone that it is given in."""
     return parse_time(at, getattr(pd.to_datetime(at, errors="coerce"), "tz", None), "at")
 
 
 def positions_of(orders: pd.DataFrame, at: pd.Timestamp) -> list[Position]:
-    """A position for each row, in the order in which they came to where they are."""
+    """Return a position for each row, in the order in which they came to where they are."""
     positions = [_position(row, at) for row in orders.to_dict("records")]
     names = pd.Index([position.order for position in positions])
     if not names.is_unique:
@@ -31,7 +31,9 @@ def positions_of(orders: pd.DataFrame, at: pd.Timestamp) -> list[Position]:
 def _position(row: dict[str, Any], at: pd.Timestamp) -> Position:
     cells = {name: value for name, value in row.items() if not pd.isna(value)}
     place = f'Order "{cells["order"]}"' if "order" in cells else "A row"
-    needed = [*_REQUIRED, *["resource"] * (cells.get("status") == "processing")]
+    needed = list(_REQUIRED)
+    if cells.get("status") == "processing":
+        needed.append("resource")
     if lacking := [name for name in needed if name not in cells]:
         raise InputError(f"{place} has no {listing(lacking)}. It needs {listing(needed)}.")
     order, order_type, status, station, step = map(cells.pop, _REQUIRED)
@@ -61,7 +63,7 @@ def _position(row: dict[str, Any], at: pd.Timestamp) -> Position:
 
 
 def seconds_before(time: Time, at: pd.Timestamp, what: str) -> float:
-    """A time as seconds from `at`, which it must not come after. `what` names it in errors."""
+    """Return a time as seconds from `at`, which it may not follow. `what` names it in errors."""
     seconds = (parse_time(time, at.tz, what) - at).total_seconds()
     if seconds > 0:
         raise InputError(f"{what}: {time} is after the state's time, {at.isoformat()}.")

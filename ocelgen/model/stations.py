@@ -76,6 +76,11 @@ class Shutdowns(Part):
         return self
 
 
+def seconds_from(origin: datetime, time: datetime) -> float:
+    """Return the seconds from `origin`, which is in the plant's zone, to a time in a model."""
+    return (parse_time(time, origin.tzinfo, "period") - origin).total_seconds()
+
+
 class Period(Part):
     """A stretch of calendar time. A time without a zone is in the plant's."""
 
@@ -85,11 +90,9 @@ class Period(Part):
     """By default, it stays so."""
 
     def seconds(self, origin: datetime) -> tuple[float, float]:
-        """Its two ends in seconds from `origin`, which is in the plant's zone."""
-        begin, end = (
-            (parse_time(time, origin.tzinfo, "period") - origin).total_seconds() if time else side
-            for time, side in ((self.since, -math.inf), (self.until, math.inf))
-        )
+        """Return its two ends in seconds from `origin`. An end that it lacks is infinite."""
+        begin = seconds_from(origin, self.since) if self.since else -math.inf
+        end = seconds_from(origin, self.until) if self.until else math.inf
         return begin, end
 
     @model_validator(mode="after")
@@ -120,6 +123,16 @@ class Resource(Part):
     stops: list[Period] = []
     """When it takes no orders. What it has already taken is finished."""
     pace: list[Pace] = []
+
+    @property
+    def work_calendar(self) -> str | None:
+        """The calendar that an operation under way keeps to. None if it runs on after a shift."""
+        return self.calendar if self.off_shift == "pause" else None
+
+    @property
+    def stops_for_good(self) -> bool:
+        """Whether it has a dated stop without an end."""
+        return any(stop.until is None for stop in self.stops)
 
 
 class Setup(Part):
@@ -173,7 +186,7 @@ class Station(Part):
     routing: RouteRules
 
     def needs(self) -> list[str]:
-        """The order attributes that it uses, `due` among them."""
+        """Return the order attributes that it uses, `due` among them."""
         fields = [*self.batch_by, *(rule.scale.by for rule in self.times if rule.scale)]
         fields += {"edd": ["due"], "cr": ["due"], "priority": ["priority"]}.get(self.dispatch, [])
         fields += [self.setup.by] if self.setup else []
@@ -181,9 +194,12 @@ class Station(Part):
         return [field for field in fields if field not in ("order_type", "step", "operation")]
 
     def batch_sizes(self, rule: BatchRule | None = None) -> tuple[int, int]:
-        """The least and most orders in a batch of a rule's group, or of no group."""
-        most = min((rule and rule.batch_max) or self.batch_max, self.batch_max)
-        return min(max((rule and rule.batch_min) or 1, self.batch_min), most), most
+        """Return the least and most orders in a batch of a rule's group, or of no group."""
+        if rule is None:
+            return min(self.batch_min, self.batch_max), self.batch_max
+        most = min(rule.batch_max or self.batch_max, self.batch_max)
+        least = max(rule.batch_min or 1, self.batch_min)
+        return min(least, most), most
 
     @property
     def waits_for_batches(self) -> bool:

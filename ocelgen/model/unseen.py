@@ -10,11 +10,12 @@ from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.orders import Attribute, OrderType
 from ocelgen.model.route_graph import RouteGraph
 
+# A caveat lists at most so many names.
 _NAMED = 5
 
 
 def with_order_types(model: AnyModel, names: Iterable[str]) -> AnyModel:
-    """The model, with those of the order types that it lacks.
+    """Return the model, with those of the order types that it lacks.
 
     No rule names them, so they take the routes and times of the rules that name no type. The model
     never releases them itself.
@@ -33,10 +34,11 @@ def with_order_types(model: AnyModel, names: Iterable[str]) -> AnyModel:
 
 
 def unseen_in(model: ModelData, orders: pd.DataFrame) -> list[str]:
-    """A caveat for the order types, and for each attribute's values, that are new to the model."""
+    """Return a caveat for the order types, and each attribute's values, that the model lacks."""
     caveats = []
     types = orders["order_type"]
-    if len(new := types[~types.isin(list(model.order_types))]):
+    new = types[~types.isin(list(model.order_types))]
+    if len(new):
         caveats.append(
             f"The model has not seen the product of {len(new)} of {len(orders)} orders "
             f"({listing(new.unique(), _NAMED)}). They get the plant's general routes and times."
@@ -45,7 +47,8 @@ def unseen_in(model: ModelData, orders: pd.DataFrame) -> list[str]:
     for field, known in model.attributes().items():
         if known and field in needed and field in orders:
             values = orders[field].dropna().astype(str)
-            if len(new := values[~values.isin(known)]):
+            new = values[~values.isin(known)]
+            if len(new):
                 caveats.append(
                     f"The model has not seen the {field} of {len(new)} of {len(orders)} orders "
                     f"({listing(new.unique(), _NAMED)}). They get the plant's general times."
@@ -54,19 +57,19 @@ def unseen_in(model: ModelData, orders: pd.DataFrame) -> list[str]:
 
 
 def _general_type(model: ModelData) -> OrderType:
-    """Its attributes are those of all types together, and its due date that of the commonest."""
-    kinds = sorted(model.order_types.values(), key=lambda kind: -kind.share)
+    """Return a type with the attributes of all together, and the due date of the commonest."""
+    order_types = sorted(model.order_types.values(), key=lambda order_type: -order_type.share)
     weights: dict[str, dict[object, float]] = defaultdict(lambda: defaultdict(float))
-    for kind in kinds:
-        for field, attribute in kind.attributes.items():
+    for order_type in order_types:
+        for field, attribute in order_type.attributes.items():
             shares = attribute.shares or [1.0] * len(attribute.values)
             for value, share in zip(attribute.values, shares, strict=True):
-                weights[field][value] += (kind.share or 1e-9) * share / sum(shares)
+                weights[field][value] += (order_type.share or 1e-9) * share / sum(shares)
     return OrderType(
         share=0,
-        due_in=next((kind.due_in for kind in kinds if kind.due_in), None),
+        due_in=next((order_type.due_in for order_type in order_types if order_type.due_in), None),
         attributes={
-            field: Attribute.model_validate({"values": [*own], "shares": [*own.values()]})
-            for field, own in weights.items()
+            field: Attribute.model_validate({"values": [*by_value], "shares": [*by_value.values()]})
+            for field, by_value in weights.items()
         },
     )

@@ -1,10 +1,15 @@
-"""Finite buffers: whether there is room, and how a blocked order gets in."""
+"""Finite buffers: whether there is room, and how a blocked order gets in.
 
-from collections.abc import Iterator, Mapping
+An order that finds its next buffer full waits in a place `blocked`, where it still holds its
+resource. A transition Enter lets it go on once there is room. Full stations that block each other
+in a ring would stand for ever, so there a transition Swap moves the orders on regardless.
+"""
+
+from collections.abc import Iterator
 from functools import reduce
 from itertools import islice, pairwise
 from operator import and_
-from typing import Any
+from typing import NamedTuple
 
 from ocelgen.model.stations import Station
 from ocelgen.net.durations import journey
@@ -14,10 +19,28 @@ from petri_sim import Expression, since
 
 #: So many rings of stations that block each other get a way to swap their orders.
 MOST_RINGS = 100
+# The search for rings follows at most so many paths.
+_MOST_PATHS = 100 * MOST_RINGS
+
+#: For each two stations, the places of orders at the first that wait for room at the second.
+_Blocking = dict[str, dict[str, list[str]]]
+
+
+class _Gate(NamedTuple):
+    """A place in which orders wait for room at the station `target`."""
+
+    #: The station and resource that they hold meanwhile. None and "" for orders just released.
+    source: str | None
+    resource: str
+    target: str
+    place: str
 
 
 def has_room(plant: PlantNet, station: Station) -> Expression:
-    """Whether one more order may set out for a station. With no buffer, a resource must be free."""
+    """Return whether one more order may set out for a station.
+
+    With a buffer of 0, one of its resources must be free.
+    """
     waiting = [claimed(station) or inbound(station.name), queue(station.name)]
     if station.buffer:
         return total(waiting) < station.buffer
@@ -25,59 +48,74 @@ def has_room(plant: PlantNet, station: Station) -> Expression:
 
 
 def add_buffers(plant: PlantNet) -> None:
-    """The order that has been blocked longest enters first."""
-    gates: list[tuple[str | None, str, str, str]] = [
-        (None, "", target, place) for target, place in plant.at_entry.items()
-    ]
-    for posts in plant.posts.values():
-        gates += [(p.station.name, p.resource, *gate) for p in posts for gate in p.blocked.items()]
-    # For each two stations, the places of orders at the one that wait for the other.
-    between: dict[str, dict[str, list[str]]] = {name: {} for name in plant.stations}
-    for source, _, target, place in gates:
-        if source is not None:
-            between[source].setdefault(target, []).append(place)
-    rings = list(islice(_rings(between), MOST_RINGS))
+    """Add Enter and Swap for each place of blocked orders. The one blocked longest enters first."""
+    gates = list(_gates(plant))
+    blocking: _Blocking = {name: {} for name in plant.stations}
+    for gate in gates:
+        if gate.source is not None:
+            blocking[gate.source].setdefault(gate.target, []).append(gate.place)
+    rings = list(islice(_rings(blocking), MOST_RINGS))
 
-    for source, resource, target, place in gates:
-        station = plant.stations[target]
-        name, delay = place.removeprefix("blocked:"), journey(plant, source, station)
-        names = [
-            plant.net.transition(
-                f"Enter:{name}",
-                place,
-                inbound(target),
-                inhibitors={queue(target): station.buffer or 1},
-                guard=None if station.buffer and delay is None else has_room(plant, station),
-                delay=delay,
-                rank=since(),
-                priority=ARRIVING,
-            )
-        ]
-        # Full stations that block each other in a ring would stand for ever: orders are swapped.
-        for number, ring in enumerate(rings):
-            if ring[:2] == [source, target]:
-                stuck = reduce(and_, (_stuck(plant, between, *pair) for pair in pairwise(ring)))
-                settings: dict[str, Any] = {"guard": stuck, "delay": delay, "priority": LAST}
-                swap = f"Swap {number + 1}:{name}"
-                names.append(plant.net.transition(swap, place, inbound(target), **settings))
-        if source is not None:
-            plant.events.update(dict.fromkeys(names, Event("leave", source, resource)))
+    for gate in gates:
+        names = [_add_enter(plant, gate)]
+        for number, ring in enumerate(rings, 1):
+            if ring[:2] == [gate.source, gate.target]:
+                links = [_is_stuck(plant, blocking, *pair) for pair in pairwise(ring)]
+                names.append(_add_swap(plant, gate, number, reduce(and_, links)))
+        if gate.source is not None:
+            plant.events.update(dict.fromkeys(names, Event("leave", gate.source, gate.resource)))
 
 
-def _stuck(
-    plant: PlantNet, between: Mapping[str, Mapping[str, list[str]]], source: str, target: str
-) -> Expression:
-    blocked = total(place for places in between[source].values() for place in places)
+def _gates(plant: PlantNet) -> Iterator[_Gate]:
+    for target, place in plant.at_entry.items():
+        yield _Gate(None, "", target, place)
+    for source, posts in plant.posts.items():
+        for post in posts:
+            for target, place in post.blocked.items():
+                yield _Gate(source, post.resource, target, place)
+
+
+def _add_enter(plant: PlantNet, gate: _Gate) -> str:
+    station = plant.stations[gate.target]
+    delay = journey(plant, gate.source, station)
+    # With no journey, every order that counts against the buffer is in its queue.
+    arc_is_enough = station.buffer and delay is None
+    return plant.net.transition(
+        f"Enter:{gate.place.removeprefix('blocked:')}",
+        gate.place,
+        inbound(gate.target),
+        inhibitors={queue(gate.target): station.buffer or 1},
+        guard=None if arc_is_enough else has_room(plant, station),
+        delay=delay,
+        rank=since(),
+        priority=ARRIVING,
+    )
+
+
+def _add_swap(plant: PlantNet, gate: _Gate, ring_number: int, ring_is_stuck: Expression) -> str:
+    return plant.net.transition(
+        f"Swap {ring_number}:{gate.place.removeprefix('blocked:')}",
+        gate.place,
+        inbound(gate.target),
+        guard=ring_is_stuck,
+        delay=journey(plant, gate.source, plant.stations[gate.target]),
+        priority=LAST,
+    )
+
+
+def _is_stuck(plant: PlantNet, blocking: _Blocking, source: str, target: str) -> Expression:
+    """Return whether all of a station's resources are blocked, and one at least by `target`."""
+    blocked = total(place for places in blocking[source].values() for place in places)
     capacity = plant.model.capacity(plant.stations[source])
-    return (blocked >= capacity) & (total(between[source][target]) > 0)
+    return (blocked >= capacity) & (total(blocking[source][target]) > 0)
 
 
-def _rings(between: Mapping[str, Mapping[str, object]]) -> Iterator[list[str]]:
-    """Cycles of stations that can block each other, the short ones first, each closed and once."""
-    paths = [[name] for name in between]
+def _rings(blocking: _Blocking) -> Iterator[list[str]]:
+    """Yield each cycle of stations that can block each other once, closed, the short ones first."""
+    paths = [[name] for name in blocking]
     for path in paths:  # A breadth-first search: the list grows as it is read.
-        for target in between[path[-1]]:
+        for target in blocking[path[-1]]:
             if target == path[0]:
                 yield [*path, target]
-            elif target > path[0] and target not in path and len(paths) < 100 * MOST_RINGS:
+            elif target > path[0] and target not in path and len(paths) < _MOST_PATHS:
                 paths.append([*path, target])

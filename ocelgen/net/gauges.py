@@ -1,7 +1,12 @@
-"""Which places say what a resource is doing, so that its time can be split into states."""
+"""Which places say what a resource is doing, so that its time can be split into states.
 
-from ocelgen.net.availability import stoppages
-from ocelgen.net.plant_net import PlantNet, queue
+A resource can be off shift and down at once, but its time must count only once. A gauge of the
+engine gives each slot to the first state that claims it.
+"""
+
+from ocelgen.net.calendars import off_shift
+from ocelgen.net.downtime.places import down, serviced, stoppages
+from ocelgen.net.plant_net import PlantNet, load, queue
 
 #: For each state, the places that put a resource in it, and the slots that a token there takes.
 Claims = dict[str, dict[str, int]]
@@ -18,17 +23,17 @@ def add_gauges(plant: PlantNet) -> None:
 
 
 def claims_on(plant: PlantNet, name: str) -> Claims:
-    """A slot is in the first of these states that claims it, and starved if none does."""
-    resource, posts = plant.model.resource(name), plant.posts_of[name]
-    off = f"off:{resource.calendar}"
+    """Return a resource's states. A slot is in the first that claims it, or else is starved."""
+    resource = plant.model.resource(name)
+    posts = plant.posts_of[name]
+    off = off_shift(resource.calendar)
     stops = stoppages(plant, name)
-    load = f"load:{name}"
-    busy = [load] if load in plant.net.places else [post.busy for post in posts]
+    busy = [load(name)] if load(name) in plant.net.places else [post.busy for post in posts]
     blocked = [place for post in posts for place in post.blocked.values()]
     # Under blocking before service, a free resource that leaves orders waiting is blocked.
     blocked += [queue(post.station.name) for post in posts if plant.claims[post.station.name]]
 
-    off_shift = {"off_shift": {off: resource.slots} if off in stops else {}}
+    away = {"off_shift": {off: resource.slots} if off in stops else {}}
     at_work = {
         "working": dict.fromkeys(busy, 1),
         "preparing": {post.preparing: 1 for post in posts if post.preparing},
@@ -38,15 +43,16 @@ def claims_on(plant: PlantNet, name: str) -> Claims:
         "blocked": dict.fromkeys(blocked, 1),
     }
     if resource.off_shift == "pause":
-        return off_shift | at_work | held_up
-    return at_work | off_shift | held_up
+        return away | at_work | held_up
+    return at_work | away | held_up
 
 
 def _claims_can_overlap(plant: PlantNet, name: str) -> bool:
-    stations = [post.station for post in plant.posts_of[name]]
+    stations = plant.index.stations_of(name)
     if any(station.batch_max > 1 or plant.claims[station.name] for station in stations):
         return True
-    # A resource with one slot fails, or is serviced, only while it holds no order.
-    while_free = {f"down:{name}", f"serviced:{name}"}
-    stops = stoppages(plant, name).keys()
-    return bool(stops - while_free if plant.model.resource(name).slots == 1 else stops)
+    stops = set(stoppages(plant, name))
+    if plant.model.resource(name).slots == 1:
+        # A resource with one slot fails, or is serviced, only while it holds no order.
+        stops -= {down(name), serviced(name)}
+    return bool(stops)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ocelgen.model.calendar import week_phase
 from ocelgen.model.data import ModelData
+from ocelgen.model.index import ModelIndex
 from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Station
 from ocelgen.net.colours import Colours
@@ -81,21 +82,32 @@ class Post(NamedTuple):
     leaving: str | None
 
     def places(self) -> list[str]:
+        """Return the places in which an order holds the resource."""
         return [self.busy, *filter(None, [self.preparing]), *self.blocked.values()]
 
 
 def inbound(station: str) -> str:
-    """The place of orders that are on their way to a station."""
+    """Return the place of orders that are on their way to a station."""
     return f"to:{station}"
 
 
 def queue(station: str) -> str:
-    """The place of orders that wait at a station."""
+    """Return the place of orders that wait at a station."""
     return f"queue:{station}"
 
 
+def load(resource: str) -> str:
+    """Return the place with a token for each slot in use, where orders do not count those."""
+    return f"load:{resource}"
+
+
+def set_up(resource: str) -> str:
+    """Return the place whose token says what a resource ran last."""
+    return f"setup:{resource}"
+
+
 def total(places: Iterable[str]) -> Expression:
-    """The tokens in one or more places."""
+    """Return the number of tokens in one or more places."""
     return reduce(add, map(count, places))
 
 
@@ -111,8 +123,11 @@ class PlantNet:
         variants: Variants,
     ) -> None:
         self.model = model
-        #: Time 0 on the simulation's clock, and the seconds from Monday 00:00 to it.
-        self.start, self.phase = start, week_phase(start)
+        self.index = ModelIndex(model)
+        #: Time 0 on the simulation's clock.
+        self.start = start
+        #: The seconds from Monday 00:00 to time 0.
+        self.phase = week_phase(start)
         self.given = given
         self.live = live
         self.variants = variants
@@ -125,8 +140,10 @@ class PlantNet:
         self.net = Net(self.colours.names)
         self.events: dict[str, Event] = {}
         self._parts: dict[Hashable, Any] = {}
-        self.stations = {station.name: station for station in model.stations}
+        self.stations = self.index.stations
+        #: By station.
         self.posts: dict[str, list[Post]] = defaultdict(list)
+        #: By resource.
         self.posts_of: dict[str, list[Post]] = defaultdict(list)
         for name in (RELEASED, IN_PLANT, FINISHED, CLOSED):
             self.net.place(name, must_empty=name == RELEASED)
@@ -136,18 +153,17 @@ class PlantNet:
             self.net.place(TRIAL)
         if len(variants):
             self.net.place(VARIANT)
-        homes = defaultdict(list)
         for station in model.stations:
             self.order_place(inbound(station.name))
-            for resource in station.resources:
-                homes[resource].append(station)
-        for resource, stations in homes.items():
+        for resource, stations in self.index.resources.items():
             for station in stations:
-                label = resource if len(stations) == 1 else f"{resource}@{station.name}"
-                self._add_post(station, resource, label)
+                self._add_post(station, resource)
 
     def once(self, key: Hashable, make: Callable[[], Part]) -> Part:
-        """The expression or arc for `key`. Speed: the engine holds one copy for all its users."""
+        """Return the expression or arc for `key`, which is made only the first time.
+
+        Speed: the engine then holds one copy for all its users.
+        """
         if key not in self._parts:
             self._parts[key] = make()
         return self._parts[key]
@@ -171,11 +187,16 @@ class PlantNet:
         }
 
     def held_at(self, station: str) -> list[str]:
-        """The places of the orders that a station's resources hold."""
+        """Return the places of the orders that a station's resources hold."""
         posts = self.posts[station]
         return [place for post in posts for place in (*post.places(), post.leaving) if place]
 
-    def _add_post(self, station: Station, resource: str, label: str) -> None:
+    def setup_fields(self, resource: str) -> set[str]:
+        """Return the fields of an order that decide a resource's setups, at any of its stations."""
+        return {station.setup.by for station in self.index.stations_of(resource) if station.setup}
+
+    def _add_post(self, station: Station, resource: str) -> None:
+        label = self.index.label_of(resource, station)
         prepares = station.setup or station.handling
         targets = [move.to for rule in station.routing for move in rule.next]
         if station.buffer == 0:  # An order that stays here keeps the place that it has.

@@ -15,40 +15,41 @@ _RADIX = 10_007
 
 
 def claimed(station: Station) -> str | None:
-    """The place of the claims that orders under way have on a buffer that blocks before service."""
+    """Return the place of the claims that orders under way have on a station's buffer.
+
+    Only a buffer that blocks before service has one.
+    """
     blocks_before = station.buffer is not None and station.blocking == "before_service"
     return f"claimed:{station.name}" if blocks_before else None
 
 
 def add_queues(plant: PlantNet) -> None:
-    """A dispatch rule is the discipline of the queue's place."""
+    """Add each station's queue and its Arrive. The dispatch rule is the place's discipline."""
 
     @cache
     def remaining_work() -> dict[int, dict[str, Any]]:
         graph = RouteGraph(plant.model)
         return {code: graph.remaining_work(name) for name, code in plant.types.items()}
 
-    for station in plant.model.stations:
-        name = station.name
+    for name, station in plant.stations.items():
         if station.dispatch == "cr":
             plant.order_place(queue(name), _critical_ratio(name, remaining_work()))
         else:
             plant.order_place(queue(name), _discipline(plant, station))
-        updates = {} if (group := _group(plant, station)) is None else {"group": group}
-        claims = [plant.net.place(place) for place in filter(None, [claimed(station)])]
-        arrive = plant.net.transition(
-            f"Arrive:{name}",
-            [inbound(name), *claims],
-            Output(queue(name), set=updates),
-            priority=ARRIVING,
-        )
+        inputs = [inbound(name)]
+        if claims := claimed(station):
+            inputs.append(plant.net.place(claims))
+        group = _group(plant, station)
+        joining = Output(queue(name), set={} if group is None else {"group": group})
+        arrive = plant.net.transition(f"Arrive:{name}", inputs, joining, priority=ARRIVING)
         plant.events[arrive] = Event("arrive", name, name)
 
 
 def _group(plant: PlantNet, station: Station) -> Expression | None:
-    """What a waiting order must have in common with its batch, or the resource it must go to."""
+    """Return what an order must have in common with its batch, or the resource it must go to."""
     if rules := station.dedicated:
-        return plant.colours.among(rules, [*[colour(dedication(station.name))] * len(rules), 0])
+        its_resource = colour(dedication(station.name))
+        return plant.colours.among(rules, [*(its_resource for _ in rules), 0])
     values = [colour(colour_name(field)) for field in station.batch_by]
     if names := [rule.group for rule in station.batch_groups]:
         numbers = [*map(names.index, names), len(names)]
@@ -57,7 +58,7 @@ def _group(plant: PlantNet, station: Station) -> Expression | None:
 
 
 def by_priority(station: Station) -> Expression:
-    """Lowest for the order that goes first under the priority rule."""
+    """Return a number that is lowest for the order that goes first under the priority rule."""
     priority = colour(colour_name("priority"))
     return priority if station.priority_first == "low" else -priority
 
@@ -76,10 +77,10 @@ def _discipline(plant: PlantNet, station: Station) -> str | Expression:
 
 
 def _critical_ratio(station: str, remaining_work: dict[int, dict[str, Any]]) -> Expression:
-    """The time to the due date, for each unit of work that is still to do."""
-    work = {
-        code: lookup(steps, minimum(colour("step"), len(steps)) - 1)
-        for code, by_station in remaining_work.items()
-        if (steps := by_station.get(station)) is not None
-    }
+    """Return the time to the due date, for each unit of work that is still to do."""
+    work = {}
+    for type_code, by_station in remaining_work.items():
+        if station in by_station:
+            by_step = by_station[station]
+            work[type_code] = lookup(by_step, minimum(colour("step"), len(by_step)) - 1)
     return (colour("due") - now()) / maximum(switch(colour("type"), work, 1), 1e-9)

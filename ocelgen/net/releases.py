@@ -3,8 +3,9 @@
 import math
 
 from ocelgen.model.calendar import windows_of
+from ocelgen.model.index import first_stations
+from ocelgen.net.calendars import in_open_time
 from ocelgen.net.colours import colour_name, keyed, known_or, sample
-from ocelgen.net.durations import in_open_time
 from ocelgen.net.plant_net import (
     ARRIVING,
     CLOSED,
@@ -29,14 +30,14 @@ def add_releases(plant: PlantNet) -> None:
     Orders come from a token in `source`, or are put into `released` from outside, with NaN for
     what the model is to draw. A token in `closed` says that no more will come.
     """
-    model, net = plant.model, plant.net
+    model = plant.model
+    net = plant.net
     full = {IN_PLANT: model.releases.wip_limit} if model.releases.wip_limit else {}
     drawn = drawn_colours(plant)
-    if model.releases.gap or full:
+    if model.releases.are_automatic:
         _add_source(plant, full, dict.fromkeys([*drawn, "release"], math.nan))
     routes = Routes(plant, None, model.entry)
-    firsts = (move.to for rule in model.entry for move in rule.next)
-    plant.at_entry = plant.blocked_places("", firsts)
+    plant.at_entry = plant.blocked_places("", first_stations(model))
     filled = {name: known_or(name, value) for name, value in drawn.items()}
     net.transition(
         "Release",
@@ -54,11 +55,13 @@ def add_releases(plant: PlantNet) -> None:
 
 
 def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]) -> None:
-    net, releases = plant.net, plant.model.releases
+    """Add Generate, which makes the model's own orders. The arcs `full` hold back a closed loop."""
+    net = plant.net
+    releases = plant.model.releases
     net.place(SOURCE, must_empty=True)
-    mix = [each.share for each in plant.model.order_types.values()]
-    kind = plant.variants.pick(mix, releases.observations, keyed("type"), "mix")
-    order = Output(RELEASED, set={"type": kind, REMAINING: 0, **unknown}, delay=0)
+    mix = [order_type.share for order_type in plant.model.order_types.values()]
+    drawn_type = plant.variants.pick(mix, releases.observations, keyed("type"), "mix")
+    order = Output(RELEASED, set={"type": drawn_type, REMAINING: 0, **unknown}, delay=0)
     following = Output(SOURCE, set={"order": colour("order") + 1, REMAINING: colour(REMAINING) - 1})
     onward = Branch(colour(REMAINING) > 1, [Output(CLOSED, delay=0), following])
     gap = None
@@ -66,7 +69,7 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
         gap = plant.variants.gap(sample(releases.gap, "gap"), releases)
         gap = in_open_time(plant, releases.calendar, gap)
     # With no gap, an order is made whenever there is room for one.
-    inhibitors = {CLOSED: 1} if releases.gap else {CLOSED: 1, RELEASED: 1, **full}
+    inhibitors = {CLOSED: 1, RELEASED: 1, **full} if releases.is_closed_loop else {CLOSED: 1}
     net.transition(
         "Generate", SOURCE, [order, onward], inhibitors=inhibitors, delay=gap, priority=LEAVING
     )
@@ -74,7 +77,7 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
 
 
 def first_release(plant: PlantNet) -> float:
-    """When the model's first own order comes to an empty plant: as soon as releases are open."""
+    """Return when the model's first own order comes to an empty plant: once releases open."""
     releases = plant.model.releases
     if releases.calendar is None or releases.gap is None:
         return 0.0
@@ -82,20 +85,28 @@ def first_release(plant: PlantNet) -> float:
 
 
 def drawn_colours(plant: PlantNet) -> dict[str, Expression]:
-    """The release time, due date and attributes of an order that comes without them."""
-    kinds = dict(enumerate(plant.model.order_types.values()))
-    due = {code: sample(kind.due_in, "due") for code, kind in kinds.items() if kind.due_in}
-    drawn = {"due": now() + switch(colour("type"), due)}
+    """Return the release time, due date and attributes of an order that comes without them."""
+    due_in = {
+        code: sample(order_type.due_in, "due")
+        for code, order_type in enumerate(plant.model.order_types.values())
+        if order_type.due_in
+    }
+    drawn = {"due": now() + switch(colour("type"), due_in)}
     if not plant.model.releases.at_first_start:
         drawn["release"] = now()
     for field in plant.colours.attributes:
-        cases, codes = {}, plant.colours.codes.get(field, {})
-        for code, kind in kinds.items():
-            if attribute := kind.attributes.get(field):
-                values = [
-                    codes[value] if isinstance(value, str) else value for value in attribute.values
-                ]
-                shares = attribute.shares or [1.0] * len(values)
-                cases[code] = lookup(values, pick(shares, keyed(colour_name(field))))
-        drawn[colour_name(field)] = switch(colour("type"), cases)
+        drawn[colour_name(field)] = _drawn_attribute(plant, field)
     return drawn
+
+
+def _drawn_attribute(plant: PlantNet, field: str) -> Expression:
+    codes = plant.colours.codes.get(field, {})
+    by_type = {}
+    for code, order_type in enumerate(plant.model.order_types.values()):
+        if attribute := order_type.attributes.get(field):
+            values = [
+                codes[value] if isinstance(value, str) else value for value in attribute.values
+            ]
+            shares = attribute.shares or [1.0] * len(values)
+            by_type[code] = lookup(values, pick(shares, keyed(colour_name(field))))
+    return switch(colour("type"), by_type)

@@ -6,16 +6,24 @@ from scipy import special
 import petri_sim
 from ocelgen.model.distributions import Exponential, Family
 
+# The probabilities at which a distribution is read: dense in both tails.
 _LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 181))
+# The probabilities at which the result is given.
 _KNOTS = np.linspace(0, 1, 33).clip(0.004, 0.996)
 # The weight of a Pareto tail beside the model's own distribution. It takes over for a duration
 # that has outlasted all the model allows, and then expects half as long again.
-_OVERRUN, _TAIL = 1e-3, 3.0
+_OVERRUN = 1e-3
+# The exponent of that tail.
+_TAIL = 3.0
+# Where the tail is read, in multiples of the time spent or of the mean.
 _BEYOND = np.geomspace(1, 20, 60)
 
 
 def remaining(duration: Family, spent: float, pending: bool = True) -> petri_sim.Empirical:
-    """If it is not `pending`, it may be over already, and then nothing is left."""
+    """Return the distribution of the seconds left, once `spent` seconds have passed.
+
+    If it is `pending`, it is known not to be over. If not, it may be, and then nothing is left.
+    """
     values = duration.quantiles(_LEVELS)
     if not pending:
         return petri_sim.Empirical((np.interp(_KNOTS, _LEVELS, values) - spent).clip(0).tolist())
@@ -30,9 +38,10 @@ def remaining(duration: Family, spent: float, pending: bool = True) -> petri_sim
 
 
 def residual(duration: Family) -> petri_sim.Distribution:
-    """What is left, at a random moment, of a duration that repeats (its equilibrium law)."""
+    """Return what is left at a random moment of a duration that repeats: its equilibrium law."""
     if isinstance(duration, Exponential):
         return duration.for_net()
-    times, survival = np.r_[0, duration.quantiles(_LEVELS)], np.r_[1, 1 - _LEVELS]
+    times = np.r_[0, duration.quantiles(_LEVELS)]
+    survival = np.r_[1, 1 - _LEVELS]
     below = np.r_[0, np.cumsum(np.diff(times) * (survival[1:] + survival[:-1]) / 2)]
     return petri_sim.Empirical(np.interp(_KNOTS * below[-1], below, times).tolist())

@@ -1,4 +1,8 @@
-"""Routing rules as the outputs of a Route or Release transition."""
+"""Routing rules as the outputs of a Route or Release transition.
+
+The distinct moves of all the rules are numbered as ways. One expression, the selector, gives the
+number of an order's way, and each `Branch` has an output for every way.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
@@ -12,7 +16,7 @@ from petri_sim import Branch, Expression, Output, colour, maximum, minimum, swit
 
 
 def turn_place(source: str | None, rule: int) -> str:
-    """The place whose token counts the turns of a routing rule, by its position in the list."""
+    """Return the place whose token counts the turns of the rule at this position in its list."""
     return f"turn:{source or ''}" + (f" {rule + 1}" if rule else "")
 
 
@@ -20,7 +24,9 @@ class Routes:
     """The ways on from one station, or from the release if `source` is None."""
 
     def __init__(self, plant: PlantNet, source: str | None, rules: Sequence[RouteRule]) -> None:
-        self._plant, self._source = plant, source
+        self._plant = plant
+        self._source = source
+        #: The number of each way, by its next station, operation and change of step.
         self._ways: dict[tuple[str | None, str | None, int], int] = {}
         #: Further inputs and outputs of the transition: tokens that count whose turn it is.
         self.inputs: list[str] = []
@@ -42,11 +48,14 @@ class Routes:
                     Output(place, 1, set={"group": colour("group", of=place) + counts})
                 )
         self._selector = plant.colours.decide(rules, self._choice)
+        #: For each way, the next station, or None for the exit.
         self.targets = [plant.stations[to] if to else None for to, _, _ in self._ways]
-        self._journeys = {each.name: journey(plant, source, each) for each in self.targets if each}
+        self._journeys = {
+            target.name: journey(plant, source, target) for target in self.targets if target
+        }
 
     def onward(self, blocked: Mapping[str, str], **updates: Expression) -> Branch:
-        """The output that sends an order on: into `blocked`, where that has a place for it."""
+        """Return the output that sends an order on: into `blocked`, if that has a place for it."""
         options = []
         for target, operation, advance in self._ways:
             if target is None:
@@ -67,23 +76,25 @@ class Routes:
         return Branch(self._selector, options)
 
     def claims(self) -> list[Branch]:
-        """The output, if one is needed, that claims room in the buffer an order will go to."""
-        places = [each and claimed(each) for each in self.targets]
+        """Return the output, if one is needed, that claims room in an order's next buffer."""
+        places = [target and claimed(target) for target in self.targets]
         options = [Output(place, delay=0) if place else None for place in places]
         return [Branch(self._selector, options)] if any(places) else []
 
     def by_target(self, values: Mapping[str, Expression], default: float) -> Expression:
-        """The value for the station that the current order will go to."""
-        names = [each.name if each else "" for each in self.targets]
+        """Return the value for the station that the order will go to."""
+        names = [target.name if target else "" for target in self.targets]
         cases = {way: values[name] for way, name in enumerate(names) if name in values}
         return switch(self._selector, cases, default)
 
     def _takes_a_turn(self, alternating: RouteRule, used: RouteRule) -> Expression | float:
+        """Return 1 if an order that is routed by `used` counts as a turn of `alternating`."""
         if used is not alternating:
             return 0.0
         return self._laid_down[id(used)] < 0 if id(used) in self._laid_down else 1.0
 
     def _choice(self, rule: RouteRule) -> Expression | int:
+        """Return the number of the way that a rule chooses, and number any new ways."""
         ways = [
             self._ways.setdefault((move.to, move.operation, move.advance), len(self._ways))
             for move in rule.next
@@ -98,7 +109,8 @@ class Routes:
     def _by_policy(self, rule: RouteRule, ways: list[int]) -> Expression:
         if rule.choose == "shortest_queue":
             loads = [self._load(str(move.to)) for move in rule.next]
-            least, choice = reduce(minimum, loads), switch(0, {}, ways[-1])
+            least = reduce(minimum, loads)
+            choice = switch(0, {}, ways[-1])  # The last way, as an expression.
             for way, load in reversed(list(zip(ways[:-1], loads, strict=False))):
                 choice = where(load == least, way, choice)
             return choice
@@ -106,7 +118,8 @@ class Routes:
         if rule.choose == "alternate":
             position = colour("group", of=turn_place(self._source, number)) % len(ways)
         else:
-            shares, name = [move.share for move in rule.next], f"route {self._source} {number}"
+            shares = [move.share for move in rule.next]
+            name = f"route {self._source} {number}"
             position = self._plant.variants.pick(shares, rule.observations, keyed("route"), name)
         return switch(position, dict(enumerate(ways)))
 

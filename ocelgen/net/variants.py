@@ -15,14 +15,16 @@ from scipy import special
 
 from ocelgen.arrays import Floats
 from ocelgen.model.distributions import Family
+from ocelgen.model.downtime import Downtime, Failure
 from ocelgen.model.orders import Releases
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
-from ocelgen.model.stations import Breakdowns
 from petri_sim import Expression, Simulation, count, lookup, pick, switch
 
 VARIANT = "variant"
 #: A station that is sped up takes this share of its time.
 SPED_UP = 0.9
+# A drawn share is at least this part of the one that was seen.
+_LEAST_OF_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Variants:
         return self.draws or len(self.faster)
 
     def sped_up(self, time: Expression, station: str) -> Expression:
-        """A time that a resource of the station spends on an order."""
+        """Return a time that the station spends on an order, shorter in its own variant."""
         if station not in self.faster:
             return time
         return time * _by_variant([SPED_UP if name == station else 1 for name in self.faster])
@@ -49,7 +51,7 @@ class Variants:
     def time(
         self, time: Expression, rule: TimeRule | TravelRule | SetupRule, name: str
     ) -> Expression:
-        """A draw from the rule's duration, times the error of its mean."""
+        """Return a draw from the rule's duration, times the error of its mean."""
         if not self.draws or not rule.observations:
             return time
         # A scenario may copy a rule for one resource. It still rests on the same observations.
@@ -57,32 +59,36 @@ class Variants:
         return time * self._error(rule.duration, rule.observations, f"{name} {conditions}")
 
     def gap(self, time: Expression, releases: Releases) -> Expression:
-        """A draw of the time between releases, times the error of its mean."""
+        """Return a draw of the time between releases, times the error of its mean."""
         if not self.draws or not releases.observations or not releases.gap:
             return time
         return time * self._error(releases.gap, releases.observations, "gap")
 
-    def breakdown_errors(self, failures: Breakdowns) -> tuple[Expression | float, ...]:
-        """The factors on uptime and on repair. Resources that share a fit share its error."""
-        if not self.draws or not failures.observations:
+    def failure_errors(self, downtime: Downtime) -> tuple[Expression | float, Expression | float]:
+        """Return the factors on uptime and repair. Resources that share a fit share its error."""
+        assert isinstance(downtime.trigger, Failure)
+        if not self.draws or not downtime.observations:
             return 1.0, 1.0
-        fit = repr(failures.repair)
+        fit = repr(downtime.length)
         return (
-            self._error(failures.uptime, failures.observations, f"uptime before {fit}"),
-            self._error(failures.repair, failures.observations, fit),
+            self._error(downtime.trigger.uptime, downtime.observations, f"uptime before {fit}"),
+            self._error(downtime.length, downtime.observations, fit),
         )
 
     def pick(
-        self, shares: Sequence[float], observations: int | None, u: Expression, name: str
+        self, shares: Sequence[float], observations: int | None, rank: Expression, name: str
     ) -> Expression:
-        """A position in `shares`, which were counted in so many observations."""
+        """Return a position in `shares`, which were counted in so many observations.
+
+        The uniform number `rank` chooses it.
+        """
         if not self.draws or not observations or len(shares) == 1:
-            return pick(shares, u)
+            return pick(shares, rank)
         counts = np.array(shares) / sum(shares) * observations
         drawn = self._generator(name).dirichlet(np.maximum(counts, 1e-9), self.draws)
         # A way that was seen stays open, or rework might have no way out.
-        drawn = np.maximum(drawn, 0.1 * counts / observations)
-        return switch(count(VARIANT), {number: pick(own, u) for number, own in enumerate(drawn)})
+        drawn = np.maximum(drawn, _LEAST_OF_SHARE * counts / observations)
+        return switch(count(VARIANT), {number: pick(row, rank) for number, row in enumerate(drawn)})
 
     def _error(self, duration: Family, observations: int, name: str) -> Expression:
         """The true mean over the fitted one: lognormal, with the standard error of a mean."""
@@ -112,7 +118,7 @@ def choose_variant(simulation: Simulation, number: int) -> Simulation:
 
 
 def each_variant(simulation: Simulation, variants: Variants) -> list[Simulation]:
-    """A simulation for each variant, to fork replications from in turn. Without any, itself."""
+    """Return a simulation for each variant, to fork replications from. Without any, itself."""
     return [choose_variant(simulation.fork(), n) for n in range(len(variants))] or [simulation]
 
 

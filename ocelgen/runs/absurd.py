@@ -16,7 +16,10 @@ _YEAR = 365.25 * DAY
 _LONGEST_TIME = 100 * _YEAR
 # One replication of so many orders takes hours. Many more would seem never to end.
 _MOST_ORDERS = 10**10
+# An order that comes back so often to one step would practically never leave.
 _MOST_VISITS = 100_000
+# No run is longer than this.
+_LONGEST_RUN = 10 * _LONGEST_TIME
 # Only a move as rare as this can keep an order so long, and only if its share was not counted.
 _RARE = 0.01
 # A very long time under these keys only says "never".
@@ -53,9 +56,9 @@ def require_sensible_releases(model: Model, count: float, horizon: float) -> Non
             "releases.gap: it is zero, so orders would be released without end at one instant. "
             "Give it a length, or release a number of orders with --count."
         )
-    if horizon < math.inf and (
-        horizon > _LONGEST_TIME * 10 or horizon / DAY * (rate or 0) > _MOST_ORDERS
-    ):
+    if horizon == math.inf:
+        return
+    if horizon > _LONGEST_RUN or horizon / DAY * (rate or 0) > _MOST_ORDERS:
         raise InputError(
             f"--duration is too long: {format_duration(horizon)}. It may be up to 1,000 years, "
             f"and up to {_MOST_ORDERS:,} orders at the rate that releases.gap gives."
@@ -71,6 +74,7 @@ def _require_short(place: str, duration: Family) -> None:
 
 
 def _durations(value: Any, place: str) -> Iterator[tuple[str, Family]]:
+    """Yield each duration in a part of a model that must be short, with its place in the file."""
     if isinstance(value, Family):
         yield place, value
     elif isinstance(value, Part):

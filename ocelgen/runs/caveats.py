@@ -10,6 +10,7 @@ from ocelgen.durations import DAY
 from ocelgen.errors import listing
 from ocelgen.logs.times import to_seconds
 from ocelgen.model.calendar import share_open, time_open, week_phase
+from ocelgen.model.index import first_stations
 from ocelgen.model.state import PlantState
 from ocelgen.model.unseen import unseen_in
 from ocelgen.plant_model import Model
@@ -28,6 +29,7 @@ _FEWEST_ORDERS = 30
 _QUEUES_FROM = 0.6
 # A run is told to be short if it lacks this factor of the orders that the plant needs to settle.
 _FAR_TOO_FEW = 3
+# A caveat lists at most so many stations.
 _NAMED = 4
 _DOUBTS = {
     "not valid": "The model failed its check: it is not valid even for the log it was mined from.",
@@ -38,7 +40,7 @@ _DOUBTS = {
 
 
 def model_caveats(model: Model) -> list[str]:
-    """What limits every answer of this model."""
+    """Return what limits every answer of this model."""
     check = model.check
     if check is None or check.verdict not in _DOUBTS:
         return delay_caveats(model)
@@ -46,7 +48,7 @@ def model_caveats(model: Model) -> list[str]:
 
 
 def delay_caveats(model: Model) -> list[str]:
-    """A caveat if much of the cycle time is `delay`. Without a `check`, if any of it is."""
+    """Return a caveat if much of the cycle time is `delay`. Without a `check`, if any is."""
     delayed = [station.name for station in model.stations if station.delay]
     share = model.check.unexplained_share if model.check else 0.0
     if not delayed or 0 < share < _NOTABLE_DELAY:
@@ -59,9 +61,11 @@ def delay_caveats(model: Model) -> list[str]:
 
 
 def first_wait_caveats(model: Model, utilisation: pd.Series) -> list[str]:
-    """For a log without arrivals: a caveat if a first station is busy enough to have a queue."""
-    firsts = dict.fromkeys(move.to for rule in model.entry for move in rule.next)
-    busy = [name for name in firsts if utilisation[name] >= _QUEUES_FROM]
+    """Return a caveat if a first station is busy enough to have a queue.
+
+    It is for a model whose log did not show the arrivals there.
+    """
+    busy = [name for name in first_stations(model) if utilisation[name] >= _QUEUES_FROM]
     if not busy:
         return []
     return [
@@ -72,16 +76,18 @@ def first_wait_caveats(model: Model, utilisation: pd.Series) -> list[str]:
 
 
 def order_caveats(model: Model, orders: pd.DataFrame | None, state: PlantState | None) -> list[str]:
-    """What is new to the model, among the orders to come and those in the plant."""
+    """Return what is new to the model, among the orders to come and those in the plant."""
     tables = [] if orders is None else [orders]
     if state and state.positions:
-        rows = [{**each.fields, "order_type": each.order_type} for each in state.positions]
+        rows = [
+            {**position.fields, "order_type": position.order_type} for position in state.positions
+        ]
         tables.append(pd.DataFrame(rows))
     return unseen_in(model, pd.concat(tables, ignore_index=True)) if tables else []
 
 
 def run_caveats(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
-    """What limits the runs themselves: a plant that does not settle, or guessed releases."""
+    """Return what limits the runs themselves: a plant that does not settle, or guessed releases."""
     caveats = _unsettled(experiment, runs)
     check = experiment.model.check
     if check and check.first_wait_unseen and experiment.orders is None:
@@ -117,7 +123,7 @@ def _unsettled(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
 
 
 def load_caveats(given: Model, model: Model, orders: pd.DataFrame | None) -> list[str]:
-    """A caveat if `model` releases, or the `orders` come, at a load far from the one seen.
+    """Return a caveat if `model` releases, or the `orders` come, at a load far from that seen.
 
     `model` is the one `given`, or a scenario of it. A model written by hand has seen no load.
     """
@@ -125,14 +131,17 @@ def load_caveats(given: Model, model: Model, orders: pd.DataFrame | None) -> lis
         return []
     seen = (given.check and given.check.releases_per_day) or given.releases_per_day()
     if orders is None:
-        rate, chance = model.releases_per_day(), 0.0
+        rate = model.releases_per_day()
+        chance = 0.0
     else:
-        rate, chance = _orders_per_day(model, orders), 2 / math.sqrt(max(len(orders), 1))
+        rate = _orders_per_day(model, orders)
+        chance = 2 / math.sqrt(max(len(orders), 1))  # Two standard errors of a Poisson count.
     advice = "The model was never checked there, and what limits the plant then may not be in it."
     if seen and rate and abs(math.log(rate / seen)) > math.log(_FAR) + chance:
         load = f"{rate:,.4g} orders a day" if rate < math.inf else "all orders at once"
         return [f"The load is far outside that seen: {load} against {seen:,.4g} a day. {advice}"]
-    limit, usual = model.releases.wip_limit, given.releases.wip_limit
+    limit = model.releases.wip_limit
+    usual = given.releases.wip_limit
     if not seen and limit and usual and abs(math.log(limit / usual)) > math.log(_FAR):
         return [
             f"The load is far outside that seen: {limit} orders in the plant against {usual}. "

@@ -55,6 +55,7 @@ def on_cluster(address: str, *, timeout_s: float = 10.0) -> Iterator[None]:
 def _results(
     client: Any, address: str, function: Callable[[Any], Any], items: Sequence[Any]
 ) -> Generator[Any, None, None]:
+    """Yield `function` of each item, in order, as the cluster's workers compute them."""
     import cloudpickle
     from distributed import KilledWorker
     from distributed.comm import CommClosedError
@@ -103,7 +104,7 @@ def _work(fingerprint: bytes, job: bytes, number: int) -> Any:
 
 @cache
 def _fingerprint() -> bytes:
-    """Of the code that runs a model."""
+    """Return a hash of the code that runs a model."""
     package = Path(__file__).parents[1]
     folders = [Path(petri_sim.__file__).parent, *(package / name for name in _RUNNING_CODE)]
     texts = sorted(path.read_text("utf-8") for folder in folders for path in folder.rglob("*.py"))

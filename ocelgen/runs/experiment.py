@@ -1,7 +1,8 @@
-"""A model's net, loaded with what to release, and its raw runs."""
+"""An experiment: a model's net, loaded with what to release, from which replications are forked."""
 
 import math
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import cached_property
 from typing import Self
 
@@ -26,16 +27,17 @@ from ocelgen.runs.replications import Replications, Run, cannot_run
 from petri_sim import Simulation, SimulationError, spread
 
 DEFAULT_COUNT = 1000
-# The time of the releases is cut into so many parts: to find the warm-up, or else only to see
-# whether queues grow.
-_PARTS_FOR_WARM_UP, _PARTS = 16, 4
+# The time of the releases is cut into so many parts to find the warm-up.
+_PARTS_FOR_WARM_UP = 16
+# Otherwise it is cut into so many, only to see whether queues grow.
+_PARTS = 4
 # So many turns of a limit on work in progress show at what rate it lets orders in.
 _TURNS_FOR_RATE = 20
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """The simulation's clock counts seconds from `start`."""
+    """What to simulate. The simulation's clock counts seconds from `start`."""
 
     model: Model
     start: pd.Timestamp
@@ -57,6 +59,7 @@ class Experiment:
 
     @cached_property
     def plant(self) -> PlantNet:
+        """The model's net."""
         return build_net(self.model, self.start, self.given, self.live, variants=self.variants)
 
     @classmethod
@@ -68,7 +71,11 @@ class Experiment:
         start: Time | None,
         seed: int,
     ) -> Self:
-        if model.releases.gap is None and model.releases.wip_limit is None:
+        """Return the experiment in which the model releases its own orders.
+
+        It does so for a `duration`, or else up to a `count`, by default `DEFAULT_COUNT`.
+        """
+        if not model.releases.are_automatic:
             raise InputError(
                 'The model has no "gap" or "wip_limit" under "releases", so it cannot release '
                 "orders by itself. Pass --orders, or add one."
@@ -81,9 +88,13 @@ class Experiment:
 
     @classmethod
     def of_orders(cls, model: Model, orders: pd.DataFrame, start: Time | None, seed: int) -> Self:
+        """Return the experiment that releases these orders, which are sorted by release.
+
+        By default it starts at the first release.
+        """
         zone = model.start_time().tz or orders["release"].dt.tz
-        times = {name: in_zone(orders[name], zone) for name in ("release", "due") if name in orders}
-        first = times["release"].iloc[0]
+        orders = _in_zone(orders, zone)
+        first = orders["release"].iloc[0]
         begin = first if start is None else parse_time(start, zone, "--start")
         if begin > first:
             raise InputError(
@@ -91,22 +102,18 @@ class Experiment:
                 "Leave it out, or give an earlier time."
             )
         model = with_order_types(model, orders["order_type"].unique())
-        return cls(model, begin, seed, orders.assign(**times))
+        return cls(model, begin, seed, orders)
 
     def going_on_from(self, live: Live) -> Self:
-        """The same releases, from the state's time on, into a plant that is in that state."""
-        at = live.state.at
-        start, orders = parse_time(at, self.model.start_time().tz or at.tz, "at"), self.orders
+        """Return the same releases, from the state's time on, into a plant in that state."""
+        state = live.state
+        start = parse_time(state.at, self.model.start_time().tz or state.at.tz, "at")
+        orders = self.orders
         if orders is not None:
-            times = {
-                key: in_zone(orders[key], start.tz) for key in ("release", "due") if key in orders
-            }
-            orders, under_way = (
-                orders.assign(**times),
-                [each.order for each in live.state.positions],
-            )
+            orders = _in_zone(orders, start.tz)
+            under_way = [position.order for position in state.positions]
             orders = orders[(orders["release"] > start) & ~orders["order"].isin(under_way)]
-        model = with_order_types(self.model, [each.order_type for each in live.state.positions])
+        model = with_order_types(self.model, [position.order_type for position in state.positions])
         return replace(self, model=model, start=start, orders=orders, live=live)
 
     @property
@@ -122,20 +129,19 @@ class Experiment:
     @property
     def is_closed_loop(self) -> bool:
         """Whether an order is released each time that one leaves."""
-        return self.orders is None and self.model.releases.gap is None
+        return self.orders is None and self.model.releases.is_closed_loop
 
     def simulation(self, record: list[str]) -> Simulation:
-        """The net at the start, with its releases scheduled."""
+        """Return the net at the start, with its releases scheduled.
+
+        It will `record` the firings of the transitions with these names.
+        """
         require_attributes(self.model, self.orders)
         require_sensible_model(self.model)
         simulation = Simulation(self.plant.net, seed=self.seed, record=record)
         if self.orders is None:
             require_sensible_releases(self.model, self.count, self.horizon)
-            first = {REMAINING: self.count, "order": self.under_way}
-            if self.live:
-                simulation.put(NEXT_RELEASE, first)
-            else:
-                simulation.put(SOURCE, first, ready=first_release(self.plant))
+            start_own_releases(self.plant, simulation, self.count)
             if self.horizon < math.inf:
                 simulation.put(CLOSED, at=self.horizon)
         else:
@@ -153,12 +159,14 @@ class Experiment:
 
     @cached_property
     def meter(self) -> Meter:
+        """What reads the sums that KPIs are made of from a run of this net."""
         return Meter(self.plant, self._loaded)
 
     @cached_property
     def checkpoints(self) -> Floats:
         """When the meter is read: after a given warm-up, and evenly until releases end."""
-        span, warm_up = self._release_span(), self.warm_up or 0.0
+        span = self._release_span()
+        warm_up = self.warm_up or 0.0
         if warm_up and warm_up >= span:
             raise InputError(
                 f"--warm-up ({format_duration(warm_up)}) leaves nothing to measure: releases end "
@@ -174,20 +182,24 @@ class Experiment:
         return times[times > 0]
 
     def replications(self, most_exits: float = math.inf, like: Self | None = None) -> Replications:
-        """With the checkpoints of the experiment that it is `like`, if it is a variant of one."""
+        """Return the function that runs a replication, given its number.
+
+        A variant of an experiment takes the checkpoints of the one that it is `like`.
+        """
+        released = self.count if self.orders is None else len(self.orders)
         return Replications(
-            self._loaded,
-            self.meter,
-            (like or self).checkpoints,
-            self.orders is not None or self.horizon < math.inf,
-            len(self.plant.types),
-            self.under_way + (self.count if self.orders is None else len(self.orders)),
-            self.from_first_start,
-            most_exits,
+            simulation=self._loaded,
+            meter=self.meter,
+            checkpoints=(like or self).checkpoints,
+            ends_on_time=self.orders is not None or self.horizon < math.inf,
+            types=len(self.plant.types),
+            expected=self.under_way + released,
+            from_first_start=self.from_first_start,
+            most_exits=most_exits,
         )
 
     def run(self, count: int, workers: int | None, most_exits: float = math.inf) -> list[Run]:
-        """So many replications. One with more than `most_exits` orders keeps only their sums."""
+        """Run so many replications. One with more than `most_exits` orders keeps only sums."""
         if count < 1 or (workers is not None and workers < 1):
             raise InputError(f"--replications and --workers must be 1 or more: {count}, {workers}.")
         return spread(self.replications(most_exits), range(count), workers=workers)
@@ -222,3 +234,20 @@ class Experiment:
             raise cannot_run(error) from error
         # The last order enters as the one leaves that is `limit` places from the end.
         return float(exits[-limit - 1] * (self.count - limit) / (wanted - limit))
+
+
+def start_own_releases(plant: PlantNet, simulation: Simulation, count: float) -> None:
+    """Make a simulation of this net release so many of the model's own orders.
+
+    They are numbered after those that are already in the plant.
+    """
+    if plant.live:
+        simulation.put(NEXT_RELEASE, {REMAINING: count, "order": len(plant.live.state.positions)})
+    else:
+        simulation.put(SOURCE, {REMAINING: count, "order": 0}, ready=first_release(plant))
+
+
+def _in_zone(orders: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
+    """Return the orders with their releases and due dates in a time zone."""
+    columns = [name for name in ("release", "due") if name in orders]
+    return orders.assign(**{name: in_zone(orders[name], zone) for name in columns})

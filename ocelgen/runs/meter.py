@@ -1,4 +1,8 @@
-"""Reads from a running net the few sums that KPIs are made of."""
+"""Reads from a running net the few sums that KPIs are made of.
+
+The engine keeps running sums for every place, transition and gauge. Each reading is a weighted sum
+of those, so one sparse matrix gives them all.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -66,6 +70,7 @@ class Meter:
         self._ends = np.cumsum([len(fields[field]) for field in Readings._fields])[:-1]
 
     def read(self, simulation: Simulation) -> Floats:
+        """Return all the readings since the start of a simulation, as one array."""
         return self._matrix @ np.concatenate(simulation.sums())
 
     def named(self, values: Floats) -> Readings:
@@ -80,19 +85,21 @@ def _terms(plant: PlantNet) -> dict[str, list[list[_Term]]]:
         if event.column == "start":
             starts.setdefault((event.station, event.resource), []).append(name)
     fields: dict[str, list[list[_Term]]] = {field: [] for field in Readings._fields}
-    fields["in_plant"].append(_each("token_time", [IN_PLANT]))
-    fields["outside"].append(_each("token_time", [RELEASED]))
-    fields["exits"].append(_each("fired", [EXIT]))
+    fields["in_plant"].append(_sum_of("token_time", [IN_PLANT]))
+    fields["outside"].append(_sum_of("token_time", [RELEASED]))
+    fields["exits"].append(_sum_of("fired", [EXIT]))
     for station in plant.stations:
         posts = plant.posts[station]
         busy = [post.busy for post in posts]
         produce = [name for post in posts for name in starts[station, post.resource]]
-        fields["queueing"].append(_each("token_time", [queue(station)]))
-        fields["at_entry"].append(_each("token_time", filter(None, [plant.at_entry.get(station)])))
-        fields["arrivals"].append(_each("entered", [queue(station)]))
-        fields["in_process"].append(_each("token_time", busy))
-        fields["started"].append(_each("entered", busy))
-        fields["operations"].append(_each("fired", produce))
+        fields["queueing"].append(_sum_of("token_time", [queue(station)]))
+        fields["at_entry"].append(
+            _sum_of("token_time", filter(None, [plant.at_entry.get(station)]))
+        )
+        fields["arrivals"].append(_sum_of("entered", [queue(station)]))
+        fields["in_process"].append(_sum_of("token_time", busy))
+        fields["started"].append(_sum_of("entered", busy))
+        fields["operations"].append(_sum_of("fired", produce))
     for resource, posts in plant.posts_of.items():
         for state, terms in _states(plant, resource):
             fields[state].append(terms)
@@ -108,12 +115,13 @@ def _terms(plant: PlantNet) -> dict[str, list[list[_Term]]]:
 
 
 def _states(plant: PlantNet, resource: str) -> Iterator[tuple[str, list[_Term]]]:
+    """Yield each of a resource's states, with the sums that add up to its time in it."""
     for state, places in claims_on(plant, resource).items():
         if resource in plant.net.gauges:
-            yield state, _each("share_time", [(resource, state)])
+            yield state, _sum_of("share_time", [(resource, state)])
         else:
-            yield state, _each("token_time", places)
+            yield state, _sum_of("token_time", places)
 
 
-def _each(field: str, names: Iterable[object]) -> list[_Term]:
+def _sum_of(field: str, names: Iterable[object]) -> list[_Term]:
     return [(field, name, 1.0) for name in names]

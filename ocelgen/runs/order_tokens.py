@@ -17,13 +17,10 @@ from ocelgen.net.plant_net import PlantNet
 def require_attributes(model: ModelData, orders: pd.DataFrame | None) -> None:
     """Fail if a station uses an attribute that neither the orders nor the model can give."""
     for field, station in model.needs().items():
-        if orders is None:
-            lacking = [name for name, kind in model.order_types.items() if kind.share]
-        else:
-            lacking = orders["order_type"][orders[field].isna() if field in orders else slice(None)]
-        for name in dict.fromkeys(lacking):
-            kind = model.order_types[name]
-            if not (kind.due_in if field == "due" else field in kind.attributes):
+        for name in _types_to_draw_for(model, orders, field):
+            order_type = model.order_types[name]
+            can_draw = order_type.due_in if field == "due" else field in order_type.attributes
+            if not can_draw:
                 key = "due_in" if field == "due" else f"attributes.{field}"
                 raise InputError(
                     f'Station "{station}" uses "{field}", which orders of type "{name}" lack.\n'
@@ -31,10 +28,23 @@ def require_attributes(model: ModelData, orders: pd.DataFrame | None) -> None:
                 )
 
 
+def _types_to_draw_for(model: ModelData, orders: pd.DataFrame | None, field: str) -> list[str]:
+    """Return the types of the orders that come without a value for this field."""
+    if orders is None:
+        return [name for name, order_type in model.order_types.items() if order_type.share]
+    types = orders["order_type"]
+    if field in orders:
+        types = types[orders[field].isna()]
+    return list(dict.fromkeys(types))
+
+
 def order_colours(
     plant: PlantNet, orders: pd.DataFrame, origin: datetime
 ) -> dict[str, NDArray[np.float64]]:
-    """Each order is numbered by its row. What it lacks is NaN, which the net draws at release."""
+    """Return each colour's value for every order, with times in seconds from `origin`.
+
+    An order is numbered by its row. What it lacks is NaN, which the net draws at release.
+    """
     missing = np.full(len(orders), np.nan)
     colours = {
         "order": np.arange(len(orders), dtype=float),
@@ -51,7 +61,9 @@ def order_colours(
             numbers = texts.map(codes | new).astype(float).reindex(values.index)
         else:
             numbers = pd.to_numeric(values, errors="coerce")
-        if field in needed and len(bad := orders[numbers.isna() & values.notna()]):
+        is_unusable = numbers.isna() & values.notna()
+        if field in needed and is_unusable.any():
+            bad = orders[is_unusable]
             value = bad[field].iloc[0]
             raise InputError(
                 f'Order "{bad["order"].iloc[0]}": the model cannot use the {field} "{value}". '
@@ -62,7 +74,7 @@ def order_colours(
 
 
 def orders_from(plant: PlantNet, colours: pd.DataFrame, origin: datetime) -> pd.DataFrame:
-    """`order_type`, `due` and attributes, where known, from a column for each colour."""
+    """Return `order_type`, `due` and attributes, where known, from a column for each colour."""
     orders = {}
     for field in ("order_type", *plant.colours.attributes):
         values = colours[colour_name(field)].reset_index(drop=True)

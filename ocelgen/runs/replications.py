@@ -15,6 +15,7 @@ from ocelgen.net.variants import choose_variant
 from ocelgen.runs.meter import Meter
 from petri_sim import Simulation, SimulationError, Trace, report_progress
 
+# The colours that are kept of each finished order.
 _KEPT = ("order", "type", "release", "due")
 
 
@@ -63,7 +64,8 @@ class Replications:
 
     def _measure(self, simulation: Simulation) -> Run:
         tally = _Tally(self.checkpoints, self.types, self.most_exits)
-        times, readings = [0.0], [self.meter.read(simulation)]
+        times = [0.0]
+        readings = [self.meter.read(simulation)]
         for checkpoint in self.checkpoints:
             self._advance(simulation, checkpoint, tally)
             if not self.ends_on_time and simulation.count(CLOSED):
@@ -108,7 +110,7 @@ class Replications:
 
 
 def cannot_run(error: SimulationError) -> InputError:
-    """The engine's complaint, for someone who has a model and not a net."""
+    """Return the engine's complaint, in words for someone who has a model and not a net."""
     complaint, _, advice = str(error).partition(" If so many")
     if advice:
         complaint += " The plant is overloaded: release fewer orders, or add capacity there."
@@ -124,7 +126,8 @@ class _Tally:
     """The orders that have finished, by their type and the first checkpoint that saw them so."""
 
     def __init__(self, checkpoints: Floats, types: int, most_exits: float) -> None:
-        self._checkpoints, self._most_exits = checkpoints, most_exits
+        self._checkpoints = checkpoints
+        self._most_exits = most_exits
         self.finished = np.zeros((len(checkpoints) + 1, types), np.int64)
         self.cycle_time_sums = np.zeros(self.finished.shape)
         self.kept: list[Trace] = []
@@ -146,6 +149,7 @@ class _Tally:
 
 
 def _up_to_each_row(by_checkpoint: NDArray[Any], last_open: int) -> NDArray[Any]:
+    """Return running totals for the rows of a `Run`, from the amounts between checkpoints."""
     running = by_checkpoint.cumsum(axis=0)
     return np.vstack([np.zeros_like(running[0]), running[:last_open], running[-1]])
 
@@ -158,7 +162,7 @@ def _rows(trace: Trace, rows: NDArray[np.intp], names: tuple[str, ...] = _KEPT) 
 def _joined(pieces: list[Trace]) -> Trace:
     *columns, colours = zip(*pieces, strict=True)
     time, transition, delay = map(np.concatenate, columns)
-    joined = {name: np.concatenate([each[name] for each in colours]) for name in _KEPT}
+    joined = {name: np.concatenate([piece[name] for piece in colours]) for name in _KEPT}
     return Trace(time, transition, delay, joined)
 
 

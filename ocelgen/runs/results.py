@@ -61,21 +61,22 @@ class Results:
         It has every order, also those of the warm-up. If they were too many to keep unasked, the
         replications are run again for this.
         """
-        experiment, runs = self._experiment, self._runs
+        experiment = self._experiment
+        runs = self._runs
         if any(len(run.exits.time) < run.finished[-1].sum() for run in runs):
             runs = experiment.run(len(runs), self._workers)
         exits = [run.exits for run in runs]
-        replication = np.repeat(np.arange(len(exits)), [len(each.time) for each in exits])
-        number, kind, release = (
-            np.concatenate([each.colours[name] for each in exits])
+        replication = np.repeat(np.arange(len(exits)), [len(trace.time) for trace in exits])
+        number, type_code, release = (
+            np.concatenate([trace.colours[name] for trace in exits])
             for name in ("order", "type", "release")
         )
-        completion = np.concatenate([each.time for each in exits])
+        completion = np.concatenate([trace.time for trace in exits])
         rows = pd.DataFrame(
             {
                 "replication": replication,
                 "order": order_names(experiment, number.astype(int)),
-                "order_type": pd.Index(list(experiment.plant.types))[kind.astype(int)],
+                "order_type": pd.Index(list(experiment.plant.types))[type_code.astype(int)],
                 "release": from_seconds(release, experiment.start),
                 "completion": from_seconds(completion, experiment.start),
             }
@@ -97,8 +98,10 @@ class Results:
         """By station: the means of its KPIs, which take no further runs."""
         means = measure(self._experiment, self._runs, self._period).mean()
         names = list(self._experiment.plant.stations)
-        own = means.drop(["cycle_time_s", "throughput_per_day", "work_in_progress"], level="kpi")
-        table = own.unstack("kpi").loc[names, own.index.unique("kpi")]
+        of_stations = means.drop(
+            ["cycle_time_s", "throughput_per_day", "work_in_progress"], level="kpi"
+        )
+        table = of_stations.unstack("kpi").loc[names, of_stations.index.unique("kpi")]
         return table.rename_axis(index="station", columns=None)
 
     @cached_property
@@ -107,7 +110,7 @@ class Results:
         plant = self._experiment.plant
         times = state_times(plant, *readings_over(self._experiment, self._runs, self._period))
         whole = all_time(times).sum(axis=0)
-        shares = {state: ratio(own.sum(axis=0), whole) for state, own in times.items()}
+        shares = {state: ratio(seconds.sum(axis=0), whole) for state, seconds in times.items()}
         return pd.DataFrame(shares, pd.Index(list(plant.posts_of), name="resource"))
 
     @cached_property
@@ -136,13 +139,13 @@ class Results:
         ]
 
     def log(self, replication: int = 0) -> EventLog:
-        """One replication's events. It is run again for this, so other runs keep no events."""
+        """Return one replication's events. It is run again for this, so other runs keep none."""
         if not 0 <= replication < len(self._runs):
             raise IndexError(f"There are {len(self._runs)} replications, got {replication}.")
         return simulated_log(self._experiment, replication)
 
     def summary(self) -> dict[str, Any]:
-        """The KPIs, the bottleneck and the caveats as plain data."""
+        """Return the KPIs, the bottleneck and the caveats as plain data."""
         summary: dict[str, Any] = {
             "replications": len(self._runs),
             "orders": sum(int(run.finished[-1].sum()) for run in self._runs),
@@ -152,9 +155,13 @@ class Results:
             "stations": {},
         }
         for row in self.kpis.astype(object).where(self.kpis.notna(), None).to_dict("records"):
-            kpi, of = row.pop("kpi"), row.pop("of")
-            group = "order_types" if kpi == "cycle_time_s" else "stations"
-            (summary[group].setdefault(of, {}) if of else summary)[kpi] = row
+            kpi = row.pop("kpi")
+            subject = row.pop("of")
+            if subject:
+                group = "order_types" if kpi == "cycle_time_s" else "stations"
+                summary[group].setdefault(subject, {})[kpi] = row
+            else:
+                summary[kpi] = row
         return summary | {
             "resources": self.resources.to_dict("index"),
             "bottleneck": self.bottleneck,
@@ -164,7 +171,7 @@ class Results:
         }
 
     def bottleneck_in_words(self) -> str:
-        """Which station it is, and what speeding it up would gain."""
+        """Return which station the bottleneck is, and what speeding it up would gain."""
         return tables.bottleneck(self.gains, self._experiment.is_closed_loop)
 
     def _repr_html_(self) -> str:

@@ -1,4 +1,4 @@
-"""Simulations of a model."""
+"""`simulate`, and the steps by which its arguments become an `Experiment` that is ready to run."""
 
 import math
 from dataclasses import replace
@@ -49,15 +49,30 @@ def simulate(
     """
     _require_positive(replications=replications, workers=workers)
     experiment = plan(model, orders, count, duration, start, seed, state)
-    if count is None and duration is None and experiment.from_empty:
-        experiment = long_enough(experiment, workers)
-    experiment = with_warm_up(experiment, warm_up)
+    experiment = with_length_and_warm_up(experiment, count, duration, warm_up, workers)
     most_exits = math.inf if keep_orders else _MOST_KEPT / replications
     return Results(model, experiment, experiment.run(replications, workers, most_exits), workers)
 
 
+def with_length_and_warm_up(
+    experiment: Experiment,
+    count: int | None,
+    duration: Duration | None,
+    warm_up: Duration | None,
+    workers: int | None,
+) -> Experiment:
+    """Return a planned experiment, with its length settled and the user's warm-up.
+
+    `count` and `duration` are what the user gave to `plan`. With neither, a run from an empty plant
+    is made long enough for the plant to fill and settle, which takes trial runs.
+    """
+    if count is None and duration is None and experiment.from_empty:
+        experiment = long_enough(experiment, workers)
+    return with_warm_up(experiment, warm_up)
+
+
 def with_warm_up(experiment: Experiment, warm_up: Duration | None) -> Experiment:
-    """The experiment with a warm-up that the user gave, which may be zero."""
+    """Return the experiment with the warm-up that the user gave, which may be zero."""
     if warm_up is None:
         return experiment
     return replace(experiment, warm_up=parse_duration(warm_up, "--warm-up", may_be_zero=True))
@@ -72,7 +87,7 @@ def plan(
     seed: int,
     state: PlantState | None = None,
 ) -> Experiment:
-    """What `simulate` runs."""
+    """Return the experiment that these arguments of `simulate` ask for. Nothing is run yet."""
     if sum(given is not None for given in (orders, count, duration)) > 1:
         raise InputError("Give only one of --orders, --count and --duration.")
     if state is not None and start is not None:

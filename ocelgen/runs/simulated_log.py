@@ -1,4 +1,4 @@
-"""From a run's firings to an `EventLog`."""
+"""The event log of a simulated run: the firings of its transitions, lined up as operations."""
 
 import numpy as np
 import pandas as pd
@@ -11,31 +11,34 @@ from ocelgen.runs.order_tokens import orders_from
 
 
 def own_order_name(number: int) -> str:
-    """What an order is called that the model has released itself."""
+    """Return what an order is called that the model has released itself."""
     return f"O{number + 1:06}"
 
 
 def order_names(experiment: Experiment, numbers: NDArray[np.int64]) -> pd.Index:
-    """What the orders with these numbers are called."""
+    """Return what the orders with these numbers are called."""
+    known: list[str | None] = []
+    if experiment.live:
+        known += [position.order for position in experiment.live.state.positions]
+    if experiment.orders is not None:
+        known += experiment.orders["order"].tolist()
     names = [own_order_name(number) for number in range(numbers.max(initial=0) + 1)]
-    known = [each.order for each in experiment.live.state.positions] if experiment.live else []
-    known += [] if experiment.orders is None else experiment.orders["order"].tolist()
-    names[: len(known)] = (own or made for own, made in zip(known, names, strict=False))
+    names[: len(known)] = (given or made for given, made in zip(known, names, strict=False))
     return pd.Index(names)[numbers]
 
 
 def simulated_log(experiment: Experiment, replication: int) -> EventLog:
-    """Run one replication, recording every Arrive, Produce and Route."""
+    """Run one replication, and return the log of every Arrive, Produce and Route."""
     plant = experiment.plant
     firings = _firings(experiment, replication)
     rows = sum(map(len, firings.values()))
     arrive, start, end = (firings.pop(name) for name in TIME_COLUMNS)
     # Every visit has one firing of each, so they line up, unless it was in process at the start.
     if len(start) < len(end):
-        arrive, start = (
-            end[["order", "visit"]].merge(each, how="left") for each in (arrive, start)
-        )
-    leave = firings["leave"].assign(visit=lambda own: own["visit"] - 1)
+        arrive = end[["order", "visit"]].merge(arrive, how="left")
+        start = end[["order", "visit"]].merge(start, how="left")
+    # A blocked order already has the number of its next visit when it leaves.
+    leave = firings["leave"].assign(visit=firings["leave"]["visit"] - 1)
     left = end[["order", "visit"]].merge(leave, how="left")["time"].fillna(end["time"])
     hidden = (arrive["visit"] == 1) & arrive["release"].isna()
     names = order_names(experiment, end["order"].to_numpy(int))
@@ -70,18 +73,18 @@ def _firings(experiment: Experiment, replication: int) -> dict[str, pd.DataFrame
     simulation = experiment.recording_events.fork(replication=replication)
     meanings = pd.DataFrame(list(events.values()), list(events))
     meanings = meanings.reindex(simulation.transitions).astype("category").reset_index(drop=True)
-    pieces: dict[str, list[pd.DataFrame]] = {kind: [] for kind in (*TIME_COLUMNS, "leave")}
+    pieces: dict[str, list[pd.DataFrame]] = {column: [] for column in (*TIME_COLUMNS, "leave")}
     for trace in simulation.stream():
-        for kind, own in pieces.items():
-            rows = (meanings["column"] == kind).to_numpy()[trace.transition]
-            names = trace.colours if kind == "end" else ("order", "visit", "release")
+        for column, collected in pieces.items():
+            rows = (meanings["column"] == column).to_numpy()[trace.transition]
+            names = trace.colours if column == "end" else ("order", "visit", "release")
             piece = pd.DataFrame({name: trace.colours[name][rows] for name in names})
             piece["time"] = trace.time[rows]
-            if kind == "end":
+            if column == "end":
                 for name in ("station", "resource"):
                     piece[name] = meanings[name].array[trace.transition[rows]]
-            own.append(piece)
+            collected.append(piece)
     return {
-        kind: pd.concat(pieces.pop(kind)).sort_values(["order", "visit"], ignore_index=True)
-        for kind in list(pieces)
+        column: pd.concat(pieces.pop(column)).sort_values(["order", "visit"], ignore_index=True)
+        for column in list(pieces)
     }

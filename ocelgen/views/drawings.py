@@ -14,16 +14,20 @@ from ocelgen.views.traffic import Traffic
 
 View = Literal["net", "flow"]
 
-# Beyond these, a picture is unreadable and Graphviz takes minutes.
-_MOST_TRANSITIONS, _MOST_MOVES = 400, 150
-_DPI, _MOST_INCHES = 110, 70
+# Beyond either of these two, a picture is unreadable and Graphviz takes minutes.
+_MOST_TRANSITIONS = 400
+_MOST_MOVES = 150
+# The resolution and the largest side of a PNG file.
+_DPI = 110
+_MOST_INCHES = 70
 
 
 def to_picture(model: ModelData, view: View, kind: str) -> tuple[bytes, list[str]]:
-    """The content of a file of this kind (svg, png or dot), and notes on what it lacks."""
+    """Return the content of a file of this kind (svg, png or dot), and notes on what it lacks."""
     if view == "net":
         plant = build_net(model)
-        if (size := len(plant.net.transitions)) > _MOST_TRANSITIONS and kind != "dot":
+        size = len(plant.net.transitions)
+        if size > _MOST_TRANSITIONS and kind != "dot":
             raise InputError(
                 f"The net has {size} transitions, and at most {_MOST_TRANSITIONS} can be drawn. "
                 "Pass --view flow, or write a .dot file."
@@ -44,9 +48,13 @@ def to_picture(model: ModelData, view: View, kind: str) -> tuple[bytes, list[str
 def flow_picture(
     model: ModelData, captions: Mapping[str, str] | None = None, highlight: str | None = None
 ) -> tuple[pygraphviz.AGraph, list[str]]:
-    """The busiest moves between stations, and notes on what that lacks."""
+    """Return a graph of the busiest moves between stations, and notes on what it lacks."""
     moves = Traffic(model).moves
-    rows = [(a, b, 100 * n) for a, onward in moves.items() for b, n in onward.items()]
+    rows = [
+        (source, target, 100 * frequency)
+        for source, onward in moves.items()
+        for target, frequency in onward.items()
+    ]
     edges = pd.DataFrame(rows, columns=["source", "target", "orders"])
     shown = busiest_moves(edges, _MOST_MOVES)
     graph = flow_graph(shown, captions or captions_of(model), highlight)

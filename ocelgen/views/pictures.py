@@ -11,7 +11,9 @@ from ocelgen.model.data import ModelData
 from ocelgen.net.plant_net import PlantNet, inbound, queue
 from petri_sim import Net, Transition
 
-_INK, _FAINT, _ACCENT = "#23303d", "#8795a3", "#c2410c"
+_INK = "#23303d"
+_FAINT = "#8795a3"
+_ACCENT = "#c2410c"
 _FONT = {"fontname": "Helvetica", "fontsize": 10, "fontcolor": _INK}
 _PANEL = {"style": "rounded,filled", "color": "#f1f5f9", "labeljust": "l", **_FONT, "fontsize": 13}
 
@@ -33,15 +35,25 @@ def _label(*lines: str) -> str:
 
 
 def as_svg(graph: pygraphviz.AGraph) -> str:
-    """The picture, as an element to put into a page."""
+    """Return the picture, as an element to put into a page."""
     text = graph.draw(format="svg", prog="dot").decode()
     return text[text.index("<svg") :]
 
 
 def net_graph(net: Net, only: Collection[str] | None = None) -> pygraphviz.AGraph:
-    """Places as ovals, timed transitions as open boxes, immediate ones filled; or `only` some."""
+    """Return a graph of a net, or of `only` the transitions with these names.
+
+    Places are ovals, timed transitions open boxes, and immediate ones filled boxes.
+    """
     graph = _graph(rankdir="TB" if only is None else "LR", nodesep=0.18, ranksep=0.25)
-    _draw(graph, [each for name, each in net.transitions.items() if only is None or name in only])
+    _draw(
+        graph,
+        [
+            transition
+            for name, transition in net.transitions.items()
+            if only is None or name in only
+        ],
+    )
     return graph
 
 
@@ -51,6 +63,7 @@ def _draw(
     prefix: str = "",
     dashed: Collection[str] = (),
 ) -> None:
+    """Add transitions and their places to a graph. `prefix` keeps the ids of panels apart."""
     ids: dict[str, str] = {}
 
     def place(name: str) -> str:
@@ -60,7 +73,8 @@ def _draw(
         return node
 
     for number, transition in enumerate(transitions):
-        node, timed = f"{prefix}t{number}", transition.delay is not None
+        node = f"{prefix}t{number}"
+        timed = transition.delay is not None
         look = {
             "fillcolor": "#ffffff" if timed else _INK,
             "fontcolor": _INK if timed else "#ffffff",
@@ -84,12 +98,13 @@ def _draw(
 
 
 def plant_graph(plant: PlantNet) -> pygraphviz.AGraph:
-    """A model's net as a panel for each station.
+    """Return a graph of a model's net, with a panel for each station.
 
     Arcs from station to station would cross everything, so a place that several panels use is
     drawn in each: once in full, and elsewhere dashed.
     """
-    net, graph = plant.net, _graph(rankdir="LR", nodesep=0.12, ranksep=0.3)
+    net = plant.net
+    graph = _graph(rankdir="LR", nodesep=0.12, ranksep=0.3)
     homes = {inbound(name): name for name in plant.stations}
     for name in plant.stations:
         homes |= dict.fromkeys([queue(name), *plant.held_at(name)], name)
@@ -107,22 +122,25 @@ def plant_graph(plant: PlantNet) -> pygraphviz.AGraph:
 
 
 def captions_of(model: ModelData) -> dict[str, str]:
-    """For each station, its capacity and batch sizes where they are above 1."""
-    return {
-        station.name: ", ".join(
-            [f"capacity {model.capacity(station)}"] * (model.capacity(station) > 1)
-            + [f"batch {station.batch_min}-{station.batch_max}"] * (station.batch_max > 1)
-        )
-        for station in model.stations
-    }
+    """Return for each station its capacity and batch sizes in words, where they are above 1."""
+    captions = {}
+    for station in model.stations:
+        facts = []
+        if model.capacity(station) > 1:
+            facts.append(f"capacity {model.capacity(station)}")
+        if station.batch_max > 1:
+            facts.append(f"batch {station.batch_min}-{station.batch_max}")
+        captions[station.name] = ", ".join(facts)
+    return captions
 
 
 def busiest_moves(edges: pd.DataFrame, most: int) -> pd.DataFrame:
-    """So many, and those that it takes for each station shown to have a way in and a way out."""
+    """Return the `most` busiest edges, and those that give each station shown a way in and out."""
     ranked = edges.sort_values("orders", ascending=False, kind="stable")
     # The release and the exit have no name.
     source, target = (ranked[end].astype(object).fillna("") for end in ("source", "target"))
-    shown, between = pd.Series(range(len(ranked)), ranked.index) < most, source != target
+    shown = pd.Series(range(len(ranked)), ranked.index) < most
+    between = source != target
     while True:
         stations = {"", *source[shown], *target[shown]}
         for end in (source, target):
@@ -137,7 +155,7 @@ def busiest_moves(edges: pd.DataFrame, most: int) -> pd.DataFrame:
 def flow_graph(
     edges: pd.DataFrame, captions: Mapping[str, str], highlight: str | None = None
 ) -> pygraphviz.AGraph:
-    """Stations, and how many `orders` go from each `source` to each `target`."""
+    """Return a graph of stations, with how many `orders` go from each `source` to each `target`."""
     graph = _graph(rankdir="LR", nodesep=0.25, ranksep=0.35)
     ids = {name: f"s{number}" for number, name in enumerate(captions)}
     for end in ("release", "exit"):

@@ -9,6 +9,7 @@ import pandas as pd
 from ocelgen.durations import format_duration, unit_for
 from ocelgen.errors import listing
 from ocelgen.model.data import ModelData
+from ocelgen.model.downtime import RECURRING_CAUSES
 from ocelgen.net.variants import SPED_UP
 
 Rows = list[list[str]]
@@ -29,18 +30,19 @@ STATE_TITLES = {
 }
 # A station that gains this share of what the bottleneck does is named beside it.
 _NEARLY_AS_MUCH = 0.8
+# A gain below this share is called little.
 _SLIGHT = 0.01
+# At most so many order types get a row.
 _MOST_TYPES = 12
+# The characters that a station's resources may take up.
 _NAMES_WIDTH = 36
+# The keys of a station's summary that are named under "Also".
 _BEHAVIOURS = (
     "setup",
     "handling",
     "overlap",
     "dedicated",
-    "breakdowns",
-    "maintenance",
-    "interruptions",
-    "shutdowns",
+    *RECURRING_CAUSES,
     "calendar",
     "travel",
     "delay",
@@ -58,7 +60,8 @@ def _estimate(row: pd.Series) -> str:
     if math.isnan(row["mean"]):
         return "n/a"
     unit, size = _unit(row)
-    mean, margin = row["mean"] / size, (row["high"] - row["mean"]) / size
+    mean = row["mean"] / size
+    margin = (row["high"] - row["mean"]) / size
     spread = "" if math.isnan(margin) else f" ± {margin:.2f}"
     return f"{mean:.2f}{spread} {unit}".strip()
 
@@ -71,7 +74,10 @@ def _plant_interval(row: pd.Series) -> str:
 
 
 def plant_kpis(kpis: pd.DataFrame) -> Rows:
-    """Of many order types, those known best. A model that is exact has no plant's interval."""
+    """Return the rows of `Results.kpis` that are about the whole plant or an order type.
+
+    Of many order types, those known best are shown. An exact model has no plant's interval.
+    """
     kpis = kpis[kpis["kpi"].isin(_PLANT_KPIS)].dropna(subset="mean")
     if kpis["of"].count() == 1:
         kpis = kpis[kpis["of"].isna()]
@@ -89,7 +95,10 @@ def plant_kpis(kpis: pd.DataFrame) -> Rows:
 
 
 def station_kpis(kpis: pd.DataFrame, first: str) -> Rows:
-    """The station `first`, then the busiest. A state in which no station ever is has no column."""
+    """Return a row for each station: the one named `first`, and then the busiest.
+
+    A state in which no station ever is has no column.
+    """
     by_station = kpis.set_index(["kpi", "of"], drop=False).sort_index()
     means = by_station["mean"]
     states = [state for state in STATE_TITLES if means[state].max() > 0]
@@ -105,8 +114,9 @@ def station_kpis(kpis: pd.DataFrame, first: str) -> Rows:
 
 
 def bottleneck(gains: pd.Series, is_closed_loop: bool) -> str:
-    """`Results.gains` in words."""
-    name, gain = gains.index[0], gains.iloc[0]
+    """Return `Results.gains` in words."""
+    name = gains.index[0]
+    gain = gains.iloc[0]
     if not gain > 0:
         return f"Speeding up no station would help. The most occupied is {name}."
     effect = "raise output" if is_closed_loop else "cut the mean cycle time"
@@ -116,12 +126,12 @@ def bottleneck(gains: pd.Series, is_closed_loop: bool) -> str:
     if gain < _SLIGHT:
         return f"{words} That is little: no station's speed holds this plant back much."
     rivals = gains.iloc[1:][gains.iloc[1:] >= _NEARLY_AS_MUCH * gain]
-    close = listing(f"{other} ({own:.1%})" for other, own in rivals.items())
+    close = listing(f"{rival} ({its_gain:.1%})" for rival, its_gain in rivals.items())
     return f"{words} Close behind: {close}." if len(rivals) else words
 
 
 def extent(summary: Mapping[str, Any]) -> str:
-    """What was simulated, from `Results.summary`."""
+    """Return what was simulated, in words, from `Results.summary`."""
     words = "{replications} replications: {orders} orders, {operations} operations.".format(
         **summary
     )
@@ -131,7 +141,7 @@ def extent(summary: Mapping[str, Any]) -> str:
 
 
 def check(model: ModelData) -> str:
-    """What replaying its own log showed, in words, or nothing if that was not done."""
+    """Return what replaying a model's own log showed, in words, or "" if that was not done."""
     if model.check is None or model.check.verdict is None:
         return ""
     return (
@@ -146,6 +156,7 @@ def _resources(names: list[str]) -> str:
 
 
 def stations(model: ModelData) -> Rows:
+    """Return a row for each station, with its settings."""
     rows = [
         [
             "Station",
@@ -161,13 +172,16 @@ def stations(model: ModelData) -> Rows:
     for station, facts in zip(model.stations, model.summary()["stations"], strict=True):
         means = sorted(rule.duration.mean for rule in station.times)
         spread = f"means {format_duration(means[0])} to {format_duration(means[-1])}"
+        dispatch = facts["dispatch"]
+        if facts["priority_first"] == "high":
+            dispatch += " (high first)"
         rows.append(
             [
                 station.name,
                 _resources(station.resources),
                 str(facts["capacity"]),
                 "-".join(map(str, sorted({station.batch_min, station.batch_max}))),
-                facts["dispatch"] + " (high first)" * (facts["priority_first"] == "high"),
+                dispatch,
                 "unbounded" if facts["buffer"] is None else str(facts["buffer"]),
                 spread if len(means) > 1 else str(station.times[0].duration),
                 ", ".join(key for key in _BEHAVIOURS if facts[key]),

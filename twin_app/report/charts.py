@@ -1,4 +1,4 @@
-"""The report's charts."""
+"""The charts that several reports use, and the style of all of them."""
 
 import textwrap
 from collections.abc import Iterable
@@ -11,12 +11,15 @@ from plotly.graph_objects import Bar, Figure, Scatter
 from ocelgen.durations import unit_for
 from ocelgen.stats.fitting import Fit, cumulative
 
-REAL, MODEL, FAINT = "#7b93ab", "#c2410c", "#aab5c0"
+REAL = "#7b93ab"
+MODEL = "#c2410c"
+FAINT = "#aab5c0"
+# A chart of quantiles has at most so many points.
 _MOST_POINTS = 500
 
 
 def figure(title: str, x_title: str, y_title: str, *traces: Bar | Scatter) -> Figure:
-    """A chart in the report's style. Plotly reads tags in a title, so it is escaped."""
+    """Return a chart in the report's style. Plotly reads tags in a title, so it is escaped."""
     wrapped = (textwrap.wrap(part, 48, max_lines=2) for part in title.splitlines())
     lines = [escape(line, quote=False) for part in wrapped for line in part]
     axis = {"gridcolor": "#eef1f4", "zeroline": False, "automargin": True}
@@ -42,12 +45,12 @@ def figure(title: str, x_title: str, y_title: str, *traces: Bar | Scatter) -> Fi
 
 
 def labels(names: Iterable[str]) -> list[str]:
-    """Names for an axis, in which Plotly would read tags too."""
+    """Return names escaped for an axis, in which Plotly would read tags too."""
     return [escape(name, quote=False) for name in names]
 
 
 def fit_over_histogram(fit: Fit, title: str) -> Figure:
-    """The sample as bars, and as a line what the fitted distribution puts in each bar."""
+    """Return a chart of the sample as bars, and of what the fit puts in each bar as a line."""
     unit, size = unit_for(fit.values.mean())
     low, high = np.quantile(fit.values, [0, 0.995], method="higher")
     margin = 0.02 * (high - low) if high > 1.001 * low else max(0.1 * high, 1.0)
@@ -66,7 +69,7 @@ def fit_over_histogram(fit: Fit, title: str) -> Figure:
 
 
 def against(real: ArrayLike, simulated: ArrayLike, title: str, sort: bool = True) -> Figure:
-    """Simulated against real cycle times: quantile by quantile, or else as they are paired."""
+    """Return a chart of simulated against real cycle times: by quantile, or else as paired."""
     x, y = np.asarray(real), np.asarray(simulated)
     if sort:
         points = min(len(x), _MOST_POINTS)

@@ -6,12 +6,18 @@ from ocelgen.views.pictures import as_svg, captions_of, flow_graph
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
+# The picture of the flow has at most so many edges.
 _MOST_EDGES = 40
-_CHARTS_SHOWN, _MOST_CHARTS = 15, 60
+# With more charts of times than this, they are folded away by station.
+_CHARTS_SHOWN = 15
+# A station or a behaviour has at most so many charts.
+_MOST_CHARTS = 60
 
 
 def flow(mined: Mined, bottleneck: str | None) -> Html:
-    model, edges = mined.model, mined.flow.edges[mined.flow.edges["kept"]]
+    """Return the section that pictures the moves between stations."""
+    model = mined.model
+    edges = mined.flow.edges[mined.flow.edges["kept"]]
     shown = edges.nlargest(_MOST_EDGES, "orders")
     points = len(mined.flow.decision_points)
     words = f"There are {points} decision points. The numbers count moves in the log."
@@ -25,29 +31,32 @@ def flow(mined: Mined, bottleneck: str | None) -> Html:
 
 
 def behaviours(mined: Mined) -> Html:
-    found = {
-        name: [each for each in mined.findings if each.behaviour == name] for name in BEHAVIOURS
-    }
+    """Return the section on each behaviour: what was found, on what evidence, and what was not."""
     parts = []
-    for name, findings in found.items():
-        if findings:
-            rows = [
-                ["Where", "Found", "Evidence"],
-                *([f.where, f.found, f.grounds] for f in findings),
-            ]
-            titled = [each for finding in findings for each in finding.fits][:_MOST_CHARTS]
-            fits = [charts.fit_over_histogram(fit, title) for title, fit in titled]
-            parts += [html.heading(BEHAVIOURS[name]), html.table(rows, most=10)]
-            parts += [html.folded("Fits", html.figures(fits))] if fits else []
-    for words, looked_for in (("Looked for and not found", True), ("Not looked for", False)):
-        names = [n for n in BEHAVIOURS if not found[n] and (n in mined.behaviours) == looked_for]
-        if names:
-            parts.append(html.text(f"{words}: {'; '.join(BEHAVIOURS[n].lower() for n in names)}."))
+    not_found: list[str] = []
+    not_looked_for: list[str] = []
+    for name, heading in BEHAVIOURS.items():
+        findings = [finding for finding in mined.findings if finding.behaviour == name]
+        if not findings:
+            absent = not_found if name in mined.behaviours else not_looked_for
+            absent.append(heading.lower())
+            continue
+        rows = [["Where", "Found", "Evidence"]]
+        rows += [[finding.where, finding.found, finding.grounds] for finding in findings]
+        parts += [html.heading(heading), html.table(rows, most=10)]
+        fits = [titled for finding in findings for titled in finding.fits][:_MOST_CHARTS]
+        if fits:
+            figures = [charts.fit_over_histogram(fit, title) for title, fit in fits]
+            parts.append(html.folded("Fits", html.figures(figures)))
+    if not_found:
+        parts.append(html.text(f"Looked for and not found: {'; '.join(not_found)}."))
+    if not_looked_for:
+        parts.append(html.text(f"Not looked for: {'; '.join(not_looked_for)}."))
     return html.section("How the plant behaves", *parts)
 
 
 def times(mined: Mined, stations: list[str] | None = None) -> Html:
-    """At all stations, or at those given."""
+    """Return the section that charts the fitted times, at all stations or at those given."""
     by_station = {
         station: [
             charts.fit_over_histogram(fit, ", ".join([station, *rule.conditions()]))

@@ -1,4 +1,4 @@
-"""Report sections on how a model performs."""
+"""Report sections on how well a model reproduces a log."""
 
 from assimilation import Validation
 from twin_app import scores
@@ -10,21 +10,26 @@ _STYLES = {"valid": "good", "inconclusive": "open", "not valid": "bad"}
 
 
 def verdict(validation: Validation) -> Html:
+    """Return the verdict, as a paragraph in its colour."""
     return html.text(scores.verdict(validation), _STYLES[validation.verdict])
 
 
 def cycle_times(validation: Validation) -> Html:
-    real, simulated = validation.replay.real, validation.replay.simulated
+    """Return the section that sets simulated cycle times against real ones."""
+    real = validation.replay.real
+    simulated = validation.replay.simulated
     figures = [charts.against(real["cycle_time_s"], simulated["cycle_time_s"], "All orders")]
     names = validation.by_order_type.index
-    for name in names[:_TYPES_CHARTED] if len(names) > 1 else ():
-        one, other = (
-            side["cycle_time_s"][side["order_type"] == name] for side in (real, simulated)
-        )
-        figures.append(charts.against(one, other, name))
+    if len(names) > 1:
+        for name in names[:_TYPES_CHARTED]:
+            real_times = real["cycle_time_s"][real["order_type"] == name]
+            simulated_times = simulated["cycle_time_s"][simulated["order_type"] == name]
+            figures.append(charts.against(real_times, simulated_times, name))
+    title = "Real against simulated cycle times"
+    if validation.measure != "cycle-time":
+        title += ", with figures of inter-departure times"
     return html.section(
-        "Real against simulated cycle times"
-        + ", with figures of inter-departure times" * (validation.measure != "cycle-time"),
+        title,
         html.table(scores.figures(validation), most=8),
         html.text("Both sides are sorted: a perfect model lies on the dashed line.", "faint"),
         html.figures(figures),
@@ -43,6 +48,7 @@ def cycle_times(validation: Validation) -> Html:
 
 
 def stations(validation: Validation) -> Html:
+    """Return the section on the stations at which the model is off, and what to try."""
     return html.section(
         "Where the model differs from the plant",
         html.table(scores.stations(validation)),

@@ -12,7 +12,7 @@ Html = NewType("Html", str)
 
 
 def page(title: str, body: Iterable[Html]) -> str:
-    """A whole document, with its style and scripts inside it."""
+    """Return a whole document, with its style and scripts inside it."""
     style, script = (
         files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
     )
@@ -31,11 +31,12 @@ def _joined(parts: Iterable[Html]) -> str:
 
 
 def section(title: str, *body: Html) -> Html:
+    """Return a part of a page under a title."""
     return Html(f"<section><h2>{escape(title)}</h2>\n{_joined(body)}</section>")
 
 
 def closed(section: Html) -> Html:
-    """A `section` that shows only its title, until that is clicked."""
+    """Return a `section` that shows only its title, until that is clicked."""
     opened = section.replace("<section>", '<details class="section"><summary>', 1)
     return Html(
         opened.replace("</h2>", "</h2></summary>", 1).removesuffix("</section>") + "</details>"
@@ -43,27 +44,28 @@ def closed(section: Html) -> Html:
 
 
 def heading(title: str) -> Html:
+    """Return a heading within a section."""
     return Html(f"<h3>{escape(title)}</h3>")
 
 
 def folded(title: str, *body: Html, shown: bool = False) -> Html:
-    """A part that opens on a click. Its figures are drawn only then."""
-    return Html(
-        f"<details{' open' * shown}><summary>{escape(title)}</summary>{_joined(body)}</details>"
-    )
+    """Return a part that opens on a click. Its figures are drawn only then."""
+    opening = "<details open>" if shown else "<details>"
+    return Html(f"{opening}<summary>{escape(title)}</summary>{_joined(body)}</details>")
 
 
 def text(words: str, style: str = "") -> Html:
-    """A paragraph, which may be styled `good`, `bad`, `open` or `faint`."""
+    """Return a paragraph, which may be styled `good`, `bad`, `open` or `faint`."""
     return Html(f'<p class="{style}">{escape(words)}</p>')
 
 
 def bullets(items: Iterable[str]) -> Html:
+    """Return a bulleted list."""
     return Html("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
 
 
 def table(rows: Sequence[Sequence[str]], most: int = 14) -> Html:
-    """The first row is the header. Rows beyond `most` are folded away."""
+    """Return a table whose first row is the header. Rows beyond `most` are folded away."""
     header, *body = rows
     if len(body) > most + 3:
         rest = folded(f"{len(body) - most} more", table([header, *body[most:]], len(body)))
@@ -74,20 +76,18 @@ def table(rows: Sequence[Sequence[str]], most: int = 14) -> Html:
 
 
 def columns(*parts: Html) -> Html:
+    """Return the parts side by side."""
     return Html(
         '<div class="columns">' + "".join(f"<div>{part}</div>" for part in parts) + "</div>"
     )
 
 
 def figures(charts: Iterable[Figure]) -> Html:
-    return columns(
-        *(
-            Html(f'<div class="chart" data-figure="{escape(each.to_json())}"></div>')
-            for each in charts
-        )
-    )
+    """Return the charts side by side. The page's script draws them."""
+    texts = [escape(chart.to_json()) for chart in charts]
+    return columns(*(Html(f'<div class="chart" data-figure="{data}"></div>') for data in texts))
 
 
 def picture(svg: str) -> Html:
-    """A Graphviz picture, which a click shows at its full size."""
+    """Return a Graphviz picture, which a click shows at its full size."""
     return Html(f'<div class="picture" title="Click for full size">{svg}</div>')

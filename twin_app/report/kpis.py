@@ -22,12 +22,12 @@ _COLOURS = {
 
 
 def caveats(sentences: Sequence[str]) -> Html:
-    """What limits an answer. It stands right below the answer."""
+    """Return what limits an answer, to stand right below that answer."""
     return Html("".join(html.text(sentence, "open") for sentence in sentences))
 
 
 def bottleneck(results: Results, basis: str, with_cycle_time: bool = True) -> Html:
-    """`basis` says what was simulated."""
+    """Return the section on the bottleneck and the KPIs. `basis` says what was simulated."""
     kpis = results.kpis
     plant = kpis if with_cycle_time else kpis[kpis["kpi"] != "cycle_time_s"]
     stations = tables.station_kpis(kpis, results.bottleneck)

@@ -12,11 +12,15 @@ from twin_app.report.waiting import is_large, on_demand
 
 # About so many operations are simulated for a mining report.
 _OPERATIONS = 10_000_000
+# Its replications are kept within these bounds.
+_FEWEST_REPLICATIONS = 5
+_MOST_REPLICATIONS = 40
 
 
 def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None) -> str:
-    """A mined model with its evidence, validated on an `unseen` log or else on its own."""
-    model, bottleneck = mined.model, None
+    """Return the page on a mined model, validated on an `unseen` log or else on its own."""
+    model = mined.model
+    bottleneck = None
     try:
         validation = unseen or validate(model, log, replications=_replications(log))
     except InputError as error:
@@ -30,8 +34,11 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
             "on a later one."
         )
         top = _validation_parts(model, validation, basis)
-    waits = waiting.by_station(mined) if is_large(model) else None
-    charted = None if waits is None else list(waits.index[: waiting.FEW_STATIONS])
+    charted = None
+    if is_large(model):
+        waits = waiting.by_station(mined)
+        charted = list(waits.index[: waiting.FEW_STATIONS])
+        top.append(waiting.longest_waits(waits))
     details = [
         structure.stations(model),
         evidence.behaviours(mined),
@@ -40,15 +47,14 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
         structure.routing(model),
         structure.net(model, bottleneck),
     ]
-    logged = [] if waits is None else [waiting.longest_waits(waits)]
     return html.page(
         f"Model mined from {Path(log.reading.source).name}",
-        [_about(log), *top, *logged, *on_demand(model, details)],
+        [_about(log), *top, *on_demand(model, details)],
     )
 
 
 def validation_report(model: Model, log: EventLog, validation: Validation) -> str:
-    """A model against a log."""
+    """Return the page on how a model fares against a log."""
     details = [
         structure.stations(model),
         structure.routing(model),
@@ -62,7 +68,7 @@ def validation_report(model: Model, log: EventLog, validation: Validation) -> st
 
 
 def simulation_report(model: Model, results: Results, source: str) -> str:
-    """The KPIs of a simulation of the model in the file `source`."""
+    """Return the page on the KPIs of a simulation of the model in the file `source`."""
     basis = tables.extent(results.summary())
     details = [structure.stations(model), structure.routing(model)]
     return html.page(
@@ -77,7 +83,7 @@ def simulation_report(model: Model, results: Results, source: str) -> str:
 
 def _replications(log: EventLog) -> int:
     """Fewer for a long log, where each says more and takes longer."""
-    return min(max(_OPERATIONS // len(log.operations), 5), 40)
+    return min(max(_OPERATIONS // len(log.operations), _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
 
 
 def _about(log: EventLog) -> Html:

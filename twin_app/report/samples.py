@@ -1,5 +1,6 @@
-"""The report of an assimilation."""
+"""The report of an assimilation: how its samples scored, and how the best model changed."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from assimilation import Assimilation
 from ocelgen import EventLog
 from ocelgen.drift.between_models.sentences import in_brief
 from ocelgen.logs.table import counted
+from ocelgen.views.tables import Rows
 from twin_app.report import charts, html, structure
 from twin_app.report.waiting import on_demand
 
@@ -19,9 +21,10 @@ _MOST_POINTS = 5000
 def scores_by_age(
     steps: pd.DataFrame, x: pd.Series, title: str, x_title: str, fitness: str
 ) -> Figure:
-    """Every sample's score over time, coloured by its age, and the best as a line."""
+    """Return a chart of every sample's score over time, coloured by age, the best as a line."""
     rows = steps.assign(x=x.array, score=steps["score"].clip(lower=-1))
-    best, rest = rows[rows["best"]], rows[:: -(-len(rows) // _MOST_POINTS)]
+    best = rows[rows["best"]]
+    rest = rows[:: math.ceil(len(rows) / _MOST_POINTS)]
     bar = {"title": {"text": "age"}, "thickness": 10}
     marker = {"color": rest["age"], "colorscale": "Viridis", "reversescale": True, "size": 4}
     low = f"{fitness} (below -1 drawn at -1)" if (steps["score"] < -1).any() else fitness
@@ -43,49 +46,39 @@ def scores_by_age(
 
 
 def assimilation_report(result: Assimilation, log: EventLog, fitness: str) -> str:
-    """What changed comes first, then how the samples fared, then the best model."""
-    summary, notes = result.summary(), result.notes
+    """Return the page: first what changed, then how the samples fared, then the best model."""
+    summary = result.summary()
     score = (
         "could not be scored" if np.isnan(summary["score"]) else f"scores {summary['score']:.3f}"
     )
-    tables = {
-        kind: [
-            ["Time", heading],
-            *(
-                [f"{row.time:%Y-%m-%d %H:%M:%S}", in_brief(row.words.split("; "))]
-                for row in rows.itertuples()
-            ),
-        ]
-        for kind, heading in (("change", "What changed"), ("skipped", "Why"))
-        if len(rows := notes[notes["kind"] == kind][::-1])
-    }
+    changes = _notes(result, "change")
+    changed = html.table([["Time", "What changed"], *changes]) if changes else html.text("None.")
+
     clock = result.steps["time"].dt.tz_localize(None)
     figure = scores_by_age(
         result.steps, clock, "The samples' scores. The line is the best", "", fitness
     )
+    samples = [html.figures([figure])]
+    if skipped := _notes(result, "skipped"):
+        title = f"{counted(summary['skipped'], 'step')} skipped"
+        samples.append(html.folded(title, html.table([["Time", "Why"], *skipped])))
+
     best = result.best
     return html.page(
         f"A model that follows {Path(log.reading.source).name}",
         [
             html.text(f"After {summary['steps']} steps the best model {score} by {fitness}."),
-            html.section(
-                "Changes of the best model, the latest first",
-                html.table(tables["change"]) if "change" in tables else html.text("None."),
-            ),
-            html.section(
-                "Samples",
-                html.figures([figure]),
-                *(
-                    [
-                        html.folded(
-                            f"{counted(summary['skipped'], 'step')} skipped",
-                            html.table(tables["skipped"]),
-                        )
-                    ]
-                    if "skipped" in tables
-                    else []
-                ),
-            ),
+            html.section("Changes of the best model, the latest first", changed),
+            html.section("Samples", *samples),
             *on_demand(best, [structure.stations(best), structure.routing(best)]),
         ],
     )
+
+
+def _notes(result: Assimilation, kind: str) -> Rows:
+    """Return the time and the words of each note of one kind, the latest first."""
+    notes = result.notes[result.notes["kind"] == kind][::-1]
+    return [
+        [f"{note.time:%Y-%m-%d %H:%M:%S}", in_brief(note.words.split("; "))]
+        for note in notes.itertuples()
+    ]

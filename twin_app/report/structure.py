@@ -12,19 +12,25 @@ from twin_app.report.html import Html
 
 # Arcs beyond which a net takes long to lay out and cannot be read anyway.
 _MOST_ARCS = 250
+# With more moves than this, the routing rules are folded away.
+_MOST_MOVES = 80
+# So many of a station's transitions are drawn: the first few resources show the pattern.
+_TRANSITIONS_DRAWN = 10
 
 
 def stations(model: Model) -> Html:
+    """Return the section with the table of stations."""
     return html.section("Stations", html.table(tables.stations(model)))
 
 
 def routing(model: Model) -> Html:
-    rules = {"At release": model.entry}
-    rules.update((f"After {station.name}", station.routing) for station in model.stations)
-    shown = sum(len(rule.next) for each in rules.values() for rule in each) <= 80
+    """Return the section that gives every routing rule in words."""
+    by_title = {"At release": model.entry}
+    by_title.update((f"After {station.name}", station.routing) for station in model.stations)
+    shown = sum(len(rule.next) for rules in by_title.values() for rule in rules) <= _MOST_MOVES
     parts = [
-        html.folded(title, html.bullets(_in_words(each)), shown=shown)
-        for title, each in rules.items()
+        html.folded(title, html.bullets(_in_words(rules)), shown=shown)
+        for title, rules in by_title.items()
     ]
     return html.section(
         "Routing rules",
@@ -41,15 +47,20 @@ def _in_words(rules: Sequence[RouteRule]) -> list[str]:
 
 
 def net(model: Model, bottleneck: str | None) -> Html:
+    """Return the section that pictures the net: the bottleneck's part, and the whole if small."""
     plant = build_net(model)
     station = bottleneck or model.stations[0].name
     transitions = plant.net.transitions.values()
     arcs = sum(
-        len(each.inputs) + len({arc.place for arc in each.targets()}) for each in transitions
+        len(transition.inputs) + len({arc.place for arc in transition.targets()})
+        for transition in transitions
     )
     size = f"{len(plant.net.places)} places and {len(transitions)} transitions"
-    # The first few resources show the pattern.
-    own = [name for name, event in plant.events.items() if event.station == station][:10]
+    at_station = [name for name, event in plant.events.items() if event.station == station]
+    if arcs <= _MOST_ARCS:
+        whole = html.folded(f"The whole net: {size}", html.picture(as_svg(net_graph(plant.net))))
+    else:
+        whole = html.text(f"The whole net, of {size}, is too large to draw.", "faint")
     return html.section(
         "The net",
         html.text(
@@ -57,8 +68,6 @@ def net(model: Model, bottleneck: str | None) -> Html:
             "filled boxes immediate ones. An orange arc inhibits its transition from that many "
             f"tokens on. The part for {station}:"
         ),
-        html.picture(as_svg(net_graph(plant.net, own))),
-        html.folded(f"The whole net: {size}", html.picture(as_svg(net_graph(plant.net))))
-        if arcs <= _MOST_ARCS
-        else html.text(f"The whole net, of {size}, is too large to draw.", "faint"),
+        html.picture(as_svg(net_graph(plant.net, at_station[:_TRANSITIONS_DRAWN]))),
+        whole,
     )

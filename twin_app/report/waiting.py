@@ -7,40 +7,51 @@ from plotly.graph_objects import Bar
 from ocelgen import Model
 from ocelgen.durations import format_duration
 from ocelgen.mining.pipeline import Mined
+from ocelgen.model.index import ModelIndex
 from twin_app.report import charts, html
 from twin_app.report.html import Html
 
 #: With more stations, a page begins with the few that matter, and folds the rest away.
 FEW_STATIONS = 20
-_NAMED, _CHARTED = 3, 12
+# So many stations are named in the title.
+_NAMED = 3
+# So many are in the chart.
+_CHARTED = 12
 
 
 def is_large(model: Model) -> bool:
+    """Return whether a model has too many stations for a page to show them all at once."""
     return len(model.stations) > FEW_STATIONS
 
 
 def on_demand(model: Model, sections: list[Html]) -> list[Html]:
+    """Return the sections, closed if the model is large."""
     return list(map(html.closed, sections)) if is_large(model) else sections
 
 
 def by_station(mined: Mined) -> pd.DataFrame:
-    """`visits`, the total `wait` and the `busy` share of its capacity, the longest wait first."""
-    visits, model = mined.visits, mined.model
+    """Return each station's `visits`, total `wait`, mean `queue` and `busy` share of capacity.
+
+    The longest wait comes first.
+    """
+    visits = mined.visits
+    model = mined.model
     span = visits["ended"].max() - visits["began"].min()
     waits = (visits["start"] - visits["ready"]).clip(lower=0)
     work = (visits["end"] - visits["start"]).mask(visits["run"].duplicated())
     table = pd.DataFrame({"visits": waits.notna(), "wait": waits, "work": work, "runs": work > 0})
     table = table.groupby(visits["station"], observed=True).sum()
-    stations = {station.name: station for station in model.stations}
-    own = [stations[name] for name in table.index]
-    free = np.array([each.overlap.mean if each.overlap else 0 for each in own]) * table["runs"]
-    capacity = np.array([model.capacity(each) for each in own])
+    index = ModelIndex(model)
+    stations = [index.stations[name] for name in table.index]
+    overlaps = np.array([station.overlap.mean if station.overlap else 0 for station in stations])
+    free = overlaps * table["runs"]
+    capacity = np.array([model.capacity(station) for station in stations])
     table = table.assign(queue=table["wait"] / span, busy=(table["work"] - free) / capacity / span)
     return table.sort_values("wait", ascending=False, kind="stable")
 
 
 def longest_waits(table: pd.DataFrame) -> Html:
-    """From `by_station`."""
+    """Return the section on where orders wait most, from the table of `by_station`."""
     shares = table["wait"] / max(table["wait"].sum(), 1e-9)
     rows = [["Station", "Share of waiting", "Mean queue", "Wait at a visit", "Busy"]] + [
         [

@@ -21,17 +21,7 @@ _LONGEST_LABEL = 28
 
 
 def whatif_report(comparison: Comparison) -> str:
-    count, period = comparison.summary()["replications"], comparison.duration_s
-    warm_up = comparison.warm_up_s
-    basis = (
-        f"{count} replications of each scenario on the same random numbers, from "
-        f"{comparison.start.isoformat(timespec='seconds')}"
-        + (f" for {format_duration(period)}" if period else "")
-        + f", with {comparison.under_way or 'no'} orders in the plant at the start"
-        + (f", after a warm-up of {format_duration(warm_up)}" if warm_up else "")
-        + ". The intervals hold together with 95% confidence. They cover chance in the "
-        "simulation. That for the real plant also covers what a log cannot give exactly."
-    )
+    """Return the page: the verdict and the ranking first, then what each scenario changes."""
     style = "good" if rankings.is_clear(comparison) else "open"
     return html.page(
         "What if",
@@ -40,7 +30,7 @@ def whatif_report(comparison: Comparison) -> str:
             kpis.caveats(comparison.caveats),
             html.bullets(note for note in comparison.warnings if note not in comparison.caveats),
             html.table(rankings.table(comparison)),
-            html.text(basis, "faint"),
+            html.text(_basis(comparison), "faint"),
             html.figures([differences(comparison), _spread(comparison)]),
             html.section("What each scenario changes", html.table(_changes(comparison))),
             html.section("Utilisation", html.table(_utilisation(comparison))),
@@ -48,9 +38,27 @@ def whatif_report(comparison: Comparison) -> str:
     )
 
 
+def _basis(comparison: Comparison) -> str:
+    """Return what was simulated, and what the intervals mean."""
+    words = (
+        f"{comparison.summary()['replications']} replications of each scenario on the same random "
+        f"numbers, from {comparison.start.isoformat(timespec='seconds')}"
+    )
+    if comparison.duration_s:
+        words += f" for {format_duration(comparison.duration_s)}"
+    words += f", with {comparison.under_way or 'no'} orders in the plant at the start"
+    if comparison.warm_up_s:
+        words += f", after a warm-up of {format_duration(comparison.warm_up_s)}"
+    return (
+        f"{words}. The intervals hold together with 95% confidence. They cover chance in the "
+        "simulation. That for the real plant also covers what a log cannot give exactly."
+    )
+
+
 def differences(comparison: Comparison) -> Figure:
-    """Each scenario's difference from the unchanged plant, with its two intervals."""
-    kpi, ranking = KPIS[comparison.rank_by], comparison.ranking
+    """Return a chart of each scenario's difference from the unchanged plant, with intervals."""
+    kpi = KPIS[comparison.rank_by]
+    ranking = comparison.ranking
     unit, size = rankings.unit_of(comparison, kpi.column)
     bars = {"type": "data", "array": (ranking["high"] - ranking["difference"]) / size}
     points = Scatter(
@@ -85,7 +93,9 @@ def differences(comparison: Comparison) -> Figure:
 
 
 def _spread(comparison: Comparison) -> Figure:
-    kpi, ranking, runs = KPIS[comparison.rank_by], comparison.ranking, comparison.replications
+    kpi = KPIS[comparison.rank_by]
+    ranking = comparison.ranking
+    runs = comparison.replications
     unit, size = rankings.unit_of(comparison, kpi.column)
     rows = ranking.index.get_indexer(runs["scenario"])
     boxes = Box(x=runs[kpi.column] / size, y=rows, orientation="h", line_color=charts.REAL, name="")

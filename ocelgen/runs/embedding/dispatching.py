@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ocelgen.errors import InputError
+from ocelgen.model.index import time_rules_for
 from ocelgen.model.rules import first_applying
 from ocelgen.net.plant_net import PlantNet, queue
 from ocelgen.runs.embedding.roster import Roster
@@ -45,15 +46,21 @@ class Dispatcher:
     """Runs a simulation with a priority for each of some stations."""
 
     def __init__(self, plant: PlantNet, priorities: Mapping[str, Priority]) -> None:
-        self._plant, self.priorities = plant, priorities
+        self.priorities = priorities
+        self._time_rules = {
+            name: time_rules_for(station, station.resources[0])
+            for name, station in plant.stations.items()
+        }
         numbers = {name: number for number, name in enumerate(plant.net.places)}
         stations = {queue(name): name for name in priorities}
         #: For each transition that serves such a queue: its station, and the bounds on the counts
         #: of places outside which it cannot fire, or has no choice.
-        self._stations, starts = [], []
+        self._stations = []
+        starts = []
         bounds: list[tuple[int, int, float]] = []
         for transition in plant.net.transitions.values():
-            if transition.inputs and (arc := transition.inputs[0]).place in stations:
+            if transition.inputs and transition.inputs[0].place in stations:
+                arc = transition.inputs[0]
                 self._stations.append(stations[arc.place])
                 starts.append(len(bounds))
                 bounds.append((numbers[arc.place], max(arc.count, 2), math.inf))
@@ -80,7 +87,8 @@ class Dispatcher:
             able = np.logical_and.reduceat(within, self._starts).nonzero()[0]
             for station in dict.fromkeys(self._stations[index] for index in able):
                 simulation.sort(queue(station), partial(key, station))
-            if (firing := simulation.step(until)) is None:
+            firing = simulation.step(until)
+            if firing is None:
                 return
             if firing.time > now:
                 now = firing.time
@@ -96,20 +104,18 @@ class Dispatcher:
         return float(value)
 
     def _waiting(self, roster: Roster, name: str, token: Token, now: float) -> Waiting:
-        colours, station = token.colours, self._plant.stations[name]
+        colours = token.colours
         assert token.ready is not None
-        attributes, step = roster.attributes(colours), int(colours["step"])
-        kind = {
+        attributes = roster.attributes(colours)
+        step = int(colours["step"])
+        fields = {
             "order_type": roster.text("order_type", colours["type"]),
             "operation": roster.text("operation", colours["operation"]),
         }
-        first = station.resources[0]
-        usable = (rule for rule in station.times if not rule.resources or first in rule.resources)
-        rule = first_applying(usable, attributes | kind, step)
-        factor = 1.0
-        if scale := rule.scale:
-            factor = max(scale.intercept + scale.slope * float(attributes[scale.by]), 0.0)
-        due, release = colours["due"], colours["release"]
+        rule = first_applying(self._time_rules[name], attributes | fields, step)
+        factor = rule.scale.factor(float(attributes[rule.scale.by])) if rule.scale else 1.0
+        due = colours["due"]
+        release = colours["release"]
         return Waiting(
             order=roster.name(colours["order"]),
             station=name,
@@ -119,5 +125,5 @@ class Dispatcher:
             due_in_s=math.inf if math.isnan(due) else due - now,
             mean_time_s=factor * rule.duration.mean,
             attributes=attributes,
-            **kind,
+            **fields,
         )

@@ -14,15 +14,14 @@ from ocelgen.files import PathLike
 from ocelgen.logs.times import Time, from_seconds, parse_time
 from ocelgen.model.state import PlantState
 from ocelgen.net import build_net
-from ocelgen.net.availability import halting_place
-from ocelgen.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Live
-from ocelgen.net.releases import REMAINING, first_release
+from ocelgen.net.downtime.places import halting_place
+from ocelgen.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Live, load
 from ocelgen.net.resuming import NEXT_RELEASE
 from ocelgen.notebook import as_html
 from ocelgen.plant_model import Model
 from ocelgen.runs.embedding.dispatching import Dispatcher, Priority
 from ocelgen.runs.embedding.roster import Roster
-from ocelgen.runs.experiment import Experiment
+from ocelgen.runs.experiment import Experiment, start_own_releases
 from ocelgen.runs.order_tokens import order_colours, require_attributes
 from ocelgen.runs.running import plan
 from petri_sim import Simulation, SimulationError
@@ -45,23 +44,21 @@ class PlantSimulation:
         own_releases: bool | None = None,
         seed: int = 0,
     ) -> None:
-        own = orders is None if own_releases is None else own_releases
-        experiment = _planned(model, orders, start, state, own)
+        if own_releases is None:
+            own_releases = orders is None
+        experiment = _planned(model, orders, start, state, own_releases)
         self._start = experiment.start
         self._plant = build_net(model, self._start, live=experiment.live, haltable=True)
         self._simulation = Simulation(self._plant.net, seed=seed, record=[EXIT])
-        self._roster = Roster(self._plant, own)
+        self._roster = Roster(self._plant, own_releases)
         self._dispatcher: Dispatcher | None = None
         #: When each resource that `break_down` has stopped is repaired.
         self._repaired: Mapping[str, float] = {}
-        self._last_release, self._is_closed = 0.0, False
-        if own:
+        self._last_release = 0.0
+        self._is_closed = False
+        if own_releases:
             require_attributes(model, None)
-            first = {REMAINING: math.inf, "order": experiment.under_way}
-            if state:
-                self._simulation.put(NEXT_RELEASE, first)
-            else:
-                self._simulation.put(SOURCE, first, ready=first_release(self._plant))
+            start_own_releases(self._plant, self._simulation, math.inf)
         if experiment.orders is not None:
             self._release(experiment.orders)
         # These firings go first, and put a state's orders where they are. Nothing starts yet.
@@ -120,7 +117,8 @@ class PlantSimulation:
 
         What it is working on waits for the repair, or without `interrupt` is finished first.
         """
-        plant, simulation = self._plant, self._simulation
+        plant = self._plant
+        simulation = self._simulation
         _require("resource", resource, plant.posts_of)
         repaired = simulation.now + parse_duration(duration)
         simulation.put(halting_place(plant, resource), ready=repaired)
@@ -129,7 +127,7 @@ class PlantSimulation:
         if interrupt and longer > 0:
             self._repaired = {**self._repaired, resource: repaired}
             held = [place for post in plant.posts_of[resource] for place in post.places()]
-            for place in plant.net.places.keys() & {*held, f"load:{resource}"}:
+            for place in plant.net.places.keys() & {*held, load(resource)}:
                 simulation.postpone(place, longer)
 
     def dispatch_by(self, priority: Priority, stations: Iterable[str] | None = None) -> Self:
@@ -139,24 +137,30 @@ class PlantSimulation:
         first out.
         """
         names = [stations] if isinstance(stations, str) else stations
-        own = dict.fromkeys(self._plant.stations if names is None else names, priority)
-        for name in own:
+        priorities = dict.fromkeys(self._plant.stations if names is None else names, priority)
+        for name in priorities:
             _require("station", name, self._plant.stations)
-        if own:
+        if priorities:
             earlier = self._dispatcher.priorities if self._dispatcher else {}
-            self._dispatcher = Dispatcher(self._plant, {**earlier, **own})
+            self._dispatcher = Dispatcher(self._plant, {**earlier, **priorities})
         return self
 
     def fork(self, *, seed: int | None = None) -> Self:
-        """An independent copy. It has the same future, unless it is given another `seed`."""
+        """Return an independent copy. It has the same future, unless given another `seed`."""
         twin = copy.copy(self)
-        twin._simulation, twin._roster = self._simulation.fork(seed=seed), self._roster.copy()
+        twin._simulation = self._simulation.fork(seed=seed)
+        twin._roster = self._roster.copy()
         return twin
 
     def marking(self) -> pd.DataFrame:
-        """A row for each token: its `place`, when it is `ready`, and if it is an order, that
-        `order`, its `order_type` and its `step`. The tokens of a queue are in its order."""
-        rows, places, roster = [], self._plant.net.places, self._roster
+        """Return a row for each token. Those of a queue are in its order.
+
+        The columns are its `place`, when it is `ready`, and if it is an order, that `order`, its
+        `order_type` and its `step`.
+        """
+        places = self._plant.net.places
+        roster = self._roster
+        rows = []
         for place, tokens in self._simulation.marking().items():
             holds_orders = places[place].must_empty and place not in (SOURCE, NEXT_RELEASE)
             for colours, ready in tokens:
@@ -169,9 +173,12 @@ class PlantSimulation:
         return table.sort_values("place", kind="stable", ignore_index=True)
 
     def completed(self) -> pd.DataFrame:
-        """The orders that have left, in that order: `order`, `order_type`, `release`, `completion`
-        and `cycle_time_s`."""
-        exits, roster = self._simulation.trace(), self._roster
+        """Return the orders that have left, in that order.
+
+        The columns are `order`, `order_type`, `release`, `completion` and `cycle_time_s`.
+        """
+        exits = self._simulation.trace()
+        roster = self._roster
         types = [roster.text("order_type", code) for code in exits.colours["type"]]
         rows = pd.DataFrame(
             {
@@ -225,17 +232,17 @@ def _planned(
     orders: PathLike | pd.DataFrame | None,
     start: Time | None,
     state: PlantState | None,
-    own: bool,
+    own_releases: bool,
 ) -> Experiment:
     """The start, the state and the orders, as `simulate` would take them."""
     if start is not None and state is not None:
         raise InputError("A state has its own time. Leave out start.")
-    if own and model.releases.gap is None and model.releases.wip_limit is None:
+    if own_releases and not model.releases.are_automatic:
         raise InputError(
             'The model has no "gap" or "wip_limit" under "releases", so it cannot release orders '
             "by itself. Pass own_releases=False."
         )
-    if orders is not None or own:
+    if orders is not None or own_releases:
         return plan(model, orders, None, None, start, 0, state)
     begin = model.start_time()
     empty = Experiment(model, begin if start is None else parse_time(start, begin.tz, "start"), 0)
@@ -249,6 +256,6 @@ def _is_duration(value: Any) -> bool:
         return False
 
 
-def _require(kind: str, name: str, known: Iterable[str]) -> None:
+def _require(what: str, name: str, known: Iterable[str]) -> None:
     if name not in known:
-        raise InputError(f'The model has no {kind} "{name}". {suggest(name, known)}')
+        raise InputError(f'The model has no {what} "{name}". {suggest(name, known)}')

@@ -12,8 +12,10 @@ from ocelgen.runs.kpis.measures import Period, by_station, measure, readings_ove
 from ocelgen.runs.kpis.trials import affordable, run_variants, shortened
 from ocelgen.runs.replications import Run
 
-# Tried are so many stations at which orders spend most time, and so many that are most occupied.
-_LONGEST_STAYS, _MOST_OCCUPIED = 4, 3
+# So many of the stations at which orders spend most time are tried.
+_LONGEST_STAYS = 4
+# So many of the most occupied stations are tried.
+_MOST_OCCUPIED = 3
 # Gains that differ by less than this are equal, and the more occupied station goes first.
 _DIGITS = 6
 
@@ -21,7 +23,7 @@ _DIGITS = 6
 def gains_from_speed(
     experiment: Experiment, runs: Sequence[Run], period: Period, workers: int | None
 ) -> pd.Series:
-    """The share by which cycle time falls if a station works faster, the largest first.
+    """Return the share by which cycle time falls if a station works faster, the largest first.
 
     In a closed loop it is the share by which output rises. Only likely stations are tried.
     """
@@ -40,11 +42,16 @@ def gains_from_speed(
 
 
 def _candidates(experiment: Experiment, runs: Sequence[Run], period: Period) -> tuple[str, ...]:
-    """The most occupied first. Blocking puts a station's queue before another, so both count."""
+    """Return the stations to try, the most occupied first.
+
+    Blocking puts a station's queue before another, so both its load and the time spent there count.
+    """
     plant = experiment.plant
     readings, spans = readings_over(experiment, runs, period)
     states = by_station(plant, state_times(plant, readings, spans))
-    times = pd.DataFrame({state: own.sum(axis=0) for state, own in states.items()}, plant.stations)
+    times = pd.DataFrame(
+        {state: seconds.sum(axis=0) for state, seconds in states.items()}, plant.stations
+    )
     on_shift = times.sum(axis=1) - times["off_shift"]
     occupied = 1 - (times["starved"] + times["blocked"]) / on_shift
     stays = pd.Series((readings.queueing + readings.in_process).sum(axis=0), plant.stations)

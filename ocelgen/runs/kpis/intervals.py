@@ -11,22 +11,27 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ocelgen.model.check import Check
 from ocelgen.net.variants import Variants
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.kpis.measures import SHARES, Period, measure
 from ocelgen.runs.kpis.trials import affordable, run_variants, shortened
 from ocelgen.runs.replications import Run
 
-#: How many sets of parameters are drawn: the most, and the fewest where runs are long.
-MOST_DRAWS, _FEWEST_DRAWS = 40, 10
+#: At most so many sets of parameters are drawn.
+MOST_DRAWS = 40
+# At least so many are, however long the runs.
+_FEWEST_DRAWS = 10
+# The upper quantile of a two-sided 95% interval.
 _LEVEL = 0.975
 # A model that was off when its own log was replayed is off in these.
 _BIASED = ("cycle_time_s", "work_in_progress")
 
 
 def simulated_means(values: pd.DataFrame) -> pd.DataFrame:
-    """The `mean` of each column, with `low` and `high` by Student's t. One row gives neither."""
-    mean, size = values.mean(), values.count()
+    """Return each column's `mean`, with `low` and `high` by Student's t if it has two rows."""
+    mean = values.mean()
+    size = values.count()
     margin = special.stdtrit(size - 1, _LEVEL) * values.std() / np.sqrt(size)
     return pd.DataFrame({"mean": mean, "low": mean - margin, "high": mean + margin})
 
@@ -34,7 +39,10 @@ def simulated_means(values: pd.DataFrame) -> pd.DataFrame:
 def estimate_kpis(
     experiment: Experiment, runs: Sequence[Run], period: Period, workers: int | None
 ) -> pd.DataFrame:
-    """`kpi`, `of`, `mean`, `low`, `high`, `plant_low` and `plant_high`."""
+    """Return a row for each KPI: `kpi`, `of`, `mean`, `low`, `high`, `plant_low`, `plant_high`.
+
+    For a mined model this makes further runs, with drawn parameters.
+    """
     table = simulated_means(measure(experiment, runs, period))
     part = shortened(runs, period)
     draws = draws_for(runs, part)
@@ -43,23 +51,26 @@ def estimate_kpis(
         effects = paired(measure(experiment, varied, part), measure(experiment, runs, part))
     table = with_plant_interval(table, effects).reset_index()
 
-    check = experiment.model.check
-    if (
-        check
-        and check.error
-        and (check.verdict == "not valid" or abs(check.error) > (check.chance or 0))
-    ):
+    if error := _known_error(experiment.model.check):
         biased = table["kpi"].isin(_BIASED)
-        side = "plant_low" if check.error > 0 else "plant_high"
-        table.loc[biased, side] /= max(1 + check.error, 1e-3)
+        side = "plant_low" if error > 0 else "plant_high"
+        table.loc[biased, side] /= max(1 + error, 1e-3)
     bounds = ["low", "high", "plant_low", "plant_high"]
     most = np.where(table["kpi"].isin(SHARES), 1, np.inf)
     table[bounds] = np.clip(table[bounds].to_numpy(), 0, most[:, None])
     return table.assign(of=table["of"].mask(table["of"] == ""))
 
 
+def _known_error(check: Check | None) -> float:
+    """Return the relative error of the model's replay of its log, or 0 if that may be chance."""
+    if check is None or not check.error:
+        return 0.0
+    is_beyond_chance = check.verdict == "not valid" or abs(check.error) > (check.chance or 0)
+    return check.error if is_beyond_chance else 0.0
+
+
 def draws_for(runs: Sequence[Run], period: Period) -> int:
-    """How many sets of parameters to try."""
+    """Return how many sets of parameters to try: fewer, the longer the runs."""
     return min(max(affordable(runs, period), _FEWEST_DRAWS), MOST_DRAWS)
 
 
@@ -71,7 +82,7 @@ def uncertain_runs(
     workers: int | None,
     most_exits: float = 0,
 ) -> list[Run]:
-    """A run for each draw, repeating the replications in turn. None if the model is exact."""
+    """Return a run for each draw, repeating the replications in turn; none for an exact model."""
     if replications < 2 or not experiment.model.is_estimated():
         return []
     tasks = [(draw % replications, draw) for draw in range(draws)]
@@ -80,7 +91,7 @@ def uncertain_runs(
 
 
 def paired(varied: pd.DataFrame, usual: pd.DataFrame) -> pd.DataFrame:
-    """What each of the `uncertain_runs` changed against the replication that it repeats."""
+    """Return what each of the `uncertain_runs` changed against the replication that it repeats."""
     return varied - usual.to_numpy()[np.arange(len(varied)) % len(usual)]
 
 

@@ -1,4 +1,4 @@
-"""The KPIs of single runs, over a period of each."""
+"""The KPIs of single runs, from what the meter read at the two ends of a period of each."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ocelgen.arrays import Floats
 from ocelgen.durations import DAY, WEEK
+from ocelgen.model.downtime import share_held_up
 from ocelgen.net.plant_net import PlantNet
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.meter import Readings
@@ -32,27 +33,33 @@ class Period(NamedTuple):
     in_weeks: bool = False
 
     def last_row(self, run: Run) -> int:
-        """The last row for orders. That of the run's end is -1."""
+        """Return the last row that counts for orders. That of the run's end is -1."""
         last = min(run.last_open, self.last or run.last_open)
         if not 0 < self.first < last:
             return -1
         if self.in_weeks:
             weeks = (run.times[self.first + 1 : last + 1] - run.times[self.first]) / WEEK
-            if len(whole := np.flatnonzero(np.abs(weeks - weeks.round()) < 1e-6)):
+            whole = np.flatnonzero(np.abs(weeks - weeks.round()) < 1e-6)
+            if len(whole):
                 return self.first + 1 + int(whole[-1])
         return last
 
     def first_row(self, run: Run) -> int:
-        """A run whose releases happened to end within the warm-up counts whole."""
+        """Return the first row. A run whose releases ended within the warm-up counts whole."""
         return self.first if self.first < run.last_open else 0
 
 
 def measure(experiment: Experiment, runs: Sequence[Run], period: Period) -> pd.DataFrame:
-    """A row for each run, and a column for each (`kpi`, `of`). `of` is "" for the whole plant."""
+    """Return a row for each run, and a column for each (`kpi`, `of`).
+
+    `of` is an order type, a station, or "" for the whole plant.
+    """
     plant = experiment.plant
     rows = [(run, period.first_row(run), period.last_row(run)) for run in runs]
     finished = np.array([run.finished[last] - run.finished[first] for run, first, last in rows])
-    times = np.array([run.cycle_time_sums[j] - run.cycle_time_sums[i] for run, i, j in rows])
+    times = np.array(
+        [run.cycle_time_sums[last] - run.cycle_time_sums[first] for run, first, last in rows]
+    )
     readings, spans = readings_over(experiment, runs, period)
     states = by_station(plant, state_times(plant, readings, spans))
     whole = all_time(states)
@@ -79,10 +86,12 @@ def measure(experiment: Experiment, runs: Sequence[Run], period: Period) -> pd.D
 def readings_over(
     experiment: Experiment, runs: Sequence[Run], period: Period
 ) -> tuple[Readings, Floats]:
-    """What the meter gained in the period, and a column of its lengths: a row for each run."""
-    gains, spans = [], []
+    """Return what the meter gained in the period, and the period's seconds: a row for each run."""
+    gains = []
+    spans = []
     for run in runs:
-        first, last = period.first_row(run), period.last_row(run)
+        first = period.first_row(run)
+        last = period.last_row(run)
         if experiment.horizon < np.inf and last == -1:
             last = run.last_open
         gains.append(run.readings[last] - run.readings[first])
@@ -91,15 +100,14 @@ def readings_over(
 
 
 def state_times(plant: PlantNet, readings: Readings, spans: Floats) -> dict[str, Floats]:
-    """For each of `STATES`: the seconds that each resource's slots spent in it."""
-    names = list(plant.posts_of)
-    slots = np.array([plant.model.resource(name).slots for name in names])
-    stations = [[post.station for post in plant.posts_of[name]] for name in names]
-    has_setup = np.array([any(station.setup for station in own) for own in stations])
+    """Return for each of `STATES` the seconds that each resource's slots spent in it."""
+    resources = plant.index.resources
+    slots = np.array([plant.model.resource(name).slots for name in resources])
+    has_setup = np.array([bool(plant.setup_fields(name)) for name in resources])
     handling = np.where(
         has_setup, np.minimum(readings.handling, readings.preparing), readings.preparing
     )
-    stopped_at_work = readings.working * [_share_stopped(plant, name) for name in names]
+    stopped_at_work = readings.working * plant.once("held up", lambda: _shares_held_up(plant))
     times = {
         "working": readings.working - stopped_at_work,
         "setup": readings.preparing - handling,
@@ -113,7 +121,7 @@ def state_times(plant: PlantNet, readings: Readings, spans: Floats) -> dict[str,
 
 
 def by_station(plant: PlantNet, times: dict[str, Floats]) -> dict[str, Floats]:
-    """The times of each station's resources together, with what they do for other stations."""
+    """Return the times of each station's resources together, with their work elsewhere."""
     number_of = {name: number for number, name in enumerate(plant.posts_of)}
     pairs = [
         (number_of[resource], column)
@@ -125,25 +133,26 @@ def by_station(plant: PlantNet, times: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def all_time(times: dict[str, Floats]) -> Floats:
-    """The time in all these states together."""
+    """Return the time in all these states together."""
     return np.sum(list(times.values()), axis=0)
 
 
 def ratio(amounts: Floats, bases: Floats) -> Floats:
-    """NaN where the base is zero."""
+    """Return the amounts over their bases, and NaN where a base is zero."""
     return amounts / np.where(bases > 0, bases, np.nan)
 
 
-def _share_stopped(plant: PlantNet, name: str) -> float:
-    """The expected share of a resource's operations that is stops, which the net does not show."""
-    station = plant.posts_of[name][0].station
-    stops = sum(each.duration.mean / each.gap.mean for each in station.shutdowns if each.busy_only)
-    if station.interruptions:
-        stops += station.interruptions.duration.mean / station.interruptions.every_s
-    failures = plant.model.resource(name).breakdowns
-    if failures and failures.when == "during_operation":
-        stops += failures.repair.mean / failures.uptime.mean
-    return stops / (1 + stops)
+def _shares_held_up(plant: PlantNet) -> list[float]:
+    """Return by resource the expected share of its operations that is downtime.
+
+    The net does not show it, as it only makes those operations longer. A resource that serves
+    several stations goes by the first.
+    """
+    index = plant.index
+    return [
+        share_held_up(index.downtime_of(resource, stations[0]))
+        for resource, stations in index.resources.items()
+    ]
 
 
 def _fill(plant: PlantNet, readings: Readings) -> Floats:

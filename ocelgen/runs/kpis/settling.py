@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ocelgen.arrays import Floats
 from ocelgen.durations import DAY, WEEK
+from ocelgen.model.downtime import Dated, resource_downtime
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.kpis.measures import Period, all_time, by_station, ratio, state_times
 from ocelgen.runs.meter import Readings
@@ -18,10 +19,14 @@ from ocelgen.runs.replications import Run
 _FEWEST_ORDERS = 100
 # A run must last so many mean cycle times for a warm-up to leave enough of it.
 _FEWEST_TURNS = 3
-# By default it lasts at least so many, as far as this many operations go.
-_DEFAULT_TURNS, _MOST_OPERATIONS = 8, 10_000_000
-# A queue of this many orders settles in so many orders, over the square of its spare capacity.
-_LONG_QUEUE, _SETTLING = 4, 20
+# By default it lasts at least so many.
+_DEFAULT_TURNS = 8
+# But it is not lengthened beyond this many operations.
+_MOST_OPERATIONS = 10_000_000
+# A queue of this many orders is long enough to take time to settle.
+_LONG_QUEUE = 4
+# It settles in so many orders, over the square of its station's spare capacity.
+_SETTLING = 20
 # A plant with shifts needs a week to fill and whole weeks to measure.
 _FEWEST_WEEKS = 3
 # In a run that is longer still, a plant that fills holds less than this of its former share.
@@ -33,12 +38,14 @@ _CLEARLY_OVERLOADED = 0.05
 _GROWTH = 1.4
 # An overloaded station is out of work for less than this share of its time.
 _NEVER_STARVED = 0.02
-# Growth counts from this many orders on, and from this share of those that came meanwhile.
-_FEWEST_PILED_UP, _SHARE_PILED_UP = 3, 0.01
+# Growth counts from this many orders on.
+_FEWEST_PILED_UP = 3
+# It must also be this share of the orders that came meanwhile.
+_SHARE_PILED_UP = 0.01
 
 
 def long_enough(experiment: Experiment, workers: int | None) -> Experiment:
-    """With a larger `count` if the plant would hardly fill or settle with this one.
+    """Return the experiment, with a larger `count` if the plant would hardly fill or settle.
 
     An overloaded plant never does, and keeps the count that showed it.
     """
@@ -47,7 +54,8 @@ def long_enough(experiment: Experiment, workers: int | None) -> Experiment:
         return replace(
             experiment, count=max(experiment.count, _rounded_up(_DEFAULT_TURNS * pallets))
         )
-    longer, share_before = experiment, math.inf
+    longer = experiment
+    share_before = math.inf
     while True:
         trials = longer.run(2, workers, most_exits=0)
         late = _quarter(longer, trials, 4)
@@ -68,8 +76,9 @@ def long_enough(experiment: Experiment, workers: int | None) -> Experiment:
 
 
 def orders_to_settle(experiment: Experiment, runs: Sequence[Run]) -> float:
-    """About how many orders a run needs, for its fullest queue and for its weekly shifts."""
-    model, late = experiment.model, _quarter(experiment, runs, 4)
+    """Return about how many orders a run needs, for its fullest queue and its weekly shifts."""
+    model = experiment.model
+    late = _quarter(experiment, runs, 4)
     if late is None or experiment.is_closed_loop:
         return 0.0
     # A queue forgets its start in a time that goes with 1 / (1 - load)².
@@ -87,7 +96,7 @@ def _rounded_up(orders: float) -> int:
 
 
 def steady_period(experiment: Experiment, runs: Sequence[Run]) -> Period:
-    """What is left after the warm-up, which is given or else found by MSER.
+    """Return what is left after the warm-up, which is given or else found by MSER.
 
     MSER cuts where the mean of the remaining work in progress has its smallest standard error. A
     run that is not `from_empty`, or that never settles, has no warm-up of its own accord. Nor has
@@ -118,34 +127,43 @@ def steady_period(experiment: Experiment, runs: Sequence[Run]) -> Period:
 
 
 def _has_dated_periods(experiment: Experiment) -> bool:
-    resources = experiment.model.resources.values()
-    periods = [period for resource in resources for period in (*resource.stops, *resource.pace)]
-    ends = [time for period in periods for time in period.seconds(experiment.start)]
-    return any(0 < time < experiment.checkpoints.max(initial=0) for time in ends)
+    """Return whether a dated stop or a change of pace begins or ends while orders are released."""
+    times: list[float] = []
+    for resource in experiment.model.resources.values():
+        for downtime in resource_downtime(resource):
+            if isinstance(downtime.trigger, Dated):
+                times += downtime.trigger.period.seconds(experiment.start)
+        for pace in resource.pace:
+            times += pace.seconds(experiment.start)
+    return any(0 < time < experiment.checkpoints.max(initial=0) for time in times)
 
 
 def is_too_short(runs: Sequence[Run]) -> bool:
-    """Whether releases end before the plant has had time to fill."""
+    """Return whether releases end before the plant has had time to fill."""
     releasing = np.mean([run.times[run.last_open] for run in runs])
     return bool(releasing < _FEWEST_TURNS * mean_cycle_time(runs))
 
 
 def keeps_growing(experiment: Experiment, runs: Sequence[Run]) -> bool:
-    """Whether the plant holds ever more orders as the run goes on."""
-    early, late = _quarter(experiment, runs, 2), _quarter(experiment, runs, 4)
+    """Return whether the plant holds ever more orders as the run goes on."""
+    early = _quarter(experiment, runs, 2)
+    late = _quarter(experiment, runs, 4)
     if early is None or late is None:
         return False
-    before, after = early.in_plant + early.outside, late.in_plant + late.outside
+    before = early.in_plant + early.outside
+    after = late.in_plant + late.outside
     piles_up = _piles_up(after - before, late.exits * _length(runs))
     return bool(after.mean() > _GROWTH * before.mean() and piles_up[0])
 
 
 def overloaded(experiment: Experiment, runs: Sequence[Run]) -> list[str]:
-    """The stations that are never out of work, and whose queues grow all the same."""
-    early, late = _quarter(experiment, runs, 2), _quarter(experiment, runs, 4)
+    """Return the stations that are never out of work, and whose queues grow all the same."""
+    early = _quarter(experiment, runs, 2)
+    late = _quarter(experiment, runs, 4)
     if early is None or late is None or experiment.is_closed_loop:
         return []
-    plant, starved = experiment.plant, _starved(experiment, late)
+    plant = experiment.plant
+    starved = _starved(experiment, late)
     growth = late.queueing + late.at_entry - early.queueing - early.at_entry
     swamped = _piles_up(growth, late.arrivals * _length(runs)) & (starved < _NEVER_STARVED)
     # While a plant fills, some queues grow too. But most of what it gains is then on its way.
@@ -188,6 +206,6 @@ def _piles_up(growth: Floats, came: Floats) -> NDArray[np.bool_]:
 
 
 def mean_cycle_time(runs: Sequence[Run]) -> float:
-    """Of all orders of these runs, also those of the warm-up."""
+    """Return the mean seconds of all orders of these runs, also those of the warm-up."""
     finished = sum(run.finished[-1].sum() for run in runs)
     return float(sum(run.cycle_time_sums[-1].sum() for run in runs) / max(finished, 1))

@@ -15,12 +15,14 @@ from petri_sim import spread
 
 # Further runs may always simulate this many operations, which takes a fraction of a second.
 _FREE_OPERATIONS = 2_000_000
-# A shortened run still has so many orders after its warm-up, and so many mean cycle times.
-_FEWEST_ORDERS, _FEWEST_TURNS = 1000, 2
+# A shortened run still has so many orders after its warm-up.
+_FEWEST_ORDERS = 1000
+# It also lasts so many mean cycle times.
+_FEWEST_TURNS = 2
 
 
 def shortened(runs: Sequence[Run], period: Period) -> Period:
-    """The first part of a long steady period: enough to show what a variant changes."""
+    """Return the first part of a long steady period: enough to show what a variant changes."""
     run = runs[0]
     if not period.first or not run.last_open:
         return period
@@ -34,7 +36,7 @@ def shortened(runs: Sequence[Run], period: Period) -> Period:
 
 
 def affordable(runs: Sequence[Run], period: Period) -> int:
-    """How many further runs over the period take no longer than these did, or no time to notice."""
+    """Return how many more runs over the period take no longer than these, or hardly any time."""
     run = runs[0]
     operations = max(run.operations, 1)
     share = period.last / run.last_open if period.last else 1.0
@@ -49,7 +51,7 @@ def run_variants(
     workers: int | None,
     most_exits: float = 0,
 ) -> list[Run]:
-    """A run for each (replication, variant) in `tasks`, as far as the period's end."""
+    """Return a run for each (replication, variant) in `tasks`, as far as the period's end."""
     loaded = replace(experiment, variants=variants).replications(most_exits, like=experiment)
     if period.last:
         loaded = replace(loaded, checkpoints=loaded.checkpoints[: period.last], drains=False)

@@ -1,0 +1,65 @@
+"""Downtime that keeps work from starting, and lets what is under way finish.
+
+Each kind puts a token into a place for as long as a stop lasts, and `places.stoppages` turns those
+places into inhibitor arcs. A kind that needs no place of its own can use `places.halting_place`.
+"""
+
+from collections.abc import Callable, Mapping
+
+from ocelgen.model.downtime import (
+    Dated,
+    Downtime,
+    Failure,
+    OrderCount,
+    Periodic,
+    Trigger,
+    resource_downtime,
+    station_downtime,
+    with_trigger,
+)
+from ocelgen.net.downtime.by_the_clock import add_dated_stops, add_periodic_shutdowns
+from ocelgen.net.downtime.failures import add_failures, add_repairs_under_way
+from ocelgen.net.downtime.places import halting_place
+from ocelgen.net.downtime.services import add_services
+from ocelgen.net.plant_net import PlantNet
+
+#: Adds the downtime that has one class of trigger. It is given by the name of the resource or
+#: station that it belongs to, as its scope says.
+_Builder = Callable[[PlantNet, Mapping[str, list[Downtime]]], None]
+
+#: These begin on time, whatever else the resource is doing.
+_ON_TIME: dict[type[Trigger], _Builder] = {Dated: add_dated_stops, Periodic: add_periodic_shutdowns}
+#: These wait for the end of every stop that was added before them, so they are added last.
+_WHEN_FREE: dict[type[Trigger], _Builder] = {OrderCount: add_services, Failure: add_failures}
+
+
+def add_downtime(plant: PlantNet, haltable: bool) -> None:
+    """Add all downtime that does not preempt, and the repairs that a live start finds under way.
+
+    If the net is `haltable`, every resource gets a place by which it can be stopped from outside.
+    """
+    model = plant.model
+    owners = [(name, resource_downtime(resource)) for name, resource in model.resources.items()]
+    owners += [(station.name, station_downtime(station)) for station in model.stations]
+
+    for trigger, add in _ON_TIME.items():
+        add(plant, _by_owner(owners, trigger))
+    if haltable:
+        for resource in plant.posts_of:
+            halting_place(plant, resource)
+    if plant.live:
+        add_repairs_under_way(plant, plant.live.state.down)
+    for trigger, add in _WHEN_FREE.items():
+        add(plant, _by_owner(owners, trigger))
+
+
+def _by_owner(
+    owners: list[tuple[str, list[Downtime]]], trigger: type[Trigger]
+) -> dict[str, list[Downtime]]:
+    """Return the downtime with this trigger that does not preempt, for each owner that has any."""
+    by_owner: dict[str, list[Downtime]] = {}
+    for owner, downtimes in owners:
+        for downtime in with_trigger(downtimes, trigger):
+            if not downtime.preempts:
+                by_owner.setdefault(owner, []).append(downtime)
+    return by_owner

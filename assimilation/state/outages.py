@@ -1,61 +1,104 @@
-"""Which resources are down: those that stand idle while orders wait for them."""
+"""Which resources are down now: those that stand idle, on shift, while orders wait for them."""
 
 import math
 from collections import defaultdict
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from assimilation.state.activity import Activity
-from ocelgen import Model
-from ocelgen.model.calendar import time_open, week_phase
+from ocelgen.history.idleness import PRESENT_STOP, allowances
+from ocelgen.history.shifts import shift_clock
+from ocelgen.history.station_history import StationHistory
+from ocelgen.model.index import ModelIndex, next_stations
+from ocelgen.model.positions import Position
 from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Station
 
-# Travel, setups and handling are taken to last at most this many times their mean.
-_AMPLE = 2.0
+#: An order is work for a station only if its chance of being bound there is above this.
+_SURELY_BOUND = 0.9
+#: A resource has been passed over if its station has started this many operations since it was
+#: freed. The others keep the queue short, so its oldest order does not say for how long.
+_PASSED_OVER = 3
 
 
 def find_down(state: PlantState, activity: Activity, now: float) -> dict[str, float]:
-    """Since when each has been down, in seconds from the state's time."""
-    model = activity.aligner.model
-    busy = {each.resource for each in state.positions if each.status == "processing"}
-    queues = defaultdict(list)
-    for each in state.positions:
-        if each.status != "processing" and each.order and each.ways[0].chance > 0.9:
-            station = activity.aligner.stations[each.ways[0].station]
-            travel = [rule.duration.mean for rule in station.travel if each.status == "travelling"]
-            if each.status == "waiting" or station.name not in activity.logged:
-                queues[station.name].append(each.since + _AMPLE * max(travel, default=0))
+    """Return since when each resource that is down has been so, in seconds from the state's time.
+
+    `now` is the state's time on the clock of `activity`.
+    """
+    index = ModelIndex(activity.aligner.model)
+    busy = {position.resource for position in state.positions if position.status == "processing"}
+    queues = _queues(state, activity)
     down: dict[str, float] = {}
-    for station in model.stations:
-        came = sorted(queues[station.name])
-        if len(came) < station.batch_min or _may_idle(model, station):
+    for station in index.stations.values():
+        orders = queues.get(station.name, [])
+        idle = [resource for resource in station.resources if resource not in busy]
+        if not idle or len(orders) < station.batch_min or _may_idle(index, station):
             continue
-        setup = (
-            max((rule.duration.mean for rule in station.setup.times), default=0)
-            if station.setup
-            else 0
-        )
-        grace = _AMPLE * (setup + (station.handling.mean if station.handling else 0))
-        grace += 0.25 * station.times[-1].duration.mean
-        for name in (name for name in station.resources if name not in busy):
-            freed = activity.freed.get(name, activity.began) - now
-            since = max(freed, came[station.batch_min - 1])
-            waited = -since
-            if calendar := model.resource(name).calendar:
-                waited = -time_open(
-                    model.calendars[calendar], week_phase(state.at), np.array(since)
-                )
-            # The others keep the queue short, so its oldest order does not say for how long.
-            others = sum(len(activity.started_after(n, freed + now)) for n in station.resources)
-            if waited > grace:
-                down[name] = min(freed if others >= 3 else since, down.get(name, math.inf))
+        history = _history(station, orders)
+        freed = {name: activity.freed.get(name, activity.began) - now for name in idle}
+        for resource in _stopped(index, station, history, freed, state):
+            since = freed[resource]
+            if _starts_after(activity, station, since + now) < _PASSED_OVER:
+                since = max(since, float(history.work_waiting.starts[0]))
+            down[resource] = min(since, down.get(resource, math.inf))
     return down
 
 
-def _may_idle(model: Model, station: Station) -> bool:
-    """Whether the model itself lets a free resource leave orders waiting here."""
-    ahead = {move.to for rule in station.routing for move in rule.next}
-    held = any(each.name in ahead and each.buffer is not None for each in model.stations)
-    selective = (station.batch_by or station.batch_groups) and station.waits_for_batches
-    return bool(station.delay or held or selective or station.dedicated)
+def _queues(state: PlantState, activity: Activity) -> dict[str, list[Position]]:
+    """Return, by station, the orders that wait there or may have got there unseen."""
+    queues = defaultdict(list)
+    for position in state.positions:
+        way = position.ways[0]
+        if position.status == "processing" or not position.order or way.chance <= _SURELY_BOUND:
+            continue
+        # Where arrivals are logged, an order without one is still on its way.
+        if position.status == "waiting" or way.station not in activity.logged:
+            queues[way.station].append(position)
+    return queues
+
+
+def _may_idle(index: ModelIndex, station: Station) -> bool:
+    """Return whether the model itself lets a free resource leave orders waiting here."""
+    may_be_blocked = any(index.stations[name].buffer is not None for name in next_stations(station))
+    needs_like_orders = (station.batch_by or station.batch_groups) and station.waits_for_batches
+    return bool(station.delay or may_be_blocked or needs_like_orders or station.dedicated)
+
+
+def _history(station: Station, orders: list[Position]) -> StationHistory:
+    """Return the history of the orders that are waiting for a station now."""
+    ready = np.array([order.since for order in orders], float)
+    travelling = np.array([order.status == "travelling" for order in orders])
+    queue = StationHistory.of_queue(ready, start=np.full(len(orders), np.nan))
+    travel = allowances(station).travel * travelling
+    return replace(queue, allowance=travel, batch_min=station.batch_min)
+
+
+def _stopped(
+    index: ModelIndex,
+    station: Station,
+    history: StationHistory,
+    freed: dict[str, float],
+    state: PlantState,
+) -> list[str]:
+    """Return the resources that have left work waiting for too long since they were `freed`."""
+    # A resource that is setting up or loading looks idle in the log.
+    tolerated = allowances(station).preparation + PRESENT_STOP * station.times[-1].duration.mean
+    # Speed: resources with the same calendar are measured together.
+    by_calendar = defaultdict(list)
+    for resource in freed:
+        by_calendar[index.model.resource(resource).calendar].append(resource)
+    idleness: dict[str, float] = {}
+    for resources in by_calendar.values():
+        on_shift = partial(shift_clock, index.model, resources[0], state.at)
+        since = np.array([freed[resource] for resource in resources])
+        seconds = history.idle_while_waiting(since, np.zeros(len(resources)), on_shift)
+        idleness.update(zip(resources, seconds, strict=True))
+    return [resource for resource in freed if idleness[resource] > tolerated]
+
+
+def _starts_after(activity: Activity, station: Station, time: float) -> int:
+    """Return how many operations a station's resources have started after a time."""
+    return sum(len(activity.started_after(resource, time)) for resource in station.resources)

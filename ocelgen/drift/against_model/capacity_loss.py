@@ -1,197 +1,166 @@
-"""Evidence of lost capacity: a resource has room, work waits for it, and it does not start."""
+"""Evidence that a resource has less capacity than its model says.
 
-from collections import defaultdict
+At each check, the reading is the time on shift for which the resource has had a free slot while
+work waited, since it was last full. The model's planned stops are excused, and a reading is no
+alarm unless it is longer than the model's other stops can be.
+"""
+
 from collections.abc import Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
-import pandas as pd
 
-from ocelgen.arrays import Floats, codes, combined
+from ocelgen.arrays import Floats, known
 from ocelgen.drift.against_model.signals import Checks, Signal
 from ocelgen.drift.against_model.stop_lengths import longest_pause, longest_shutdown
+from ocelgen.drift.against_model.waiting_work import station_histories
 from ocelgen.drift.change import Change
 from ocelgen.durations import format_duration
+from ocelgen.history.idleness import LASTING_LOSS
 from ocelgen.history.shifts import local_origin, shift_clock
-from ocelgen.history.station_history import work_waiting
+from ocelgen.history.station_history import ShiftClock, StationHistory
+from ocelgen.model.downtime import Dated, Periodic, resource_downtime, station_downtime
 from ocelgen.model.edits.resources import RemoveResource, SetSlots
+from ocelgen.model.index import ModelIndex
 from ocelgen.model.stations import Station
-from ocelgen.replay.aligned_log import AlignedLog, likeliest
-from ocelgen.stats.intervals import covering
+from ocelgen.replay.aligned_log import AlignedLog
+from ocelgen.stats.intervals import Intervals, covering, together
 
-#: A silence as long as this many operations is never an alarm.
-_OPERATIONS = 3
-# An order waits only after this many times the mean of the travel and preparation it needs.
-_AMPLE = 1.5
-_INSTANT = 1e-3
-
-
-class _Silence(NamedTuple):
-    """At each of `times`: operations running, the silence so far, and where that began."""
-
-    times: Floats
-    running: Any
-    lost: Floats
-    began: Any
+#: Readings are divided by their floor, so it is at least this many seconds.
+_LEAST_FLOOR = 1.0
 
 
 def silence_signals(aligned: AlignedLog, checks: Checks) -> Iterator[Signal]:
-    """For each resource: the time on shift that work has waited since it was last full."""
-    model, waits = aligned.model, _waits(aligned)
-    served = defaultdict(list)
-    for station in model.stations:
-        for resource in station.resources:
-            served[resource].append(station)
-    busy, origin = _busy(aligned), local_origin(model, aligned.origin)
-    since = max(checks.since, aligned.whole_since)
-    shut = {station.name: _shutdowns(station, busy) for station in model.stations}
-    for resource, stations in served.items():
-        slots, (start, end) = model.resource(resource).slots, busy.get(resource, np.empty((2, 0)))
-        stops = np.reshape(
-            [each.seconds(origin) for each in model.resource(resource).stops], (-1, 2)
-        )
-        stops = np.vstack([stops, *(shut[station.name] for station in stations)])
-        times = np.concatenate(
-            [
-                start,
-                end,
-                checks.times,
-                [since],
-                stops.ravel(),
-                *(waits[s.name].ravel() for s in stations),
-            ]
-        )
-        times = np.unique(times[np.isfinite(times)])
-        running = covering(start, end, times)
-        wanted = np.any([covering(waits[s.name][0], waits[s.name][1], times) for s in stations], 0)
-        wanted &= covering(stops[:, 0], stops[:, 1], times) == 0
-        spans = np.diff(shift_clock(model, resource, aligned.origin, times)).clip(0)
-        lost = np.r_[0, (spans * (wanted & (running < slots))[:-1]).cumsum()]
-        full = (running >= slots) | (times <= since)
-        now = np.searchsorted(times, checks.times)
-        began = np.maximum.accumulate(np.arange(len(times)) * full)[now]
-        if slots > 1:  # It may seldom be full, and moments of delay must not add up for ever.
-            began = np.maximum(began, np.searchsorted(times, checks.times - checks.window))
-        longest = max(rule.duration.mean for each in stations for rule in each.times)
-        if len(stays := (end - start)[np.isfinite(end)]) and any(
-            r.scale for r in stations[0].times
-        ):
-            longest = float(np.median(stays))
-        silence = _Silence(times, running, lost, began)
-        yield Signal(
-            f"silence {stations[0].name}",
+    """Yield a signal for each resource: at each check, the seconds that it left work waiting."""
+    model = aligned.model
+    index = ModelIndex(model)
+    histories = _histories_by_resource(index, station_histories(aligned))
+    shutdowns = {name: _shutdowns(station, histories) for name, station in index.stations.items()}
+    origin = local_origin(model, aligned.origin)
+    since = max(checks.since, aligned.whole_since, 0.0)
+    for resource, stations in index.resources.items():
+        history = histories[resource]
+        excused = [shutdowns[station.name] for station in stations]
+        for downtime in resource_downtime(model.resource(resource)):
+            if isinstance(downtime.trigger, Dated):
+                begin, end = downtime.trigger.period.seconds(origin)
+                excused.append(Intervals(np.array([begin]), np.array([end])))
+        watch = _Watch(
+            index,
             resource,
-            lost[now] - lost[began],
-            max(_OPERATIONS * longest, longest_pause(model, resource, stations[0]), 1.0),
-            partial(_explain, aligned, resource, stations[0], silence, now),
+            history,
+            on_shift=partial(shift_clock, model, resource, aligned.origin),
+            excused=together(excused),
+            freed=_freed(history, resource, model.resource(resource).slots, checks, since),
+            checked=checks.times,
         )
+        operation = _operation_time(stations, history.operations_of(resource))
+        pause = longest_pause(model, resource, stations[0])
+        floor = max(LASTING_LOSS * operation, pause, _LEAST_FLOOR)
+        readings = watch.idleness(watch.freed, checks.times)
+        yield Signal(f"silence {stations[0].name}", resource, readings, floor, watch.explain)
 
 
-def _busy(aligned: AlignedLog) -> dict[str, Floats]:
-    """Each resource's starts and ends. An operation that has lost one of them takes no time."""
-    rows = aligned.visits[aligned.visits["leads"]]
-    start = rows["start"].fillna(rows["end"])
-    still_on = rows["last"] & (
-        start == start.groupby(rows["resource"], observed=True).transform("max")
-    )
-    several = [name for name, each in aligned.model.resources.items() if each.slots > 1]
-    still_on |= rows["last"] & rows["resource"].isin(several)
-    end = rows["end"].fillna(start.mask(still_on, np.inf))
-    spans = np.stack([start, np.maximum(end, start + _INSTANT)])
+@dataclass(frozen=True)
+class _Watch:
+    """One resource at all the checks."""
+
+    index: ModelIndex
+    resource: str
+    history: StationHistory
+    on_shift: ShiftClock
+    excused: Intervals
+    #: For each check: since when the resource's idleness counts, and the time of the check.
+    freed: Floats
+    checked: Floats
+
+    def idleness(self, freed: Floats, until: Floats) -> Floats:
+        """Return the seconds for which it left work waiting in each of these spells."""
+        return self.history.idle_while_waiting(freed, until, self.on_shift, self.excused)
+
+    def explain(self, check: int) -> Change:
+        """Return the loss of capacity that the reading at a check stands for."""
+        freed = float(self.freed[check])
+        operations = self.history.operations_of(self.resource)
+        # The most operations at once are seen at some start, or else they last over a check.
+        moments = np.unique(np.r_[operations.starts, self.checked])
+        moments = moments[(freed <= moments) & (moments <= self.checked[check])]
+        idle_so_far = self.idleness(np.full(len(moments), freed), moments)
+        idle = idle_so_far[-1]
+        # What it had begun before may take a while to run out, so only the later half counts.
+        later_half = moments[idle_so_far >= idle / 2]
+        slots_left = int(covering(operations.starts, operations.ends, later_half).max())
+
+        model = self.index.model
+        station = self.index.stations_of(self.resource)[0]
+        before = model.capacity(station)
+        after = before - max(model.resource(self.resource).slots - slots_left, 0)
+        doing = f"at most {slots_left} at once" if slots_left else "silent"
+        evidence = (
+            f"{doing} for {format_duration(idle)} while work waited, "
+            f"capacity of {station.name} from {before} to {after}"
+        )
+        edit = SetSlots(self.resource, slots_left) if slots_left else RemoveResource(self.resource)
+        return Change(self.resource, "capacity", evidence, freed, edit)
+
+
+def _histories_by_resource(
+    index: ModelIndex, histories: dict[str, StationHistory]
+) -> dict[str, StationHistory]:
+    """Return, for each resource, the joint history of the stations that it serves."""
+
+    @cache  # Speed: resources that serve the same stations share one.
+    def joint(*names: str) -> StationHistory:
+        return StationHistory.joint([histories[name] for name in names])
+
     return {
-        name: spans[:, own] for name, own in rows.groupby("resource", observed=True).indices.items()
+        resource: joint(*(station.name for station in stations))
+        for resource, stations in index.resources.items()
     }
 
 
-def _shutdowns(station: Station, busy: dict[str, Floats]) -> Floats:
-    """A row for each time in which the whole station started nothing, for as long as it may."""
-    if not station.shutdowns:
-        return np.empty((0, 2))
-    starts = np.sort(np.concatenate([[0], *(busy[n][0] for n in station.resources if n in busy)]))
-    begin = starts + max(rule.duration.mean for rule in station.times)
-    end = np.minimum(np.r_[starts[1:], np.inf], begin + longest_shutdown(station))
-    return np.c_[begin, end][begin < end]
+def _freed(
+    history: StationHistory, resource: str, slots: int, checks: Checks, since: float
+) -> Floats:
+    """Return, for each check, since when a resource has had a free slot, but not before `since`.
+
+    If it has none, that is the time of the check.
+    """
+    spells = history.free_spells(resource, slots, since, np.inf)
+    is_free = spells.hold(checks.times)
+    spell = np.searchsorted(spells.starts, checks.times[is_free], "right") - 1
+    freed = checks.times.astype(float)
+    freed[is_free] = spells.starts[spell]
+    if slots > 1:
+        # It may seldom be full, and moments of delay must not add up for ever.
+        freed = np.maximum(freed, checks.times - checks.window)
+    return freed
 
 
-def _waits(aligned: AlignedLog) -> dict[str, Floats]:
-    """For each station, the stretches of `work_waiting`."""
-    visits = aligned.visits
-    kind = combined(codes(visits["order_type"]), visits["model_step"].to_numpy())
-    batch = combined(codes(visits["resource"]), pd.factorize(visits["start"])[0])
-    visits = visits.assign(load=np.where(visits["start"].isna(), kind, batch))
-    # Without Arrive events, an order that waits for a dead resource never shows up there.
-    tails = visits[visits["last"] & visits["end"].notna() & (not aligned.log.has_arrivals)]
-    unseen = pd.DataFrame({"station": _heading(aligned, tails), "ready": tails["end"]})
-    rows = visits.loc[
-        ~_may_be_dedicated(aligned), ["station", "ready", "arrive", "start", "end", "load"]
-    ]
-    rows = pd.concat([rows, unseen.assign(load=kind[tails.index])])
-    by_station, waits = rows.groupby("station").indices, {}
-    columns = rows["ready"], rows["start"].fillna(rows["end"]), rows["arrive"].isna(), rows["load"]
-    arrays = [column.to_numpy() for column in columns]
-    for station in aligned.model.stations:
-        ready, start, unlogged, load = (each[by_station.get(station.name, [])] for each in arrays)
-        setup = station.setup.times if station.setup else []
-        on_its_way = _ample(station.travel) * unlogged + _ample(station.delay) + _ample(setup)
-        on_its_way += _AMPLE * station.handling.mean if station.handling else 0
-        least = max(station.batch_sizes(rule)[0] for rule in (None, *station.batch_groups))
-        if not (station.batch_by or station.batch_groups):
-            load = np.where(np.isnan(start), 0, load)
-        until = np.nan_to_num(start, nan=np.inf)
-        waits[station.name] = work_waiting(ready + on_its_way, start, until, load, least)
-    return waits
+def _shutdowns(station: Station, histories: dict[str, StationHistory]) -> Intervals:
+    """Return the periods in which the whole station started nothing, for as long as it may.
+
+    A station without periodic shutdowns has none.
+    """
+    if not any(isinstance(downtime.trigger, Periodic) for downtime in station_downtime(station)):
+        return together([])
+    operations = together([histories[name].operations_of(name) for name in station.resources])
+    starts = np.sort(np.r_[0, known(operations.starts)])
+    next_starts = np.r_[starts[1:], np.inf]
+    begin = starts + _longest_mean_time([station])
+    end = np.minimum(next_starts, begin + longest_shutdown(station))
+    return Intervals(begin[begin < end], end[begin < end])
 
 
-def _may_be_dedicated(aligned: AlignedLog) -> pd.Series:
-    """The visits that may have to wait for one resource, and are then no work for the others."""
-    visits = aligned.visits
-    found, steps = pd.Series(False, visits.index), visits["model_step"]
-    for station in (each for each in aligned.model.stations if each.dedicated):
-        rows = visits[visits["station"] == station.name]
-        for rule in station.dedicated:
-            own = steps[rows.index].between(rule.from_step or 0, rule.to_step or np.inf)
-            typed = rows["order_type"].isin(rule.order_types or aligned.model.order_types)
-            found[rows.index[(own | (steps[rows.index] == 0)) & typed]] = True
-    return found
+def _operation_time(stations: list[Station], operations: Intervals) -> float:
+    """Return the seconds that one of a resource's operations is taken to last."""
+    ended = np.isfinite(operations.ends)
+    # The mean of a rule that scales with an attribute is not the length of an operation.
+    if ended.any() and any(rule.scale for rule in stations[0].times):
+        return float(np.median(operations.ends[ended] - operations.starts[ended]))
+    return _longest_mean_time(stations)
 
 
-def _heading(aligned: AlignedLog, tails: pd.DataFrame) -> list[str | None]:
-    """For orders not heard of again: the likeliest way on which no later one has passed them."""
-    in_order = [each.name for each in aligned.model.stations if each.dispatch == "fifo"]
-    served = aligned.visits[aligned.visits["station"].isin(in_order)]
-    reached = served.groupby("station")["ready"].max().to_dict()
-
-    def heading(rule: int, left: float) -> str | None:
-        ways = aligned.route_rules[rule][2].next
-        return likeliest([way for way in ways if not reached.get(way.to, left) > left] or ways).to
-
-    return [
-        heading(rule, left) if rule >= 0 else None
-        for rule, left in zip(tails["goes_by"], tails["end"], strict=True)
-    ]
-
-
-def _ample(rules: list[Any]) -> float:
-    return _AMPLE * max((rule.duration.mean for rule in rules), default=0)
-
-
-def _explain(
-    aligned: AlignedLog, resource: str, station: Station, silence: _Silence, now: Any, check: int
-) -> Change:
-    first, last = silence.began[check], now[check]
-    # What it had begun before may take a while to run out.
-    middle = np.searchsorted(silence.lost, (silence.lost[first] + silence.lost[last]) / 2)
-    left = int(silence.running[min(middle, last) : last + 1].max())
-    model, lost = aligned.model, format_duration(silence.lost[last] - silence.lost[first])
-    before = model.capacity(station)
-    after = before - max(model.resource(resource).slots - left, 0)
-    doing = f"at most {left} at once" if left else "silent"
-    return Change(
-        resource,
-        "capacity",
-        f"{doing} for {lost} while work waited, capacity of {station.name} from "
-        f"{before} to {after}",
-        silence.times[min(first + 1, last)],
-        SetSlots(resource, left) if left else RemoveResource(resource),
-    )
+def _longest_mean_time(stations: list[Station]) -> float:
+    return max(rule.duration.mean for station in stations for rule in station.times)

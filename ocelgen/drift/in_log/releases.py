@@ -3,55 +3,61 @@
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Floats, codes
+from ocelgen.arrays import Floats, Ints, codes
 from ocelgen.drift.change import Change
 from ocelgen.drift.in_log.settings import DEFAULT_DRIFT, DriftSettings
 from ocelgen.durations import format_duration
 from ocelgen.stats.change_points import last_shift, last_switch
 
-_FEWEST = 8
-
 
 def detect_rate_change(
     times: Floats, gaps: Floats, settings: DriftSettings = DEFAULT_DRIFT
 ) -> tuple[Floats, list[Change]]:
-    """The gaps since the rate last changed. Gap number i follows the release at ``times[i]``."""
-    edges = last_shift(np.log(gaps + 0.2 * gaps.mean()))
-    if not edges or len(new := gaps[edges[1] :]) < _FEWEST or not new.any():
+    """Return the gaps between releases since their rate last changed, and that change if any.
+
+    Gap number i follows the release at ``times[i]``. Both are in seconds.
+    """
+    shift = last_shift(np.log(gaps + settings.releases.log_offset * gaps.mean()))
+    if shift is None:
         return gaps, []
-    before, after = map(format_duration, (gaps[slice(*edges)].mean(), new.mean()))
-    return new, [
-        Change("releases", "rate", f"come every {after} instead of {before}", times[edges[1]])
-    ]
+    earlier = gaps[shift.previous : shift.present]
+    recent = gaps[shift.present :]
+    if len(recent) < settings.releases.fewest_after or not recent.any():
+        return gaps, []
+    before = format_duration(earlier.mean())
+    after = format_duration(recent.mean())
+    evidence = f"come every {after} instead of {before}"
+    return recent, [Change("releases", "rate", evidence, times[shift.present])]
 
 
 def detect_mix_change(
     heads: pd.DataFrame, settings: DriftSettings = DEFAULT_DRIFT
 ) -> tuple[pd.DataFrame, list[Change]]:
-    """The first visits, with those before the mix last changed no longer counting as `released`."""
+    """Return the orders' first visits, and the last change in their mix of types if any.
+
+    The orders from before that change no longer count as `released`.
+    """
     released = heads[heads["traced"] & heads["released"]].sort_values("began", kind="stable")
-    kinds = codes(released["order_type"])
+    order_types = codes(released["order_type"])
+    switch = last_switch(order_types)
+    if not switch or len(order_types) - switch < settings.releases.fewest_after:
+        return heads, []
     # Where types come in campaigns, each campaign would look like a new mix.
-    at = last_switch(kinds)
-    if not at or len(kinds) - at < _FEWEST:
-        return heads, []
-    if (
-        max(
-            np.mean(np.diff(part) == 0) - _repeats(part)
-            for part in (kinds[:at], kinds[at:])
-            if len(part) > 1
-        )
-        > 0.2
-    ):
-        return heads, []
-    since = released["began"].iloc[at]
+    for period in (order_types[:switch], order_types[switch:]):
+        if _excess_of_repeats(period) > settings.releases.campaign_excess:
+            return heads, []
+    since = released["began"].iloc[switch]
     heads = heads.assign(released=heads["released"] & (heads["began"] >= since))
     return heads, [Change("releases", "mix", "have another mix", since)]
 
 
-def _repeats(kinds: np.ndarray) -> float:
-    """How often a type would follow itself by chance."""
-    return float(((np.bincount(kinds) / len(kinds)) ** 2).sum())
+def _excess_of_repeats(order_types: Ints) -> float:
+    """Return the share of releases that repeat the type before, less what chance would give."""
+    if len(order_types) < 2:
+        return 0.0
+    repeats = np.mean(np.diff(order_types) == 0)
+    shares = np.bincount(order_types) / len(order_types)
+    return float(repeats - (shares**2).sum())
 
 
 follow_rate = detect_rate_change

@@ -8,7 +8,6 @@ from ocelgen import simulate
 from ocelgen.drift.in_log.routes import detect_route_changes
 from ocelgen.drift.in_log.times import detect_time_changes
 from ocelgen.history.clock import Clock
-from ocelgen.history.station_history import work_waiting
 from ocelgen.mining.pipeline import mine
 from ocelgen.mining.waiting.calendars import find_calendars
 from stories import MONDAY, log_of, model_of, orders_at, station
@@ -40,15 +39,6 @@ def test_only_the_tool_that_slowed_has_changed(routine):
     (change,) = detect_time_changes(runs, 1.0)[1]
     assert change.subject == "7"
     assert change.since == pytest.approx(1e5 * (RUNS - 12), abs=2e5)
-
-
-def test_work_waits_once_a_batch_is_complete():
-    nan, inf = np.nan, np.inf
-    orders = [(0, 9, 9, 1), (1, 20, 20, 2), (6, 9, 9, 1), (20, 20, 20, 2)]
-    orders += [(21, nan, inf, 1), (22, nan, inf, 2), (25, nan, inf, 2)]
-    ready, start, until, load = np.array(orders).T
-    assert work_waiting(ready, start, until, load, 2).T.tolist() == [[6, 9], [25, inf]]
-    assert work_waiting(ready, start, until, load, 1).T.tolist() == [[0, 20], [21, inf]]
 
 
 def test_a_spare_oven_is_not_silent_while_unlike_orders_wait():

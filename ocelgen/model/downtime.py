@@ -122,10 +122,13 @@ def with_trigger(downtimes: Iterable[Downtime], trigger: type[Trigger]) -> list[
 
 def share_held_up(downtimes: Sequence[Downtime]) -> float:
     """Return the expected share of a resource's time in operations that these downtimes take."""
+    preempting = [downtime for downtime in downtimes if downtime.preempts]
+    if not preempting:
+        return 0.0
     delay = 0.0
     # The order of this sum decides the last digit of seeded results.
     for cause in reversed(CAUSES):
-        delay += sum(downtime.delay_per_work for downtime in downtimes if downtime.cause == cause)
+        delay += sum(downtime.delay_per_work for downtime in preempting if downtime.cause == cause)
     return delay / (1 + delay)
 
 

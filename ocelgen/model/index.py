@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 from ocelgen.model.data import ModelData
 from ocelgen.model.downtime import Downtime, resource_downtime, station_downtime
@@ -40,9 +41,15 @@ class ModelIndex:
         is_shared = len(self.resources[resource]) > 1
         return f"{resource}@{station.name}" if is_shared else resource
 
+    @cached_property
+    def downtime_by_resource(self) -> dict[str, list[Downtime]]:
+        """The own downtime of each resource that has settings, in the order of those."""
+        resources = self.model.resources
+        return {name: resource_downtime(resource) for name, resource in resources.items()}
+
     def downtime_of(self, resource: str, station: Station) -> list[Downtime]:
         """Return all that can stop a resource at a station: its own, then the station's."""
-        return [*resource_downtime(self.model.resource(resource)), *station_downtime(station)]
+        return [*self.downtime_by_resource.get(resource, ()), *station_downtime(station)]
 
 
 def time_rules_for(station: Station, resource: str) -> list[TimeRule]:

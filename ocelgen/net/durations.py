@@ -7,7 +7,6 @@ All are in seconds.
 import math
 from functools import partial
 
-from ocelgen.model.downtime import resource_downtime
 from ocelgen.model.index import time_rules_for, travel_rules_from
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
@@ -25,7 +24,8 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
     """
     rules = time_rules_for(post.station, post.resource)
     resource = plant.model.resource(post.resource)
-    preempting = [downtime for downtime in resource_downtime(resource) if downtime.preempts]
+    downtimes = plant.index.downtime_by_resource.get(post.resource, ())
+    preempting = [downtime for downtime in downtimes if downtime.preempts]
     habits = repr((resource.pace, preempting, resource.calendar, resource.off_shift))
     key = "time", post.station.name, *map(id, rules), habits
     return plant.once(key, lambda: _processing_time(plant, post, rules))

@@ -13,9 +13,7 @@ from ocelgen.model.downtime import (
     OrderCount,
     Periodic,
     Trigger,
-    resource_downtime,
     station_downtime,
-    with_trigger,
 )
 from ocelgen.net.downtime.by_the_clock import add_dated_stops, add_periodic_shutdowns
 from ocelgen.net.downtime.failures import add_failures, add_repairs_under_way
@@ -38,28 +36,27 @@ def add_downtime(plant: PlantNet, haltable: bool) -> None:
 
     If the net is `haltable`, every resource gets a place by which it can be stopped from outside.
     """
-    model = plant.model
-    owners = [(name, resource_downtime(resource)) for name, resource in model.resources.items()]
-    owners += [(station.name, station_downtime(station)) for station in model.stations]
-
+    by_trigger = _by_trigger_and_owner(plant)
     for trigger, add in _ON_TIME.items():
-        add(plant, _by_owner(owners, trigger))
+        add(plant, by_trigger[trigger])
     if haltable:
         for resource in plant.posts_of:
             halting_place(plant, resource)
     if plant.live:
         add_repairs_under_way(plant, plant.live.state.down)
     for trigger, add in _WHEN_FREE.items():
-        add(plant, _by_owner(owners, trigger))
+        add(plant, by_trigger[trigger])
 
 
-def _by_owner(
-    owners: list[tuple[str, list[Downtime]]], trigger: type[Trigger]
-) -> dict[str, list[Downtime]]:
-    """Return the downtime with this trigger that does not preempt, for each owner that has any."""
-    by_owner: dict[str, list[Downtime]] = {}
+def _by_trigger_and_owner(plant: PlantNet) -> dict[type[Trigger], dict[str, list[Downtime]]]:
+    """Return the downtime that does not preempt, by its trigger and its resource or station."""
+    owners = list(plant.index.downtime_by_resource.items())
+    owners += [(name, station_downtime(station)) for name, station in plant.stations.items()]
+    by_trigger: dict[type[Trigger], dict[str, list[Downtime]]] = {
+        trigger: {} for trigger in (*_ON_TIME, *_WHEN_FREE)
+    }
     for owner, downtimes in owners:
-        for downtime in with_trigger(downtimes, trigger):
+        for downtime in downtimes:
             if not downtime.preempts:
-                by_owner.setdefault(owner, []).append(downtime)
-    return by_owner
+                by_trigger[type(downtime.trigger)].setdefault(owner, []).append(downtime)
+    return by_trigger

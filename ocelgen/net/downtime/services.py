@@ -85,7 +85,8 @@ def _add_under_way(
 
 def _add_transitions(plant: PlantNet, name: str, services: list[Downtime]) -> None:
     resource = plant.model.resource(name)
-    key = "maintenance", repr(services), resource.calendar
+    kinds = [(service.trigger, service.duration) for service in services]
+    key = "maintenance", repr(kinds), resource.calendar
     duration, interval = plant.once(key, partial(_duration_and_interval, plant, resource, services))
     orders_done = reduce(add, (entered(post.busy) for post in plant.posts_of[name]))
     plant.net.transition(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ocelgen.arrays import Floats
 from ocelgen.durations import DAY, WEEK
-from ocelgen.model.downtime import Dated, resource_downtime
+from ocelgen.model.downtime import Dated
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.kpis.measures import Period, all_time, by_station, ratio, state_times
 from ocelgen.runs.meter import Readings
@@ -129,8 +129,8 @@ def steady_period(experiment: Experiment, runs: Sequence[Run]) -> Period:
 def _has_dated_periods(experiment: Experiment) -> bool:
     """Return whether a dated stop or a change of pace begins or ends while orders are released."""
     times: list[float] = []
-    for resource in experiment.model.resources.values():
-        for downtime in resource_downtime(resource):
+    for name, resource in experiment.model.resources.items():
+        for downtime in experiment.plant.index.downtime_by_resource[name]:
             if isinstance(downtime.trigger, Dated):
                 times += downtime.trigger.period.seconds(experiment.start)
         for pace in resource.pace:

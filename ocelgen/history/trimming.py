@@ -1,169 +1,108 @@
-"""Step 1: which orders the log holds from their beginning, and which up to their end."""
+"""Step 1: which orders the log holds from their release, and which up to their exit.
 
-from dataclasses import dataclass
+A log is a window on a running plant. Orders that were under way when it began would look like
+releases in mid-route, and orders still open when it ends would look like early exits. Neither kind
+is dropped, since their operations still tell times and capacities. They are marked:
+``under_way.py`` finds the first kind, and ``open_orders.py`` the second.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ocelgen.arrays import Floats, codes, combined
+from ocelgen.arrays import Flags
+from ocelgen.history.open_orders import OpenOrderSettings, has_left
+from ocelgen.history.under_way import UnderWaySettings, is_traced
 
-Flags = NDArray[np.bool_]
 
-_FEWEST_REFERENCES = 8
-_OPENING_STEPS = 6
+@dataclass(frozen=True)
+class TrimmingSettings:
+    """The thresholds by which an order is taken to be cut off by the log's start or end."""
+
+    under_way: UnderWaySettings = field(default_factory=UnderWaySettings)
+    open_orders: OpenOrderSettings = field(default_factory=OpenOrderSettings)
+
+
+DEFAULT_TRIMMING = TrimmingSettings()
 
 
 @dataclass(frozen=True)
 class Trimming:
-    """The visits, with two columns that hold for the whole order.
+    """The visits, with two columns that hold for the whole order, and notes for the user.
 
-    `traced`: its steps are counted from its release. If not, it was under way when the log began,
-    and says nothing about routes. `finished`: it left the plant. If not, it is censored: its last
-    operation is no exit, and its cycle time is unknown.
+    - `traced`: its steps are counted from its release. If not, it was under way when the log began:
+      its `step` is 0, and it says nothing about routes.
+    - `finished`: it left the plant. If not, it is censored: its last operation is no exit, and its
+      cycle time is unknown.
     """
 
     visits: pd.DataFrame
     notes: list[str]
 
 
-def trim_incomplete(visits: pd.DataFrame, by_frequency_alone: bool = False) -> Trimming:
-    """Mark orders that were cut off by the start or the end of the log."""
-    of_row = visits["first"].cumsum().to_numpy() - 1
-    traced = _begins_usually(visits, by_frequency_alone)
-    visits = visits.assign(traced=traced[of_row], step=visits["step"] * traced[of_row])
-    return _with_ends(visits, 0)
+def trim_incomplete(
+    visits: pd.DataFrame,
+    by_frequency_alone: bool = False,
+    settings: TrimmingSettings = DEFAULT_TRIMMING,
+) -> Trimming:
+    """Return the visits, with the orders marked that the start or the end of the log cuts off.
+
+    The visits are those of `to_visits`, with a `station`. With `by_frequency_alone`, an order is
+    under way if its first event is rare, as in the paper.
+    """
+    traced = _for_each_visit(visits, is_traced(visits, by_frequency_alone, settings.under_way))
+    visits = visits.assign(traced=traced, step=visits["step"] * traced)
+    return _with_finished(visits, settings, located=0)
 
 
-def retrimmed(trimming: Trimming, aligned: pd.DataFrame) -> Trimming:
-    """With the steps of `aligned`. Orders that are only now traced tell more about who has left."""
-    found = np.count_nonzero(aligned["first"] & aligned["traced"] & ~trimming.visits["traced"])
-    return _with_ends(aligned, int(found)) if found else Trimming(aligned, trimming.notes)
+def retrim(
+    trimming: Trimming, aligned: pd.DataFrame, settings: TrimmingSettings = DEFAULT_TRIMMING
+) -> Trimming:
+    """Return the trimming of `aligned`: the same visits, after alignment with their routes.
+
+    Alignment can find the steps of orders that were under way. Those tell more about where orders
+    leave, so `finished` is then estimated again.
+    """
+    newly_traced = aligned["first"] & aligned["traced"] & ~trimming.visits["traced"]
+    located = int(np.count_nonzero(newly_traced))
+    if not located:
+        return Trimming(aligned, trimming.notes)
+    return _with_finished(aligned, settings, located)
 
 
-def _with_ends(visits: pd.DataFrame, found: int) -> Trimming:
-    of_row = visits["first"].cumsum().to_numpy() - 1
-    traced, finished = visits["traced"][visits["first"]], _has_left(visits)
+def _with_finished(visits: pd.DataFrame, settings: TrimmingSettings, located: int) -> Trimming:
+    """Add `finished` and the notes. `located` orders were under way, and are traced even so."""
+    finished = has_left(visits, settings.open_orders)
+    untraced = int(np.count_nonzero(visits["first"] & ~visits["traced"]))
+    notes = _notes(
+        orders=len(finished),
+        under_way=untraced + located,
+        located=located,
+        still_open=int(np.count_nonzero(~finished)),
+    )
+    return Trimming(visits.assign(finished=_for_each_visit(visits, finished)), notes)
+
+
+def _for_each_visit(visits: pd.DataFrame, by_order: Flags) -> Flags:
+    """Return each order's flag once for each of its visits."""
+    return by_order[visits["first"].cumsum().to_numpy() - 1]
+
+
+def _notes(orders: int, under_way: int, located: int, still_open: int) -> list[str]:
     notes = []
-    if dropped := np.count_nonzero(~traced) + found:
-        use = "They count for times and capacities, but not for routes or releases."
-        if found:
-            use = f"They are no releases, and {found} of them could be placed on their routes."
+    if under_way:
+        if located:
+            use = f"They are no releases, and {located} of them could be placed on their routes."
+        else:
+            use = "They count for times and capacities, but not for routes or releases."
         notes.append(
-            f"{dropped} of {len(traced)} orders begin unusually and were probably under way when "
+            f"{under_way} of {orders} orders begin unusually and were probably under way when "
             f"the log began. {use}"
         )
-    if unfinished := np.count_nonzero(~finished):
+    if still_open:
         notes.append(
-            f"{unfinished} of {len(traced)} orders seem to be still open at the end of the log. "
+            f"{still_open} of {orders} orders seem to be still open at the end of the log. "
             "Their last operation is not taken as an exit."
         )
-    return Trimming(visits.assign(finished=finished[of_row]), notes)
-
-
-def _begins_usually(visits: pd.DataFrame, by_frequency_alone: bool) -> Flags:
-    heads = visits[visits["first"]]
-    kind, station = codes(heads["order_type"]), codes(heads["station"])
-    event = heads[["arrive", "start", "end"]].notna().to_numpy().argmax(axis=1)
-    opening = combined(kind, station, event)
-    served = visits["resource"].notna().to_numpy()  # A waiting order may not say where it waits.
-    begun = served[heads.index]
-    frequency = pd.Series(np.bincount(opening, begun)[opening])
-    usual = (2 * frequency > frequency.groupby(kind).transform("max")).to_numpy() | ~begun
-    known = ~heads["released"].to_numpy()  # The log was cut, and knows what came before.
-    if by_frequency_alone:
-        return usual | known
-
-    # An order that was already in the plant shows itself within one silence of the log's start.
-    # That is its first end: an export by end time also holds earlier arrivals and starts.
-    silences = visits["ended"] - visits["began"] + _gaps(visits).fillna(0)
-    sure = (heads["began"].to_numpy() > visits["end"].min() + np.quantile(silences, 0.995)) & ~known
-    if (sure & begun).sum() < _FEWEST_REFERENCES:
-        return usual | known | sure
-    # In a re-entrant plant a frequent first event proves little, so whole openings are compared.
-    fits = np.ones(len(heads), bool)
-    rows, stations = heads.index.to_numpy(), codes(visits["station"])
-    lengths = np.diff(np.r_[rows, len(visits)])
-    for group in (np.zeros_like(kind), kind):
-        opening = combined(group, event)
-        for depth in range(_OPENING_STEPS):
-            there = (lengths > depth) & served.take(rows + depth, mode="clip")
-            opening = combined(
-                opening, np.where(there, stations.take(rows + depth, mode="clip"), -1)
-            )
-            seen = np.bincount(opening, sure & there)[opening]
-            references = np.bincount(group, sure & there)[group]
-            novelty = np.bincount(group, sure & there & (seen == 1))[group] + 1
-            telling = (references >= _FEWEST_REFERENCES) & (novelty <= 0.15 * references)
-            fits &= ~(telling & there & (seen == 0))
-    return fits | known | sure
-
-
-def _gaps(visits: pd.DataFrame) -> pd.Series:
-    """The time from the end of each operation to its order's next event."""
-    return (visits["began"].shift(-1) - visits["end"]).mask(visits["last"]).clip(lower=0)
-
-
-def _has_left(visits: pd.DataFrame) -> Flags:
-    """Whether each order more likely left the plant than is still to be heard from.
-
-    The chance of leaving after a step and the set of orders that left depend on each other, so
-    they are estimated together (expectation-maximisation).
-    """
-    last, over = visits["last"].to_numpy(), visits["end"].notna().to_numpy()
-    station = combined(codes(visits["station"]), codes(visits["operation"]))
-    state = combined(station, codes(visits["order_type"]), visits["step"].to_numpy())
-    silent = _chance_of_silence(visits, station, state)
-    counted = over | ~last
-    passed, through = np.bincount(station, counted), np.bincount(state, counted)
-    station, state, over = station[last], state[last], over[last]
-    left = np.where(over, 0.5, 0.0)
-    for _ in range(30):
-        at_station = (np.bincount(station, left)[station] + 0.01) / (passed[station] + 0.02)
-        # An order's own verdict is left out of its prior.
-        prior = (np.bincount(state, left)[state] - left + at_station) / (through[state] - over + 1)
-        left = over * prior / (prior + (1 - prior) * silent)
-    return left > 0.5
-
-
-def _chance_of_silence(
-    visits: pd.DataFrame, station: NDArray[np.int64], state: NDArray[np.int64]
-) -> Floats:
-    """For each order, the chance of no event up to the end of the log, were it to go on."""
-    gaps, last = _gaps(visits), visits["last"].to_numpy()
-    silence = visits["ended"].max() - visits["ended"].to_numpy()[last]
-    everywhere = np.sort(gaps.dropna())
-    chance = np.ones(len(silence))
-    for code, own in gaps.groupby(station):
-        known = np.sort(own.dropna()) if own.count() >= 20 else everywhere
-        here = station[last] == code
-        longer = len(known) - np.searchsorted(known, silence[here])
-        chance[here] = (longer + 1e-3) / (len(known) + 1e-3) if len(known) else 1e-3
-    # Behind a growing backlog, silences are longer than any that has ended. So silence says
-    # nothing until an order that got as far, and later, has gone on.
-    went_on = visits["end"].where(gaps.notna()).groupby(state)
-    latest, size = went_on.transform("max")[last], went_on.transform("count")[last]
-    in_line = (size >= 5) & (latest <= visits["end"][last])
-    return np.where(in_line | _may_wait_aside(visits, gaps.notna(), station, state), 1.0, chance)
-
-
-def _may_wait_aside(
-    visits: pd.DataFrame, went_on: pd.Series, station: NDArray[np.int64], state: NDArray[np.int64]
-) -> Flags:
-    """For each order, whether one of its usual ways on is still busy with orders ahead of it."""
-    moves = pd.DataFrame(
-        {
-            "state": state,
-            "to": np.roll(station, -1),
-            "left": visits["end"],
-            "served": visits["ended"].shift(-1),
-        }
-    )[went_on]
-    ways = moves.groupby(["state", "to"]).agg(
-        size=("left", "size"), left=("left", "max"), served=("served", "max")
-    )
-    usual = ways["size"] >= np.maximum(5, 0.1 * ways["size"].groupby("state").transform("sum"))
-    last = visits["last"].to_numpy()
-    silent = pd.DataFrame({"state": state[last], "end": visits["end"].to_numpy()[last]})
-    pairs = silent.reset_index().merge(ways[usual].reset_index(), on="state")
-    return silent.index.isin(pairs["index"][pairs["end"].between(pairs["left"], pairs["served"])])
+    return notes

@@ -1,34 +1,46 @@
-"""The table that every mining step reads: a row for each visit of an order to a station."""
+"""The table of visits, which mining and replay read: a row for each stay of an order at a station.
+
+Its rows are sorted by order and then by time, and its index counts from 0. So an order's previous
+and next visits are the neighbouring rows. Its times are plain seconds, and NaN where the log lacks
+them.
+"""
 
 import numpy as np
 import pandas as pd
 
+from ocelgen.arrays import codes
 from ocelgen.errors import InputError
 from ocelgen.files import PathLike
 from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
 from ocelgen.logs.states import read_states
 from ocelgen.logs.times import to_seconds
 
-
-def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataFrame | None:
-    """A table of machine states, with its `time` on the visits' clock."""
-    if source is None:
-        return None
-    states = read_states(source, log)
-    return states.assign(time=to_seconds(states["timestamp"], log.first))
+# The steps in which a log may write its times, in seconds, the coarsest first.
+_CLOCK_STEPS = (3600, 900, 300, 60, 1, 0.1, 0.01, 1e-3)
+_FINEST_STEP = 1e-6
+# A time is a whole number of steps if it is within this share of a step of one.
+_STEP_TOLERANCE = 1e-4
+# Round times in a handful of rows are no sign of a coarse clock. A step of over a second needs more
+# distinct times than this.
+_FEW_DISTINCT_TIMES = 200
+# Speed: the step is read from about this many rows.
+_ROWS_SAMPLED = 5000
 
 
 def to_visits(log: EventLog, origin: pd.Timestamp | None = None) -> pd.DataFrame:
-    """The log's operations, by order and time, in seconds from `origin` or its first event.
+    """Return the log's operations as visits, in seconds from `origin` or else its first event.
 
-    Added to the log's columns: `order_type`; `step`, counted from the order's first event ever;
-    `first` and `last`, for an order's first and last row; `left`, the end of its previous
-    operation; `ready`, its arrival or else `left`; `began` and `ended`, the row's first and last
-    known times; `released`, unless the log was cut after the order began.
-    `order` is a position in ``log.orders``.
+    Besides `resource`, `queue`, `operation`, `arrive`, `start` and `end`, as logged, they have the
+    columns that `link` gives, and these:
+
+    - `order`: the order's position in ``log.orders``; and its `order_type`.
+    - `began` and `ended`: the first and the last of the visit's times that are known.
+    - `step`: the visit's number, from 1 at the order's first event ever.
+    - `released`: true unless the log was cut after the order began.
     """
-    operations, origin = log.operations, origin or log.first
-    order = operations["order"].cat.codes.to_numpy(np.int64)
+    operations = log.operations
+    origin = origin or log.first
+    order = codes(operations["order"])
     visits = operations[["resource", "queue", "operation"]].assign(
         order=order,
         order_type=pd.Categorical(log.orders["order_type"])[order],
@@ -37,29 +49,57 @@ def to_visits(log: EventLog, origin: pd.Timestamp | None = None) -> pd.DataFrame
     visits["began"] = visits["arrive"].fillna(visits["start"]).fillna(visits["end"])
     visits["ended"] = visits["end"].fillna(visits["start"]).fillna(visits["arrive"])
     visits = link(visits)
-    earlier = log.orders["earlier_operations"].to_numpy()[order]
-    return visits.assign(
-        step=visits.groupby("order").cumcount() + 1 + earlier, released=earlier == 0
-    )
+    steps_before_log = log.orders["earlier_operations"].to_numpy()[order]
+    steps_in_log = visits.groupby("order").cumcount() + 1
+    return visits.assign(step=steps_in_log + steps_before_log, released=steps_before_log == 0)
 
 
 def link(visits: pd.DataFrame) -> pd.DataFrame:
-    """Work out the columns that depend on an order's neighbouring rows."""
+    """Return the visits with a fresh index, and the columns that depend on neighbouring rows.
+
+    Call it again after dropping rows. The columns are:
+
+    - `first` and `last`: whether this is the order's first or last row.
+    - `left`: the end of the order's previous operation.
+    - `ready`: its arrival, or else `left`.
+    """
     first = visits["order"] != visits["order"].shift(1)
-    left = visits["end"].shift(1).mask(first)
     last = visits["order"] != visits["order"].shift(-1)
-    linked = visits.assign(first=first, last=last, left=left, ready=visits["arrive"].fillna(left))
-    return linked.reset_index(drop=True)
+    left = visits["end"].shift(1).mask(first)
+    ready = visits["arrive"].fillna(left)
+    return visits.assign(first=first, last=last, left=left, ready=ready).reset_index(drop=True)
+
+
+def gaps_after(visits: pd.DataFrame) -> pd.Series:
+    """Return the seconds from the end of each visit to its order's next event, or NaN if none."""
+    gaps = visits["began"].shift(-1) - visits["end"]
+    return gaps.mask(visits["last"]).clip(lower=0)
+
+
+def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataFrame | None:
+    """Return a table of machine states, with a `time` in seconds from the log's first event.
+
+    Without a source, return None.
+    """
+    if source is None:
+        return None
+    states = read_states(source, log)
+    return states.assign(time=to_seconds(states["timestamp"], log.first))
 
 
 def require_durations(visits: pd.DataFrame, source: str) -> None:
-    """Fail unless the log says, at least once, how long some resource worked."""
-    if visits["resource"].isna().all():
+    """Raise `InputError` unless the visits say, at least once, how long some resource worked.
+
+    `source` names the log in the message.
+    """
+    has_resource = visits["resource"].notna()
+    if not has_resource.any():
         raise InputError(
             f"{source} names no resource that worked on an order, so there is nothing to simulate. "
             "Export the machine of each operation, or name its column with --column resource=NAME."
         )
-    if (visits["end"] - visits["start"])[visits["resource"].notna()].isna().all():
+    durations = visits["end"] - visits["start"]
+    if durations[has_resource].isna().all():
         raise InputError(
             f"{source} has no operation with both a start and an end, so it gives no durations. "
             "Export both, or say which event is which with --event WORD=Produce and WORD=Route."
@@ -67,9 +107,13 @@ def require_durations(visits: pd.DataFrame, source: str) -> None:
 
 
 def time_resolution(visits: pd.DataFrame) -> float:
-    """The step in which the log's times are written."""
-    times = visits["ended"].to_numpy()[:: max(1, len(visits) // 5000)]
-    steps = (3600, 900, 300, 60, 1, 0.1, 0.01, 1e-3)
-    whole = (s for s in steps if np.allclose(times / s, np.round(times / s), rtol=0, atol=1e-4))
-    # Round times in a handful of rows are no sign of a coarse clock.
-    return next((step for step in whole if step <= 1 or len(np.unique(times)) > 200), 1e-6)
+    """Return the step in which the log's times are written, in seconds: 60 for whole minutes."""
+    stride = max(1, len(visits) // _ROWS_SAMPLED)
+    times = visits["ended"].to_numpy()[::stride]
+    for step in _CLOCK_STEPS:
+        in_steps = times / step
+        if not np.allclose(in_steps, np.round(in_steps), rtol=0, atol=_STEP_TOLERANCE):
+            continue
+        if step <= 1 or len(np.unique(times)) > _FEW_DISTINCT_TIMES:
+            return step
+    return _FINEST_STEP

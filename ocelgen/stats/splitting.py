@@ -1,76 +1,132 @@
-"""Splits a sample of durations by what they depend on, where that pays."""
+"""Splits a sample of durations by what they depend on, such as the order type or the resource.
+
+It is a small regression tree on the logarithm of the duration. The factor that lowers the Bayesian
+information criterion (BIC) most splits the sample into its levels, and each level is then split
+by the other factors. Levels with too few values stay together, under a more general rule.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Floats
+from ocelgen.arrays import Floats, Ints
 
-#: Columns whose values, taken together, make the levels of a split.
+#: Columns whose values, taken together, make the levels of a split. They are categorical, or the
+#: `step`, which is 0 where it is unknown.
 Factor = tuple[str, ...]
-Part = tuple[dict[str, Any], Floats]
+
+
+class Part(NamedTuple):
+    """The durations of the rows that have these values in these columns."""
+
+    conditions: dict[str, Any]
+    durations: Floats
+
+
+class _Split(NamedTuple):
+    """A way to split rows, and the fall in BIC that it brings."""
+
+    factor: Factor
+    #: Each row's level, or `_NO_LEVEL`.
+    levels: Ints
+    gain: float
+
+
+class _Standard(NamedTuple):
+    """The size that a level needs, and the share of the variance that such a split may leave."""
+
+    fewest_values: int
+    most_unexplained: float
+
+
+# They are tried in turn. A few values make a level of their own only where levels hardly overlap.
+_STANDARDS = (
+    _Standard(fewest_values=2, most_unexplained=0.1),
+    _Standard(fewest_values=10, most_unexplained=0.995),
+)
+# A split must lower the BIC by more than this.
+_LEAST_GAIN = 4
+# This share of the mean is added to every duration, so that a zero has a logarithm.
+_LOG_OFFSET = 0.05
+# The level of rows that stay together, because their value is unknown or rare.
+_NO_LEVEL = -1
 
 
 def split(rows: pd.DataFrame, factors: Sequence[Factor], always: bool = False) -> Iterator[Part]:
-    """Conditions and the `duration`s that meet them, in the order of rules: the last has none.
+    """Yield the parts of the rows' `duration` column that differ by some of the factors.
 
-    `always` splits without a test.
+    The parts come in the order in which rules are tried: the narrower first, and last one without
+    conditions. With `always`, every factor that varies splits the rows, without a test.
     """
-    needed = list(dict.fromkeys(name for factor in factors for name in factor))
-    return _split(rows[[*needed, "duration"]], factors, {}, always)
+    columns = list(dict.fromkeys(column for factor in factors for column in factor))
+    return _parts(rows[[*columns, "duration"]], factors, {}, always)
 
 
-def _split(
+def _parts(
     rows: pd.DataFrame, factors: Sequence[Factor], conditions: dict[str, Any], always: bool
 ) -> Iterator[Part]:
-    values = rows["duration"].to_numpy()
-    options = [(*_gain(rows, values, factor, always), factor) for factor in factors]
-    if options := [option for option in options if option[0] > 0]:
-        _, level, factor = max(options, key=lambda option: option[0])
-        others = [each for each in factors if not set(each) <= set(factor)]
-        for _, part in rows[level >= 0].groupby(level[level >= 0]):
-            narrower = conditions | {name: part[name].iloc[0] for name in factor}
-            yield from _split(part, others, narrower, always)
-        rest = values[level < 0]
-        if conditions and not len(rest):
-            return
-        values = rest if len(rest) else values
-    yield conditions, values
+    """Yield the parts of rows that all meet the conditions."""
+    durations = rows["duration"].to_numpy()
+    tried = [_split_by(factor, rows, durations, always) for factor in factors]
+    splits = [option for option in tried if option is not None]
+    if not splits:
+        yield Part(conditions, durations)
+        return
+
+    best = max(splits, key=lambda option: option.gain)
+    other_factors = [factor for factor in factors if not set(factor) <= set(best.factor)]
+    has_level = best.levels != _NO_LEVEL
+    for _, level_rows in rows[has_level].groupby(best.levels[has_level]):
+        narrower = conditions | {column: level_rows[column].iloc[0] for column in best.factor}
+        yield from _parts(level_rows, other_factors, narrower, always)
+
+    if not has_level.all():
+        yield Part(conditions, durations[~has_level])
+    elif not conditions:  # A level that the sample lacks needs a rule too.
+        yield Part(conditions, durations)
 
 
-def _levels(rows: pd.DataFrame, factor: Factor) -> Any:
-    """A number for each row's level, or -1 where a value is unknown."""
-    level, unknown = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
-    for name in factor:
-        column = rows[name].array
-        numbers = np.asarray(column) - 1 if name == "step" else column.codes
-        level, unknown = level * (int(numbers.max()) + 2) + numbers, unknown | (numbers < 0)
-    return np.where(
-        unknown, -1, pd.factorize(np.where(unknown, level[unknown.argmin()], level), sort=True)[0]
-    )
-
-
-def _gain(rows: pd.DataFrame, values: Floats, factor: Factor, always: bool) -> tuple[float, Any]:
-    """The fall in BIC from splitting log durations, and each row's level (-1: left together)."""
-    level = _levels(rows, factor)
-    if level.max() < 1 or np.ptp(values) == 0:
-        return 0.0, level
+def _split_by(factor: Factor, rows: pd.DataFrame, durations: Floats, always: bool) -> _Split | None:
+    """Return the split by one factor, or None if it does not pay."""
+    levels = _levels(rows, factor)
+    if levels.max() < 1 or np.ptp(durations) == 0:
+        return None
     if always:
-        return 1.0, level
-    logs = np.log(values + 0.05 * values.mean())
-    total = max(((logs - logs.mean()) ** 2).sum(), 1e-12)
-    sizes = np.bincount(level + 1)[level + 1]
-    # A few values make a level of their own only where the levels hardly overlap.
-    for fewest, most_left in ((2, 0.1), (10, 0.995)):
-        kept = np.where(sizes >= fewest, level, -1)
-        counts = np.bincount(kept + 1)
-        means = np.bincount(kept + 1, logs) / np.maximum(counts, 1)
-        left = max(((logs - means[kept + 1]) ** 2).sum() / total, 1e-9)
-        extra = np.count_nonzero(counts) - 1
-        gain = -(len(logs) - extra - 1) * math.log(left) - extra * math.log(len(logs)) - 4
-        if left <= most_left and gain > 0:
-            return gain, kept
-    return 0.0, level
+        return _Split(factor, levels, gain=1.0)
+
+    logs = np.log(durations + _LOG_OFFSET * durations.mean())
+    total_squares = max(((logs - logs.mean()) ** 2).sum(), 1e-12)
+    level_sizes = np.bincount(levels + 1)[levels + 1]
+    for standard in _STANDARDS:
+        kept_levels = np.where(level_sizes >= standard.fewest_values, levels, _NO_LEVEL)
+        groups = kept_levels + 1  # The rows without a level are group 0.
+        counts = np.bincount(groups)
+        means = np.bincount(groups, logs) / np.maximum(counts, 1)
+        unexplained = max(((logs - means[groups]) ** 2).sum() / total_squares, 1e-9)
+        gain = _fall_in_bic(len(logs), int(np.count_nonzero(counts)), unexplained) - _LEAST_GAIN
+        if unexplained <= standard.most_unexplained and gain > 0:
+            return _Split(factor, kept_levels, gain)
+    return None
+
+
+def _fall_in_bic(size: int, groups: int, unexplained: float) -> float:
+    """Return what a mean for each group gains, if it leaves this share of the variance."""
+    return -(size - groups) * math.log(unexplained) - (groups - 1) * math.log(size)
+
+
+def _levels(rows: pd.DataFrame, factor: Factor) -> Ints:
+    """Return a number from 0 for each row's level, or `_NO_LEVEL` where a value is unknown."""
+    keys = np.zeros(len(rows), np.int64)
+    unknown = np.zeros(len(rows), bool)
+    for column in factor:
+        values = rows[column].array
+        numbers = np.asarray(values) - 1 if column == "step" else values.codes
+        keys = keys * (int(numbers.max()) + 2) + numbers
+        unknown |= numbers < 0
+    # Unknown rows borrow the key of a known one, so that they use up no number.
+    keys = np.where(unknown, keys[unknown.argmin()], keys)
+    levels, _ = pd.factorize(keys, sort=True)
+    return np.where(unknown, _NO_LEVEL, levels)

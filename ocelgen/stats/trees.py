@@ -1,65 +1,100 @@
-"""A Gini decision tree over counted moves, pruned to the splits that the counts support."""
+"""A decision tree that predicts a choice, such as an order's next station, from counted cases.
+
+A Gini tree is grown in full, and then pruned to the splits that the counts support. So a choice
+that is really random stays one leaf with its frequencies, and is not explained by noise.
+"""
 
 import math
 import warnings
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 from sklearn.tree import DecisionTreeClassifier
 
-from ocelgen.arrays import Floats
+from ocelgen.arrays import Flags, Floats, Ints
 
-# Candidates for how closely a leaf's frequencies follow those of the whole decision point.
+# Candidates for how closely a leaf's frequencies follow those of the whole decision point. The one
+# that gives the pruned tree the most evidence is used.
 _CONCENTRATIONS = np.array([0.5, 2.0, 8.0, 32.0])
+_ROOT = 0
+
+#: A row for each case, and a column for each thing that the tree may test.
+Features = NDArray[np.floating[Any]]
 
 
 class Leaf(NamedTuple):
-    """The rows that fall in a leaf, and the features tested on the way to it."""
+    """The positions of the rows in a leaf, and of the features tested on the way to it."""
 
-    rows: NDArray[np.int64]
+    rows: Ints
     tested: Collection[int]
 
 
-def grow_leaves(
-    features: Floats, choice: NDArray[np.int64], counts: Floats, caution: float
-) -> list[Leaf]:
-    """The leaves of the pruned tree. Each row stands for `counts` equal moves.
+def grow_leaves(features: Features, choice: Ints, counts: Floats, caution: float) -> list[Leaf]:
+    """Return the leaves of the pruned tree. Every row is in exactly one.
 
+    Each row of `features` stands for `counts` equal cases that made the `choice`, a number from 0.
     A split stays if it raises the Dirichlet-multinomial evidence by more than `caution` times the
     cost of naming it among the possible ones.
     """
-    everything = np.arange(len(choice))
     if choice.max() == 0:
-        return [Leaf(everything, frozenset())]
+        return [Leaf(np.arange(len(choice)), frozenset())]
+    tree = _full_tree(features, choice, counts)
+    possible_splits = sum(len(np.unique(column)) - 1 for column in features.T)
+    split_cost = caution * math.log(1 + possible_splits) + 1e-6
+    return _leaves(tree, _supported_splits(tree, split_cost), features)
+
+
+def _full_tree(features: Features, choice: Ints, counts: Floats) -> Any:
+    """Return scikit-learn's unpruned tree, as its arrays of nodes."""
     classifier = DecisionTreeClassifier(criterion="gini", random_state=0)
     with warnings.catch_warnings():  # Nearly every row being a class of its own is no mistake here.
         warnings.filterwarnings("ignore", "The number of unique classes")
-        tree = classifier.fit(features, choice, sample_weight=counts).tree_
-    left, right = tree.children_left, tree.children_right
+        return classifier.fit(features, choice, sample_weight=counts).tree_
+
+
+def _evidence_as_leaves(tree: Any) -> Floats:
+    """Return the log evidence of each node's counts (rows), under each concentration (columns)."""
     sizes = tree.weighted_n_node_samples
-    prior = _CONCENTRATIONS[:, None] * tree.value[0, 0]
-    seen = (tree.value[:, 0] * sizes[:, None])[:, None, :]
+    frequencies = tree.value[:, 0]
+    prior = _CONCENTRATIONS[:, None] * frequencies[_ROOT]
+    seen = (frequencies * sizes[:, None])[:, None, :]
     evidence = (gammaln(seen + prior) - gammaln(prior)).sum(axis=2)
     evidence += gammaln(_CONCENTRATIONS) - gammaln(_CONCENTRATIONS + sizes[:, None])
-    cost = caution * math.log(1 + sum(len(np.unique(column)) - 1 for column in features.T)) + 1e-6
-    splits = np.zeros(evidence.shape, bool)
-    for node in np.flatnonzero(left >= 0)[::-1]:  # Children are numbered after their parent.
-        apart = evidence[left[node]] + evidence[right[node]] - cost
-        splits[node] = apart > evidence[node]
-        evidence[node] = np.maximum(apart, evidence[node])
-    stays = splits[:, evidence[0].argmax()]
+    return evidence
 
-    leaves, pending = [], [(0, Leaf(everything, frozenset()))]
+
+def _supported_splits(tree: Any, split_cost: float) -> Flags:
+    """Return for each node whether its best subtree has more evidence than it has as a leaf."""
+    left = tree.children_left
+    right = tree.children_right
+    evidence = _evidence_as_leaves(tree)
+    supported = np.zeros(evidence.shape, bool)
+    inner_nodes = np.flatnonzero(left >= 0)
+    for node in inner_nodes[::-1]:  # Children are numbered after their parent.
+        if_split = evidence[left[node]] + evidence[right[node]] - split_cost
+        supported[node] = if_split > evidence[node]
+        evidence[node] = np.maximum(if_split, evidence[node])
+    best_concentration = evidence[_ROOT].argmax()
+    return supported[:, best_concentration]
+
+
+def _leaves(tree: Any, is_split: Flags, features: Features) -> list[Leaf]:
+    """Send the rows down the tree, as far as its nodes are split."""
+    left = tree.children_left
+    right = tree.children_right
+    leaves = []
+    pending = [(_ROOT, Leaf(np.arange(len(features)), frozenset()))]
     while pending:
         node, leaf = pending.pop()
-        if not stays[node]:
+        if not is_split[node]:
             leaves.append(leaf)
             continue
-        tested = {*leaf.tested, int(tree.feature[node])}
-        goes_left = features[leaf.rows, tree.feature[node]] <= tree.threshold[node]
+        feature = int(tree.feature[node])
+        tested = {*leaf.tested, feature}
+        goes_left = features[leaf.rows, feature] <= tree.threshold[node]
         pending.append((left[node], Leaf(leaf.rows[goes_left], tested)))
         pending.append((right[node], Leaf(leaf.rows[~goes_left], tested)))
     return leaves

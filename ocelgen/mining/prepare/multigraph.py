@@ -1,34 +1,20 @@
-"""Step 2: the object-centric directly-follows multigraph."""
+"""Step 2: the object-centric directly-follows multigraph.
+
+Its nodes are stations. It has an edge for each order type and each two stations that orders of that
+type visited one after the other. Its events are operations, and a batch is one event with several
+orders. So this stage also begins the two tables, of visits and of runs, that later stages add to.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import codes
 from ocelgen.history.visits import link, time_resolution
 from ocelgen.mining.prepare.orders import Orders
+from ocelgen.mining.prepare.runs import Tables, find_runs
+from ocelgen.mining.settings.prepare import RunSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
-
-# Orders are in one batch if their starts, and their ends, lie within this share of a usual
-# operation: track-in times of one load often differ by seconds.
-_TOGETHER = 0.01
-
-
-@dataclass(frozen=True)
-class Multigraph(Result):
-    """The graph's edges. Its nodes are stations, and their events are the visits and runs."""
-
-    #: Every move of a traced order. See `_moves`.
-    moves: pd.DataFrame
-    #: The `orders` of each `order_type` that went from `source` to `target`. A missing source is
-    #: the release, and a missing target the exit.
-    edges: pd.DataFrame
-    #: All runs, with those that were over by time 0, which the table of runs leaves out.
-    all_runs: pd.DataFrame
-    #: The step in which the log's times are written, in seconds.
-    resolution: float
-
 
 _SHARED_COLUMNS = (
     "order order_type operation step station resource arrive start end began ended left ready "
@@ -36,102 +22,88 @@ _SHARED_COLUMNS = (
 )
 
 
+@dataclass(frozen=True)
+class Multigraph(Result):
+    """The graph's edges. A missing `source` is the release, and a missing `target` the exit."""
+
+    #: A row for each move of a traced order of `order_type`. At `time` it went from `source`, after
+    #: `operation` at `step`, to `target` for `next_operation`, which is `advance` steps on.
+    moves: pd.DataFrame
+    #: The number of `orders` of each `order_type` that went from `source` to `target`.
+    edges: pd.DataFrame
+    #: All runs, with those that were over by time 0, which the table of runs leaves out.
+    all_runs: pd.DataFrame
+    #: The step in which the log's times are written, in seconds.
+    resolution: float
+
+
 @stage(paper_step=2, gives=Columns(_SHARED_COLUMNS, f"{_SHARED_COLUMNS} orders"))
 def build_multigraph(given: Inputs, orders: Orders) -> Multigraph:
     """Compose the directly-follows graphs of all order types, and begin the two tables."""
-    visits, runs = _visits_and_runs(orders.visits)
-    moves = _moves(visits)
-    by_edge = moves.groupby(["order_type", "source", "target"], observed=True, dropna=False)
-    edges = by_edge.size().rename("orders").reset_index()
-    all_runs = runs
-    # The log holds only some of the visits that were over by time 0. They count for routes alone.
-    old = (visits["ended"] < 0) & (visits["finished"] | ~visits["last"])
-    if old.any():
-        whole = visits["released"] & ~visits["order"].isin(visits["order"][visits["began"] < 0])
-        visits, runs = _visits_and_runs(link(visits.assign(released=whole)[~old]))
+    settings = given.options.settings.prepare.runs
+    whole_log = find_runs(orders.visits, settings)
+    moves = pd.concat([_releases(whole_log.visits), _moves_on(whole_log.visits)], ignore_index=True)
+    tables = _since_time_zero(whole_log, settings)
     return Multigraph(
-        moves,
-        edges,
-        all_runs,
-        time_resolution(visits),
-        visit_columns=columns_of(visits),
-        run_columns=columns_of(runs),
+        moves=moves,
+        edges=_edges(moves),
+        all_runs=whole_log.runs,
+        resolution=time_resolution(tables.visits),
+        visit_columns=columns_of(tables.visits),
+        run_columns=columns_of(tables.runs),
     )
 
 
-def _visits_and_runs(visits: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the visits with the number of their `run`, and the first visit of each run."""
-    visits = _with_batch_times(visits)
-    started = _in_runs(visits)
-    return visits.assign(run=started["run"]), started.drop_duplicates("run")
+def _releases(visits: pd.DataFrame) -> pd.DataFrame:
+    """Return the move to its first station of each order that was released in the log."""
+    first_visits = visits[visits["first"] & visits["traced"] & visits["released"]]
+    # Masking a whole column gives missing values that keep its categories.
+    everywhere = np.ones(len(first_visits), bool)
+    return first_visits[["order_type"]].assign(
+        operation=first_visits["operation"].mask(everywhere),
+        step=0,
+        time=first_visits["began"],
+        source=first_visits["station"].mask(everywhere),
+        target=first_visits["station"],
+        next_operation=first_visits["operation"],
+        advance=first_visits["step"],
+    )
 
 
-def _moves(visits: pd.DataFrame) -> pd.DataFrame:
-    """Every move of a traced order that the log shows.
-
-    From `source`, after `operation` at `step`, to `target` for `next_operation`, `advance`
-    steps on.
-    """
+def _moves_on(visits: pd.DataFrame) -> pd.DataFrame:
+    """Return the move after each visit of a traced order, unless that is still to come."""
     last = visits["last"]
-    between = visits[["order_type", "operation", "step"]].assign(
+    next_step = visits["step"].shift(-1, fill_value=0)
+    moves = visits[["order_type", "operation", "step"]].assign(
         time=visits["end"],
         source=visits["station"],
         target=visits["station"].shift(-1).mask(last),
         next_operation=visits["operation"].shift(-1).mask(last),
-        advance=(visits["step"].shift(-1, fill_value=0) - visits["step"]).mask(last, 1),
+        advance=(next_step - visits["step"]).mask(last, 1),
     )
-    heads = visits[visits["first"] & visits["traced"] & visits["released"]]
-    nowhere = np.zeros(len(heads), bool)
-    entries = heads[["order_type"]].assign(
-        operation=heads["operation"].where(nowhere),
-        step=0,
-        time=heads["began"],
-        source=heads["station"].where(nowhere),
-        target=heads["station"],
-        next_operation=heads["operation"],
-        advance=heads["step"],
-    )
-    shown = visits["traced"] & (visits["finished"] | ~last)
-    return pd.concat([entries, between[shown]], ignore_index=True)
+    return moves[visits["traced"] & _has_moved_on(visits)]
 
 
-def _slack(rows: pd.DataFrame) -> pd.Series:
-    lengths = (rows["end"] - rows["start"]).groupby(rows["resource"], observed=True)
-    return _TOGETHER * lengths.transform("median").fillna(0)
+def _has_moved_on(visits: pd.DataFrame) -> pd.Series:
+    """Return for each visit whether the order went on from it, to a station or out of the plant."""
+    return visits["finished"] | ~visits["last"]
 
 
-def _with_batch_times(visits: pd.DataFrame) -> pd.DataFrame:
-    """Where an order's start or end is lost, that of an order which shares the other time.
+def _edges(moves: pd.DataFrame) -> pd.DataFrame:
+    by_edge = moves.groupby(["order_type", "source", "target"], observed=True, dropna=False)
+    return by_edge.size().rename("orders").reset_index()
 
-    Left alone it would be a batch of one, and waiting for a minimum load would look like a stop.
+
+def _since_time_zero(tables: Tables, settings: RunSettings) -> Tables:
+    """Return the tables without the visits that were over by time 0.
+
+    The log holds only some of those, so they count for routes alone. An order that began before
+    time 0 is no release either.
     """
-    for lost, kept in (("start", "end"), ("end", "start")):
-        gaps = visits[lost].isna() & visits[kept].notna() & visits["resource"].notna()
-        if lost == "end":  # The work may still be under way.
-            gaps &= ~visits["last"]
-        if not gaps.any():
-            continue
-        rows = visits[["resource", "start", "end", "arrive"]].assign(slack=_slack(visits))
-        whole = rows[["resource", "start", "end"]].dropna().assign(at=rows[kept]).sort_values(kept)
-        own = rows[gaps].drop(columns=lost).sort_values(kept)
-        mates = pd.merge_asof(own, whole, on=kept, by="resource", direction="nearest")
-        mates = mates.set_axis(own.index)
-        together = (mates["at"] - own[kept]).abs() <= own["slack"]
-        possible = ~(mates["start"] < own["arrive"]) & (mates["start"] < mates["end"])
-        visits = visits.assign(**{lost: visits[lost].fillna(mates[lost][together & possible])})
-    return visits
-
-
-def _in_runs(visits: pd.DataFrame) -> pd.DataFrame:
-    rows = visits.dropna(subset=["resource", "start"]).sort_values(["resource", "start", "end"])
-    slack, end = _slack(rows), rows["end"].fillna(-1.0)
-    joins = (
-        (np.diff(codes(rows["resource"]), prepend=-1) == 0)
-        & (rows["start"].diff() <= slack)
-        & (end.diff().abs() <= slack)
-        & (rows["start"] != rows["end"])
-        & (rows["order"].diff() != 0)
-    )
-    run = (~joins).cumsum()
-    rows = rows.assign(run=run, orders=run.groupby(run).transform("size"))
-    return rows.sort_values(["run", "ready"], kind="stable")
+    visits = tables.visits
+    over_before = (visits["ended"] < 0) & _has_moved_on(visits)
+    if not over_before.any():
+        return tables
+    earlier_orders = visits["order"][visits["began"] < 0]
+    released = visits["released"] & ~visits["order"].isin(earlier_orders)
+    return find_runs(link(visits.assign(released=released)[~over_before]), settings)

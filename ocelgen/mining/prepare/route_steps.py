@@ -1,89 +1,154 @@
-"""Gives each visit its place in its type's route, so that rework and skipped steps do not shift it.
+"""Gives each visit its step in its type's route, so that rework and skipped steps do not shift it.
 
-Each order is aligned with the route of its type. A visit that is not in that route keeps the step
-of the one before.
+If visits were just counted, an order that repeats an operation would be a step ahead of the others
+ever after, and every later routing rule would blur. So each order is aligned with the route of its
+type. A visit that is not in that route keeps the step of the one before. Alignment also finds the
+steps of orders that were under way when the log began.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ocelgen.arrays import codes, combined
+from ocelgen.arrays import Flags, Ints, codes, combined
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.consensus import common_route
-from ocelgen.mining.prepare.route_matching import Trace, align
-
-# Above this cost for each visit a type has no route to speak of, and its steps are just counted.
-_LOOSE = 0.3
-# Fewer visits do not tell where in its route an order is whose beginning the log lacks.
-_TELLING = 10
+from ocelgen.mining.prepare.route_matching import Match, NodeTrace, Route, match_traces
+from ocelgen.mining.settings.prepare import RouteStepSettings
 
 
 @dataclass(frozen=True)
 class RouteSteps:
-    """The visits with their `step`. An order that was found on its route has become `traced`."""
+    """The visits with their `step`, and a finding for each order type that was aligned."""
 
+    #: An order that was under way and was found on its route is `traced`, but not `released`.
     visits: pd.DataFrame
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Finding]
 
 
-def find_steps(visits: pd.DataFrame) -> RouteSteps:
-    """Align the orders of each type that has a route, where that makes routing simpler."""
-    steps, findings = visits["step"].to_numpy(copy=True), []
+class _Alignment(NamedTuple):
+    """The visits of one order type on its route."""
+
+    route: Route
+    #: The step of each visit, and whether that is to be believed.
+    steps: Ints
+    is_located: Flags
+
+
+def find_steps(visits: pd.DataFrame, settings: RouteStepSettings) -> RouteSteps:
+    """Return trimmed visits with their steps by alignment, wherever that makes routing simpler.
+
+    An order type that has no route, or whose orders all keep to it, keeps its counted steps.
+    """
     table = visits[["order", "first", "last", "step", "traced", "finished"]].assign(
         node=combined(codes(visits["station"]), codes(visits["operation"])),
         released=visits["released"] & visits["traced"],
     )
-    for kind, rows in table.groupby(visits["order_type"], observed=True):
-        heads = rows[rows["first"]]
-        nodes = np.split(rows["node"].to_numpy(), np.flatnonzero(rows["first"])[1:])
-        flags = (heads[name].tolist() for name in ("released", "finished"))
-        traces = list(map(Trace, (tuple(each.tolist()) for each in nodes), *flags))
-        if len({each.nodes for each in traces}) == 1 or (route := common_route(traces)) is None:
+    steps = visits["step"].to_numpy(copy=True)
+    findings = []
+    for order_type, type_visits in table.groupby(visits["order_type"], observed=True):
+        alignment = _align(type_visits, settings)
+        if alignment is None:
             continue
-        variants = list(dict.fromkeys(traces))
-        walks = list(map(dict(zip(variants, align(route, variants), strict=True)).get, traces))
-        lengths, costs = np.array([(len(each.steps), each.cost) for each in walks if each]).T
-        aligned = _settled(rows, np.concatenate([each.steps for each in walks if each]).clip(1))
-        traced = rows["traced"].to_numpy()
-        states = [
-            combined(rows["node"].to_numpy()[traced], each[traced]).max()
-            for each in (aligned, rows["step"].to_numpy())
-        ]
-        if costs[heads["traced"]].sum() <= _LOOSE * traced.sum() and states[0] < states[1]:
-            found = (lengths >= _TELLING) & (costs <= _LOOSE * lengths)
-            placed = traced | np.repeat(found, lengths.astype(int))
-            steps[rows.index[placed]] = aligned[placed]
-            findings.append(_finding(kind, rows.assign(step=aligned)[placed], route.nodes))
-    released = visits["released"] & (visits["traced"] | (steps == 0))
-    return RouteSteps(visits.assign(step=steps, traced=steps > 0, released=released), findings)
+        located = type_visits.assign(step=alignment.steps)[alignment.is_located]
+        steps[located.index] = located["step"].to_numpy()
+        findings.append(_finding(order_type, located, alignment.route))
+
+    traced = steps > 0
+    newly_traced = traced & ~visits["traced"]
+    released = visits["released"] & ~newly_traced
+    return RouteSteps(visits.assign(step=steps, traced=traced, released=released), findings)
 
 
-def _settled(rows: pd.DataFrame, steps: NDArray[np.int64]) -> NDArray[np.int64]:
-    """An open order's last visit may be a jump or an extra step. It is what it was for others."""
-    move = combined(np.where(rows["first"], 0, np.roll(steps, 1)), rows["node"].to_numpy())
-    unsure = (rows["last"] & ~rows["finished"]).to_numpy()
-    usual = (
-        pd.Series(steps[~unsure]).groupby(move[~unsure]).value_counts().sort_values(kind="stable")
-    )
-    by_move = dict(usual.index.tolist())
-    steps[unsure] = [by_move.get(*each) for each in zip(move[unsure], steps[unsure], strict=True)]
-    return steps
+def _align(type_visits: pd.DataFrame, settings: RouteStepSettings) -> _Alignment | None:
+    """Return one order type's alignment, or None if counting its visits is as good."""
+    traces = _traces(type_visits)
+    if len({trace.nodes for trace in traces}) == 1:
+        return None
+    route = common_route(traces, settings.consensus)
+    if route is None:
+        return None
+    matches = _match_each(route, traces)
+    costs = np.array([match.cost for match in matches])
+    traced = type_visits["traced"].to_numpy()
+    cost_of_traced = costs[traced[type_visits["first"].to_numpy()]].sum()
+    if cost_of_traced > settings.most_cost_per_visit * traced.sum():
+        return None
+
+    matched_steps = np.concatenate([match.steps for match in matches]).clip(1)
+    steps = _with_usual_last_steps(type_visits, matched_steps)
+    if not _simplifies_routing(type_visits, steps):
+        return None
+
+    lengths = np.array([len(trace.nodes) for trace in traces])
+    long_enough = lengths >= settings.fewest_visits_to_locate
+    fits_route = costs <= settings.most_cost_per_visit * lengths
+    return _Alignment(route, steps, traced | np.repeat(long_enough & fits_route, lengths))
 
 
-def _finding(kind: str, rows: pd.DataFrame, route: NDArray[np.int64]) -> Finding:
-    advance = rows["step"].diff().mask(rows["first"], 1)
-    on_route = route[rows["step"] - 1] == rows["node"]
-    kinds = {
+def _traces(type_visits: pd.DataFrame) -> list[NodeTrace]:
+    """Return the trace of each order."""
+    first_rows = np.flatnonzero(type_visits["first"])
+    nodes_by_order = np.split(type_visits["node"].to_numpy(), first_rows[1:])
+    released = type_visits["released"].to_numpy()[first_rows].tolist()
+    finished = type_visits["finished"].to_numpy()[first_rows].tolist()
+    return [
+        NodeTrace(tuple(nodes.tolist()), is_released, is_finished)
+        for nodes, is_released, is_finished in zip(nodes_by_order, released, finished, strict=True)
+    ]
+
+
+def _match_each(route: Route, traces: list[NodeTrace]) -> list[Match]:
+    # Speed: most orders have the same trace as many others.
+    variants = list(dict.fromkeys(traces))
+    match_of = dict(zip(variants, match_traces(route, variants), strict=True))
+    return [match_of[trace] for trace in traces]
+
+
+def _with_usual_last_steps(type_visits: pd.DataFrame, steps: Ints) -> Ints:
+    """Return the steps, with the last of each open order set to what it was for others.
+
+    Until an order goes on, nothing tells whether its latest visit was a jump or an extra step. So
+    it gets the commonest step of the visits that came from the same step to the same node.
+    """
+    previous_steps = np.where(type_visits["first"], 0, np.roll(steps, 1))
+    moves = combined(previous_steps, type_visits["node"].to_numpy())
+    unsure = (type_visits["last"] & ~type_visits["finished"]).to_numpy()
+    counts = pd.Series(steps[~unsure]).groupby(moves[~unsure]).value_counts()
+    # The commonest step of a move comes last, and so is the one that stays.
+    usual_step = dict(counts.sort_values(kind="stable").index.tolist())
+
+    settled = steps.copy()
+    for row in np.flatnonzero(unsure):
+        settled[row] = usual_step.get(moves[row], steps[row])
+    return settled
+
+
+def _simplifies_routing(type_visits: pd.DataFrame, steps: Ints) -> bool:
+    """Return whether these steps give fewer distinct pairs of node and step than counting does."""
+    traced = type_visits["traced"].to_numpy()
+    nodes = type_visits["node"].to_numpy()[traced]
+    counted_steps = type_visits["step"].to_numpy()
+    return bool(combined(nodes, steps[traced]).max() < combined(nodes, counted_steps[traced]).max())
+
+
+def _finding(order_type: str, located: pd.DataFrame, route: Route) -> Finding:
+    """Return the share of orders that leave the route in each way."""
+    step = located["step"]
+    advance = step.diff().mask(located["first"], 1)
+    on_route = route.nodes[step - 1] == located["node"]
+    deviations = {
         "go back": (advance <= 0) & on_route,
         "skip a step": advance > 1,
         "take an extra step": ~on_route,
-        "leave early": rows["last"] & rows["finished"] & (rows["step"] < len(route)),
+        "leave early": located["last"] & located["finished"] & (step < len(route.nodes)),
     }
-    shares = {what: flags.groupby(rows["order"]).any().mean() for what, flags in kinds.items()}
-    found = ", ".join(f"{share:.1%} {what}" for what, share in shares.items() if share)
-    return Finding(
-        "rework", kind, found, f"{rows['first'].sum()} orders on a route of {len(route)} steps"
-    )
+    phrases = []
+    for deviation, at_visit in deviations.items():
+        share = at_visit.groupby(located["order"]).any().mean()
+        if share:
+            phrases.append(f"{share:.1%} {deviation}")
+    grounds = f"{located['first'].sum()} orders on a route of {len(route.nodes)} steps"
+    return Finding("rework", order_type, ", ".join(phrases), grounds)

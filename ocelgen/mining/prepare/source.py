@@ -1,4 +1,4 @@
-"""The first stage: a log in the form that every later stage reads."""
+"""The first stage: a log in the form that every later stage reads, with its times in seconds."""
 
 from dataclasses import dataclass
 
@@ -16,10 +16,13 @@ class Source(Result):
     """The log that is mined, with its times in seconds."""
 
     log: EventLog
-    #: Time 0.
+    #: Time 0: the moment from which the log holds every order.
     origin: pd.Timestamp
+    #: Gives the local time of the week, for shifts.
     clock: Clock
+    #: As `to_visits` gives them. They have no `station` yet.
     visits: pd.DataFrame
+    #: The user's own columns about each order.
     attributes: OrderAttributes
     #: The columns that tell one kind of work from another, as setups and batches may.
     kinds: list[str]
@@ -32,6 +35,12 @@ def read_source(given: Inputs, log: EventLog) -> Source:
     visits = to_visits(log, origin)
     require_durations(visits, log.reading.source)
     attributes = OrderAttributes.of_log(log, origin)
-    kinds = ["order_type", "operation"] if visits["operation"].count() else ["order_type"]
-    clock = Clock(origin, visits["ended"].max())
-    return Source(log, origin, clock, visits, attributes, [*kinds, *attributes.texts])
+    clock = Clock(origin, span=visits["ended"].max())
+    return Source(log, origin, clock, visits, attributes, _kinds_of_work(visits, attributes))
+
+
+def _kinds_of_work(visits: pd.DataFrame, attributes: OrderAttributes) -> list[str]:
+    columns = ["order_type"]
+    if visits["operation"].notna().any():
+        columns.append("operation")
+    return [*columns, *attributes.texts]

@@ -1,8 +1,34 @@
-"""The thresholds of ``mining/routes/``."""
+"""The thresholds of ``mining/routes/``: which moves between stations become routing rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class DiscoverySettings:
+    """Which moves between stations are dropped as noise."""
+
+    #: The Heuristics Miner's own pre-cleaning threshold, which the paper's method uses.
+    paper_noise: float = 0.05
+    #: That drops rare skips and rework, which are real, so the default method has none.
+    noise: float = 0.0
+
+
+@dataclass(frozen=True)
+class RoutingSettings:
+    """How much evidence a routing rule needs. See `Routing.agreement`."""
+
+    #: From this agreement on, orders are taken to follow fixed routes.
+    fixed_routes_agreement: float = 0.9
+    #: With fixed routes a single order proves a rule. The freer they are, the more it takes: a
+    #: tree's caution is this times the disagreement, up to 1.
+    caution_per_disagreement: float = 5
+    #: So few orders on a way do not make it a new route that none has yet finished.
+    most_stray_orders: int = 2
 
 
 @dataclass(frozen=True)
 class RoutesSettings:
-    """A section for each file."""
+    """A section for each stage."""
+
+    discovery: DiscoverySettings = field(default_factory=DiscoverySettings)
+    routing: RoutingSettings = field(default_factory=RoutingSettings)

@@ -11,7 +11,7 @@ from ocelgen import generate, read_log, simulate
 from ocelgen.logs.writing import as_table
 from ocelgen.mining.pipeline import mine
 from ocelgen.mining.prepare.consensus import common_route
-from ocelgen.mining.prepare.route_matching import Trace
+from ocelgen.mining.prepare.route_matching import NodeTrace
 from ocelgen.model.route_graph import RouteGraph
 from stories import MONDAY, log_of, model_of, station
 
@@ -223,9 +223,9 @@ def test_a_long_route_with_sampled_steps_from_orders_that_were_under_way(minutes
 
 def test_a_long_route_that_only_one_rush_order_has_got_through():
     route = tuple(ROUTE)
-    under_way = [Trace(route[step:], False, True) for step in range(50, 130, 2)]
-    released = [Trace(route[:step], True, False) for step in range(1, 100, 2)]
-    found = common_route([*under_way, *released, Trace(route, True, True)])
+    under_way = [NodeTrace(route[step:], False, True) for step in range(50, 130, 2)]
+    released = [NodeTrace(route[:step], True, False) for step in range(1, 100, 2)]
+    found = common_route([*under_way, *released, NodeTrace(route, True, True)])
     assert found.nodes.tolist() == ROUTE
 
 

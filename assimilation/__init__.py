@@ -8,7 +8,8 @@ from assimilation.sampling.assimilator import Assimilator, Step
 from assimilation.sampling.replaying import Assimilation, assimilate
 from assimilation.state.synchronising import synchronise
 from assimilation.validation.validating import Validation, validate
-from assimilation.whatif.comparing import Comparison, what_if
+from assimilation.whatif.comparing import what_if
+from assimilation.whatif.comparison import Comparison
 from assimilation.whatif.editing import edit_model
 
 __all__ = [

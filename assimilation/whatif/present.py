@@ -1,74 +1,91 @@
-"""The plant as its log shows it now, and what a repair goes back to."""
+"""The plant as its log shows it now, and what a repair goes back to.
 
-from collections.abc import Collection
-from dataclasses import replace
+A what-if from a log starts from the present model, in which a resource may have become slower or
+have fallen silent. A scenario can repair such a resource, so the model keeps what it was like: its
+given times with a slower pace on top, or its given settings with a stop that has no end.
+"""
 
-from assimilation.edits import Data, add_resource, set_times, station_in
+from collections.abc import Iterable
+from typing import NamedTuple
+
 from assimilation.forecasting.updating import present_model
 from assimilation.state.synchronising import known_at, synchronise
 from ocelgen import EventLog, Model, PlantState
-from ocelgen.drift.between_models.differences import digest
 from ocelgen.logs.times import Time
-from ocelgen.model.stations import Station
+from ocelgen.model import edits
+from ocelgen.model.index import ModelIndex, main_time_rules, mean_time, time_rules_for
+from ocelgen.model.stations import Pace, Period, Station
 
 
-def starting_point(
-    model: Model, log: EventLog, at: Time | None, update: bool
-) -> tuple[Model, PlantState, list[str]]:
-    """The model and the state at a time in a log, with notes. Nothing later is read.
+class StartingPoint(NamedTuple):
+    """What runs start from."""
+
+    model: Model
+    #: None for an empty plant.
+    state: PlantState | None
+    #: What was taken from the log, and what is doubtful about the state, in sentences.
+    notes: list[str]
+
+
+def starting_point(model: Model, log: EventLog, at: Time | None, update: bool) -> StartingPoint:
+    """Return the model and the plant's state at a time in a log. Nothing later is read.
 
     With `update`, the model takes on what the log shows to have changed.
     """
     known, moment = known_at(log, at)
-    current, found = as_it_is(model, known) if update else (model, [])
-    state = synchronise(current, known, moment)
-    return current, state, [*(f"Taken from the log: {each}." for each in found), *state.warnings]
+    notes = []
+    if update:
+        current, changes = present_model(known, model)
+        model = _with_silent_resources(current, model)
+        notes = [f"Taken from the log: {change}." for change in changes]
+    state = synchronise(model, known, moment)
+    return StartingPoint(model, state, [*notes, *state.warnings])
 
 
-def as_it_is(model: Model, log: EventLog) -> tuple[Model, list[str]]:
-    """The present model and what has changed. Silent resources stay, stopped, to be repaired."""
-    current, changes = present_model(log, model)
-    data = current.model_dump()
-    working = {name for station in current.stations for name in station.resources}
-    for station in model.stations:
-        for name in (name for name in station.resources if name not in working):
-            add_resource(data, station_in(data, station.name), name)
-            _restore_times(data, station, name)
-            data["resources"][name] = model.resource(name).model_dump() | {"stops": [{}]}
-    return Model.model_validate(data), changes
+def with_slowdowns_as_pace(current: Model, given: Model, resources: Iterable[str]) -> Model:
+    """Return the `current` model, in a form in which these resources can be repaired.
 
-
-def worn(current: Model, given: Model, resources: Collection[str]) -> Model:
-    """Those of the resources that have become slower get their given times, at a slower pace.
-
-    A repair ends that pace.
+    Each that has become slower gets its `given` times back, at a slower pace. A repair ends that
+    pace.
     """
-    data, now, before = current.model_dump(), digest(current), digest(given)
-    for name in resources:
-        slow, usual = (each.get((name, "mean time")) for each in (now, before))
-        if usual and slow and slow > usual:
-            for station in (each for each in given.stations if name in each.resources):
-                _restore_times(data, station, name)
-            own = data["resources"].setdefault(name, {})
-            own["pace"] = [*own.get("pace", []), {"time_factor": slow / usual}]
-    return Model.model_validate(data)
+    now = ModelIndex(current)
+    before = ModelIndex(given)
+    changes: list[edits.Edit] = []
+    for resource in resources:
+        present_time = _mean_time_of(now, resource)
+        usual_time = _mean_time_of(before, resource)
+        if not 0 < usual_time < present_time:
+            continue
+        changes += [_given_times(station, resource) for station in before.stations_of(resource)]
+        changes.append(edits.AddPace(resource, Pace(time_factor=present_time / usual_time)))
+    return edits.apply_edits(current, changes)
 
 
-def with_intervals_of(edited: Model, current: Model, state: PlantState) -> PlantState:
-    """Each resource keeps its count since maintenance, where a scenario changes the interval."""
-    wear = {
-        name: {
-            new.every_orders: counts[old.every_orders]
-            for old, new in zip(
-                current.resource(name).maintenance, edited.resource(name).maintenance, strict=False
-            )
-            if old.every_orders in counts
-        }
-        for name, counts in state.wear.items()
-    }
-    return replace(state, wear=wear)
+def _with_silent_resources(current: Model, given: Model) -> Model:
+    """Return the `current` model with the resources that it has lost, each stopped for good."""
+    working = ModelIndex(current).resources
+    changes: list[edits.Edit] = []
+    for station in given.stations:
+        for resource in station.resources:
+            if resource in working:
+                continue
+            changes += [
+                edits.AddResource(station.name, resource),
+                _given_times(station, resource),
+                edits.SetResource(resource, given.resource(resource)),
+                edits.SetStops(resource, [Period()]),
+            ]
+    return edits.apply_edits(current, changes)
 
 
-def _restore_times(data: Data, given: Station, resource: str) -> None:
-    rules = [rule for rule in given.times if resource in (rule.resources or [resource])]
-    set_times(station_in(data, given.name), resource, [rule.model_dump() for rule in rules])
+def _given_times(given: Station, resource: str) -> edits.Edit:
+    """Return the edit that gives a resource the times that it has at this station."""
+    return edits.SetResourceTimes(given.name, resource, time_rules_for(given, resource))
+
+
+def _mean_time_of(index: ModelIndex, resource: str) -> float:
+    """Return a resource's mean processing time at its first station, or 0 if it has none."""
+    stations = index.stations_of(resource)
+    if not stations:
+        return 0.0
+    return mean_time(main_time_rules(stations[0], resource))

@@ -1,5 +1,6 @@
 """What a scenario can change. These classes are the scenario file; see ``docs/whatif.md``."""
 
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
@@ -17,22 +18,26 @@ from ocelgen.model.stations import Dispatch
 EVERY = "*"
 #: The scenario that changes nothing. It is always run.
 AS_IS = "as is"
+#: The most resources that a number in `add_resources` or `remove_resources` can stand for.
+_MOST_RESOURCES = 1000
 
 
 def _seconds(value: Any) -> float:
+    """Return a duration such as "10m" in seconds."""
     if isinstance(value, bool) or not isinstance(value, str | int | float | timedelta):
         raise ValueError('write a duration as "90s", "10m", "2h" or "3d"')
     return parse_duration(value, "the duration")
 
 
 def _moment(value: Any) -> datetime | timedelta:
-    """A time, or how long after the start."""
+    """Return a time, or how long after the start."""
+    if value in (0, "0s", timedelta(0)):  # No other duration may be zero.
+        return timedelta(0)
+    with suppress(ValueError, OverflowError):
+        return timedelta(seconds=_seconds(value))
+    text = value.isoformat() if isinstance(value, date) else value
     try:
-        return timedelta(seconds=0 if value in (0, "0s", timedelta(0)) else _seconds(value))
-    except (ValueError, OverflowError):
-        pass
-    try:
-        return datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)
+        return datetime.fromisoformat(text)
     except (ValueError, TypeError):
         raise ValueError(
             'write a time as 2026-03-02T06:00:00, or how long after the start as "2h"'
@@ -40,10 +45,12 @@ def _moment(value: Any) -> datetime | timedelta:
 
 
 def _listed(value: Any) -> Any:
+    """Return a list as it is, and anything else as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
 def _names(value: Any) -> Any:
+    """Return one name or several as a list. A number in quotes could be meant either way."""
     if isinstance(value, str) and value.strip().isdigit():
         raise ValueError(f'write {value} without quotes for a number, or ["{value}"] for a name')
     return _listed(value)
@@ -57,32 +64,42 @@ Seconds = Annotated[float, BeforeValidator(_seconds)]
 Moment = Annotated[datetime | timedelta, PlainValidator(_moment)]
 Shifts = Annotated[Calendar, BeforeValidator(_shifts)]
 Resources = (
-    Annotated[int, Field(ge=1, le=1000, strict=True)] | Annotated[Names, BeforeValidator(_names)]
+    Annotated[int, Field(ge=1, le=_MOST_RESOURCES, strict=True)]
+    | Annotated[Names, BeforeValidator(_names)]
 )
 
 
 class _Keys(Part):
+    """A table of the file. A key that it lacks is an error that suggests the nearest."""
+
     @model_validator(mode="before")
     @classmethod
     def _known(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
+        if not isinstance(given, dict):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 hint = suggest(key, cls.model_fields, most=len(cls.model_fields))
                 raise ValueError(f'there is no key "{key}". {hint}')
         return given
 
     def _at_most_one(self, *keys: str) -> Self:
-        if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
             raise ValueError(f"give only one of {' and '.join(given)}")
         return self
 
 
 class Stop(_Keys):
+    """A period in which a resource takes no orders."""
+
     since: Moment = timedelta(0)
     until: Moment
 
 
 class PaceChange(_Keys):
+    """A period in which processing times are multiplied. Without `until`, it lasts."""
+
     since: Moment = timedelta(0)
     until: Moment | None = None
     time_factor: Positive
@@ -109,6 +126,8 @@ class ResourceChanges(_Keys):
 
 
 class StationChanges(ResourceChanges):
+    """What can be set for a station, besides what can for each of its resources."""
+
     add_resources: Resources | None = None
     remove_resources: Resources | None = None
     dispatch: Dispatch | None = None
@@ -124,6 +143,8 @@ class StationChanges(ResourceChanges):
 
 
 class ReleaseChanges(_Keys):
+    """What can be set about the orders that the model releases."""
+
     rate_factor: Positive | None = None
     mean_gap: Seconds | None = None
     mix: dict[Name, NotNegative] | None = None
@@ -136,12 +157,16 @@ class ReleaseChanges(_Keys):
 
 
 class Scenario(_Keys):
+    """One set of changes to a model, by the names of its stations and resources."""
+
     stations: dict[Name, StationChanges] = {}
     resources: dict[Name, ResourceChanges] = {}
     releases: ReleaseChanges = ReleaseChanges()
 
 
 class ScenarioFile(_Keys):
+    """The scenarios by name, how long each is run, and what they are ranked by."""
+
     version: Literal[1] = 1
     duration: Seconds | None = None
     count: Annotated[int, Field(ge=1)] | None = None

@@ -1,1 +1,133 @@
-"""Typed changes to a model. Mining, what-ifs, refits and updates all make theirs with these."""
+"""Typed changes to a model. Mining, what-ifs, refits and updates all make theirs with these.
+
+An edit is a value. Applied to a model it gives a draft, and leaves the model as it was. Drafts
+are cheap, and the last one is checked as a whole:
+
+    larger = apply_edits(model, [AddResource("S4", "S4.3"), ScaleTimes("S5", 1.2)])
+"""
+
+from ocelgen.model.edits.base import (
+    KEEP,
+    Edit,
+    EditError,
+    apply_edits,
+    apply_possible,
+    draft_with,
+    validated,
+)
+from ocelgen.model.edits.downtime import (
+    AddMaintenance,
+    AddShutdowns,
+    AddStop,
+    Repair,
+    ScaleInterruptionInterval,
+    ScaleMaintenanceInterval,
+    ScaleUptime,
+    SetBreakdowns,
+    SetInterruptions,
+    SetStops,
+)
+from ocelgen.model.edits.flow import (
+    SetRouteChoice,
+    SetRouteRule,
+    TakeReleases,
+    TakeRoutes,
+    offers_a_choice,
+)
+from ocelgen.model.edits.releases import (
+    ScaleReleaseRate,
+    SetMeanGap,
+    SetMix,
+    SetReleaseShifts,
+    SetWipLimit,
+)
+from ocelgen.model.edits.resources import (
+    AddCalendar,
+    AddResource,
+    RemoveResource,
+    SetResource,
+    SetResourceTimes,
+    SetShifts,
+    SetSlots,
+)
+from ocelgen.model.edits.stations import (
+    AddDedications,
+    SetBatchPolicy,
+    SetBatchSizes,
+    SetBuffer,
+    SetChoice,
+    SetDelay,
+    SetDispatch,
+    SetHandling,
+    SetOverlap,
+    SetPlannedTimes,
+    SetSetup,
+    SetStationTimes,
+    SetTravel,
+)
+from ocelgen.model.edits.times import (
+    AddPace,
+    DropLastingPace,
+    ScaleSetups,
+    ScaleTimes,
+    ScaleTravel,
+    SetMeanTime,
+    SetTimeDistribution,
+)
+
+__all__ = [
+    "KEEP",
+    "AddCalendar",
+    "AddDedications",
+    "AddMaintenance",
+    "AddPace",
+    "AddResource",
+    "AddShutdowns",
+    "AddStop",
+    "DropLastingPace",
+    "Edit",
+    "EditError",
+    "RemoveResource",
+    "Repair",
+    "ScaleInterruptionInterval",
+    "ScaleMaintenanceInterval",
+    "ScaleReleaseRate",
+    "ScaleSetups",
+    "ScaleTimes",
+    "ScaleTravel",
+    "ScaleUptime",
+    "SetBatchPolicy",
+    "SetBatchSizes",
+    "SetBreakdowns",
+    "SetBuffer",
+    "SetChoice",
+    "SetDelay",
+    "SetDispatch",
+    "SetHandling",
+    "SetInterruptions",
+    "SetMeanGap",
+    "SetMeanTime",
+    "SetMix",
+    "SetOverlap",
+    "SetPlannedTimes",
+    "SetReleaseShifts",
+    "SetResource",
+    "SetResourceTimes",
+    "SetRouteChoice",
+    "SetRouteRule",
+    "SetSetup",
+    "SetShifts",
+    "SetSlots",
+    "SetStationTimes",
+    "SetStops",
+    "SetTimeDistribution",
+    "SetTravel",
+    "SetWipLimit",
+    "TakeReleases",
+    "TakeRoutes",
+    "apply_edits",
+    "apply_possible",
+    "draft_with",
+    "offers_a_choice",
+    "validated",
+]

@@ -41,17 +41,23 @@ def draft_with(model: AnyModel, edits: Iterable[Edit]) -> AnyModel:
     return model
 
 
-def validated(draft: AnyModel) -> AnyModel:
+def validated(draft: AnyModel, *, every_number: bool = False) -> AnyModel:
     """Return a draft as a checked model, or raise pydantic's `ValidationError`.
 
-    Resources with default settings are left out, as they are in a model file.
+    Resources with default settings are left out, as they are in a model file. The numbers within
+    rules, distributions and downtime are checked only with `every_number`. That is slower, and is
+    for edits that came from a user, whose factors can take a number out of its range.
     """
     default = Resource()
+    resources = {
+        name: settings for name, settings in draft.resources.items() if settings != default
+    }
+    if every_number:
+        tidied = draft.model_copy(update={"resources": resources})
+        return type(draft).model_validate(tidied.model_dump())
     keys = dict(draft)
     keys["stations"] = [dict(station) for station in draft.stations]
-    keys["resources"] = {
-        name: dict(resource) for name, resource in draft.resources.items() if resource != default
-    }
+    keys["resources"] = {name: dict(settings) for name, settings in resources.items()}
     keys["releases"] = dict(draft.releases)
     return type(draft).model_validate(keys)
 

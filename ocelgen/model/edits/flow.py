@@ -1,6 +1,7 @@
-"""Edits to the flow of orders: when they are released, and where they go."""
+"""Edits to the flow of orders: where they go, and taking routes or releases from another model."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.edits.base import Edit, EditError, station_named, with_station
@@ -77,3 +78,27 @@ class TakeReleases(Edit):
             "order_types": order_types,
         }
         return model.model_copy(update=update)
+
+
+@dataclass(frozen=True)
+class SetRouteChoice(Edit):
+    """Set how a station chooses among next stations, in each rule that `offers_a_choice`."""
+
+    station: str
+    choose: Literal["share", "alternate", "shortest_queue"]
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        routing = [
+            rule.model_copy(update={"choose": self.choose}) if offers_a_choice(rule) else rule
+            for rule in station_named(model, self.station).routing
+        ]
+        return with_station(model, self.station, routing=routing)
+
+
+def offers_a_choice(rule: RouteRule) -> bool:
+    """Return whether a rule has several stations for the next step.
+
+    Rework, skipped steps and scrap are not the planner's to choose.
+    """
+    all_go_on = all(move.to is not None and move.advance == 1 for move in rule.next)
+    return len(rule.next) > 1 and all_go_on

@@ -15,7 +15,7 @@ from ocelgen.model.edits.base import (
     with_station,
 )
 from ocelgen.model.rules import TimeRule
-from ocelgen.model.stations import Station
+from ocelgen.model.stations import Resource, Station
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class RemoveResource(Edit):
             raise EditError(f'There is no resource "{self.resource}" to remove.')
         for station in losing:
             model = self._taken_from(model, station)
-        if len(losing) < len(served):
+        if any(self.resource in station.resources for station in model.stations):
             return model
         remaining = dict(model.resources)
         remaining.pop(self.resource, None)
@@ -84,7 +84,22 @@ class RemoveResource(Edit):
         return with_station(model, station.name, resources=resources, weights=weights, times=times)
 
     def _without(self, names: list[str]) -> list[str]:
-        return [name for name in names if name != self.resource]
+        """Return the names less one mention. A draft has two if the resource was added again."""
+        remaining = list(names)
+        if self.resource in remaining:
+            remaining.remove(self.resource)
+        return remaining
+
+
+@dataclass(frozen=True)
+class SetResource(Edit):
+    """Replace all settings of a resource: its slots, shifts, downtime and pace."""
+
+    resource: str
+    settings: Resource
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        return with_resources(model, [self.resource], **dict(self.settings))
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Checks a model against a plant's log as time goes by. Each kind of evidence has a file."""
+"""Checks a model against a plant's log as time goes by. Start with `validator.py`."""

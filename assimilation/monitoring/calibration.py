@@ -1,18 +1,23 @@
-"""Limits from the model's own replications: what the monitor reads when nothing is wrong."""
+"""Limits from the model's own replications: what the monitor reads when nothing is wrong.
+
+The log's orders are released into the model several times, and those runs are read as if they
+were the plant. Each limit is the reading that only the allowed share of their checks go beyond. So
+shifts, setups, breakdowns and blocking raise no alarm if the model has them.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assimilation.monitoring.readings import read
+from assimilation.monitoring.readings import Readings, read
 from ocelgen import EventLog, InputError
+from ocelgen.arrays import Floats
 from ocelgen.drift.against_model.signals import Checks, Signal
-from ocelgen.drift.against_model.stop_lengths import MARGIN
 from ocelgen.replay.aligned_log import AlignedLog, align_log
 from ocelgen.replay.releasing import experiment_with, opening_of
 from ocelgen.runs.simulated_log import simulated_log
@@ -21,18 +26,30 @@ from twin_validators import Score
 
 #: No model has to score better than this, however well it repeats itself.
 GOOD_ENOUGH = 0.9
-# The rate of false alarms is shared by cycle times, processing times, routing and capacity.
-_KINDS = 4
-_MOST_CHECKS, _MOST_OPERATIONS, _REPLICATIONS = 500, 200_000, (3, 40)
+#: The rate of false alarms is shared by cycle times, processing times, routing and capacity.
+_KINDS_OF_EVIDENCE = 4
+#: The runs should be long enough for so many separate windows to go beyond a limit.
+_WINDOWS_BEYOND = 2
+#: There are at least so many runs, however large the log.
+_FEWEST_REPLICATIONS = 3
+#: Speed: there are at most so many runs.
+_MOST_REPLICATIONS = 40
+#: Speed: together they hold at most so many operations.
+_MOST_OPERATIONS = 200_000
+#: Speed: each is read at no more than so many of the checks.
+_MOST_CHECKS = 500
 
 
 class Limits(NamedTuple):
+    """What a model is held to."""
+
     #: For the score of cycle times.
     threshold: float
+    #: For the readings of each kind of signal.
     by_kind: dict[str, float]
 
-    def strength(self, signal: Signal) -> np.ndarray:
-        """A signal's readings as multiples of its limit."""
+    def strength(self, signal: Signal) -> Floats:
+        """Return a signal's readings as multiples of its limit."""
         return signal.readings / max(signal.floor, self.by_kind.get(signal.kind, 0.0))
 
 
@@ -45,56 +62,102 @@ def calibrate(
     seed: int,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Limits:
-    """Release the log's orders into the model, and monitor those runs as if they were the plant."""
+    """Return limits at which about `false_alarms` of the checks fail if the model is true.
+
+    `orders` are the log's `whole_orders`.
+    """
     if orders.empty:
         return Limits(GOOD_ENOUGH, {})
-    rate, fewest, most = false_alarms / _KINDS, *_REPLICATIONS
-    wanted = math.ceil(2 / rate * checks.window / checks.times[-1])
-    replications = max(fewest, min(wanted, most, _MOST_OPERATIONS // len(aligned.visits)))
+    rate = false_alarms / _KINDS_OF_EVIDENCE
+    replications = _replications(aligned, checks, rate)
+    times = checks.times[:: math.ceil(len(checks.times) / _MOST_CHECKS)]
+    readings = (
+        read(
+            align_log(aligned.model, run.log),
+            Checks(times - run.begins, checks.window),
+            score,
+            seed,
+        )
+        for run in _runs(aligned, orders, replications, seed, progress)
+    )
+    return _limits_from(readings, rate, len(aligned.model.stations))
+
+
+def _replications(aligned: AlignedLog, checks: Checks, rate: float) -> int:
+    """Return how many runs it takes to find a reading that is as rare as `rate`."""
+    wanted = math.ceil(_WINDOWS_BEYOND / rate * checks.window / checks.times[-1])
+    affordable = min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(aligned.visits))
+    return max(_FEWEST_REPLICATIONS, min(wanted, affordable))
+
+
+class _Run(NamedTuple):
+    """A replication of the model, logged as the plant is."""
+
+    log: EventLog
+    #: Its first event, in seconds on the clock of the plant's log.
+    begins: float
+
+
+def _runs(
+    aligned: AlignedLog,
+    orders: pd.DataFrame,
+    replications: int,
+    seed: int,
+    progress: Callable[[str], None],
+) -> Iterator[_Run]:
+    """Yield runs of the log's orders. A plant that is full as its log begins is so in them too."""
     opening = opening_of(aligned)
     experiment = experiment_with(aligned, orders, seed + 1, opening)
-    begins = (
-        (opening.at if opening else orders["release"].iloc[0]) - aligned.origin
-    ).total_seconds()
-    times = checks.times[:: math.ceil(len(checks.times) / _MOST_CHECKS)]
-    scores, highest = [], defaultdict(list)
+    start = opening.at if opening else orders["release"].iloc[0]
+    start_s = (start - aligned.origin).total_seconds()
     for replication in range(replications):
         progress(f"setting limits, run {replication + 1} of {replications}")
         try:
             log = _logged_like(simulated_log(experiment, replication), aligned.log)
         except SimulationError as error:
             raise InputError(f"The model cannot run to its end. {error}") from error
-        later = begins + (log.first - experiment.start).total_seconds()
+        begins = start_s + (log.first - experiment.start).total_seconds()
         if opening:  # A full plant takes long to empty, and nothing is checked meanwhile.
             log = log.between(until=experiment.start + (aligned.log.last - opening.at))
-        readings = read(
-            align_log(aligned.model, log), Checks(times - later, checks.window), score, seed
-        )
-        scores.extend(readings.cycle_times["score"].dropna())
-        alike = defaultdict(list)
-        for signal in readings.signals:
-            alike[signal.kind].append(signal.readings)
-        for kind, own in alike.items():
-            highest[kind].append(np.max(own, axis=0))
-    by_kind = {}
-    for kind, values in highest.items():
-        of_stops = kind.startswith(("silence", "hold"))
-        share = rate / len(aligned.model.stations) if of_stops else rate
-        limit = float(np.quantile(np.concatenate(values), 1 - share, method="higher"))
-        by_kind[kind] = limit * (MARGIN if of_stops else 1)
-    return Limits(
-        float(min(np.quantile(scores or [1], rate, method="lower"), GOOD_ENOUGH)), by_kind
-    )
+        yield _Run(log, begins)
 
 
 def _logged_like(simulated: EventLog, real: EventLog) -> EventLog:
+    """Return the simulated log without its Arrive events, if the real one has none."""
     if real.has_arrivals:
         return simulated
     operations = simulated.operations
-    hidden = {
-        name: operations[name].where(operations["order"].isna()) for name in ("arrive", "queue")
-    }
-    orders = simulated.orders.assign(
-        release=operations.groupby("order", observed=True)["start"].min().array
+    # Masking every row empties a column and keeps its type.
+    is_an_order = operations["order"].notna()
+    operations = operations.assign(
+        arrive=operations["arrive"].mask(is_an_order), queue=operations["queue"].mask(is_an_order)
     )
-    return replace(simulated, operations=operations.assign(**hidden), orders=orders)
+    first_starts = operations.groupby("order", observed=True)["start"].min()
+    orders = simulated.orders.assign(release=first_starts.array)
+    return replace(simulated, operations=operations, orders=orders)
+
+
+def _limits_from(runs: Iterable[Readings], rate: float, stations: int) -> Limits:
+    """Return the limits that each kind of evidence goes beyond at `rate` of the runs' checks."""
+    scores = []
+    highest = defaultdict(list)
+    rates = {}
+    margins = {}
+    for readings in runs:
+        scores += [window.score for window in readings.cycle_times if not math.isnan(window.score)]
+        readings_by_kind = defaultdict(list)
+        for signal in readings.signals:
+            readings_by_kind[signal.kind].append(signal.readings)
+            # Each station has a limit of its own for stops, so the stations share that rate.
+            rates[signal.kind] = rate / stations if signal.measures_a_stop else rate
+            margins[signal.kind] = signal.margin
+        # A check fails on any one signal, so the highest of a kind is what counts.
+        for kind, by_signal in readings_by_kind.items():
+            highest[kind].append(np.max(by_signal, axis=0))
+
+    by_kind = {}
+    for kind, by_run in highest.items():
+        limit = np.quantile(np.concatenate(by_run), 1 - rates[kind], method="higher")
+        by_kind[kind] = float(limit) * margins[kind]
+    lowest_score = np.quantile(scores or [1], rate, method="lower")
+    return Limits(float(min(lowest_score, GOOD_ENOUGH)), by_kind)

@@ -1,40 +1,56 @@
-"""Keeps a model up with the changes that the monitor finds."""
+"""Keeps a model up with the changes that the monitor finds.
 
-import math
+A change is first fitted to the few operations that raised the alarm. It may come with revisions:
+better edits, each of which is due once the log has the data that it rests on.
+"""
+
 from collections.abc import Mapping
 
 from ocelgen import Model
-from ocelgen.drift.change import Change, Revision
-from ocelgen.model.edits.base import Edit, apply_possible
+from ocelgen.drift.change import Change
+from ocelgen.model import edits
 
 
 class Refitter:
     """The present `model`, which the plant should match `since` its last change."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.since = model, -math.inf
-        self._revisions: dict[str, list[Revision]] = {}
+    def __init__(self, model: Model, since: float) -> None:
+        self.model = model
+        #: In seconds on the log's clock.
+        self.since = since
+        #: By subject: the revisions still to come, each with the time at which it is due.
+        self._revisions: dict[str, list[tuple[float, edits.Edit]]] = {}
 
     def refit(self, changes: Mapping[str, Change]) -> bool:
-        """Take in each subject's change, and say whether any could be."""
-        refits = {name: change.edit for name, change in changes.items() if change.edit}
-        taken = {name: changes[name] for name in self._apply(refits)}
-        self._revisions |= {name: list(change.revisions) for name, change in taken.items()}
-        self.since = max([self.since, *(change.since for change in taken.values())])
-        return bool(taken)
+        """Take in each subject's change that the model can hold, and return whether any was."""
+        refits = {subject: change.edit for subject, change in changes.items() if change.edit}
+        refitted = self._apply(refits)
+        for subject in refitted:
+            self._revisions[subject] = list(changes[subject].revisions)
+            self.since = max(self.since, changes[subject].since)
+        return bool(refitted)
 
     def revise(self, now: float) -> bool:
-        """Improve earlier refits for which more data has come in, and say whether any was."""
+        """Make the revisions that are due by `now`, and return whether any changed the model."""
         revised = False
-        while due := {
-            name: pending.pop(0)[1]
-            for name, pending in self._revisions.items()
-            if pending and pending[0][0] <= now
-        }:
-            revised |= bool(self._apply(due))
+        while due := self._take_due(now):
+            if self._apply(due):
+                revised = True
         return revised
 
-    def _apply(self, edits: Mapping[str, Edit]) -> list[str]:
-        """The subjects that were refitted."""
-        self.model, made = apply_possible(self.model, list(edits.values()))
-        return [name for name, edit in edits.items() if edit in made]
+    def _take_due(self, now: float) -> dict[str, edits.Edit]:
+        """Remove and return each subject's next revision, if that is due."""
+        due = {}
+        for subject, pending in self._revisions.items():
+            if not pending:
+                continue
+            due_at, edit = pending[0]
+            if due_at <= now:
+                due[subject] = edit
+                del pending[0]
+        return due
+
+    def _apply(self, by_subject: Mapping[str, edits.Edit]) -> list[str]:
+        """Make those of the edits that the model can hold, and return their subjects."""
+        self.model, made = edits.apply_possible(self.model, list(by_subject.values()))
+        return [subject for subject, edit in by_subject.items() if edit in made]

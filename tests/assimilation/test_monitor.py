@@ -33,7 +33,8 @@ SHOP = Plant(
 
 @pytest.fixture(autouse=True)
 def few_replications(monkeypatch):
-    monkeypatch.setattr(calibration, "_REPLICATIONS", (3, 5))
+    monkeypatch.setattr(calibration, "_FEWEST_REPLICATIONS", 3)
+    monkeypatch.setattr(calibration, "_MOST_REPLICATIONS", 5)
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +114,8 @@ def test_what_comes_later_changes_no_earlier_status(model):
 
 
 def test_failed_checks_follow_the_rate_asked_for(monkeypatch):
-    monkeypatch.setattr(calibration, "_REPLICATIONS", (10, 10))
+    monkeypatch.setattr(calibration, "_FEWEST_REPLICATIONS", 10)
+    monkeypatch.setattr(calibration, "_MOST_REPLICATIONS", 10)
     time = [{"duration": {"family": "exponential", "mean_s": 70}}]
     queue = model_of(
         station("M", 0, times=time), releases={"gap": {"family": "exponential", "mean_s": 100}}

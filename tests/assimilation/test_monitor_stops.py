@@ -21,7 +21,8 @@ HOUR = 3600
 
 @pytest.fixture(autouse=True)
 def one_replication(monkeypatch):
-    monkeypatch.setattr(calibration, "_REPLICATIONS", (1, 1))
+    monkeypatch.setattr(calibration, "_FEWEST_REPLICATIONS", 1)
+    monkeypatch.setattr(calibration, "_MOST_REPLICATIONS", 1)
 
 
 def about(seconds):

@@ -84,7 +84,8 @@ def test_score_comparison_shows_the_gain_from_correlated_runs(study):
 
 def test_closed_line_is_quiet_until_station_2_degrades(study, monkeypatch):
     monkeypatch.setattr(closed_line, "_METHODS", {"calibrated": None})
-    monkeypatch.setattr(calibration, "_REPLICATIONS", (10, 10))
+    monkeypatch.setattr(calibration, "_FEWEST_REPLICATIONS", 10)
+    monkeypatch.setattr(calibration, "_MOST_REPLICATIONS", 10)
     found = study(closed_line, _RUNS=1, _ENDS=2400)["calibrated"]
     assert (found["early"], found["named"], found["delay_min"]) == (0, 1, 3)
     assert found["refitted_s"] == pytest.approx(34 / 3, rel=0.05)

@@ -4,7 +4,7 @@ import json
 import logging
 
 from assimilation.monitoring.calibration import Limits
-from assimilation.monitoring.loop import check_latest, limits_for
+from assimilation.monitoring.live import check_latest, limits_for
 from ocelgen import EventLog
 from twin_app.live.jobs.job import Job, has_passed
 from twin_app.live.store.database import insert, micros, set_properties

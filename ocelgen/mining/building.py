@@ -7,8 +7,9 @@ from pydantic import ValidationError
 
 from ocelgen.logs.times import from_seconds, zone_name
 from ocelgen.mining.deadlocks import without_deadlocks, without_traps
+from ocelgen.mining.durations.order_types import describe_types
 from ocelgen.mining.durations.processing_times import Times
-from ocelgen.mining.durations.releases import Arrivals, describe_types
+from ocelgen.mining.durations.releases import Arrivals
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.prepare.stations import Stations

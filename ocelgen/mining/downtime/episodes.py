@@ -1,4 +1,8 @@
-"""The stage that lists every stop of a resource, before any is put down to a cause."""
+"""Lists every stop of a resource, before any is put down to maintenance or to a breakdown.
+
+Where a table of machine states covers a resource, its stops are read from that. For the others
+they are inferred: a resource that is free and on shift, and yet leaves orders waiting, is down.
+"""
 
 from dataclasses import dataclass
 
@@ -16,8 +20,9 @@ from ocelgen.mining.waiting.start_delays import Paces
 
 @dataclass(frozen=True)
 class Episodes(Result):
-    """All `stops`, as the table that ``stops.py`` describes."""
+    """Every stop of every resource, whatever its cause."""
 
+    #: A row for each stop, with the columns that ``stops.py`` describes.
     stops: pd.DataFrame
     #: The resources whose stops come from a table of machine states.
     logged: set[str]
@@ -26,8 +31,8 @@ class Episodes(Result):
 @stage(
     behaviours="breakdowns maintenance",
     takes=Columns(
-        visits="station resource ready start end taken preparing bound",
-        runs="station resource ready freed start end taken preparing held",
+        visits="station ready taken preparing bound",
+        runs="station resource ready freed taken preparing held",
     ),
 )
 def find_episodes(
@@ -38,25 +43,34 @@ def find_episodes(
     shifts: Shifts,
     paces: Paces,
 ) -> Episodes:
-    """Read stops from a table of `states`, and for other resources from idleness beside a queue."""
-    visits = given.visits
+    """Return the stops in a table of `states`, and those that other resources' idleness shows."""
     runs = given.runs
     state_table = to_states(states, source.log)
     logged = set() if state_table is None else set(state_table["resource"])
-    # These stations may rightly leave orders waiting beside a free resource.
-    selective = {
-        *runs["station"][runs["held"]].unique(),
-        *visits["station"][visits["bound"] >= 0].unique(),
-        *(station for station, (_, batch_max) in capacity.batch.items() if batch_max > 1),
-    }
-    idle = unexplained_idleness(
-        runs[~runs["held"] & ~runs["resource"].isin(logged)],
-        visits,
-        paces.single_slot if given.options.behaviours else {},
+
+    # A start that waited for room ahead is explained already.
+    may_follow_a_stop = ~runs["held"] & ~runs["resource"].isin(logged)
+    stops_are_wanted = given.options.wants("breakdowns") or given.options.wants("maintenance")
+    inferred = unexplained_idleness(
+        runs[may_follow_a_stop],
+        given.visits,
+        paces.single_slot if stops_are_wanted else {},
         shifts.calendars,
-        selective,
+        _selective_stations(given.visits, runs, capacity),
         paces.resolution,
         given.options.settings.stops,
     )
-    tables = [idle] if state_table is None else [idle, logged_stops(state_table, source.clock.span)]
+    tables = [inferred]
+    if state_table is not None:
+        tables.append(logged_stops(state_table, source.clock.span))
     return Episodes(pd.concat(tables, ignore_index=True), logged)
+
+
+def _selective_stations(
+    visits: pd.DataFrame, runs: pd.DataFrame, capacity: PresentCapacity
+) -> set[str]:
+    """Return the stations that may rightly leave orders waiting beside a free resource."""
+    wait_for_room = runs["station"][runs["held"]].unique()
+    have_dedicated_orders = visits["station"][visits["bound"] >= 0].unique()
+    form_batches = [station for station, (_, batch_max) in capacity.batch.items() if batch_max > 1]
+    return {*wait_for_room, *have_dedicated_orders, *form_batches}

@@ -1,31 +1,33 @@
-"""Operations that take far longer than their like, because their resource stopped meanwhile."""
+"""Models the operations that were held up alone as interruptions.
 
-import numpy as np
-import pandas as pd
+An interruption is a stop within an operation. It comes at random, once in so much processing time.
+"""
 
-from ocelgen.arrays import Floats, codes, combined
-from ocelgen.mining.downtime.shutdowns import Held
-from ocelgen.stats.outliers import far_longer
+from ocelgen.durations import format_duration
+from ocelgen.mining.downtime.held_up import HeldUpOperations
+from ocelgen.mining.evidence import Finding
+from ocelgen.model.edits.downtime import SetInterruptions
+from ocelgen.model.part import rounded
+from ocelgen.model.stations import Interruptions
+from ocelgen.stats.fitting import fit_best
 
-_FEWEST = 5
 
+def fit_interruptions(station: str, operations: HeldUpOperations, work: float) -> Finding | None:
+    """Return a station's interruptions, or None if shutdowns explain all the time that it lost.
 
-def without_stops(runs: pd.DataFrame, durations: Floats) -> tuple[Floats, Held | None]:
-    """Fitted with the rest, a few long stops would be spread thinly, and build no queue.
-
-    `runs` are in order of resource and start.
+    `work` is the processing time of all its operations together, in seconds.
     """
-    alike = combined(codes(runs["order_type"]), codes(runs["operation"]), runs["step"].to_numpy())
-    long, usual = far_longer(durations, alike)
-    # Long times in a row are a slow resource, or a slow period.
-    if long.sum() < _FEWEST or (long[1:] & long[:-1]).sum() > 0.25 * long.sum():
-        return durations, None
-    lost = (durations - usual)[long]
-    # What is left is like its kind, and not all the same.
-    rest = pd.Series(np.where(long, np.nan, durations)).groupby(alike).ffill().to_numpy()
-    rest = np.where(np.isnan(rest), usual, rest)
-    # Where all else takes no time, the long operations are the work and not stops in it.
-    if not rest.any() or lost @ lost < (rest - usual) @ (rest - usual):
-        return durations, None
-    start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
-    return rest, Held(start, end, codes(runs["resource"]), durations - usual, long)
+    lost = operations.lost[operations.unexplained]
+    if not len(lost):
+        return None
+    fit = fit_best(lost)
+    every_s = rounded(work / len(lost))
+    interruptions = Interruptions(every_s=every_s, duration=fit.distribution)
+    return Finding(
+        "interruptions",
+        station,
+        f"every {format_duration(every_s)} of work; {fit.distribution}",
+        f"{len(lost)} of {len(operations.lost)} operations take far longer than their like",
+        fits=((f"{station}, interruption", fit),),
+        edits=(SetInterruptions(station, interruptions),),
+    )

@@ -1,173 +1,233 @@
-"""When shutdowns recur: at a beat that the log shows, at a period of the calendar, or at random."""
+"""Sorts each station's shutdowns into series, and decides how each series recurs.
+
+A forecast gains more from knowing when a stop is due than from its rate. So a period is looked for
+wherever one is plausible, and what the log leaves open at one station is taken from the rest of
+the plant. From the strongest evidence to the weakest:
+
+1. The station's own shutdowns show a period.
+2. It stopped once, in a plant that evidently plans its shutdowns. A usual period is assumed.
+3. Its operations were held up as long and as often as in a series of another station.
+4. Whatever shutdowns are left come at random.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import compress
+from itertools import chain, compress
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ocelgen.arrays import Floats
-from ocelgen.durations import DAY, format_duration
-from ocelgen.logs.table import counted
-from ocelgen.mining.downtime.shutdowns import Held, Shutdown
-from ocelgen.mining.evidence import Finding
+from ocelgen.mining.downtime.held_up import HeldUpOperations
+from ocelgen.mining.downtime.shutdown_periods import (
+    Span,
+    are_staggered,
+    at_equal_gaps,
+    at_usual_period,
+    begins_of,
+    deviation_from_usual,
+    shortest_usual_gap,
+)
+from ocelgen.mining.downtime.shutdowns import (
+    Shutdown,
+    explained_by,
+    find_shutdowns,
+    find_shutdowns_like,
+)
+from ocelgen.mining.settings.downtime import DowntimeSettings, PeriodSettings
 from ocelgen.model.distributions import Constant, Distribution, Exponential
 from ocelgen.model.part import rounded
 from ocelgen.stats.fitting import fit_best
 
-# A beat has at least so many shutdowns, whose gaps differ from its period by this share at most.
-_BEATS, _STEADY = 4, 0.06
-# The periods at which maintenance is planned.
-_USUAL = DAY * np.array([7, 14, 30, 91, 182, 365])
-# So many stations that each stopped once, at different times, are keeping to a plan.
-_MANY = 3
+#: How a series recurs: at a period that was seen, at one that is assumed, or at random.
+Recurrence = Literal["seen", "assumed", "random"]
 
 
-class Series(NamedTuple):
-    """Shutdowns of one kind, and when each began. If the period is `assumed`, one was seen."""
+class ShutdownSeries(NamedTuple):
+    """Shutdowns of one station that have the same cause."""
 
+    #: Those in the log, the earliest first.
+    shutdowns: Sequence[Shutdown]
+    #: From the begin of one to that of the next.
     gap: Distribution
     duration: Distribution
-    times: Floats
-    period: Literal["seen", "assumed", "none"]
+    recurrence: Recurrence
+    #: Whether they hold up only the operations under way, while free resources go on.
     busy_only: bool
 
-    def is_like(self, other: "Series") -> bool:
-        same_gap = math.isclose(self.gap.mean, other.gap.mean, rel_tol=_STEADY)
-        as_long = math.isclose(self.duration.mean, other.duration.mean, rel_tol=0.3)
-        return as_long and same_gap
 
-    def finding(self, station: str) -> Finding:
-        when = {"seen": "steadily", "assumed": "presumably", "none": "at random"}[self.period]
-        gap, length = (format_duration(each.mean) for each in (self.gap, self.duration))
-        what = "the operations under way stop" if self.busy_only else "the whole station stops"
-        grounds = (
-            f"{counted(len(self.times), 'time')}, most of its operations were held up together"
-        )
-        return Finding(
-            "interruptions", station, f"{what} for {length}, {when} every {gap}", grounds
-        )
+class _Station(NamedTuple):
+    """How far one station's shutdowns have been sorted."""
+
+    series: list[ShutdownSeries]
+    #: The shutdowns that are in no series so far.
+    leftover: list[Shutdown]
+    #: Whether its own shutdowns hold up only the operations under way.
+    busy_only: bool
 
 
 def find_series(
-    stations: Mapping[str, Held], since: float, until: float
-) -> dict[str, list[Series]]:
-    """By station. What the log leaves open at one is taken from the rest of the plant."""
-    shutdowns = {name: held.shutdowns() for name, held in stations.items()}
-    usual = _busy_only([each for own in shutdowns.values() for each in own], False)
-    series, lone = {}, {}
-    for name, own in shutdowns.items():
-        series[name], lone[name] = _steady_series(own, _busy_only(own, usual), since, until)
-    seen = [each for own in series.values() for each in own]
-    single = {name: own[0] for name, own in lone.items() if len(own) == 1}
-    for name in single if seen and _staggered([*single.values()]) else ():
-        if gap := _assumed_gap(single[name], seen, since, until):
-            busy_only = _busy_only(shutdowns[name], usual)
-            series[name].append(_series(lone.pop(name), gap, "assumed", busy_only))
-    patterns: list[Series] = []
-    for each in (each for own in series.values() for each in own):
-        patterns += [] if any(map(each.is_like, patterns)) else [each]
-    for name, held in stations.items():
-        for shutdown in lone.get(name, ()):
-            held.alone[shutdown.rows] = True
-        for pattern in (each for each in patterns if not any(map(each.is_like, series[name]))):
-            if found := held.shutdowns_like(pattern.gap.mean, pattern.duration.mean):
-                series[name].append(_series(found, pattern.gap, pattern.period, pattern.busy_only))
-        if rest := [each for each in lone.get(name, ()) if held.alone[each.rows].all()]:
-            held.alone[np.concatenate([each.rows for each in rest])] = False
-            at_random = Exponential(mean_s=rounded((until - since) / len(rest)))
-            series[name].append(_series(rest, at_random, "none", False))
-    return series
+    held_up: Mapping[str, HeldUpOperations], settings: DowntimeSettings
+) -> dict[str, list[ShutdownSeries]]:
+    """Return the series of shutdowns of each station, which may be none."""
+    span = Span(
+        since=min(operations.start.min() for operations in held_up.values()),
+        until=max(operations.end.max() for operations in held_up.values()),
+    )
+    shutdowns = {name: find_shutdowns(held_up[name], settings.shutdowns) for name in held_up}
+    plant_busy_only = _is_busy_only(list(chain(*shutdowns.values())), if_unknown=False)
+
+    stations = {
+        name: _with_seen_periods(shutdowns[name], plant_busy_only, span, settings.periods)
+        for name in held_up
+    }
+    stations = _with_assumed_periods(stations, span, settings.periods)
+    patterns = _distinct_series(stations, settings)
+    return {
+        name: _completed_series(station, held_up[name], patterns, span, settings)
+        for name, station in stations.items()
+    }
 
 
-def _steady_series(
-    shutdowns: list[Shutdown], busy_only: bool, since: float, until: float
-) -> tuple[list[Series], list[Shutdown]]:
-    """The series whose period the log shows, and the shutdowns that are left."""
+def left_unexplained(
+    operations: HeldUpOperations, all_series: Sequence[ShutdownSeries]
+) -> HeldUpOperations:
+    """Return a station's operations, with only those unexplained that no series held up."""
+    shutdowns = [shutdown for series in all_series for shutdown in series.shutdowns]
+    return explained_by(operations, shutdowns)
+
+
+def _with_seen_periods(
+    shutdowns: list[Shutdown], plant_busy_only: bool, span: Span, settings: PeriodSettings
+) -> _Station:
+    """Return a station with the series whose period its own shutdowns show."""
+    busy_only = _is_busy_only(shutdowns, if_unknown=plant_busy_only)
     series = []
-    for pattern in (_beat, _calendar_beat):
-        if shutdowns and (steady := pattern(shutdowns, since, until)).any():
-            chosen, shutdowns = (list(compress(shutdowns, own)) for own in (steady, ~steady))
-            gap = fit_best(np.diff(_times(chosen))).distribution
-            series.append(_series(chosen, gap, "seen", busy_only))
-    return series, shutdowns
+    leftover = shutdowns
+    for keep_a_period in (at_equal_gaps, at_usual_period):
+        is_periodic = keep_a_period(leftover, span, settings)
+        if not is_periodic.any():
+            continue
+        periodic = list(compress(leftover, is_periodic))
+        leftover = list(compress(leftover, ~is_periodic))
+        gap = fit_best(np.diff(begins_of(periodic))).distribution
+        series.append(_fit_series(periodic, gap, "seen", busy_only))
+    return _Station(series, leftover, busy_only)
 
 
-def _assumed_gap(
-    shutdown: Shutdown, seen: Sequence[Series], since: float, until: float
-) -> Constant | None:
-    """The shortest usual period that fits: it is the likeliest to have put one in the log."""
-    # In some plants a period runs from the end of the last shutdown.
-    from_end = [_off(each.gap.mean - each.duration.mean) < _off(each.gap.mean) for each in seen]
-    periods = _USUAL + shutdown.length * (np.mean(from_end) > 0.5)
-    stretch = max(shutdown.begin - since, until - shutdown.begin - shutdown.length)
-    fitting = periods[(1 + _STEADY) * periods > stretch]
-    return Constant(value_s=rounded(fitting[0])) if len(fitting) else None
+def _with_assumed_periods(
+    stations: dict[str, _Station], span: Span, settings: PeriodSettings
+) -> dict[str, _Station]:
+    """Return the stations, with a usual period for one-off shutdowns if the plant plans such stops.
+
+    It does if some station shows a period, and several stopped once at different times.
+    """
+    seen = [series for station in stations.values() for series in station.series]
+    one_offs = {
+        name: station.leftover[0]
+        for name, station in stations.items()
+        if len(station.leftover) == 1
+    }
+    if not seen or not are_staggered(list(one_offs.values()), settings):
+        return stations
+
+    runs_from_end = _periods_run_from_end(seen, settings)
+    updated = dict(stations)
+    for name, shutdown in one_offs.items():
+        gap_s = shortest_usual_gap(shutdown, span, runs_from_end, settings)
+        if gap_s is None:
+            continue
+        station = stations[name]
+        gap = Constant(value_s=rounded(gap_s))
+        assumed = _fit_series([shutdown], gap, "assumed", station.busy_only)
+        updated[name] = station._replace(series=[*station.series, assumed], leftover=[])
+    return updated
 
 
-def _times(shutdowns: Sequence[Shutdown]) -> Floats:
-    return np.array([each.begin for each in shutdowns])
+def _periods_run_from_end(seen: Sequence[ShutdownSeries], settings: PeriodSettings) -> bool:
+    """Return whether most series are nearer a usual period if it runs from a shutdown's end."""
+    votes = 0
+    for series in seen:
+        from_begin = deviation_from_usual(series.gap.mean, settings)
+        from_end = deviation_from_usual(series.gap.mean - series.duration.mean, settings)
+        if from_end < from_begin:
+            votes += 1
+    return votes > len(seen) / 2
 
 
-def _off(period: float) -> float:
-    """How far a period is from the nearest usual one, as a share of that."""
-    return float(np.abs(period / _USUAL - 1).min())
+def _distinct_series(
+    stations: Mapping[str, _Station], settings: DowntimeSettings
+) -> list[ShutdownSeries]:
+    """Return the plant's series, without those that are like an earlier one."""
+    distinct: list[ShutdownSeries] = []
+    for station in stations.values():
+        for series in station.series:
+            if not _is_like_any(series, distinct, settings):
+                distinct.append(series)
+    return distinct
 
 
-def _series(
-    shutdowns: Sequence[Shutdown],
-    gap: Distribution,
-    period: Literal["seen", "assumed", "none"],
-    busy_only: bool,
-) -> Series:
-    lengths = np.concatenate([each.lost if busy_only else [each.length] for each in shutdowns])
-    return Series(gap, fit_best(lengths).distribution, _times(shutdowns), period, busy_only)
+def _completed_series(
+    station: _Station,
+    operations: HeldUpOperations,
+    patterns: Sequence[ShutdownSeries],
+    span: Span,
+    settings: DowntimeSettings,
+) -> list[ShutdownSeries]:
+    """Return a station's series, then those like the plant's `patterns`, then a random one."""
+    all_series = list(station.series)
+    # The operations of leftover shutdowns stay unexplained, so that a pattern can claim them.
+    operations = left_unexplained(operations, all_series)
+    for pattern in patterns:
+        if _is_like_any(pattern, all_series, settings):
+            continue
+        shutdowns = find_shutdowns_like(
+            operations, pattern.gap.mean, pattern.duration.mean, settings.shutdowns
+        )
+        if shutdowns:
+            series = _fit_series(shutdowns, pattern.gap, pattern.recurrence, pattern.busy_only)
+            all_series.append(series)
+            operations = explained_by(operations, shutdowns)
+
+    unclaimed = [
+        shutdown for shutdown in station.leftover if operations.unexplained[shutdown.rows].all()
+    ]
+    if unclaimed:
+        gap = Exponential(mean_s=rounded(span.length / len(unclaimed)))
+        all_series.append(_fit_series(unclaimed, gap, "random", busy_only=False))
+    return all_series
 
 
-def _busy_only(shutdowns: Sequence[Shutdown], otherwise: bool) -> bool:
-    """Whether resources that were free mostly went on working. There may have been none."""
-    free, working = (sum(getattr(each, key) for each in shutdowns) for key in ("free", "working"))
-    return 2 * working > free if free else otherwise
+def _fit_series(
+    shutdowns: Sequence[Shutdown], gap: Distribution, recurrence: Recurrence, busy_only: bool
+) -> ShutdownSeries:
+    """Return these shutdowns as a series, with a duration fitted to them."""
+    if busy_only:
+        lengths = np.concatenate([shutdown.lost for shutdown in shutdowns])
+    else:
+        lengths = np.array([shutdown.length for shutdown in shutdowns])
+    return ShutdownSeries(shutdowns, gap, fit_best(lengths).distribution, recurrence, busy_only)
 
 
-def _staggered(shutdowns: Sequence[Shutdown]) -> bool:
-    """Those that began together had one cause, such as a power cut."""
-    if len(shutdowns) < _MANY:
-        return False
-    apart = np.diff(np.sort(_times(shutdowns))) > 0.5 * np.median(
-        [each.length for each in shutdowns]
+def _is_like_any(
+    series: ShutdownSeries, others: Sequence[ShutdownSeries], settings: DowntimeSettings
+) -> bool:
+    """Return whether one of the `others` has about the same gap and duration as a series."""
+    gap_tolerance = settings.periods.gap_tolerance
+    length_tolerance = settings.shutdowns.like_length
+    return any(
+        math.isclose(series.gap.mean, other.gap.mean, rel_tol=gap_tolerance)
+        and math.isclose(series.duration.mean, other.duration.mean, rel_tol=length_tolerance)
+        for other in others
     )
-    return bool(apart.sum() + 1 >= _MANY)
 
 
-def _calendar_beat(shutdowns: Sequence[Shutdown], since: float, until: float) -> NDArray[np.bool_]:
-    """All of them, if they are too few for a beat, but a usual period apart throughout the log."""
-    times, length = _times(shutdowns), np.mean([each.length for each in shutdowns])
-    gaps = np.diff(times)
-    steady = (
-        len(gaps) > 0
-        and min(_off(gaps.mean()), _off(gaps.mean() - length)) < _STEADY / 2
-        and np.diff([since, *times, until - length]).max() < (1 + _STEADY) * gaps.min()
-    )
-    return np.full(len(times), steady)
+def _is_busy_only(shutdowns: Sequence[Shutdown], if_unknown: bool) -> bool:
+    """Return whether the resources that shutdowns found free mostly went on working.
 
-
-def _beat(shutdowns: Sequence[Shutdown], since: float, until: float) -> NDArray[np.bool_]:
-    """The longest chain with equal gaps, if it holds most of them and runs through the log."""
-    times, span = _times(shutdowns), until - since
-    best: list[int] = []
-    for first in range(min(len(times), 3)):
-        for second in range(first + 1, min(len(times), first + 4)):
-            chain, period = [first, second], times[second] - times[first]
-            while True:
-                misses = np.abs(times - times[chain[-1]] - period)
-                if not misses.min() < _STEADY * period:
-                    break
-                chain.append(int(misses.argmin()))
-            if len(chain) > len(best) and (len(chain) + 1.5) * period > span:
-                best = chain
-    chosen = np.zeros(len(times), bool)
-    chosen[best] = len(best) >= max(_BEATS, len(times) / 2)
-    return chosen
+    That is unknown if they found none free.
+    """
+    free = sum(shutdown.free_resources for shutdown in shutdowns)
+    working = sum(shutdown.working_resources for shutdown in shutdowns)
+    if not free:
+        return if_unknown
+    return working > free / 2

@@ -1,101 +1,141 @@
-"""Stops of a whole station, as for planned maintenance."""
+"""Finds the moments at which a whole station stopped, as for planned maintenance.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+A failure holds up one operation. A shutdown holds up nearly all that are under way, at the same
+moment. A small station has too few under way to prove that, so its operations are also searched
+for shutdowns with a period and a length that another station has shown.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-from ocelgen.arrays import Floats
+from ocelgen.arrays import Floats, Ints
+from ocelgen.mining.downtime.held_up import HeldUpOperations
 from ocelgen.mining.evidence import CHANCE
+from ocelgen.mining.settings.downtime import ShutdownSettings
 from ocelgen.stats.intervals import covering
-
-# A shutdown holds up at least so many operations, and this share of those under way.
-_FEWEST, _MOST_OF = 3, 0.7
-# Stops that differ in length by less than this share are like each other, and need less evidence.
-_LIKE, _CHANCE_OF_LIKE = 0.3, 0.02
 
 
 class Shutdown(NamedTuple):
-    """One stop of a station: the `rows` of the operations it held, and the time each `lost`."""
+    """One stop of a whole station. Times are in seconds."""
 
     begin: float
     #: A station that lets work finish and starts none loses as much if it stops for this long.
     length: float
-    rows: NDArray[np.int64]
+    #: The positions of the operations that it explains, and the time that each of them lost.
+    rows: Ints
     lost: Floats
-    #: The resources that it found free, and how many of those started work while it lasted.
-    free: int
-    working: int
+    #: How many resources it found free, and how many of those started work while it lasted.
+    free_resources: int
+    working_resources: int
 
 
-@dataclass(frozen=True)
-class Held:
-    """A station's operations, some of which were held up and `lost` time."""
+def find_shutdowns(operations: HeldUpOperations, settings: ShutdownSettings) -> list[Shutdown]:
+    """Return the shutdowns that a station's own operations prove, the earliest first."""
+    is_held_up = operations.unexplained
+    groups = _held_up_together(operations, settings)
+    held_up_alone = is_held_up.copy()
+    for rows in groups:
+        held_up_alone[rows] = False
 
-    start: Floats
-    end: Floats
-    resource: NDArray[np.int64]
-    lost: Floats
-    #: Those held up that no shutdown explains so far.
-    alone: NDArray[np.bool_]
-
-    def shutdowns(self) -> list[Shutdown]:
-        """The moments at which most operations under way were held up, more than by chance."""
-        start, end, long = self.start, self.end, self.alone
-        lengths, crowds = end - start, list(_crowds(start, end, long))
-        alone = long.copy()
-        for rows in crowds:
-            alone[rows] = False
-        # The share of its time for which an operation is held up by itself, were there one more.
-        by_chance = (lengths[alone].sum() + lengths[long].mean()) / lengths.sum()
-        crowds = [rows for rows in crowds if long.sum() * by_chance ** (len(rows) - 1) < CHANCE]
-        return [self._explain(rows) for rows in sorted(crowds, key=lambda rows: start[rows].max())]
-
-    def shutdowns_like(self, gap: float, length: float) -> list[Shutdown]:
-        """At the beat and length of another station's. A small station cannot prove its own."""
-        like = np.flatnonzero(self.alone & (np.abs(self.lost - length) < _LIKE * length))
-        began, since, until = self.start[like], self.start.min(), self.end.max()
-        reach = np.median(self.end - self.start) + _LIKE * length / 2
-        best: list[NDArray[np.int64]] = []
-        for anchor in began:
-            moments = np.arange(since + (anchor - since) % gap, until - length, gap)
-            crowds = [like[np.abs(began - moment) < reach] for moment in moments]
-            count = sum(map(len, crowds))
-            expected = (len(like) - count + 1) * len(moments) * 2 * reach / (until - since)
-            if (
-                count > sum(map(len, best))
-                and count > 0.5 * covering(self.start, self.end, moments).sum()
-                and stats.poisson.sf(count - 2, expected) * len(like) / count < _CHANCE_OF_LIKE
-            ):
-                best = crowds
-        return [self._explain(rows) for rows in best if len(rows)]
-
-    def _explain(self, rows: NDArray[np.int64]) -> Shutdown:
-        # One that lost far more than the others had failed as well.
-        own = rows[self.lost[rows] < (1 + 2 * _LIKE) * np.median(self.lost[rows])]
-        self.alone[own] = False
-        begin = float(np.quantile(self.start[rows], 0.9))
-        length = float(np.median(self.end[rows])) - begin
-        meanwhile = (self.start > self.start[rows].max()) & (self.start < begin + 0.6 * length)
-        free, working = (
-            np.setdiff1d(each, self.resource[rows])
-            for each in (self.resource, self.resource[meanwhile])
-        )
-        return Shutdown(begin, length, own, self.lost[own], len(free), len(working))
+    # The share of its time for which an operation is held up by itself, were there one more.
+    lengths = operations.end - operations.start
+    share_held_up = (lengths[held_up_alone].sum() + lengths[is_held_up].mean()) / lengths.sum()
+    proven = []
+    for rows in groups:
+        # Any held-up operation could have found this many others held up at the same moment.
+        chance = is_held_up.sum() * share_held_up ** (len(rows) - 1)
+        if chance < CHANCE:
+            proven.append(rows)
+    proven.sort(key=lambda rows: operations.start[rows].max())
+    return [_measure(operations, rows, settings) for rows in proven]
 
 
-def _crowds(start: Floats, end: Floats, long: NDArray[np.bool_]) -> Iterator[NDArray[np.int64]]:
-    """The long operations that were most of those under way at one moment, largest set first."""
-    left, moments = np.flatnonzero(long), start[long]
-    enough = np.maximum(_MOST_OF * covering(start, end, moments), _FEWEST)
+def find_shutdowns_like(
+    operations: HeldUpOperations, period: float, length: float, settings: ShutdownSettings
+) -> list[Shutdown]:
+    """Return the shutdowns of about this `length` that recur at this `period`, if there are any.
+
+    Each unexplained operation that lost about that long is tried as one of them, which fixes when
+    all others are due. The trial that explains most operations wins, if it beats chance.
+    """
+    tolerance = settings.like_length * length
+    lost_as_long = np.abs(operations.lost - length) < tolerance
+    suspects = np.flatnonzero(operations.unexplained & lost_as_long)
+    suspect_starts = operations.start[suspects]
+    since = operations.start.min()
+    until = operations.end.max()
+    # How far from a due time an operation that is held up by it may have started.
+    reach = np.median(operations.end - operations.start) + tolerance / 2
+
+    best_groups: list[Ints] = []
+    most_hits = 0
+    for anchor in suspect_starts:
+        due_times = np.arange(since + (anchor - since) % period, until - length, period)
+        groups = [suspects[np.abs(suspect_starts - due) < reach] for due in due_times]
+        hits = sum(len(rows) for rows in groups)
+        if hits <= most_hits:
+            continue
+        under_way = covering(operations.start, operations.end, due_times).sum()
+        if hits <= settings.like_share_under_way * under_way:
+            continue
+        # The anchor is a hit by construction, and each group of that many suspects is one trial.
+        expected_hits = (len(suspects) - hits + 1) * len(due_times) * 2 * reach / (until - since)
+        chance = stats.poisson.sf(hits - 2, expected_hits) * len(suspects) / hits
+        if chance < settings.like_chance:
+            best_groups = groups
+            most_hits = hits
+    return [_measure(operations, rows, settings) for rows in best_groups if len(rows)]
+
+
+def explained_by(operations: HeldUpOperations, shutdowns: Iterable[Shutdown]) -> HeldUpOperations:
+    """Return the operations, with those that these shutdowns held up no longer unexplained."""
+    unexplained = operations.unexplained.copy()
+    for shutdown in shutdowns:
+        unexplained[shutdown.rows] = False
+    return replace(operations, unexplained=unexplained)
+
+
+def _held_up_together(operations: HeldUpOperations, settings: ShutdownSettings) -> list[Ints]:
+    """Return groups of held-up operations that were most of those under way at one moment.
+
+    The largest group comes first, and no operation is in two.
+    """
+    start = operations.start
+    end = operations.end
+    ungrouped = np.flatnonzero(operations.unexplained)
+    moments = start[ungrouped]
+    under_way = covering(start, end, moments)
+    needed = np.maximum(settings.share_under_way * under_way, settings.fewest_operations)
+
+    groups: list[Ints] = []
     while True:
-        held = covering(start[left], end[left], moments)
-        if not (held >= enough).any():
-            return
-        moment = moments[(held * (held >= enough)).argmax()]
-        own = (start[left] <= moment) & (end[left] > moment)
-        yield left[own]
-        left = left[~own]
+        held_up = covering(start[ungrouped], end[ungrouped], moments)
+        are_enough = held_up >= needed
+        if not are_enough.any():
+            return groups
+        moment = moments[np.where(are_enough, held_up, 0).argmax()]
+        in_group = (start[ungrouped] <= moment) & (end[ungrouped] > moment)
+        groups.append(ungrouped[in_group])
+        ungrouped = ungrouped[~in_group]
+
+
+def _measure(operations: HeldUpOperations, rows: Ints, settings: ShutdownSettings) -> Shutdown:
+    """Return the shutdown that held up the operations at these positions."""
+    starts = operations.start[rows]
+    begin = float(np.quantile(starts, settings.begin_quantile))
+    length = float(np.median(operations.end[rows])) - begin
+
+    # One that lost far more than the others had failed as well, and stays unexplained.
+    lost = operations.lost[rows]
+    explained = rows[lost < settings.failed_as_well * np.median(lost)]
+
+    early_until = begin + settings.early_share * length
+    started_meanwhile = (operations.start > starts.max()) & (operations.start < early_until)
+    busy = operations.resource[rows]
+    free = np.setdiff1d(operations.resource, busy)
+    working = np.setdiff1d(operations.resource[started_meanwhile], busy)
+    return Shutdown(begin, length, explained, operations.lost[explained], len(free), len(working))

@@ -1,77 +1,115 @@
-"""Puts the time that operations lost down to shutdowns of their station, or to interruptions."""
+"""Puts the time that operations lost down to shutdowns of their station, or to interruptions.
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+Operations that were held up together show a shutdown. Those that no shutdown explains were
+interrupted one by one. Where the log does not show when the next shutdown is due, a note says so.
+"""
+
+from collections.abc import Mapping
 
 import pandas as pd
 
 from ocelgen.durations import format_duration
 from ocelgen.errors import listing
+from ocelgen.logs.table import counted
 from ocelgen.logs.times import from_seconds
-from ocelgen.mining.downtime.periodic_shutdowns import Series, find_series
-from ocelgen.mining.downtime.shutdowns import Held
+from ocelgen.mining.downtime.held_up import HeldUpOperations
+from ocelgen.mining.downtime.interruptions import fit_interruptions
+from ocelgen.mining.downtime.periodic_shutdowns import (
+    Recurrence,
+    ShutdownSeries,
+    find_series,
+    left_unexplained,
+)
+from ocelgen.mining.downtime.shutdown_periods import begins_of
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.stage import Inputs, Result, stage
-from ocelgen.model.edits.downtime import AddShutdowns, SetInterruptions
-from ocelgen.model.part import rounded
-from ocelgen.model.stations import Interruptions, Shutdowns
-from ocelgen.stats.fitting import fit_best
+from ocelgen.model.edits.downtime import AddShutdowns
+from ocelgen.model.stations import Shutdowns
+
+_RECURRENCE_IN_WORDS: dict[Recurrence, str] = {
+    "seen": "steadily",
+    "assumed": "presumably",
+    "random": "at random",
+}
+# What the model does with shutdowns whose period was not seen, and when the user should step in.
+_CAVEATS: dict[Recurrence, str] = {
+    "assumed": "They recur at the shortest usual period that the log allows. If that is wrong",
+    "random": "They stop at random in the model. If these stops are planned",
+}
+_MOST_STATIONS_IN_NOTE = 20
 
 
 @stage()
 def explain_lost_time(
-    given: Inputs, source: Source, held_up: Mapping[str, Held], work: Mapping[str, float]
+    given: Inputs,
+    source: Source,
+    held_up: Mapping[str, HeldUpOperations],
+    work: Mapping[str, float],
 ) -> Result:
-    """What no shutdown explains is an interruption, once in so much of the station's `work`."""
+    """Return the shutdowns and interruptions of the stations where operations were `held_up`.
+
+    `work` has the seconds of processing time at each of those stations.
+    """
     if not held_up:
         return Result()
-    # The search strikes off the operations that it explains, so it gets flags of its own.
-    stations = {name: replace(held, alone=held.alone.copy()) for name, held in held_up.items()}
-    since = min(each.start.min() for each in stations.values())
-    until = max(each.end.max() for each in stations.values())
-    shutdowns = find_series(stations, since, until)
-    result = Result(notes=list(_rare_shutdowns(shutdowns, source.origin)))
-    for station, held in stations.items():
-        for series in shutdowns[station]:
-            edit = AddShutdowns(station, _for_model(series, source.origin))
-            result.findings.append(series.finding(station)._replace(edits=(edit,)))
-        if len(lost := held.lost[held.alone]):
-            fit, every = fit_best(lost), rounded(work[station] / len(lost))
-            edits = (
-                SetInterruptions(station, Interruptions(every_s=every, duration=fit.distribution)),
-            )
-            found = f"every {format_duration(every)} of work; {fit.distribution}"
-            grounds = f"{len(lost)} of {len(held.lost)} operations take far longer than their like"
-            fits = ((f"{station}, interruption", fit),)
-            result.findings.append(Finding("interruptions", station, found, grounds, fits, edits))
-    return result
+    series_of = find_series(held_up, given.options.settings.downtime)
+
+    findings = []
+    for station, all_series in series_of.items():
+        for series in all_series:
+            findings.append(_shutdown_finding(station, series, source.origin))
+        operations = left_unexplained(held_up[station], all_series)
+        interruptions = fit_interruptions(station, operations, work[station])
+        if interruptions is not None:
+            findings.append(interruptions)
+    return Result(findings=findings, notes=_notes_on_unseen_periods(series_of, source.origin))
 
 
-def _for_model(series: Series, origin: pd.Timestamp) -> Shutdowns:
+def _shutdown_finding(station: str, series: ShutdownSeries, origin: pd.Timestamp) -> Finding:
+    """Return the finding that gives a station one series of shutdowns."""
     one_at = None
-    if series.period != "none":
-        one_at = from_seconds(series.times[-1:].round(), origin)[0]
-    return Shutdowns(
+    if series.recurrence != "random":
+        last_begin = begins_of(series.shutdowns)[-1:]
+        one_at = from_seconds(last_begin.round(), origin)[0]
+    shutdowns = Shutdowns(
         gap=series.gap, duration=series.duration, one_at=one_at, busy_only=series.busy_only
     )
 
+    what = "the operations under way stop" if series.busy_only else "the whole station stops"
+    how = _RECURRENCE_IN_WORDS[series.recurrence]
+    length = format_duration(series.duration.mean)
+    gap = format_duration(series.gap.mean)
+    how_often = counted(len(series.shutdowns), "time")
+    return Finding(
+        "interruptions",
+        station,
+        f"{what} for {length}, {how} every {gap}",
+        f"{how_often}, most of its operations were held up together",
+        edits=(AddShutdowns(station, shutdowns),),
+    )
 
-def _rare_shutdowns(shutdowns: Mapping[str, list[Series]], origin: pd.Timestamp) -> Iterator[str]:
-    for period, taken in (
-        (
-            "assumed",
-            "They recur at the shortest usual period that the log allows. If that is wrong",
-        ),
-        ("none", "They stop at random in the model. If these stops are planned"),
-    ):
-        if seen := [
-            f"{name} ({from_seconds(series.times, origin).iloc[-1]:%Y-%m-%d %H:%M})"
-            for name, own in shutdowns.items()
-            for series in own
-            if series.period == period
-        ]:
-            yield (
-                f"Whole stations stopped too seldom to show a beat, last at: {listing(seen, 20)}. "
-                f'{taken}, set "gap" and "one_at" under their "shutdowns": forecasts depend on it.'
+
+def _notes_on_unseen_periods(
+    series_of: Mapping[str, list[ShutdownSeries]], origin: pd.Timestamp
+) -> list[str]:
+    """Return a note on the series whose period is assumed, and one on those that have none."""
+    notes = []
+    for recurrence, caveat in _CAVEATS.items():
+        last_seen = [
+            f"{station} ({_last_begin(series, origin):%Y-%m-%d %H:%M})"
+            for station, all_series in series_of.items()
+            for series in all_series
+            if series.recurrence == recurrence
+        ]
+        if last_seen:
+            stations = listing(last_seen, _MOST_STATIONS_IN_NOTE)
+            notes.append(
+                f"Whole stations stopped too seldom to show a beat, last at: {stations}. "
+                f'{caveat}, set "gap" and "one_at" under their "shutdowns": forecasts depend on it.'
             )
+    return notes
+
+
+def _last_begin(series: ShutdownSeries, origin: pd.Timestamp) -> pd.Timestamp:
+    return from_seconds(begins_of(series.shutdowns), origin).iloc[-1]

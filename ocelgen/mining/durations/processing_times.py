@@ -1,10 +1,14 @@
-"""Step 4: production times."""
+"""Step 4: fits the processing times of every station.
 
-import math
+A station's durations are first cleared of what is no processing: the effect of an order's size,
+time spent blocked, and long stops. They are then split by whatever they depend on, such as the
+operation or the resource, and each part gets a distribution and a rule of the model.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,65 +17,59 @@ from ocelgen.arrays import Floats, codes, combined
 from ocelgen.drift.change import Change
 from ocelgen.drift.in_log.times import detect_time_changes
 from ocelgen.errors import listing
-from ocelgen.history.attributes import column_of, field_of
-from ocelgen.mining.downtime.interruptions import without_stops
-from ocelgen.mining.downtime.shutdowns import Held
+from ocelgen.history.attributes import field_of
+from ocelgen.mining.downtime.held_up import HeldUpOperations, separate_stops
+from ocelgen.mining.durations.scaling import find_scale, scale_factors
+from ocelgen.mining.durations.time_rules import FittedRule, expected_times, fitted_rule
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.options import Options
 from ocelgen.mining.prepare.multigraph import Multigraph
 from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.settings.durations import ProcessingTimeSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.present_capacity import PresentCapacity
-from ocelgen.model.part import rounded
-from ocelgen.model.rules import Scale, TimeRule
+from ocelgen.model.rules import Scale
 from ocelgen.stats.censoring import impute_below
-from ocelgen.stats.fitting import Fit, fit_as_paper, fit_best
+from ocelgen.stats.fitting import fit_as_paper, fit_best
 from ocelgen.stats.splitting import Factor, split
 
-_THIN = 10
-# A step means nothing apart from its order type.
+# What times may be split by, besides text attributes. A step means nothing without its order type.
 _FACTORS: list[Factor] = [("operation",), ("order_type",), ("order_type", "step"), ("resource",)]
-
-
-class FittedRule(NamedTuple):
-    """A rule of the model, and the evidence for it."""
-
-    rule: TimeRule
-    fit: Fit
+# These attributes decide which order goes next, and not how long it takes.
+_DISPATCH_ATTRIBUTES = ("priority", "due")
 
 
 @dataclass(frozen=True)
 class Times(Result):
-    """Each station's time rules, with their fits."""
+    """The processing times of the plant, by station."""
 
+    #: Each station's rules with their fits, in the order in which the model tries them.
     rules: dict[str, list[FittedRule]] = field(default_factory=dict)
-    #: For each station where some operations were held up: those, and the seconds of work in all.
-    held: dict[str, Held] = field(default_factory=dict)
+    #: The operations of each station where stops were taken out of the times.
+    held: dict[str, HeldUpOperations] = field(default_factory=dict)
+    #: The seconds of processing in all at each of those stations.
     work: dict[str, float] = field(default_factory=dict)
 
     def expected(self, visits: pd.DataFrame) -> pd.Series:
-        """The mean processing time of each visit, on its station's first resource."""
-        fields = {
-            column_of(name)
-            for rules in self.rules.values()
-            for rule, _ in rules
-            for name in _uses(rule)
-        }
-        kinds = visits.groupby(["station", "step", *fields], observed=True, dropna=False).ngroup()
-        firsts = kinds.drop_duplicates().sort_values().index
-        means = pd.Series(np.nan, firsts)
-        for station, rows in visits.loc[firsts].groupby("station", observed=True):
-            own, steps = np.zeros(len(rows)), rows["step"].to_numpy()
-            for rule, _ in reversed(self.rules[station]):
-                applies = (steps >= (rule.from_step or 0)) & (steps <= (rule.to_step or np.inf))
-                for name, values in rule.allowed().items():
-                    applies &= rows[column_of(name)].isin(values).to_numpy()
-                own[applies] = (rule.duration.mean * _factor(rule.scale, rows))[applies]
-            means[rows.index] = own
-        return pd.Series(means.to_numpy()[kinds], visits.index)
+        """Return the mean processing time of each visit, on its station's first resource."""
+        return expected_times(self.rules, visits)
 
 
-def _uses(rule: TimeRule) -> list[str]:
-    return [*rule.allowed(), *([rule.scale.by] if rule.scale else [])]
+class _Attributes(NamedTuple):
+    """The columns of the order attributes that times may depend on."""
+
+    numbers: list[str]
+    texts: list[str]
+
+
+class _StationTimes(NamedTuple):
+    """The processing times of one station."""
+
+    rules: list[FittedRule]
+    #: Its operations, if stops were taken out of their times.
+    held_up: HeldUpOperations | None
+    #: The seconds of processing in all.
+    work: float
 
 
 @stage(
@@ -85,151 +83,157 @@ def _uses(rule: TimeRule) -> list[str]:
 def fit_processing_times(
     given: Inputs, source: Source, graph: Multigraph, capacity: PresentCapacity
 ) -> Times:
-    """Fit the processing times of every station, split by what they depend on."""
-    runs, options, changes = given.runs, given.options, list[Change]()
+    """Return the time rules of every station. A batch counts as one observation."""
+    options = given.options
+    runs = given.runs
+    changes: list[Change] = []
     if options.latest:
         runs, changes = detect_time_changes(runs, graph.resolution, options.settings.drift)
         runs = _of_present_resources(runs, graph.all_runs, capacity)
-    attributes = []
-    if options.wants("attributes"):
-        attributes = [
-            c for c in source.attributes.columns if field_of(c) not in ("priority", "due")
-        ]
-    runs = source.attributes.added_to(runs)
-    times = fit_times(runs, attributes, options.as_paper, options.wants("interruptions"))
-    return replace(times, changes=changes)
+    attributes = _usable_attributes(source, options)
+    runs = _timed_runs(source.attributes.added_to(runs), attributes)
+
+    rules = {}
+    held = {}
+    work = {}
+    findings = []
+    run_counts = {}
+    for station, station_runs in runs.groupby("station", observed=False):
+        run_counts[station] = len(station_runs)
+        if station_runs.empty:
+            plant_median = fit_best(np.full(1, runs["duration"].median()))
+            rules[station] = [fitted_rule({}, plant_median, scale=None)]
+            continue
+        times = _fit_station(station_runs, attributes, options)
+        rules[station] = times.rules
+        if times.held_up is not None:
+            held[station] = times.held_up
+            work[station] = times.work
+        effects = _effects_of_attributes(times.rules, attributes)
+        if effects:
+            grounds = f"{len(station_runs)} operations"
+            findings.append(Finding("attributes", station, ", ".join(effects), grounds))
+
+    notes = _notes_on_thin_data(run_counts, options.settings.durations.processing_times)
+    return Times(rules, held, work, findings=findings, notes=notes, changes=changes)
 
 
 def _of_present_resources(
-    runs: pd.DataFrame, every: pd.DataFrame, capacity: PresentCapacity
+    runs: pd.DataFrame, all_runs: pd.DataFrame, capacity: PresentCapacity
 ) -> pd.DataFrame:
-    """Those of the stations' present resources. A station with no recent run keeps its old ones."""
-    if len(old := every[~every["station"].isin(runs["station"])]):
-        runs = pd.concat([runs, old.assign(duration=old["end"] - old["start"], blocked=False)])
-    pairs = {(name, each) for name, own in capacity.resources.items() for each in own}
-    return runs[pd.MultiIndex.from_frame(runs[["station", "resource"]]).isin(pairs)]
+    """Return the runs of the resources that each station has at the end of the log.
 
-
-def fit_times(
-    runs: pd.DataFrame, attributes: Sequence[str], as_paper: bool, interrupted: bool = False
-) -> Times:
-    """Fit each station's `duration`s. A batch is one observation, and a `blocked` run a bound.
-
-    If they may be `interrupted`, such stops are fitted apart.
+    A station that has none among `runs` falls back on its earlier ones in `all_runs`.
     """
-    needed = [
-        "station",
-        "order",
-        "start",
-        "end",
-        "duration",
-        "blocked",
-        "stand_in",
-        *chain(*_FACTORS),
-        *attributes,
+    earlier = all_runs[~all_runs["station"].isin(runs["station"])]
+    if len(earlier):
+        earlier = earlier.assign(duration=earlier["end"] - earlier["start"], blocked=False)
+        runs = pd.concat([runs, earlier])
+    present = {
+        (station, resource)
+        for station, resources in capacity.resources.items()
+        for resource in resources
+    }
+    return runs[pd.MultiIndex.from_frame(runs[["station", "resource"]]).isin(present)]
+
+
+def _usable_attributes(source: Source, options: Options) -> _Attributes:
+    """Return the attributes that times may depend on: none, if that is not looked for."""
+    if not options.wants("attributes"):
+        return _Attributes(numbers=[], texts=[])
+    usable = [
+        column
+        for column in source.attributes.columns
+        if field_of(column) not in _DISPATCH_ATTRIBUTES
     ]
-    runs = runs[runs.columns.intersection(needed)].dropna(subset="duration")
-    texts = [name for name in attributes if runs[name].dtype == "category"]
-    factors = [("resource",)] if as_paper else [*_FACTORS, *((name,) for name in texts)]
-    result, thin, unknown = Times(), [], []
-    for station, rows in runs.groupby("station", observed=False):
-        if rows.empty:
-            unknown.append(station)
-            result.rules[station] = [
-                _rule({}, fit_best(np.full(1, runs["duration"].median())), None)
-            ]
-            continue
-        if len(rows) < _THIN:
-            thin.append(f"{station} ({len(rows)})")
-        kind = combined(codes(rows["order_type"]), codes(rows["operation"]))
-        scale = _scale(rows, kind, [name for name in attributes if name not in texts])
-        durations = rows["duration"].to_numpy() / _factor(scale, rows)
-        if rows["blocked"].any():
-            durations = impute_below(durations, rows["blocked"].to_numpy(), kind)
-        elif interrupted:
-            durations, stopped = without_stops(rows, durations)
-            if stopped:
-                result.held[station], result.work[station] = stopped, float(durations.sum())
-        parts = split(rows.assign(duration=durations), factors, always=as_paper)
-        fit = fit_as_paper if as_paper else fit_best
-        rules = result.rules[station] = [_rule(when, fit(values), scale) for when, values in parts]
-        if "stand_in" in rows and rows["stand_in"].any():
-            rules[:] = [FittedRule(_without_stand_ins(rule, rows), fit) for rule, fit in rules]
-        uses = [f"scales with {scale.by}"] if scale else []
-        uses += [
-            f"differs by {name}"
-            for name in map(field_of, texts)
-            if any(name in r.attributes for r, _ in rules)
-        ]
-        if uses:
-            result.findings.append(
-                Finding("attributes", station, ", ".join(uses), f"{len(rows)} operations")
-            )
-    if thin:
-        result.notes.append(f"Times rest on fewer than {_THIN} operations at: {listing(thin)}.")
-    if unknown:
-        result.notes.append(
-            f"No operation was seen whole at {listing(unknown)}: the plant's median is used."
-        )
-    return result
-
-
-def _rule(conditions: dict[str, Any], fit: Fit, scale: Scale | None) -> FittedRule:
-    keys: dict[str, Any] = {"attributes": {}}
-    for name, value in conditions.items():
-        if name == "step":
-            keys.update(from_step=int(value), to_step=int(value))
-        elif name in ("order_type", "operation", "resource"):
-            keys[f"{name}s"] = [value]
-        else:
-            keys["attributes"][field_of(name)] = [value]
-    return FittedRule(
-        TimeRule(**keys, duration=fit.distribution, scale=scale, observations=len(fit.values)), fit
+    texts = source.attributes.texts
+    return _Attributes(
+        numbers=[column for column in usable if column not in texts],
+        texts=[column for column in usable if column in texts],
     )
 
 
-def _without_stand_ins(rule: TimeRule, rows: pd.DataFrame) -> TimeRule:
-    """A mean that has changed rests only on the operations since."""
-    own = rows["stand_in"][rows["resource"].isin(rule.resources or rows["resource"])]
-    real = min(rule.observations or 1, max(1, int((~own.eq(True)).sum())))
-    return rule.model_copy(update={"observations": real})
+def _timed_runs(runs: pd.DataFrame, attributes: _Attributes) -> pd.DataFrame:
+    """Return the runs whose duration is known, with only the columns that fitting reads."""
+    needed = ["station", "order", "start", "end", "duration", "blocked", "stand_in"]
+    needed += [*chain(*_FACTORS), *attributes.numbers, *attributes.texts]
+    return runs[runs.columns.intersection(needed)].dropna(subset="duration")
 
 
-def _factor(scale: Scale | None, rows: pd.DataFrame) -> Floats:
-    if scale is None:
-        return np.ones(len(rows))
-    return (scale.intercept + scale.slope * rows[column_of(scale.by)]).fillna(1).to_numpy(float)
+def _fit_station(runs: pd.DataFrame, attributes: _Attributes, options: Options) -> _StationTimes:
+    """Return the times of one station, from its runs."""
+    settings = options.settings
+    kind_of_work = combined(codes(runs["order_type"]), codes(runs["operation"]))
+    scale = find_scale(runs, kind_of_work, attributes.numbers, settings.durations.scaling)
+    durations = runs["duration"].to_numpy() / scale_factors(scale, runs)
+
+    held_up = None
+    if runs["blocked"].any():
+        # The duration of a blocked run is only an upper bound, so a long one shows no stop.
+        durations = impute_below(durations, runs["blocked"].to_numpy(), kind_of_work)
+    elif options.wants("interruptions"):
+        separated = separate_stops(runs, durations, settings.downtime.held_up)
+        if separated is not None:
+            durations, held_up = separated
+
+    rules = _fit_rules(runs, durations, scale, attributes.texts, options.as_paper)
+    if "stand_in" in runs and runs["stand_in"].any():
+        rules = [_without_stand_ins(fitted, runs) for fitted in rules]
+    return _StationTimes(rules, held_up, work=float(durations.sum()))
 
 
-def _scale(rows: pd.DataFrame, kind: Any, numbers: Sequence[str]) -> Scale | None:
-    """The attribute x and the constant c for which times are most nearly in proportion to x + c.
+def _fit_rules(
+    runs: pd.DataFrame, durations: Floats, scale: Scale | None, texts: Sequence[str], as_paper: bool
+) -> list[FittedRule]:
+    """Return a rule for each part into which a station's durations split.
 
-    Each kind of work keeps its own pace. The factor is 1 at the attribute's mean.
+    The paper always splits by resource, and by nothing else.
     """
-    durations = rows["duration"].to_numpy()
-    if not numbers or len(rows) < 20 or np.ptp(durations) == 0:
-        return None
-    logs, sizes = np.log(durations + 0.01 * durations.mean()), np.bincount(kind)
+    runs = runs.assign(duration=durations)
+    if as_paper:
+        parts = split(runs, [("resource",)], always=True)
+    else:
+        parts = split(runs, [*_FACTORS, *((column,) for column in texts)])
+    fit = fit_as_paper if as_paper else fit_best
+    return [fitted_rule(conditions, fit(values), scale) for conditions, values in parts]
 
-    def spread(values: Floats) -> float:
-        return float(((values - (np.bincount(kind, values) / sizes)[kind]) ** 2).sum()) + 1e-12
 
-    # Operations of one order are alike, so each order counts as one observation.
-    observations = rows["order"].nunique() - len(sizes)
-    best, least = None, spread(logs) * min(0.95, math.exp(-16 / max(observations, 1)))
-    for name in numbers:
-        x = rows[name].to_numpy(float)
-        if not (x > 0).all():
-            continue
-        for constant in x.mean() * np.r_[0, np.geomspace(0.02, 20, 40)]:
-            if (left := spread(logs - np.log(x + constant))) < least:
-                whole = x.mean() + constant
-                best, least = (
-                    Scale(
-                        by=field_of(name),
-                        intercept=rounded(constant / whole),
-                        slope=rounded(1 / whole),
-                    ),
-                    left,
-                )
-    return best
+def _without_stand_ins(fitted: FittedRule, runs: pd.DataFrame) -> FittedRule:
+    """Return a rule that counts as observations only the runs since its mean last changed.
+
+    Earlier runs, moved to the present mean, are marked as `stand_in`. They give only the shape.
+    """
+    rule = fitted.rule
+    on_its_resources = runs["resource"].isin(rule.resources or runs["resource"])
+    # The mark is missing on the earlier runs that a station falls back on.
+    is_stand_in = runs["stand_in"][on_its_resources].eq(True)
+    real_runs = max(1, int((~is_stand_in).sum()))
+    observations = min(rule.observations or 1, real_runs)
+    return fitted._replace(rule=rule.model_copy(update={"observations": observations}))
+
+
+def _effects_of_attributes(rules: Sequence[FittedRule], attributes: _Attributes) -> list[str]:
+    """Return in words how a station's times depend on attributes, if they do."""
+    effects = []
+    scale = rules[0].rule.scale  # All rules of a station have the same.
+    if scale is not None:
+        effects.append(f"scales with {scale.by}")
+    for name in map(field_of, attributes.texts):
+        if any(name in fitted.rule.attributes for fitted in rules):
+            effects.append(f"differs by {name}")
+    return effects
+
+
+def _notes_on_thin_data(run_counts: dict[str, int], settings: ProcessingTimeSettings) -> list[str]:
+    """Return notes on the stations whose times rest on few operations, or on none."""
+    few = settings.few_operations
+    thin = [f"{station} ({count})" for station, count in run_counts.items() if 0 < count < few]
+    unseen = [station for station, count in run_counts.items() if count == 0]
+    notes = []
+    if thin:
+        notes.append(f"Times rest on fewer than {few} operations at: {listing(thin)}.")
+    if unseen:
+        notes.append(
+            f"No operation was seen whole at {listing(unseen)}: the plant's median is used."
+        )
+    return notes

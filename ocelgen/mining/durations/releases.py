@@ -1,42 +1,66 @@
-"""The rate, variability and mix of releases, and what released orders are like."""
+"""Finds how orders are released into the plant: at what gaps, in which shifts, under what limit.
 
-from collections.abc import Collection
+A release is the first event of an order that the log holds from its beginning. If releases keep to
+shifts, their gaps are measured in time on shift. If the log has no Arrive event at release, each
+order's first start stands in for it.
+
+Throughout, `heads` has the first visit of every order, with the order's attributes.
+"""
+
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats
+from ocelgen.drift.change import Change
 from ocelgen.drift.in_log.releases import detect_mix_change, detect_rate_change
-from ocelgen.drift.in_log.settings import DriftSettings
-from ocelgen.history.attributes import column_of
 from ocelgen.history.clock import Clock, Hours
 from ocelgen.mining.evidence import Finding
+from ocelgen.mining.options import Options
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.prepare.stations import Stations
+from ocelgen.mining.settings.durations import ReleaseSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.closed_loop import Loop
 from ocelgen.mining.waiting.weeks import Weeks, as_calendar
 from ocelgen.model.calendar import windows_of
 from ocelgen.model.distributions import Moments
-from ocelgen.model.orders import Attribute, OrderType, Releases
+from ocelgen.model.orders import Releases
 from ocelgen.model.part import rounded
 from ocelgen.stats.fitting import Fit, fit_best
 
-CALENDAR = "releases"
-_SPAN = 10
-_MOST_VALUES = 50
+# The name of the releases' calendar in the model.
+_CALENDAR = "releases"
+_NO_RATE_NOTE = (
+    "All orders begin at once, so there is no release rate: simulate with an orders file."
+)
+_FIRST_STARTS_NOTE = (
+    "The log has no Arrive at release, so an order's first start stands in for it, and "
+    "cycle times in this log leave out the wait at the first station."
+)
 
 
 @dataclass(frozen=True)
 class Arrivals(Result):
-    """The model's releases, their calendar if they have one, and the fit of their gaps."""
+    """How orders come into the plant."""
 
     releases: Releases
     #: The first visit of every order, with its attributes. Those that are `released` give the mix.
     heads: pd.DataFrame
+    #: The calendar of the releases by its name, if they have one.
     calendars: dict[str, list[str]] = field(default_factory=dict)
+    #: The fit of the gaps between releases, if they come at a rate.
     fit: Fit | None = None
+
+
+class _ReleaseShifts(NamedTuple):
+    """The part of the week in which orders are released."""
+
+    calendar: list[str]
+    hours: Hours
+    finding: Finding
 
 
 @stage(
@@ -44,63 +68,80 @@ class Arrivals(Result):
     takes=Columns(visits="order order_type first released traced began arrive"),
 )
 def find_releases(given: Inputs, source: Source, stations: Stations, loop: Loop) -> Arrivals:
-    """Return how orders are released: at what gaps, in which shifts, and under what limit."""
-    visits, options = given.visits, given.options
-    unplaced = stations.unplaced.assign(traced=True)[visits.columns]
-    heads = source.attributes.added_to(pd.concat([visits[visits["first"]], unplaced]))
-    clock = source.clock if options.wants("calendars") else None
-    arrivals = mine_releases(heads, loop, clock, options.latest, options.settings.drift)
+    """Return how orders are released. For the latest plant, only the present rate and mix count."""
+    options = given.options
+    heads = _first_visits(given.visits, source, stations)
+    released = _seen_releases(heads)
+    at_first_start = bool(released["arrive"].isna().all())
+    times = np.sort(released["began"])
+
+    if loop.saturated:
+        arrivals = Arrivals(Releases(wip_limit=loop.limit, at_first_start=at_first_start), heads)
+    elif np.diff(times).sum() > 0:
+        arrivals = _arrivals_at_a_rate(times, at_first_start, heads, loop, source.clock, options)
+    else:
+        arrivals = Arrivals(Releases(), heads, notes=[_NO_RATE_NOTE])
+
     if not options.latest:
         return arrivals
-    heads, changes = detect_mix_change(heads, options.settings.drift)
-    return replace(arrivals, heads=heads, changes=[*changes, *arrivals.changes])
+    heads, mix_changes = detect_mix_change(heads, options.settings.drift)
+    return replace(arrivals, heads=heads, changes=[*mix_changes, *arrivals.changes])
 
 
-def mine_releases(
-    heads: pd.DataFrame, loop: Loop, clock: Clock | None, latest: bool, drift: DriftSettings
+def is_release(heads: pd.DataFrame) -> pd.Series:
+    """Return for each order whether the log holds it from its release, with its steps known."""
+    return heads["traced"] & heads["released"]
+
+
+def _first_visits(visits: pd.DataFrame, source: Source, stations: Stations) -> pd.DataFrame:
+    """Return the heads of all orders, also of those that were released and reached no station."""
+    unplaced = stations.unplaced.assign(traced=True)[visits.columns]
+    return source.attributes.added_to(pd.concat([visits[visits["first"]], unplaced]))
+
+
+def _seen_releases(heads: pd.DataFrame) -> pd.DataFrame:
+    """Return the heads of the orders whose first event is their release."""
+    released = heads[is_release(heads)]
+    at_log_start = released["began"] == heads["began"].min()
+    plant_was_running = len(released) < len(heads)
+    # Several that a running plant shows in the log's first moment were waiting at the first step.
+    if plant_was_running and at_log_start.sum() > 1 and not at_log_start.all():
+        return released[~at_log_start]
+    return released
+
+
+def _arrivals_at_a_rate(
+    times: Floats,
+    at_first_start: bool,
+    heads: pd.DataFrame,
+    loop: Loop,
+    clock: Clock,
+    options: Options,
 ) -> Arrivals:
-    """Releases are the first events of the orders that the log holds from their beginning.
-
-    With a `clock`, a calendar is looked for. With `latest`, only the present rate counts.
-    """
-    released = heads[heads["traced"] & heads["released"]]
-    at_start = released["began"] == heads["began"].min()
-    if len(released) < len(heads) and at_start.sum() > 1 and not at_start.all():
-        released = released[~at_start]  # These were waiting at the first step already.
-    unlogged = bool(released["arrive"].isna().all())
-    if loop.saturated:
-        return Arrivals(Releases(wip_limit=loop.limit, at_first_start=unlogged), heads)
-    times = np.sort(released["began"])
-    if not np.diff(times).sum() > 0:
-        note = (
-            "All orders begin at once, so there is no release rate: simulate with an orders file."
-        )
-        return Arrivals(Releases(), heads, notes=[note])
-    calendars, findings, notes = {}, [], []
-    if clock is not None and not (mask := Weeks([times], clock).masks[0]).all():
-        shifts = calendars[CALENDAR] = as_calendar(mask)
-        hours = Hours(clock, windows_of(shifts))
-        inside = np.mean(hours.next_open(times) == times)
-        grounds = f"{inside:.1%} of {len(times)} fall in {mask.mean():.0%} of the week"
-        findings.append(Finding("calendars", "releases", ", ".join(shifts), grounds))
-        times = np.sort(hours.elapsed(times))
+    """Return releases with a gap that is fitted to these sorted `times`."""
+    shifts = _find_release_shifts(times, clock) if options.wants("calendars") else None
+    calendars = {}
+    findings = []
     gaps = np.diff(times)
-    gaps, changes = (
-        detect_rate_change(np.sort(released["began"]), gaps, drift) if latest else (gaps, [])
-    )
+    if shifts is not None:
+        calendars[_CALENDAR] = shifts.calendar
+        findings.append(shifts.finding)
+        gaps = np.diff(np.sort(shifts.hours.elapsed(times)))
+
+    changes: list[Change] = []
+    if options.latest:
+        gaps, changes = detect_rate_change(times, gaps, options.settings.drift)
+
     fit = fit_best(gaps)
-    if unlogged:
-        notes.append(
-            "The log has no Arrive at release, so an order's first start stands in for it, and "
-            "cycle times in this log leave out the wait at the first station."
-        )
-        if 0 < (sd := _long_run_sd(gaps)) < 0.8 * gaps.std():
-            gap = Moments(family="gamma", mean_s=rounded(gaps.mean()), sd_s=rounded(sd))
-            fit = Fit(gap, fit.values, np.nan)
+    notes = []
+    if at_first_start:
+        fit = _without_bunching(fit, gaps, options.settings.durations.releases)
+        notes.append(_FIRST_STARTS_NOTE)
+
     releases = Releases(
         gap=fit.distribution,
         observations=len(gaps),
-        calendar=next(iter(calendars), None),
+        calendar=_CALENDAR if calendars else None,
         wip_limit=loop.limit,
     )
     return Arrivals(
@@ -108,41 +149,31 @@ def mine_releases(
     )
 
 
-def describe_types(heads: pd.DataFrame, attributes: Collection[str]) -> dict[str, OrderType]:
-    """Each type's share of releases, its time to the due date, and its values of `attributes`."""
-    whole = heads["traced"] & heads["released"]
-    mix = (heads[whole] if whole.any() else heads)["order_type"].value_counts(normalize=True)
-    described = {}
-    for name, rows in heads.groupby("order_type", observed=False):
-        own = {
-            key: rows[column_of(key)] if rows[column_of(key)].count() else heads[column_of(key)]
-            for key in (*attributes, "due")
-            if column_of(key) in heads
-        }
-        due_in = (own.pop("due") - heads["began"]).dropna().clip(lower=0) if "due" in own else ()
-        described[name] = OrderType(
-            share=rounded(mix[name]),
-            due_in=fit_best(np.asarray(due_in)).distribution if len(due_in) else None,
-            attributes={
-                key: _attribute(values.dropna()) for key, values in own.items() if values.count()
-            },
-        )
-    return described
+def _find_release_shifts(times: Floats, clock: Clock) -> _ReleaseShifts | None:
+    """Return the shifts in which these releases fall, or None if they go on all week."""
+    is_open = Weeks([times], clock).masks[0]
+    if is_open.all():
+        return None
+    calendar = as_calendar(is_open)
+    hours = Hours(clock, windows_of(calendar))
+    share_on_shift = np.mean(hours.next_open(times) == times)
+    grounds = f"{share_on_shift:.1%} of {len(times)} fall in {is_open.mean():.0%} of the week"
+    finding = Finding("calendars", "releases", ", ".join(calendar), grounds)
+    return _ReleaseShifts(calendar, hours, finding)
 
 
-def _attribute(values: pd.Series) -> Attribute:
-    if values.dtype != "category" and values.nunique() > _MOST_VALUES:
-        bins = np.array_split(np.sort(values), _MOST_VALUES)
-        return Attribute(values=[rounded(each.mean()) for each in bins])
-    shares = values.value_counts(normalize=True, sort=False).sort_index().loc[lambda each: each > 0]
-    return Attribute(values=shares.index.tolist(), shares=shares.map(rounded).tolist())
+def _without_bunching(fit: Fit, gaps: Floats, settings: ReleaseSettings) -> Fit:
+    """Return the fit of gaps between first starts, with less spread if those starts are bunched.
 
-
-def _long_run_sd(gaps: Floats) -> float:
-    """The spread of independent gaps that would give the same spread over several in a row.
-
-    A batch at the first station bunches the first starts, but hardly changes this.
+    A batch at the first station bunches the starts, but hardly changes the sum of several gaps in a
+    row. So the spread is that of independent gaps whose sums would vary as much.
     """
-    if len(gaps) < 5 * _SPAN:
-        return 0.0
-    return float(np.convolve(gaps, np.ones(_SPAN), "valid").std() / np.sqrt(_SPAN))
+    if len(gaps) < settings.fewest_gaps:
+        return fit
+    window = settings.gaps_in_window
+    sums = np.convolve(gaps, np.ones(window), "valid")
+    long_run_sd = float(sums.std() / np.sqrt(window))
+    if not 0 < long_run_sd < settings.bunched_below * gaps.std():
+        return fit
+    gap = Moments(family="gamma", mean_s=rounded(gaps.mean()), sd_s=rounded(long_run_sd))
+    return Fit(gap, fit.values, np.nan)

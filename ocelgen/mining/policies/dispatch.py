@@ -1,42 +1,27 @@
-"""Each station's dispatch rule: the one that explains most of its choices among waiting orders."""
+"""Finds each station's dispatch rule: the one that explains most choices among waiting orders.
+
+``dispatch_scores.py`` says which choices each rule explains. A station keeps first in, first out
+unless another rule clearly beats that. A rule such as "hot lots first" holds in the whole plant but
+shows seldom at any one station. So a rule that many stations prove is also given to the others,
+wherever it explains about as much as any.
+"""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 
-from ocelgen.arrays import Floats, codes, combined
-from ocelgen.history.attributes import column_of
 from ocelgen.mining.capacity.batch_policy import BatchPolicy
 from ocelgen.mining.durations.processing_times import Times
-from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.mining.evidence import Finding
+from ocelgen.mining.policies.dispatch_scores import DUE, PRIORITY, RULES, Scores, score_rules
 from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.settings.policies import DispatchSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
-from ocelgen.mining.waiting.start_delays import Pace, Paces
+from ocelgen.mining.waiting.start_delays import Paces
 from ocelgen.model.edits.base import Edit
 from ocelgen.model.edits.stations import SetDispatch, SetPlannedTimes
-
-_MOST_DECISIONS = 3000
-# A rule that is proven at this many stations, and half of all, is the plant's own. It also holds
-# wherever it explains about as much as any other.
-_WIDELY, _AS_GOOD = 5, 0.01
-# Mean times this close may have been estimated in another order than the plant has them.
-_CLOSE, _MOST_MEANS = 1.1, 50
-_PRIORITY = column_of("priority")
-_DUE = column_of("due")
-_RULES: dict[str, dict[str, Any]] = {
-    "fifo": {},
-    "lifo": {"dispatch": "lifo"},
-    "priority, low first": {"dispatch": "priority"},
-    "priority, high first": {"dispatch": "priority", "priority_first": "high"},
-    "edd": {"dispatch": "edd"},
-    "spt": {"dispatch": "spt"},
-    "cr": {"dispatch": "cr"},
-}
 
 
 @stage(
@@ -52,143 +37,116 @@ _RULES: dict[str, dict[str, Any]] = {
 def find_dispatch_rules(
     given: Inputs, source: Source, batching: BatchPolicy, paces: Paces, times: Times
 ) -> Result:
-    """Find the rule by which each station picks the next of its waiting orders."""
+    """Return a finding for each station that chose among waiting orders often enough."""
     if not given.options.wants("dispatch"):
         return Result()
-    visits = source.attributes.added_to(given.visits)
+    settings = given.options.settings.policies.dispatch
+
+    visits = _with_planning_columns(source.attributes.added_to(given.visits), times)
+    scores_of = _score_stations(visits, batching.batch_by, paces, settings)
+    proven = {station: _proven_rule(scores, settings) for station, scores in scores_of.items()}
+    plant_rule = _plant_wide_rule(proven.values(), settings)
+
+    findings = []
+    for station, scores in scores_of.items():
+        rule = proven[station]
+        if (
+            plant_rule
+            and scores.share(rule) <= scores.share(plant_rule) + settings.plant_wide_margin
+        ):
+            rule = plant_rule
+        findings.append(_finding(station, rule, scores))
+    return Result(findings=findings)
+
+
+def _with_planning_columns(visits: pd.DataFrame, times: Times) -> pd.DataFrame:
+    """Return the visits with the columns that `score_rules` needs besides mining's own."""
     visits = visits.assign(expected=times.expected(visits))
-    return find_dispatch(visits, paces.by_station, batching.batch_by, paces.resolution)
-
-
-def find_dispatch(
-    visits: pd.DataFrame,
-    paces: Mapping[str, Pace],
-    batch_by: Mapping[str, list[str]],
-    resolution: float,
-) -> Result:
-    """`visits` needs `expected`, the mean processing time of each."""
-    result, stations, plans = Result(), {}, {}
-    visits = visits.assign(remaining=_remaining_work(visits))
-    fields = {name for names in batch_by.values() for name in names} | {_PRIORITY, _DUE}
-    visits["waiting"] = visits["last"] & visits["end"].isna()
-    columns = ["ready", "freed", "taken", "waiting", "expected", "remaining"]
-    columns += ["resource", "group", "bound"]
-    columns += fields & set(visits)
-    for station, rows in (
-        visits[columns].dropna(subset="ready").groupby(visits["station"], observed=True)
-    ):
-        if not paces[station].prompt:
-            continue
-        explained, plans[station] = _explained(
-            rows, paces[station], batch_by.get(station, []), resolution
-        )
-        if len(explained["fifo"]) >= 5:
-            stations[station] = explained
-    proven = {station: _proven(explained) for station, explained in stations.items()}
-    usual = Counter(name for name in proven.values() if name != "fifo").most_common(1)
-    for station, explained in stations.items():
-        shares, best = {name: each.mean() for name, each in explained.items()}, proven[station]
-        # A rule such as "hot lots first" holds plant-wide, but shows seldom at any one station.
-        for name, count in usual:
-            widely = count >= max(_WIDELY, len(stations) / 2)
-            if widely and shares[best] <= shares[name] + _AS_GOOD:
-                best = name
-        edits: list[Edit] = [SetDispatch(station, **_RULES[best])]
-        if best == "spt":
-            edits.append(SetPlannedTimes(station, plans[station]))
-        second = max(set(shares) - {best}, key=lambda name: (shares[name], name))
-        size = len(explained[best])
-        grounds = f"explains {shares[best]:.1%} of {size} choices; {second} {shares[second]:.1%}"
-        result.findings.append(Finding("dispatch", station, best, grounds, edits=tuple(edits)))
-    return result
-
-
-def _proven(explained: Mapping[str, NDArray[np.bool_]]) -> str:
-    """The rule that explains most, if it clearly beats first in, first out."""
-    best = max(explained, key=lambda name: explained[name].mean())
-    own, fifo = explained[best], explained["fifo"]
-    wins, losses = int((own & ~fifo).sum()), int((fifo & ~own).sum())
-    clear = own.mean() >= 0.6 and stats.binom.sf(wins - 1, wins + losses, 0.5) < CHANCE * 10
-    return best if clear else "fifo"
+    return visits.assign(
+        remaining=_remaining_work(visits), waiting=visits["last"] & visits["end"].isna()
+    )
 
 
 def _remaining_work(visits: pd.DataFrame) -> pd.Series:
-    """What a planner sees ahead of each visit: the rest of its type's route, with no rework."""
+    """Return the seconds of work that a planner sees ahead of each visit, its own included.
+
+    That is the rest of its type's route, with no rework. An order whose steps are not known gets
+    the `expected` times of the visits that it went on to make.
+    """
     keys = ["order_type", "step"]
     by_step = visits[visits["traced"]].groupby(keys, observed=True)["expected"]
-    sizes = by_step.size()
-    # In a job shop few orders get to the later steps. On a route, only sampled steps are passed by.
-    reach = sizes[::-1].groupby("order_type", observed=True).cummax()[::-1]
-    ahead = (by_step.median() * reach)[::-1].groupby("order_type", observed=True).cumsum() / reach
-    own = visits["expected"][::-1].groupby(visits["order"]).cumsum()
-    return visits.join(ahead.rename("ahead"), on=keys)["ahead"].fillna(own)
+    # Each step is weighed by the orders that get at least so far. In a job shop few get to the
+    # later steps. On a route, only sampled steps are passed by.
+    orders_reaching = by_step.size()[::-1].groupby("order_type", observed=True).cummax()[::-1]
+    work_at_step = by_step.median() * orders_reaching
+    work_from_step = work_at_step[::-1].groupby("order_type", observed=True).cumsum()
+    on_route = (work_from_step / orders_reaching).rename("on_route")
+
+    on_later_visits = visits["expected"][::-1].groupby(visits["order"]).cumsum()
+    return visits.join(on_route, on=keys)["on_route"].fillna(on_later_visits)
 
 
-def _explained(
-    rows: pd.DataFrame, pace: Pace, batch_by: list[str], resolution: float
-) -> tuple[dict[str, NDArray[np.bool_]], dict[float, float]]:
-    """For each rule and each choice: whether no order that stayed behind should have gone first.
+def _score_stations(
+    visits: pd.DataFrame,
+    batch_by: Mapping[str, list[str]],
+    paces: Paces,
+    settings: DispatchSettings,
+) -> dict[str, Scores]:
+    """Return the scores of the stations that can be judged.
 
-    It comes with the planned times that shortest first is judged by.
+    Such a station made enough choices, and as a rule gets on with waiting work.
     """
-    rows = rows.sort_values("taken")
-    came, taken = rows["ready"].to_numpy(), rows["taken"].to_numpy()
-    decisions = np.flatnonzero(~np.isnan(taken))
-    decisions = decisions[:: -(-len(decisions) // _MOST_DECISIONS) or 1]
-    # An order competes in the decisions from when it was surely there until it was surely taken.
-    first = np.searchsorted(taken[decisions], came + pace.long_travel + resolution / 2)
-    last = np.searchsorted(taken[decisions], taken - resolution / 2)
-    sizes = np.where(np.isnan(taken) & ~rows["waiting"], 0, np.maximum(last - first, 0))
-    other = np.repeat(np.arange(len(rows)), sizes)
-    chosen = decisions[np.repeat(first - sizes.cumsum() + sizes, sizes) + np.arange(sizes.sum())]
-    group = combined(*(pd.factorize(rows[name])[0] for name in ("group", *batch_by)))
-    bound = rows["bound"].to_numpy()[other]
-    able = (group[other] == group[chosen]) & (
-        (bound < 0) | (bound == codes(rows["resource"])[chosen])
+    columns = ["ready", "freed", "taken", "waiting", "expected", "remaining"]
+    columns += ["resource", "group", "bound"]
+    optional = {PRIORITY, DUE}.union(*batch_by.values())
+    columns += sorted(optional & set(visits))
+    queued = visits[columns].dropna(subset="ready")
+
+    scores_of = {}
+    for station, station_visits in queued.groupby(visits["station"], observed=True):
+        pace = paces.by_station[station]
+        if not pace.prompt:
+            continue
+        batch_columns = batch_by.get(station, [])
+        scores = score_rules(station_visits, pace, batch_columns, paces.resolution, settings)
+        if scores.choice_count >= settings.fewest_choices:
+            scores_of[station] = scores
+    return scores_of
+
+
+def _proven_rule(scores: Scores, settings: DispatchSettings) -> str:
+    """Return the rule that explains most if it clearly beats first in, first out; else "fifo"."""
+    best = max(scores.explained, key=scores.share)
+    if scores.share(best) < settings.least_explained:
+        return "fifo"
+    # A sign test on the choices that only one of the two rules explains.
+    by_best = scores.explained[best]
+    by_fifo = scores.explained["fifo"]
+    wins = int((by_best & ~by_fifo).sum())
+    losses = int((by_fifo & ~by_best).sum())
+    chance = stats.binom.sf(wins - 1, wins + losses, 0.5)
+    return best if chance < settings.chance else "fifo"
+
+
+def _plant_wide_rule(proven: Collection[str], settings: DispatchSettings) -> str | None:
+    """Return the rule other than "fifo" that enough of the stations have `proven`, if any."""
+    counts = Counter(rule for rule in proven if rule != "fifo")
+    if not counts:
+        return None
+    rule, station_count = counts.most_common(1)[0]
+    needed = max(settings.plant_wide_stations, settings.plant_wide_share * len(proven))
+    return rule if station_count >= needed else None
+
+
+def _finding(station: str, rule: str, scores: Scores) -> Finding:
+    """Return the finding that gives a station a rule. Its grounds name the best other rule too."""
+    edits: list[Edit] = [SetDispatch(station, **RULES[rule])]
+    if rule == "spt":
+        edits.append(SetPlannedTimes(station, scores.planned_times))
+    others = [name for name in scores.explained if name != rule]
+    runner_up = max(others, key=lambda name: (scores.share(name), name))
+    grounds = (
+        f"explains {scores.share(rule):.1%} of {scores.choice_count} choices; "
+        f"{runner_up} {scores.share(runner_up):.1%}"
     )
-    other, chosen = other[able], chosen[able]
-    # No rule leaves a resource idle. An order that seems to wait beside one has lost a row.
-    at_once = (rows["freed"].to_numpy() < came - resolution) & (
-        taken <= came + pace.long_travel + resolution
-    )
-    there = ~np.isin(other, other[at_once[chosen]])
-    other, chosen = other[there], chosen[there]
-    doubt = resolution / 2 + 2 * (pace.long_travel - pace.usual_travel)
-    earlier, later = came[other] < came[chosen] - doubt, came[other] > came[chosen] + doubt
-
-    wrong = {"fifo": earlier, "lifo": later}
-    planned = _planned(rows["expected"].to_numpy(), chosen, other)
-    keys = {"spt": rows["expected"].replace(planned)}
-    if _PRIORITY in rows:
-        priority = rows[_PRIORITY]
-        priority = priority.cat.codes if priority.dtype == "category" else priority
-        keys.update({"priority, low first": priority, "priority, high first": -priority})
-    if _DUE in rows:
-        keys["edd"] = rows[_DUE]
-        due, work = rows[_DUE].to_numpy(), np.maximum(rows["remaining"].to_numpy(), 1e-9)
-        ratios = [(due[each] - taken[chosen]) / work[each] for each in (other, chosen)]
-        wrong["cr"] = ~(ratios[0] >= ratios[1])
-    for name, column in keys.items():
-        key = column.fillna(np.inf).to_numpy(float)
-        wrong[name] = (key[other] < key[chosen]) | ((key[other] == key[chosen]) & earlier)
-    choice = np.unique(chosen, return_inverse=True)[1]
-    return {
-        name: np.bincount(choice, wrong[name]) == 0 for name in _RULES if name in wrong
-    }, planned
-
-
-def _planned(means: Floats, chosen: np.ndarray, other: np.ndarray) -> dict[float, float]:
-    """Close means change places where the longer one nearly always went before the shorter."""
-    levels, level = np.unique(means, return_inverse=True)
-    if (size := len(levels)) > _MOST_MEANS:
-        return {}
-    wins = np.bincount(level[chosen] * size + level[other], minlength=size**2).reshape(size, size)
-    ranked = list(range(size))
-    for place in [*range(size - 1)] * size:
-        ahead, behind = ranked[place : place + 2]
-        if (
-            levels[behind] < _CLOSE * levels[ahead]
-            and wins[behind, ahead] > 4 * wins[ahead, behind] + 2
-        ):
-            ranked[place : place + 2] = behind, ahead
-    return {levels[own]: levels[place] for place, own in enumerate(ranked) if own != place}
+    return Finding("dispatch", station, rule, grounds, edits=tuple(edits))

@@ -12,11 +12,11 @@ import pandas as pd
 
 import assimilation
 import ocelgen
-from assimilation.forecasting.predicting import experiment_from
 from ocelgen.durations import DAY, HOUR
 from ocelgen.logs.times import to_seconds
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.net.plant_net import EXIT, Live
+from ocelgen.runs.from_state.outlook import experiment_from
 
 HORIZON = 20 * DAY
 #: Remaining times are scored for the orders that history expects to finish within this time.

@@ -1,37 +1,41 @@
-"""Routing control in closed loop."""
+"""Routing control in closed loop: takes a plant's events, and decides paths as orders need them.
+
+At each event the controller extends its traces of the recent orders. Now and then it mines them, to
+keep its model up to date. When an order starts at a branching point, it reads the plant's state off
+the traces, and has `deciding` simulate the order's paths from there.
+"""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any, Protocol
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Protocol
 
-import numpy as np
 import pandas as pd
 
 from assimilation.control.deciding import Decision, Effort, at_branching_points, decide
-from assimilation.control.paths import Path, Paths
-from assimilation.control.recent import Recent
+from assimilation.control.paths import Path, Paths, place_of
+from assimilation.control.recent import Event, RecentOrders
+from assimilation.control.schedule import MiningSchedule
 from assimilation.forecasting.updating import updated
 from assimilation.state.synchronising import state_from
 from ocelgen import InputError, Model, PlantState
+from ocelgen.drift.surprises import SurpriseDetector, ranges_in_model
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.logs.times import Time
 from ocelgen.mining.pipeline import mine
-from ocelgen.model.index import main_time_rules
-from ocelgen.replay.alignment import Aligner
+from ocelgen.model.edits.base import apply_edits
+from ocelgen.model.edits.flow import SetRouteRule
+from ocelgen.replay.alignment import Aligner, Place
 from ocelgen.replay.traces import TraceTable, Visit
 
-# Orders kept for mining, and of those the latest that a state is read from besides the open ones.
-_KEPT, _LATEST = 500, 30
-# It mines after so many operations: at first few, and at most this many. Or at a surprise.
-_FIRST_MINING, _BETWEEN_MININGS = 20, 400
-# Finished orders needed for a model of its own.
-_FEWEST = 10
-# An operation surprises if it is this far beyond the model's range. One is not yet a change, and
-# widens the range, so the resource's next few count as surprises too.
-_BEYOND, _WATCHED = 1.15, 2
-
-Event = Mapping[str, Any]
+# So many of the latest orders are kept for mining.
+_ORDERS_FOR_MINING = 500
+# A state is read from the orders in progress, and from so many of the latest.
+_ORDERS_FOR_STATE = 30
+# It needs so many finished orders before it decides by a model of its own.
+_FEWEST_FINISHED = 10
+# An operation surprises if it is beyond the model's range by this factor.
+_SURPRISE_MARGIN = 1.15
 
 
 class ControlledPlant(Protocol):
@@ -42,6 +46,23 @@ class ControlledPlant(Protocol):
 
     def send(self, order: str, path: tuple[str, ...]) -> None:
         """Send an order along these stations from its branching point on."""
+
+
+class _Twin:
+    """A model, with what is worked out from it once for all decisions."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.aligner = Aligner(model)
+        self.paths = Paths(self.aligner)
+        self.surprises = SurpriseDetector(ranges_in_model(model), _SURPRISE_MARGIN)
+        #: The resources after which an order may go more than one way.
+        self.branching_resources = {
+            resource
+            for station in model.stations
+            if any(len(rule.next) > 1 for rule in station.routing)
+            for resource in station.resources
+        }
 
 
 class Controller:
@@ -62,99 +83,127 @@ class Controller:
     ) -> None:
         self._effort = Effort(threshold, replications, seed).checked()
         self._lead = parse_duration(lead, "lead") if lead else 0.0
-        self._recent, self._base = Recent(), model
-        #: The orders in progress at the last decision, with the station that each was decided at.
-        self._open: dict[str | None, str | None] = {}
-        self._fresh: set[str] = set()
+        self._recent = RecentOrders()
+        self._schedule = MiningSchedule()
+        self._twin = None if model is None else _Twin(model)
+        #: The model that updates start from: the one given, or its own when it first steered.
+        self._base = model
+        self._has_steered = False
+        #: The orders in progress in the last state, each with the visit it was last decided at.
+        self._decided_at: dict[str | None, Place | None] = {}
+        #: The orders that have been heard of since that state.
+        self._heard_of: set[str] = set()
+        #: The paths recommended to orders in progress.
         self._chosen: dict[str, Path] = {}
-        self._operations, self._mining_at, self._has_steered = 0, _FIRST_MINING, False
-        self._planned = self._calm_until = self._surprises = 0
-        self._watched: Counter[str | None] = Counter()
-        self._adopt(model)
 
     @property
     def model(self) -> Model | None:
         """The model that it decides by."""
-        return self._aligner.model if self._aligner else None
+        return self._twin.model if self._twin else None
 
     def run(self, plant: ControlledPlant) -> list[Decision]:
         """Control a plant until it reports no more, and return every decision."""
         decisions = []
         while (events := plant.advance()) is not None:
-            decisions += (made := self.step(events))
-            for each in made:
-                if each.recommended:
-                    plant.send(each.order, each.path)
+            for decision in self.step(events):
+                decisions.append(decision)
+                if decision.recommended:
+                    plant.send(decision.order, decision.path)
         return decisions
 
     def step(
         self, events: Iterable[Event] | pd.DataFrame, at: Time | None = None
     ) -> list[Decision]:
-        """Take in events, in the order of their times, and decide what is due. None comes twice."""
-        recent, branching = self._recent, self._lead > 0
-        for event in events.to_dict("records") if isinstance(events, pd.DataFrame) else events:
-            self._note(visit := recent.add(event))
-            self._fresh.add(str(event["order"]))
-            branching |= visit.resource in self._branching and math.isnan(visit.end)
-        recent.now = recent.now if at is None else max(recent.now, recent.seconds(at))
-        if self._operations >= self._mining_at:
-            self._mine()
-        if not (self._aligner and branching and recent.traces):
-            return []
-        state, decisions, ahead = self._state(self._aligner), [], dict[str, float]()
-        for number in at_branching_points(self._paths, state):
-            position = state.positions[number]
-            station = self._aligner.stations[position.ways[0].station]
-            wait = ahead.get(station.name, 0.0)
-            ahead[station.name] = wait + station.times[-1].duration.mean / len(station.resources)
-            due = position.status == "processing" or wait < self._lead
-            if due and self._open[position.order] != (visit_key := f"{position.ways[0][:3]}"):
-                self._open[position.order] = visit_key
-                decisions.append(self._decide(self._aligner.model, state, number))
-        return decisions
+        """Take in events, in the order of their times, and return the decisions that are due.
 
-    def _decide(self, model: Model, state: PlantState, number: int) -> Decision:
-        decision, path = decide(model, self._paths, state, number, self._chosen, self._effort)
+        `at` is the time now, by default that of the last event. No decision comes twice.
+        """
+        if isinstance(events, pd.DataFrame):
+            events = events.to_dict("records")
+        may_be_due = self._lead > 0
+        for event in events:
+            visit = self._take_in(event)
+            may_be_due |= self._is_at_branching_point(visit)
+        if at is not None:
+            self._recent.now = max(self._recent.now, self._recent.seconds(at))
+
+        if self._schedule.is_due:
+            self._mine()
+        if not (may_be_due and self._twin and self._recent.traces):
+            return []
+        state = self._read_state(self._twin)
+        return [self._decide(state, number) for number in self._due_orders(self._twin, state)]
+
+    def _take_in(self, event: Event) -> Visit:
+        """Add an event to its order's trace, and count the operation if it ends one."""
+        visit = self._recent.add(event)
+        self._heard_of.add(str(event["order"]))
+        seconds = visit.end - visit.start
+        if not math.isnan(seconds):
+            surprise = None
+            if self._twin and visit.resource:
+                surprise = self._twin.surprises.check_operation(visit.resource, seconds, visit.end)
+            self._schedule.note_operation(visit.resource, surprised=surprise is not None)
+        return visit
+
+    def _is_at_branching_point(self, visit: Visit) -> bool:
+        if self._twin is None:
+            return False
+        return visit.resource in self._twin.branching_resources and math.isnan(visit.end)
+
+    def _read_state(self, twin: _Twin) -> PlantState:
+        """Return the plant's state now, and drop what is noted of orders that have left."""
+        recent = self._recent
+        needed = {*self._decided_at, *self._heard_of, *list(recent.traces)[-_ORDERS_FOR_STATE:]}
+        traces = [trace for order, trace in recent.traces.items() if order in needed]
+        at = recent.origin + pd.Timedelta(seconds=recent.now)
+        sent = {order: path.stations for order, path in self._chosen.items()}
+        state = state_from(twin.aligner, TraceTable.of_traces(traces), at, recent.now, sent)
+
+        in_progress = {position.order for position in state.positions}
+        self._decided_at = {order: self._decided_at.get(order) for order in in_progress}
+        self._chosen = {order: path for order, path in self._chosen.items() if order in in_progress}
+        self._heard_of.clear()
+        return state
+
+    def _due_orders(self, twin: _Twin, state: PlantState) -> list[int]:
+        """Return the numbers of the orders to decide now, and none twice for one visit.
+
+        They are in process at a branching point, or near enough the front of its queue to start
+        within the lead time.
+        """
+        due = []
+        work_ahead: dict[str, float] = defaultdict(float)
+        for number in at_branching_points(twin.paths, state):
+            position = state.positions[number]
+            station = twin.aligner.stations[position.ways[0].station]
+            starts_in_time = work_ahead[station.name] < self._lead
+            work_ahead[station.name] += station.times[-1].duration.mean / len(station.resources)
+            is_decided = self._decided_at[position.order] == place_of(position)
+            if not is_decided and (position.status == "processing" or starts_in_time):
+                due.append(number)
+        return due
+
+    def _decide(self, state: PlantState, number: int) -> Decision:
+        """Return the decision for one order, which later ones then allow for."""
+        twin = self._twin
+        assert twin
+        position = state.positions[number]
+        self._decided_at[position.order] = place_of(position)
+        decision, path = decide(twin.model, twin.paths, state, number, self._chosen, self._effort)
         if decision.recommended:
             self._chosen[decision.order] = path
             if not self._has_steered:
                 self._has_steered = True
-                self._adopt(model)
+                self._adopt(twin.model)
         return decision
 
-    def _state(self, aligner: Aligner) -> PlantState:
-        recent = self._recent
-        needed = {*self._open, *self._fresh, *list(recent.traces)[-_LATEST:]}
-        traces = [trace for order, trace in recent.traces.items() if order in needed]
-        at = recent.origin + pd.Timedelta(seconds=recent.now)
-        sent = {order: path.stations for order, path in self._chosen.items()}
-        state = state_from(aligner, TraceTable.of_traces(traces), at, recent.now, sent)
-        self._open = {each.order: self._open.get(each.order) for each in state.positions}
-        self._chosen = {order: path for order, path in self._chosen.items() if order in self._open}
-        self._fresh.clear()
-        return state
-
-    def _note(self, visit: Visit) -> None:
-        if not math.isnan(seconds := visit.end - visit.start):
-            low, high = self._usual.get(visit.resource, (0.0, math.inf))
-            self._operations += 1
-            if not low <= seconds <= high:
-                self._watched[visit.resource] = 1 + _WATCHED
-            if self._watched[visit.resource]:
-                self._watched[visit.resource] -= 1
-                # Where surprises are common, mining at each would take all the time.
-                self._mining_at = min(self._mining_at, max(self._operations, self._calm_until))
-
     def _mine(self) -> None:
-        operations = self._operations
-        self._surprises = self._surprises + 1 if operations < self._planned else 0
-        self._calm_until = operations + 2 ** max(self._surprises - 3, 0)
-        self._mining_at = self._planned = operations + min(
-            max(operations // 2, _FIRST_MINING), _BETWEEN_MININGS
-        )
-        if self._aligner:
-            self._state(self._aligner)
-        self._recent.forget(_KEPT, set(self._open))
+        """Forget old orders, mine the rest, and take up the result if there is enough to mine."""
+        self._schedule.note_mining()
+        if self._twin:
+            self._read_state(self._twin)  # To know which orders are still in progress.
+        self._recent.forget(_ORDERS_FOR_MINING, needed=self._decided_at)
         try:
             mined = mine(self._recent.log(), latest=True)
         except InputError:
@@ -162,30 +211,29 @@ class Controller:
         if self._base is not None:
             # Once it steers, the routes in the log are its own doing, and not the plant's rules.
             self._adopt(updated(self._base, mined, routes=not self._has_steered))
-        elif (mined.visits["finished"] & mined.visits["first"]).sum() >= _FEWEST:
+            return
+        finished_orders = (mined.visits["finished"] & mined.visits["first"]).sum()
+        if finished_orders >= _FEWEST_FINISHED:
             self._adopt(mined.model)
 
-    def _adopt(self, model: Model | None) -> None:
-        self._aligner: Aligner | None = None
-        self._branching, self._usual = set[str | None](), dict[str | None, tuple[float, float]]()
-        if model is None:
-            return
+    def _adopt(self, model: Model) -> None:
+        """Decide by this model from now on."""
         if self._has_steered:
-            # Whose turn it is at the plant is now anyone's guess, so the default is an even chance.
             self._base = self._base or model
-            data = model.model_dump()
-            for rule in (rule for station in data["stations"] for rule in station["routing"]):
-                if rule["choose"] == "alternate":
-                    rule.update(choose="share", next=[move | {"share": 1} for move in rule["next"]])
-            model = Model.model_validate(data)
-        self._aligner = Aligner(model)
-        self._paths = Paths(self._aligner)
-        for station in model.stations:
-            if any(len(rule.next) > 1 for rule in station.routing):
-                self._branching.update(station.resources)
-            for name in station.resources:
-                rules = main_time_rules(station, name)
-                ends = np.array(
-                    [rule.duration.quantiles(np.array([0.001, 0.999])) for rule in rules]
-                )
-                self._usual[name] = ends.min() / _BEYOND, ends.max() * _BEYOND
+            model = _without_turns(model)
+        self._twin = _Twin(model)
+
+
+def _without_turns(model: Model) -> Model:
+    """Return the model with even chances wherever a station sends orders on in turn.
+
+    Once some orders are steered, whose turn it is at the plant is anyone's guess.
+    """
+    edits = []
+    for station in model.stations:
+        for number, rule in enumerate(station.routing):
+            if rule.choose == "alternate":
+                moves = [move.model_copy(update={"share": 1.0}) for move in rule.next]
+                by_chance = rule.model_copy(update={"choose": "share", "next": moves})
+                edits.append(SetRouteRule(station.name, number, by_chance))
+    return apply_edits(model, edits)

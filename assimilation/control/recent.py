@@ -1,7 +1,11 @@
-"""The recent orders of a plant, kept up event by event."""
+"""The recent orders of a plant, kept up event by event.
+
+A controller must answer at each event, and reading a whole log each time would be too slow. So each
+event is added to its order's trace, and a log is made of the traces only when a model is mined.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,87 +16,112 @@ from ocelgen.logs.times import from_seconds
 from ocelgen.logs.vocabulary import ARRIVE, EVENT_CLASSES, PRODUCE
 from ocelgen.replay.traces import Trace, Visit
 
-_FIELDS = ("timestamp", "order", "resource", "event")
+#: One event: the `_REQUIRED` fields, and maybe an `operation` and attributes of the order.
+Event = Mapping[str, Any]
+
+_REQUIRED = ("timestamp", "order", "resource", "event")
+_NAME_COLUMNS = ["order", "resource", "queue", "operation"]
 
 
-class Recent:
-    """`traces` has the order that was heard of last at its end. Times are seconds from `origin`."""
+class RecentOrders:
+    """The traces of the orders that were heard of lately. Times are seconds from `origin`."""
 
     def __init__(self) -> None:
+        #: By order. The one that was heard of last is at the end.
         self.traces: dict[str, Trace] = {}
+        #: The first time that was seen, and None until then.
         self.origin: Any = None
+        #: The latest time that was seen.
         self.now = 0.0
 
     def seconds(self, time: Any) -> float:
+        """Return a time in seconds from the origin. The first that is given becomes the origin."""
         try:
             time = pd.Timestamp(time)
-            self.origin = time if self.origin is None and time is not pd.NaT else self.origin
-            if math.isfinite(seconds := (time - self.origin).total_seconds()):
-                return seconds
+            if self.origin is None and time is not pd.NaT:
+                self.origin = time
+            seconds = (time - self.origin).total_seconds()
         except (TypeError, ValueError):
-            pass
-        raise InputError(f'"{time}" is not a time, or only some of the times have a zone.')
+            seconds = math.nan
+        if not math.isfinite(seconds):
+            raise InputError(f'"{time}" is not a time, or only some of the times have a zone.')
+        return seconds
 
-    def add(self, event: Mapping[str, Any]) -> Visit:
+    def add(self, event: Event) -> Visit:
         """Take in one event, which must be the latest of its order, and return its visit."""
-        if any(name not in event for name in _FIELDS) or event["event"] not in EVENT_CLASSES:
+        if any(name not in event for name in _REQUIRED) or event["event"] not in EVENT_CLASSES:
             raise InputError(
-                f"An event needs {', '.join(_FIELDS)}, the last being Arrive, Produce or Route. "
+                f"An event needs {', '.join(_REQUIRED)}, the last being Arrive, Produce or Route. "
                 f"Got {dict(event)}."
             )
-        time, order, name = (
-            self.seconds(event["timestamp"]),
-            str(event["order"]),
-            str(event["resource"]),
-        )
+        time = self.seconds(event["timestamp"])
+        order = str(event["order"])
+        resource = str(event["resource"])
+        event_class = event["event"]
         trace = self.traces.pop(order, None) or self._new_trace(order, time, event)
-        self.traces[order], self.now = trace, max(self.now, time)
-        column = TIME_COLUMNS[EVENT_CLASSES.index(event["event"])]
+        self.traces[order] = trace
+        self.now = max(self.now, time)
+
+        column = TIME_COLUMNS[EVENT_CLASSES.index(event_class)]
         visit = trace.visits[-1] if trace.visits else None
-        if visit and getattr(visit, column) == time and name in (visit.resource, visit.queue):
-            return visit  # It has come before.
-        goes_on = visit and math.isnan(visit.end) and event["event"] != ARRIVE
-        if (
-            not visit
-            or not goes_on
-            or visit.resource not in (None, name)
-            or (event["event"] == PRODUCE and visit.resource)
-        ):
-            trace.visits.append(visit := Visit())
+        if visit and getattr(visit, column) == time and resource in (visit.resource, visit.queue):
+            return visit  # The event has come before.
+        if visit is None or not _belongs_to(visit, event_class, resource):
+            visit = Visit()
+            trace.visits.append(visit)
+
         setattr(visit, column, time)
-        setattr(visit, "queue" if event["event"] == ARRIVE else "resource", name)
-        if isinstance(operation := event.get("operation"), str):
+        if event_class == ARRIVE:
+            visit.queue = resource
+        else:
+            visit.resource = resource
+        operation = event.get("operation")
+        if isinstance(operation, str):
             visit.operation = operation
         return visit
 
-    def forget(self, keeping: int, needed: set[str | None]) -> None:
+    def forget(self, keeping: int, needed: Collection[str | None]) -> None:
         """Drop all but so many of the latest orders, and those that are `needed`."""
         for order in list(self.traces)[:-keeping]:
             if order not in needed:
                 del self.traces[order]
 
     def log(self) -> EventLog:
-        traces = self.traces.values()
-        rows = pd.DataFrame(
-            [
-                (t.order, v.resource, v.queue, v.operation, v.arrive, v.start, v.end)
-                for t in traces
-                for v in t.visits
-            ],
-            columns=["order", "resource", "queue", "operation", *TIME_COLUMNS],
-        ).astype(dict.fromkeys(["order", "resource", "queue", "operation"], "str"))
-        orders = pd.DataFrame(
-            [{"order_type": t.order_type, **t.fields} for t in traces], list(self.traces)
-        )
-        for table, names in ((rows, TIME_COLUMNS), (orders, orders.columns.intersection(["due"]))):
-            for name in names:
-                table[name] = from_seconds(table[name], self.origin).array
-        return assemble(rows, orders, Reading("the plant's events"))
+        """Return the traces as a log to mine."""
+        rows = []
+        for trace in self.traces.values():
+            for visit in trace.visits:
+                names = trace.order, visit.resource, visit.queue, visit.operation
+                rows.append((*names, visit.arrive, visit.start, visit.end))
+        operations = pd.DataFrame(rows, columns=[*_NAME_COLUMNS, *TIME_COLUMNS])
+        operations = operations.astype(dict.fromkeys(_NAME_COLUMNS, "str"))
+        for column in TIME_COLUMNS:
+            operations[column] = from_seconds(operations[column], self.origin).array
 
-    def _new_trace(self, order: str, time: float, event: Mapping[str, Any]) -> Trace:
+        fields = [
+            {"order_type": trace.order_type, **trace.fields} for trace in self.traces.values()
+        ]
+        orders = pd.DataFrame(fields, index=list(self.traces))
+        if "due" in orders:
+            orders["due"] = from_seconds(orders["due"], self.origin).array
+        return assemble(operations, orders, Reading("the plant's events"))
+
+    def _new_trace(self, order: str, time: float, event: Event) -> Trace:
+        """Return the trace of an order that is released at its first event, with its attributes."""
         fields = {
             name: self.seconds(value) if name == "due" else value
             for name, value in event.items()
-            if name not in (*_FIELDS, "operation") and not pd.isna(value)
+            if name not in (*_REQUIRED, "operation") and not pd.isna(value)
         }
-        return Trace(order, str(fields.pop("order_type", UNTYPED)), time, fields)
+        order_type = str(fields.pop("order_type", UNTYPED))
+        return Trace(order, order_type, time, fields)
+
+
+def _belongs_to(visit: Visit, event_class: str, resource: str) -> bool:
+    """Return whether an event goes on with an order's last visit, and does not begin the next."""
+    is_over = not math.isnan(visit.end)
+    if is_over or event_class == ARRIVE:
+        return False
+    if event_class == PRODUCE:
+        return visit.resource is None
+    return visit.resource in (None, resource)

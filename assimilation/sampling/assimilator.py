@@ -1,4 +1,9 @@
-"""Algorithm 1 of Tan, Seok and Cai (2023), one step at a time."""
+"""Algorithm 1 of Tan, Seok and Cai (2023), one step at a time.
+
+A step mines a model from the latest events and adds it to a set of samples. It runs every sample
+on to the present, scores its cycle times against the plant's, and keeps the best.
+``docs/assimilation.md`` says where the default method departs from the paper, and why.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -6,27 +11,24 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from assimilation.sampling.memory import Events, Memory, as_events
-from assimilation.sampling.observations import cycle_times_of, read_observations
-from assimilation.sampling.population import Population
-from assimilation.sampling.settings import checked, span
-from assimilation.state.synchronising import synchronise
-from ocelgen import EventLog, InputError, Model
-from ocelgen.drift.between_models.differences import differences
+from assimilation.sampling.checkpoint import read_checkpoint, write_checkpoint
+from assimilation.sampling.history import History
+from assimilation.sampling.loop_state import LoopState
+from assimilation.sampling.memory import Events, as_events
+from assimilation.sampling.observations import Observed, observed_in_window, read_observations
+from assimilation.sampling.pacing import next_period, next_step_time
+from assimilation.sampling.samples import Sample
+from assimilation.sampling.settings import checked_settings, span
+from ocelgen import InputError, Model
 from ocelgen.drift.between_models.sentences import sentences
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike
 from ocelgen.logs.times import Time, parse_time
-from ocelgen.mining.pipeline import Mined, mine
+from ocelgen.mining.pipeline import Mined
 from twin_validators import Score
 
-# The period after a change, its growth in each quiet step, and its limit, as shares of the one set.
-_SHORTEST, _GROWTH, _LONGEST = 0.25, 1.5, 3.0
-# The least time between two steps, when a surprise calls for one, as a share of the period.
-_SOONEST = 1 / 16
-# Among many resources something always surprises. With so many, steps are a period apart or more.
-_CROWD = 400
-_FEWEST_FINISHED, _CONVERGING_STEPS = 3, 10
+# Convergence is judged by the median scores of so many steps.
+_CONVERGING_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -56,44 +58,32 @@ class Assimilator:
         method: str = "default",
         seed: int = 0,
     ) -> None:
-        self._settings, function = checked(period, window, samples, fitness, method, seed)
-        #: The time of the last step.
-        self.now: pd.Timestamp | None = None
-        #: The first is its own. A study may add more, to compare fitnesses on the same models.
-        self._populations = [Population(self._settings, function)]
-        self._memory, self._period = Memory(), self._settings.period
-        #: Where the history begins. It never moves back, as only some earlier orders are kept.
-        self._since: pd.Timestamp | None = None
-        self._supplied: pd.DataFrame | None = None
-        #: When each change was last told, by its subject and kind.
-        self._told: dict[str, pd.Timestamp] = {}
-        self._medians: list[float] = []
+        settings = checked_settings(period, window, samples, fitness, method, seed)
+        self._state = LoopState.initial(settings, fitness)
+
+    @property
+    def now(self) -> pd.Timestamp | None:
+        """The time of the last step."""
+        return self._state.now
 
     @property
     def best(self) -> Model | None:
         """The model of the best sample."""
-        return next((each.model for each in self._populations[0].samples), None)
+        sample = self._state.population.best
+        return sample.model if sample else None
 
     def scores(self) -> pd.DataFrame:
-        """A row for each sample: `sample`, `age` in steps, `score`, `best` and `outdated`."""
-        return self._populations[0].scores()
+        """Return a row for each sample: `sample`, `age` in steps, `score`, `best`, `outdated`."""
+        return self._state.population.scores()
 
     def has_converged(self, tolerance: float = 0.01) -> bool:
-        """Whether the samples' median score has moved by less than this in ten steps."""
-        return len(self._medians) == _CONVERGING_STEPS and bool(np.ptp(self._medians) < tolerance)
+        """Return whether the samples' median score has moved by less than this in ten steps."""
+        medians = self._state.median_scores
+        return len(medians) == _CONVERGING_STEPS and bool(np.ptp(medians) < tolerance)
 
     def due(self, events: Events | None = None) -> pd.Timestamp | None:
-        """When the next step should be: sooner, if the `events` since the last hold a surprise."""
-        if self.now is None:
-            return None
-        time = self.now + span(self._period)
-        if self._settings.as_paper:
-            return time
-        share = min(max(len(self._memory.usual) / _CROWD, _SOONEST), _LONGEST)
-        soonest = self.now + span(share * self._settings.period)
-        if events is not None and soonest < time:
-            time = min(time, self._memory.first_surprise(as_events(events, self.now)) or time)
-        return max(time, soonest)
+        """Return when to step next: sooner, if the `events` since the last step hold a surprise."""
+        return next_step_time(self._state, events)
 
     def step(
         self, events: Events, at: Time | None = None, observations: pd.DataFrame | None = None
@@ -103,101 +93,127 @@ class Assimilator:
         `observations` has a `time` and a `cycle_time_s` each. Once any are given, they replace the
         cycle times of the events.
         """
-        rows = as_events(events, self.now)
-        before, now = self.now, self._time(rows, at)
-        if observations is not None:
-            self._supplied = pd.concat([self._supplied, read_observations(observations, now.tz)])
-        self._memory.add(rows)
-        self.now = now
-        if not self._memory.has_any(None if len(rows) else before, now):
+        # The line numbers are those of Algorithm 1.
+        state = self._state
+        now, has_new_events = self._take_in(events, at, observations)  # Lines 1 and 2.
+        if not has_new_events:  # Line 3.
             return Step(now, "no new events")
-        settings, log, unfinished = self._settings, None, None
-        stays = self._memory.stays(now - span(settings.history()), now)
-        since = now - span(settings.history(stays))
-        since = max(since, self._since or since)
+
+        history = History(state, now)
         try:
-            log = self._memory.log(now)
-            mined = self._mine(since, log)
-            # Until the history is full there is nothing to forget.
-            if not settings.as_paper and log.first < since:
-                unfinished = set(synchronise(mined.model, log, now).orders["order"])
-            return self._renew(now, mined)
+            mined = history.mine()  # Line 6.
+            observed = self._observed(mined, now)
+            news = self._note_changes(mined, now)
+            if not (news or observed.calls_for_a_sample):  # Line 3.
+                return Step(now, "no new observations")
+
+            previous_best = state.population.best
+            for population in state.populations:
+                candidates = population.with_new_sample(mined, now)  # Lines 7 to 9.
+                candidates.advance(now, state.settings.window)  # Lines 11 and 12.
+                candidates.score(population.fitness, observed.cycle_times)  # Line 13.
+                population.keep_best(candidates, now, plant_changed=bool(news))  # Lines 15 to 17.
+            self._note_median_score()
+            return Step(now, told=news + self._how_best_differs(previous_best))
         except InputError as error:
             return Step(now, f"too thin to mine: {error}")
         finally:
-            if log is not None:
-                self._memory.learn(log, now - span(settings.window))
-                self._memory.forget(log, since, unfinished)
-                self._since = since if log.first < since else self._since
+            history.forget_earlier()
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint. Going on from it gives the same results as going on from here."""
-        from assimilation.sampling.checkpoint import write_checkpoint
-
-        write_checkpoint(self, path)
+        write_checkpoint(self._state, path)
 
     @classmethod
     def load(cls, path: PathLike, fitness: Score | None = None) -> Self:
         """Read a checkpoint. A `fitness` function of your own must be given again."""
-        from assimilation.sampling.checkpoint import read_checkpoint
+        assimilator = cls()
+        assimilator._state = read_checkpoint(path, fitness).state
+        return assimilator
 
-        return read_checkpoint(cls, path, fitness)[0]
+    def _take_in(
+        self, events: Events, at: Time | None, observations: pd.DataFrame | None
+    ) -> tuple[pd.Timestamp, bool]:
+        """Store what has come. Return the time of this step, and whether it has events to mine."""
+        state = self._state
+        previous_step = state.now
+        rows = as_events(events, previous_step)
+        now = _time_of_step(rows, at, previous_step)
+        if observations is not None:
+            supplied = read_observations(observations, now.tz)
+            state.observations = pd.concat([state.observations, supplied])
+        state.memory.add(rows)
+        state.now = now
+        # Events may come late, so any that came now count. If none did, some that came early may
+        # have fallen due since the last step.
+        after = None if len(rows) else previous_step
+        return now, state.memory.has_any(after, until=now)
 
-    def _time(self, events: pd.DataFrame, at: Time | None) -> pd.Timestamp:
-        last: Any = events["timestamp"].max() if len(events) else self.now
-        if at is None and last is None:
-            raise InputError("The first step needs events, or a time.")
-        if at is None:
-            return max(last, self.now or last)
-        time = parse_time(at, (last or pd.Timestamp(at)).tz, "at")
-        if self.now is not None and time < self.now:
-            raise InputError(
-                f"A step at {time.isoformat()} is before the last, at {self.now.isoformat()}."
-            )
-        return time
+    def _observed(self, mined: Mined, now: pd.Timestamp) -> Observed:
+        """Return the plant's cycle times in the window, and drop supplied ones from before it."""
+        state = self._state
+        since = now - span(state.settings.window)
+        if state.observations is not None:
+            state.observations = state.observations[state.observations["time"] > since]
+        return observed_in_window(mined, state.observations, since, now, state.population.now)
 
-    def _mine(self, since: pd.Timestamp, log: EventLog) -> Mined:
-        if self._settings.as_paper:
-            mined = mine(log.between(since=since), method="paper")
-        else:
-            mined = mine(log, latest=True, since=since)
-        heads = mined.visits[mined.visits["first"]]
-        if (finished := int((heads["finished"] & heads["traced"]).sum())) < _FEWEST_FINISHED:
-            raise InputError(f"{finished} orders are seen from release to completion.")
-        return mined
+    def _note_changes(self, mined: Mined, now: pd.Timestamp) -> list[str]:
+        """Return a sentence for each change that has not been told yet, and adapt the period.
 
-    def _renew(self, now: pd.Timestamp, mined: Mined) -> Step:
-        settings, population = self._settings, self._populations[0]
-        since, previous = now - span(settings.window), population.samples[:1]
-        if self._supplied is not None:
-            self._supplied = self._supplied[self._supplied["time"] > since]
-        seen = cycle_times_of(mined) if self._supplied is None else self._supplied
-        # While the log is shorter than the routes, nothing can be scored, and the newest is best.
-        unscored = self._supplied is None and len(seen) < _FEWEST_FINISHED
-        seen = seen[seen["time"].between(since, now, "right")].sort_values("time", kind="stable")
-        news = self._news(now, mined)
-        if not settings.as_paper:
-            grown = min(self._period * _GROWTH, settings.period * _LONGEST)
-            self._period = settings.period * _SHORTEST if news else grown
-        if not (news or unscored) and not (seen["time"] > (population.now or since)).any():
-            return Step(now, "no new observations")
-        for each in self._populations:
-            each.renew(now, mined, seen["cycle_time_s"].to_numpy(float), bool(news))
-        median = float(population.scores()["score"].median())
-        self._medians = [*self._medians, median][-_CONVERGING_STEPS:]
-        for old, new in zip(previous, population.samples, strict=False):
-            news += sentences(differences(old.digest, new.digest))
-        return Step(now, told=news)
-
-    def _news(self, now: pd.Timestamp, mined: Mined) -> list[str]:
-        """The changes that have not been told yet."""
-        told, news = {}, []
+        Mining finds a change again at every step, for as long as it is within the history.
+        """
+        state = self._state
+        news = []
+        told = {}
         for change in mined.changes:
             key = f"{change.kind} {change.subject}"
-            told[key] = self._told.get(key)
-            if told[key] is None or mined.origin + span(change.since) > told[key]:
-                told[key] = now
+            last_told = state.told.get(key)
+            if last_told is None or mined.origin + span(change.since) > last_told:
+                last_told = now
                 news.append(change.told(mined.origin))
-        recent = now - span(self._settings.history())
-        self._told = {key: time for key, time in self._told.items() if time > recent} | told
+            told[key] = last_told
+        oldest = now - span(state.settings.history())
+        state.told = {key: time for key, time in state.told.items() if time > oldest} | told
+        state.period = next_period(state, changed=bool(news))
         return news
+
+    def _note_median_score(self) -> None:
+        state = self._state
+        median = float(self.scores()["score"].median())
+        state.median_scores = [*state.median_scores, median][-_CONVERGING_STEPS:]
+
+    def _how_best_differs(self, previous_best: Sample | None) -> list[str]:
+        best = self._state.population.best
+        if best is None or previous_best is None:
+            return []
+        return sentences(previous_best.changes_to(best))
+
+
+def state_of(assimilator: Assimilator) -> LoopState:
+    """Return the state that an assimilator works on. Replays and studies need it; users do not."""
+    return assimilator._state
+
+
+def assimilator_on(state: LoopState) -> Assimilator:
+    """Return an assimilator that goes on from a state."""
+    assimilator = Assimilator()
+    assimilator._state = state
+    return assimilator
+
+
+def _time_of_step(
+    events: pd.DataFrame, at: Time | None, previous_step: pd.Timestamp | None
+) -> pd.Timestamp:
+    """Return `at` in the plant's zone, or else the latest time so far. Time never goes back."""
+    latest: Any = events["timestamp"].max() if len(events) else previous_step
+    if at is None:
+        if latest is None:
+            raise InputError("The first step needs events, or a time.")
+        return max(latest, previous_step or latest)
+    zone = (latest or pd.Timestamp(at)).tz
+    time = parse_time(at, zone, "at")
+    if previous_step is not None and time < previous_step:
+        raise InputError(
+            f"A step at {time.isoformat()} is before the last, at {previous_step.isoformat()}."
+        )
+    return time

@@ -1,21 +1,23 @@
-"""Checkpoints: a zip of JSON and Parquet. Reading one runs no code.
+"""Checkpoints of an assimilation: a zip of JSON and Parquet. Reading one runs no code.
 
 It holds what determines each sample's run, not the engine's arrays, so it outlives their layout.
+Reading it runs each sample again from its start.
 """
 
 import io
 import json
 import zipfile
-from dataclasses import asdict
-from typing import Any, TypeVar
+from dataclasses import asdict, fields
+from datetime import tzinfo
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from assimilation.sampling.assimilator import Assimilator
+from assimilation.sampling.loop_state import LoopState
 from assimilation.sampling.memory import Memory
 from assimilation.sampling.samples import Sample
-from assimilation.sampling.settings import OWN_FITNESS
+from assimilation.sampling.settings import OWN_FITNESS, checked_settings
 from ocelgen import InputError, Model, PlantState
 from ocelgen.files import PathLike, replacing, require_file
 from ocelgen.logs.times import parse_time, zone_name, zone_named
@@ -23,45 +25,59 @@ from ocelgen.model.positions import Position, Way
 from ocelgen.model.state import Wear
 from twin_validators import Score
 
-FORMAT, VERSION = "ocelgen-checkpoint", 1
+FORMAT = "ocelgen-checkpoint"
+VERSION = 1
+# The one member of the zip that is not a table.
 _INDEX = "checkpoint.json"
 
-Kind = TypeVar("Kind", bound=Assimilator)
 Tables = dict[str, pd.DataFrame]
+Document = dict[str, Any]
 
 
-def write_checkpoint(assimilator: Assimilator, path: PathLike, more: Tables | None = None) -> None:
-    """`more` tables are stored with it."""
-    own, population = assimilator, assimilator._populations[0]
+class Checkpoint(NamedTuple):
+    """What a checkpoint holds."""
+
+    state: LoopState
+    #: The further tables that were stored with it, by name.
+    tables: Tables
+
+
+def write_checkpoint(state: LoopState, path: PathLike, more: Tables | None = None) -> None:
+    """Write the state, and `more` tables with it. A file at `path` is replaced only on success."""
+    population = state.population
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "settings": asdict(own._settings),
-        "zone": own.now and zone_name(own.now),
-        "now": own.now,
-        "since": own._since,
+        "settings": asdict(state.settings),
+        "zone": state.now and zone_name(state.now),
+        "now": state.now,
+        "since": state.history_since,
         "scored": population.now,
-        "period": own._period,
+        "period": state.period,
         "steps": population.steps,
-        "told": own._told,
-        "medians": own._medians,
-        "usual": own._memory.usual,
-        "samples": [_plain(each) for each in population.samples],
+        "told": state.told,
+        "medians": state.median_scores,
+        "usual": state.memory.usual,
+        "samples": [_sample_document(sample) for sample in population.samples],
     }
     tables = {
-        "events": own._memory.events,
-        "observations": own._supplied,
+        "events": state.memory.events,
+        "observations": state.observations,
         "releases": population.releases,
+        **(more or {}),
     }
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr(_INDEX, json.dumps(document, default=_as_json))
-        for name, table in (tables | (more or {})).items():
+        for name, table in tables.items():
             if table is not None:
                 file.writestr(f"{name}.parquet", table.to_parquet(index=False))
 
 
-def read_checkpoint(kind: type[Kind], path: PathLike, fitness: Score | None) -> tuple[Kind, Tables]:
-    """The assimilator, and any further tables."""
+def read_checkpoint(path: PathLike, fitness: Score | None) -> Checkpoint:
+    """Return what a checkpoint holds, or raise `InputError` if it is damaged or too new.
+
+    A `fitness` replaces the stored one. It is needed if that was a function of the user's.
+    """
     source = require_file(path)
     try:
         with zipfile.ZipFile(source) as file:
@@ -80,7 +96,7 @@ def read_checkpoint(kind: type[Kind], path: PathLike, fitness: Score | None) -> 
             raise InputError(
                 f"{source} was made with a fitness function of your own. Give it again."
             )
-        return _restored(kind, document, tables, fitness), tables
+        return _restored(document, tables, fitness or document["settings"]["fitness"])
     except InputError:
         raise
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError, OSError):
@@ -89,55 +105,87 @@ def read_checkpoint(kind: type[Kind], path: PathLike, fitness: Score | None) -> 
         ) from None
 
 
-def _as_json(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value.isoformat()
+def _restored(document: Document, tables: Tables, fitness: str | Score) -> Checkpoint:
+    """Return the state, which takes its own tables out of `tables`, and the rest of those."""
+    zone = zone_named(document["zone"])
+    settings = checked_settings(**document["settings"] | {"fitness": fitness})
+    state = LoopState.initial(settings, fitness)
+    state.now = _time(document["now"], zone)
+    state.history_since = _time(document.get("since"), zone)
+    state.period = document["period"]
+    state.median_scores = document["medians"]
+    state.told = {key: _time(text, zone) for key, text in document["told"].items()}
+    state.memory = Memory(tables.pop("events", None), document["usual"])
+    state.observations = tables.pop("observations", None)
 
-
-def _plain(sample: Sample) -> dict[str, Any]:
-    keys = {name: getattr(sample, name) for name in Sample.__dataclass_fields__}
-    if state := sample.state:
-        positions = [p._asdict() | {"ways": [w._asdict() for w in p.ways]} for p in state.positions]
-        keys["state"] = vars(state) | {"positions": positions, "turns": list(state.turns.items())}
-        keys["state"]["further_turns"] = list(state.further_turns.items())
-    return keys | {"model": json.loads(sample.model.to_json())}
-
-
-def _restored(
-    kind: type[Kind], document: dict[str, Any], tables: Tables, fitness: Score | None
-) -> Kind:
-    def time(text: str | None) -> Any:
-        return text and parse_time(text, zone_named(document["zone"]), "checkpoint")
-
-    settings = document["settings"]
-    own = kind(**settings | {"fitness": fitness or settings["fitness"]})
-    population = own._populations[0]
-    own.now, population.now = time(document["now"]), time(document["scored"])
-    own._since = time(document.get("since"))
-    own._period, population.steps, own._medians = (
-        document[key] for key in ("period", "steps", "medians")
-    )
-    own._told = {key: time(text) for key, text in document["told"].items()}
-    own._memory = Memory(tables.pop("events", None))
-    own._memory.usual = document["usual"]
-    own._supplied, population.releases = tables.pop("observations", None), tables.pop("releases")
+    population = state.population
+    population.now = _time(document["scored"], zone)
+    population.steps = document["steps"]
+    population.releases = tables.pop("releases")
     for keys in document["samples"]:
-        state = keys["state"] and _state(keys["state"], time(keys["start"]))
-        model, measured = Model.model_validate(keys["model"]), keys.pop("measured")
-        sample = Sample(**keys | {"model": model, "start": time(keys["start"]), "state": state})
-        sample.advance(time(document["scored"]), population.releases, 0)
-        sample.measured = np.array(measured).reshape(-1, 2)
+        sample = _sample_from(keys, zone)
+        # This brings its simulation to where it was. What it had measured, some of which it may
+        # have inherited, is taken as stored.
+        sample.advance(population.now, population.releases, window=0)
+        sample.measured = np.array(keys["measured"]).reshape(-1, 2)
         population.samples.append(sample)
-    return own
+    return Checkpoint(state, tables)
 
 
-def _state(keys: dict[str, Any], at: pd.Timestamp) -> PlantState:
-    for each in keys["positions"]:
-        each["ways"] = [Way(**way) for way in each["ways"]]
-    positions = [Position(**each) for each in keys["positions"]]
-    wear = {
-        name: {int(every): Wear(*each) for every, each in kinds.items()}
-        for name, kinds in keys.get("wear", {}).items()
+def _sample_document(sample: Sample) -> Document:
+    keys = {field.name: getattr(sample, field.name) for field in fields(sample)}
+    keys["model"] = json.loads(sample.model.to_json())
+    if sample.state:
+        keys["state"] = _state_document(sample.state)
+    return keys
+
+
+def _sample_from(document: Document, zone: tzinfo | None) -> Sample:
+    """Return a sample that has not run, and so has measured nothing."""
+    keys = dict(document)
+    del keys["measured"]
+    keys["model"] = Model.model_validate(keys["model"])
+    keys["start"] = _time(keys["start"], zone)
+    if keys["state"]:
+        keys["state"] = _state_from(keys["state"], at=keys["start"])
+    return Sample(**keys)
+
+
+def _state_document(state: PlantState) -> Document:
+    keys = dict(vars(state))
+    keys["positions"] = [
+        position._asdict() | {"ways": [way._asdict() for way in position.ways]}
+        for position in state.positions
+    ]
+    # These are stored as pairs, because their key for the entry is None, which JSON cannot hold.
+    keys["turns"] = list(state.turns.items())
+    keys["further_turns"] = list(state.further_turns.items())
+    return keys
+
+
+def _state_from(document: Document, at: pd.Timestamp) -> PlantState:
+    """Return a plant's state. `wear` and `further_turns` are optional in version 1."""
+    keys = dict(document, at=at)
+    keys["positions"] = [
+        Position(**position | {"ways": [Way(**way) for way in position["ways"]]})
+        for position in document["positions"]
+    ]
+    keys["wear"] = {
+        resource: {int(every_orders): Wear(*wear) for every_orders, wear in by_interval.items()}
+        for resource, by_interval in document.get("wear", {}).items()
     }
-    keys.update(at=at, positions=positions, turns=dict(keys["turns"]), wear=wear)
-    keys["further_turns"] = dict(keys.get("further_turns", ()))
+    keys["turns"] = dict(document["turns"])
+    keys["further_turns"] = dict(document.get("further_turns", ()))
     return PlantState(**keys)
+
+
+def _time(text: str | None, zone: tzinfo | None) -> Any:
+    """Return a stored time in the plant's zone, or None for none."""
+    return parse_time(text, zone, "checkpoint") if text else None
+
+
+def _as_json(value: Any) -> Any:
+    """Return an array, a NumPy number or a time as something that JSON can hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.isoformat()

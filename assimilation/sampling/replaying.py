@@ -1,23 +1,34 @@
-"""Takes a whole log through an `Assimilator`."""
+"""Takes a whole log through an `Assimilator`, as if its events came in live.
+
+The assimilator says when each step is due, and gets only the events up to then. Its scores and
+notes are collected, and stored with each checkpoint, so that a replay can be resumed.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from assimilation.sampling.assimilator import Assimilator, Step
-from assimilation.sampling.checkpoint import Tables, read_checkpoint, write_checkpoint
+from assimilation.sampling.assimilator import Assimilator, Step, assimilator_on, state_of
+from assimilation.sampling.checkpoint import Checkpoint, Tables, read_checkpoint, write_checkpoint
+from assimilation.sampling.loop_state import LoopState
 from assimilation.sampling.memory import as_events
 from assimilation.sampling.observations import read_observations
-from assimilation.sampling.settings import usual_period
+from assimilation.sampling.settings import Settings, checked_settings, usual_period
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike, check_writable
 from twin_validators import Score
 
-_STEPS_BETWEEN_CHECKPOINTS, _MOST_STEPS = 25, 100_000
+# A checkpoint is written once in so many steps, and at the end.
+_STEPS_BETWEEN_CHECKPOINTS = 25
+# A period that would cut the log into more steps than this is refused.
+_MOST_STEPS = 100_000
+
+_STEP_COLUMNS = ["time", "sample", "age", "score", "best", "outdated"]
+_NOTE_COLUMNS = ["time", "kind", "words"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,17 +44,17 @@ class Assimilation:
     converged: bool
 
     def summary(self) -> dict[str, Any]:
-        """Counts, the last best score, and the changes, as plain data."""
-        best, notes = self.steps[self.steps["best"]], self.notes
+        """Return counts, the last best score, and the changes, as plain data."""
+        best = self.steps[self.steps["best"]]
+        changes = self.notes[self.notes["kind"] == "change"]
         return {
             "steps": len(best),
-            "skipped": int((notes["kind"] == "skipped").sum()),
+            "skipped": int((self.notes["kind"] == "skipped").sum()),
             "last": best["time"].iloc[-1].isoformat(),
             "score": float(best["score"].iloc[-1]),
             "converged": self.converged,
             "changes": [
-                {"time": row.time.isoformat(), "words": row.words}
-                for row in notes[notes["kind"] == "change"].itertuples()
+                {"time": row.time.isoformat(), "words": row.words} for row in changes.itertuples()
             ],
         }
 
@@ -66,24 +77,22 @@ def assimilate(
     resume: bool = False,
     on_step: Callable[[Assimilator, Step], object] | None = None,
 ) -> Assimilation:
-    """Replay a log as if it came in live. The last step is at its last event.
+    """Replay a log as if it came in live, and return how the samples followed it.
 
-    It stops early once the median score moves by less than `until_converged`. A `checkpoint` file
-    is written as it goes; with `resume`, the replay goes on from that file if it exists.
-    The `period` is by default that of the checkpoint, or 2h, or more for a large plant.
+    The last step is at the log's last event. It stops early once the median score moves by less
+    than `until_converged`. A `checkpoint` file is written as it goes; with `resume`, the replay
+    goes on from that file if it exists. The `period` is by default that of the checkpoint, or 2h,
+    or more for a large plant.
     """
-    loop = Assimilator(
-        period=usual_period(log, window) if period is None else period,
-        window=window,
-        samples=samples,
-        fitness=fitness,
-        method=method,
-        seed=seed,
-    )
-    if checkpoint is None or not resume or not Path(checkpoint).exists():
-        return replay(loop, log, observations, until_converged, checkpoint, on_step)
-    loop, tables = _resumed(checkpoint, loop, fitness, any_period=period is None)
-    return replay(loop, log, observations, until_converged, checkpoint, on_step, tables)
+    chosen_period = usual_period(log, window) if period is None else period
+    settings = checked_settings(chosen_period, window, samples, fitness, method, seed)
+    if resume and checkpoint is not None and Path(checkpoint).exists():
+        state, earlier = _resumed(checkpoint, settings, fitness, any_period=period is None)
+    else:
+        state = LoopState.initial(settings, fitness)
+        earlier = {}
+    loop = assimilator_on(state)
+    return replay(loop, log, observations, until_converged, checkpoint, on_step, earlier)
 
 
 def replay(
@@ -95,76 +104,126 @@ def replay(
     on_step: Callable[[Assimilator, Step], object] | None = None,
     earlier: Tables | None = None,
 ) -> Assimilation:
-    """`earlier` has the "steps" and "notes" so far, for a loop that has already run."""
-    if (log.last - log.first).total_seconds() > _MOST_STEPS * loop._settings.period:
+    """Do the work of `assimilate` with a given assimilator.
+
+    `earlier` has the "steps" and "notes" so far, for one that has already run.
+    """
+    if (log.last - log.first).total_seconds() > _MOST_STEPS * state_of(loop).settings.period:
         raise InputError(f"--period gives over {_MOST_STEPS} steps. Lengthen it.")
-    before, noted = ((earlier or {}).get(name, pd.DataFrame()) for name in ("steps", "notes"))
-    steps, notes = [before] * bool(len(before)), list(noted.itertuples(index=False, name=None))
     if checkpoint is not None:
         check_writable(checkpoint)
-    events = as_events(log, loop.now)
-    times, end = events["timestamp"], events["timestamp"].iloc[-1]
-    # A log that was cut has few events before its first end.
-    cut = log.orders["earlier_operations"].any() and log.operations["end"].count()
-    begin = log.operations["end"].min() if cut and loop.now is None else times.iloc[0]
-    supplied = None if observations is None else read_observations(observations, end.tz)
+    feed = _Feed(loop, log, observations)
+    record = _Record(earlier or {})
 
     def save() -> None:
         if checkpoint is not None and loop.best is not None:
-            write_checkpoint(loop, checkpoint, {"steps": _joined(steps), "notes": _table(notes)})
+            write_checkpoint(state_of(loop), checkpoint, record.tables())
 
-    converged, count = False, 0
-    while not converged and (loop.now is None or loop.now < end):
-        taken = 0 if loop.now is None else times.searchsorted(loop.now, "right")
-        due = loop.due() or begin + pd.Timedelta(seconds=loop._settings.period)
-        due = loop.due(events[taken : times.searchsorted(due, "right")]) or due
+    converged = False
+    steps = 0
+    while not converged and (loop.now is None or loop.now < feed.end):
+        due = feed.next_step_time()
+        steps += 1
         # A longer log would have no step at this one's end, so the checkpoint comes before it.
-        if due > end or (count := count + 1) % _STEPS_BETWEEN_CHECKPOINTS == 0:
+        if due > feed.end or steps % _STEPS_BETWEEN_CHECKPOINTS == 0:
             save()
-        at, seen = min(due, end), supplied
-        if supplied is not None:
-            seen = supplied[supplied["time"] <= at]
-            seen = seen if loop.now is None else seen[seen["time"] > loop.now]
-        step = loop.step(events[taken : times.searchsorted(at, "right")], at, seen)
-        if step.skipped:
-            notes.append((at, "skipped", step.skipped))
-        else:
-            steps.append(loop.scores().assign(time=at))
-            notes += [(at, "change", "; ".join(step.told))] * bool(step.told)
+        at = min(due, feed.end)
+        step = loop.step(feed.events_until(at), at, feed.observations_until(at))
+        record.add(at, step, loop)
         if on_step:
             on_step(loop, step)
         converged = until_converged is not None and loop.has_converged(until_converged)
-        if due == end or converged:
+        if due == feed.end or converged:
             save()
+
+    tables = record.tables()
     if loop.best is None:
+        reason = tables["notes"]["words"].iloc[-1].rstrip(".")
         raise InputError(
-            f"{log.reading.source} gave no model: the last step found {notes[-1][2].rstrip('.')}.\n"
+            f"{log.reading.source} gave no model: the last step found {reason}.\n"
             "Export a longer period, or lengthen --window."
         )
-    return Assimilation(_joined(steps), _table(notes), loop.best, converged)
+    return Assimilation(tables["steps"], tables["notes"], loop.best, converged)
+
+
+class _Feed:
+    """Hands out the events and observations that an assimilator has not had yet."""
+
+    def __init__(
+        self, loop: Assimilator, log: EventLog, observations: PathLike | pd.DataFrame | None
+    ) -> None:
+        self._loop = loop
+        self._events = as_events(log, loop.now)
+        self._times = self._events["timestamp"]
+        #: The time of the last event.
+        self.end = self._times.iloc[-1]
+        self._observations = None
+        if observations is not None:
+            self._observations = read_observations(observations, self.end.tz)
+
+        # A log that was cut has few events before its first end.
+        was_cut = log.orders["earlier_operations"].any() and log.operations["end"].count()
+        begin = log.operations["end"].min() if was_cut else self._times.iloc[0]
+        self._first_step = begin + pd.Timedelta(seconds=state_of(loop).settings.period)
+
+    def next_step_time(self) -> pd.Timestamp:
+        """Return when the next step is planned, or sooner if an event before then surprises."""
+        planned = self._loop.due() or self._first_step
+        return self._loop.due(self.events_until(planned)) or planned
+
+    def events_until(self, time: pd.Timestamp) -> pd.DataFrame:
+        """Return the events after the last step, up to and including `time`."""
+        last_step = self._loop.now
+        taken = 0 if last_step is None else self._times.searchsorted(last_step, "right")
+        return self._events[taken : self._times.searchsorted(time, "right")]
+
+    def observations_until(self, time: pd.Timestamp) -> pd.DataFrame | None:
+        """Return the observations of that same period, or None if the log's own are used."""
+        if self._observations is None:
+            return None
+        rows = self._observations[self._observations["time"] <= time]
+        last_step = self._loop.now
+        return rows if last_step is None else rows[rows["time"] > last_step]
+
+
+class _Record:
+    """The scores and notes of all steps so far."""
+
+    def __init__(self, earlier: Tables) -> None:
+        steps = earlier.get("steps", pd.DataFrame())
+        notes = earlier.get("notes", pd.DataFrame())
+        self._scores = [steps] if len(steps) else []
+        self._notes = list(notes.itertuples(index=False, name=None))
+
+    def add(self, time: pd.Timestamp, step: Step, loop: Assimilator) -> None:
+        """Note the step that the assimilator has just made."""
+        if step.skipped:
+            self._notes.append((time, "skipped", step.skipped))
+            return
+        self._scores.append(loop.scores().assign(time=time))
+        if step.told:
+            self._notes.append((time, "change", "; ".join(step.told)))
+
+    def tables(self) -> Tables:
+        """Return the "steps" and "notes", as an `Assimilation` has them."""
+        if self._scores:
+            steps = pd.concat(self._scores, ignore_index=True)[_STEP_COLUMNS]
+        else:
+            steps = pd.DataFrame(columns=_STEP_COLUMNS)
+        return {"steps": steps, "notes": pd.DataFrame(self._notes, columns=_NOTE_COLUMNS)}
 
 
 def _resumed(
-    checkpoint: PathLike, fresh: Assimilator, fitness: str | Score, any_period: bool
-) -> tuple[Assimilator, Tables]:
-    loop, tables = read_checkpoint(
-        Assimilator, checkpoint, None if isinstance(fitness, str) else fitness
-    )
-    was = vars(loop._settings)
-    wanted = vars(fresh._settings) | ({"period": was["period"]} if any_period else {})
-    if was != wanted:
-        name = next(name for name in was if was[name] != wanted[name])
-        raise InputError(
-            f"{checkpoint} was made with --{name} {was[name]}, not {wanted[name]}. Keep to that, "
-            "or start without it."
-        )
-    return loop, tables
-
-
-def _joined(steps: list[pd.DataFrame]) -> pd.DataFrame:
-    columns = ["time", "sample", "age", "score", "best", "outdated"]
-    return pd.concat(steps, ignore_index=True)[columns] if steps else pd.DataFrame(columns=columns)
-
-
-def _table(notes: list[Any]) -> pd.DataFrame:
-    return pd.DataFrame(notes, columns=["time", "kind", "words"])
+    path: PathLike, wanted: Settings, fitness: str | Score, any_period: bool
+) -> Checkpoint:
+    """Return a checkpoint, or raise `InputError` if it was made with other settings."""
+    checkpoint = read_checkpoint(path, None if isinstance(fitness, str) else fitness)
+    stored = asdict(checkpoint.state.settings)
+    for name, value in asdict(wanted).items():
+        may_differ = any_period and name == "period"
+        if value != stored[name] and not may_differ:
+            raise InputError(
+                f"{path} was made with --{name} {stored[name]}, not {value}. Keep to that, "
+                "or start without it."
+            )
+    return checkpoint

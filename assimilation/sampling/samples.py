@@ -1,4 +1,8 @@
-"""A sample: a model, the state of its own simulation, and what that has measured."""
+"""A sample: a model, a simulation of it that runs alongside the plant, and what that has measured.
+
+Samples are fed the plant's releases as a table of orders with three more columns, which
+`Population` fills and checkpoints store under these names.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -9,14 +13,22 @@ import pandas as pd
 
 from ocelgen import Model, PlantState
 from ocelgen.arrays import Floats
-from ocelgen.drift.between_models.differences import Digest, digest
-from ocelgen.logs.times import to_seconds
-from ocelgen.net import build_net
-from ocelgen.net.plant_net import EXIT, RELEASED, SOURCE, Live, PlantNet
-from ocelgen.net.releases import REMAINING
-from ocelgen.net.resuming import NEXT_RELEASE
-from ocelgen.runs.order_tokens import order_colours
-from petri_sim import Simulation
+from ocelgen.drift.between_models.differences import Digest, differences, digest
+from ocelgen.drift.change import Change
+from ocelgen.runs.from_state.shadow import ShadowRun
+
+#: The step that first saw the order.
+SEEN_AT_STEP = "_step"
+#: The order's number among all releases, from 0.
+RELEASE_NUMBER = "_number"
+#: When it enters the samples that existed before that step. They may have run past its release.
+LATE_ENTRY = "_entry"
+
+# The newest model has seen most. A sample with a mean time this far from its own is outdated.
+_OUTDATED_SHARE = 0.05
+# The columns of `Sample.measured`.
+_COMPLETION = 0
+_CYCLE_TIME = 1
 
 
 @dataclass(eq=False, repr=False)
@@ -29,6 +41,7 @@ class Sample:
     #: The step that made it, which also seeds it.
     number: int
     model: Model
+    #: When its run begins.
     start: pd.Timestamp
     state: PlantState | None
     seed: int
@@ -40,73 +53,67 @@ class Sample:
     #: The plant has changed in a way that its model does not know.
     outdated: bool = False
 
+    @property
+    def cycle_times(self) -> Floats:
+        """The cycle times that it has measured within the window, in seconds."""
+        return self.measured[:, _CYCLE_TIME]
+
     @cached_property
     def digest(self) -> Digest:
+        """Its model's main facts, which are compared at every step."""
         return digest(self.model)
 
+    def changes_to(self, other: "Sample") -> list[Change]:
+        """Return what a reader would notice between its model and another sample's."""
+        return differences(self.digest, other.digest)
+
+    def is_outdated_by(self, newest: "Sample") -> bool:
+        """Return whether the newest model, which has seen most of the plant, says otherwise."""
+        return bool(differences(self.digest, newest.digest, _OUTDATED_SHARE))
+
     def advance(self, now: pd.Timestamp, releases: pd.DataFrame, window: float) -> None:
-        """Run up to `now`, and keep what was measured within the `window` before."""
+        """Run up to `now`, and keep what was measured in the `window` of seconds before.
+
+        `releases` are those that it has not been given yet.
+        """
         seconds = (now - self.start).total_seconds()
-        self._feed(releases)
-        exits = self._simulation.run(seconds).trace(clear=True)
-        rows = np.vstack([self.measured, np.c_[exits.time, exits.time - exits.colours["release"]]])
-        self.measured = rows[(rows[:, 0] > seconds - window) & np.isfinite(rows[:, 1])]
+        if self._run.is_fed and not releases.empty:
+            self._feed(releases)
+        rows = np.vstack([self.measured, self._run.run_until(seconds)])
+        in_window = rows[:, _COMPLETION] > seconds - window
+        self.measured = rows[in_window & np.isfinite(rows[:, _CYCLE_TIME])]
 
     def inherit(self, parent: "Sample") -> None:
         """Take over what another sample measured up to this one's start."""
-        rows = parent.measured + np.array([(parent.start - self.start).total_seconds(), 0])
-        self.measured = rows[rows[:, 0] <= 0]
+        rows = parent.measured.copy()
+        rows[:, _COMPLETION] += (parent.start - self.start).total_seconds()
+        self.measured = rows[rows[:, _COMPLETION] <= 0]
 
     def __repr__(self) -> str:
-        return f"<Sample {self.number}: score {self.score:.3f}{', outdated' * self.outdated}>"
-
-    @property
-    def _is_fed(self) -> bool:
-        """A closed loop's releases are a result, so it makes its own."""
-        releases = self.model.releases
-        return self.state is not None and not (releases.wip_limit and not releases.gap)
+        remark = ", outdated" if self.outdated else ""
+        return f"<Sample {self.number}: score {self.score:.3f}{remark}>"
 
     @cached_property
-    def _plant(self) -> PlantNet:
-        releases = self.model.releases.model_copy(update={"at_first_start": self.from_first_start})
-        model = self.model.model_copy(update={"releases": releases})
-        return build_net(model, self.start, live=Live(self.state) if self.state else None)
-
-    @cached_property
-    def _simulation(self) -> Simulation:
-        net = self._plant.net
-        simulation = Simulation(net, seed=self.seed, replication=self.number, record=[EXIT])
-        if not self._is_fed and SOURCE in net.places:
-            colours = {REMAINING: math.inf, "order": len(self.state.positions) if self.state else 0}
-            simulation.put(NEXT_RELEASE if self.state else SOURCE, colours)
-        return simulation
+    def _run(self) -> ShadowRun:
+        return ShadowRun(
+            self.model,
+            self.start,
+            self.state,
+            seed=self.seed,
+            replication=self.number,
+            from_first_start=self.from_first_start,
+        )
 
     def _feed(self, releases: pd.DataFrame) -> None:
-        """`releases` are orders with the `_step` that first saw them, a `_number`, and the `_entry`
-        time for samples that had by then run past their release."""
-        if not self._is_fed or releases.empty:
-            return
+        """Schedule the releases that its model can take, and that its state does not cover."""
         assert self.state
-        under_way = {each.order for each in self.state.positions}
-        usable = [
-            kind in self.model.order_types
-            and order not in under_way
-            and (step > self.number or due)
-            for order, kind, step, due in zip(
-                *(releases[name] for name in ("order", "order_type", "_step")),
-                releases["release"] > self.start,
-                strict=True,
-            )
+        under_way = {position.order for position in self.state.positions}
+        seen_later = releases[SEEN_AT_STEP].to_numpy() > self.number
+        is_usable = seen_later | (releases["release"] > self.start).to_numpy()
+        is_usable &= [
+            order_type in self.model.order_types and order not in under_way
+            for order, order_type in zip(releases["order"], releases["order_type"], strict=True)
         ]
-        rows = releases if all(usable) else releases[usable]
-        for name, texts in self._plant.colours.attributes.items():
-            if texts and name in rows:  # The model draws a value in place of one that it lacks.
-                rows = rows.assign(**{name: rows[name].where(rows[name].astype(str).isin(texts))})
-        colours = order_colours(self._plant, rows, self.start)
-        entry = np.where(
-            rows["_step"] > self.number, to_seconds(rows["_entry"], self.start), colours["release"]
-        )
-        colours["order"] = rows["_number"].to_numpy(float) + len(self.state.positions)
-        if self.from_first_start:
-            colours["release"] = np.full(len(rows), np.nan)
-        self._simulation.put(RELEASED, colours, at=entry)
+        rows = releases if is_usable.all() else releases[is_usable]
+        entries = rows[LATE_ENTRY].where(seen_later[is_usable], rows["release"])
+        self._run.feed(rows, rows[RELEASE_NUMBER], entries)

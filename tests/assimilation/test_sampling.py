@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from assimilation import Assimilator, assimilate
+from assimilation.sampling.assimilator import state_of
 from assimilation.sampling.observations import cycle_times_of, releases_of
 from assimilation.sampling.settings import usual_period
 from ocelgen import InputError, load_model, read_log, simulate
@@ -133,7 +134,8 @@ def test_memory_is_bounded_and_a_rare_route_is_remembered():
     )
     for number in range(7):
         loop.step(between(events, number, number + 1))
-        sizes.append(len(loop._memory.events) + len(loop._populations[0].releases))
+        state = state_of(loop)
+        sizes.append(len(state.memory.events) + len(state.population.releases))
     assert max(sizes[2:]) < 1.5 * len(between(events, 2, 3.25))
     assert digest(loop.best)["y", "route"] == ("saw", "mill", "saw", "pack")
 
@@ -197,7 +199,7 @@ def test_a_checkpoint_keeps_the_counts_since_maintenance(tmp_path):
     loop.step(simulate(plant, count=500, replications=1).log())
     loop.save(tmp_path / "checkpoint.zip")
     (saved,), (loaded,) = (
-        each._populations[0].samples
+        state_of(each).population.samples
         for each in (loop, Assimilator.load(tmp_path / "checkpoint.zip"))
     )
     assert list(saved.state.wear["S"]) == [20]

@@ -9,6 +9,7 @@ import pandas as pd
 
 import twin_testbeds
 from assimilation import Assimilator, Step, synchronise
+from assimilation.sampling.assimilator import state_of
 from assimilation.sampling.population import Population
 from assimilation.sampling.replaying import replay
 from ocelgen import EventLog, InputError, Model, read_log, simulate
@@ -58,12 +59,13 @@ def follow(
 ) -> dict[str, AlignedLog]:
     """An assimilation for each fitness. They share the mining, which the fitness has no part in."""
     loop = Assimilator(fitness=fitnesses[0], **settings)
-    loop._populations += [Population(loop._settings, SCORES[name]) for name in fitnesses[1:]]
+    state = state_of(loop)
+    state.populations += [Population(state.settings, SCORES[name]) for name in fitnesses[1:]]
     steps: list[list[pd.DataFrame]] = [[] for _ in fitnesses]
     models: list[dict[pd.Timestamp, Model]] = [{} for _ in fitnesses]
 
     def keep(_: Assimilator, step: Step) -> None:
-        for population, scores, best in zip(loop._populations, steps, models, strict=True):
+        for population, scores, best in zip(state.populations, steps, models, strict=True):
             if population.samples and not step.skipped:
                 scores.append(population.scores().assign(time=step.time))
                 best[step.time] = population.samples[0].model

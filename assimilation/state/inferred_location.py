@@ -1,30 +1,45 @@
 """Where an order went that has left one station and not been seen at the next.
 
-Each move of its routing rule is weighed by the chance that it would have gone unseen so far.
+Each move of its routing rule is weighed by the chance that it would have gone unseen so far. An
+order is unlikely to be at a station that would have logged its arrival, or started it, by now.
 """
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
 from assimilation.state.activity import Activity
+from assimilation.state.turns import Turns
+from ocelgen.arrays import Floats
 from ocelgen.model.positions import Position, Way
-from ocelgen.model.rules import RouteRule
-from ocelgen.replay.alignment import Place
+from ocelgen.replay.alignment import Onward, Place
 
-# The chance of no news where the model says there must have been some: by a lost row, and by a
-# station that is down or out of order.
-_LOST_ROW, _IRREGULAR = 0.003, 0.02
+# The chance of no news where the model says there must have been some, because a row was lost.
+_LOST_ROW = 0.003
+# The same, because a station is down or serves its orders out of order.
+_IRREGULAR = 0.02
+# A station that an order is known to have been sent to is so many times likelier for that.
+_SENT_THERE = 1e4
+# A way with a smaller chance is left out.
+_LEAST_CHANCE = 0.005
+# The time of a journey is held as its quantiles at these levels.
 _LEVELS = np.linspace(0.001, 0.999, 50)
-# So many of the latest known moves must be in turn, for the unknown ones to be taken so.
-_IN_TURN = 4
+# The positions there of a quick, a usual and a slow journey: about 15%, 50% and 85%.
+_QUICK = 7
+_USUAL = 25
+_SLOW = 42
+# Times that differ by less, in seconds, are the same.
+_SAME_TIME = 1e-3
 
 
 class InferredLocations:
-    """`free` has the stations that would start an order at once."""
+    """The ways that unseen orders may have gone, at the time `now` on the traces' clock.
+
+    `free` has the stations that would start an order at once. `decided` has, by order, the stations
+    that a decision sent it to.
+    """
 
     def __init__(
         self,
@@ -33,110 +48,92 @@ class InferredLocations:
         now: float,
         decided: Mapping[str, Sequence[str]],
     ) -> None:
-        self.activity, self.free, self._now, self._decided = activity, free, now, decided
+        self.activity = activity
+        self.free = free
+        self.turns = Turns(activity, decided)
+        self._now = now
+        self._decided = decided
         self._stations = activity.aligner.stations
-        self._journey, self._rota = cache(self._journey_times), cache(self._in_turn)
+        self._journey = cache(self._journey_times)
 
-    def ways(self, order: str | None, kind: str, place: Place, since: float) -> list[Way]:
-        """The visits that may follow `place`, or none if the order more likely left the plant."""
-        number, rule, places, chances = self.activity.aligner.onward(kind, place)
-        if places == [None]:
+    def ways(self, order: str | None, order_type: str, place: Place, since: float) -> list[Way]:
+        """Return the visits that may follow a `place` which was left at `since`, likeliest first.
+
+        There are none if the order more likely left the plant.
+        """
+        onward = self.activity.aligner.onward(order_type, place)
+        if onward.places == [None]:
             return []
-        weights = [
-            chance
-            * (self._unseen(place.station, each.station, since) if each and each.station else 1)
-            for each, chance in zip(places, chances, strict=True)
-        ]
-        bound_for = self.activity.bound_for.get(order)
-        sent = [bound_for] if bound_for else self._decided.get(order or "", ())
-        if (
-            rule.choose == "alternate"
-            and not sent
-            and order in (rota := self._rota(place.station, number)[0])
-        ):
-            sent = [rota[order]]
-        weights = [
-            weight * (1e4 if each and each.station in sent else 1)
-            for each, weight in zip(places, weights, strict=True)
-        ]
-        staying = sum(weight for each, weight in zip(places, weights, strict=True) if each)
-        if staying < sum(weights) / 2:
+        sent_to = self._sent_to(order, place.station, onward)
+        leaving = 0.0
+        ways = []
+        for target, chance in zip(onward.places, onward.chances, strict=True):
+            if target is None:
+                leaving += chance
+                continue
+            station = str(target.station)
+            weight = chance * self._chance_unseen(place.station, station, since)
+            if station in sent_to:
+                weight *= _SENT_THERE
+            would_show = station in self.activity.logged or station in self.free
+            ways.append(Way(station, target.operation, target.step, weight, would_show))
+        staying = sum(way.chance for way in ways)
+        if staying < leaving:
             return []
         return [
-            Way(each.station, *each[1:], weight / staying, self._would_show(each.station))
-            for each, weight in sorted(zip(places, weights, strict=True), key=lambda pair: -pair[1])
-            if each and each.station and weight >= 0.005 * staying
+            way._replace(chance=way.chance / staying)
+            for way in sorted(ways, key=lambda way: -way.chance)
+            if way.chance >= _LEAST_CHANCE * staying
         ]
 
     def expected_arrival(self, position: Position) -> float:
+        """Return when an order came to its likeliest station, or usually would."""
         if position.status != "travelling":
             return position.since
-        return position.since + self._journey(position.source, position.ways[0].station)[25]
+        return position.since + self._journey(position.source, position.ways[0].station)[_USUAL]
 
-    def turns(self) -> dict[str | None, list[int]]:
-        """Wherever orders go on in turn: whose turn is next, for each rule that alternates."""
-        turns: dict[str | None, list[int]] = {}
-        for source in (None, *self._stations):
-            for number, rule in enumerate(self._rules(source)):
-                if rule.choose == "alternate":
-                    turns.setdefault(source, []).append(self._rota(source, number)[1])
-        return turns
+    def _sent_to(self, order: str | None, source: str | None, onward: Onward) -> Sequence[str]:
+        """Return the stations that the log, a decision or else its turn has sent an order to."""
+        if bound_for := self.activity.bound_for.get(order):
+            return [bound_for]
+        if decided := self._decided.get(order or ""):
+            return decided
+        if onward.rule.choose == "alternate":
+            in_turn = self.turns.rotation(source, onward.number).unseen
+            if order in in_turn:
+                return [in_turn[order]]
+        return []
 
-    def _would_show(self, station: str) -> bool:
-        return station in self.activity.logged or station in self.free
-
-    def _unseen(self, source: str | None, name: str, since: float) -> float:
-        station, times = self._stations[name], self._journey(source, name)
-        on_its_way = float(np.mean(times + 1e-3 >= self._now - since))
-        if name in self.activity.logged:
+    def _chance_unseen(self, source: str | None, target: str, since: float) -> float:
+        """Return the chance of no news so far of an order that left for a station at `since`."""
+        journey = self._journey(source, target)
+        on_its_way = float(np.mean(journey + _SAME_TIME >= self._now - since))
+        if target in self.activity.logged:
             return on_its_way + _LOST_ROW
-        in_order = station.dispatch == "fifo" and not (station.batch_by or station.delay)
-        behind = self.activity.served[name].get(source, -math.inf) > since + times[42] - times[7]
-        if in_order and (behind or self.activity.overtaken(station, since + times[-1])):
+        if self._would_have_been_served(source, target, since):
             return _IRREGULAR
-        return on_its_way + _IRREGULAR if name in self.free else 1.0
+        if target in self.free:
+            return on_its_way + _IRREGULAR
+        return 1.0
 
-    def _journey_times(self, source: str | None, name: str) -> np.ndarray:
-        """Quantiles of the time from leaving `source` until an order would be seen at a station."""
-        station, times = self._stations[name], np.zeros(len(_LEVELS))
-        for rules in (station.travel, station.delay * (name not in self.activity.logged)):
-            if usable := [rule for rule in rules if not rule.sources or source in rule.sources]:
+    def _would_have_been_served(self, source: str | None, target: str, since: float) -> bool:
+        """Return whether a station that serves in order has started one that must be behind."""
+        station = self._stations[target]
+        if station.dispatch != "fifo" or station.batch_by or station.delay:
+            return False
+        journey = self._journey(source, target)
+        latest_from_source = self.activity.served[target].get(source, -math.inf)
+        is_passed_on_the_way = latest_from_source > since + journey[_SLOW] - journey[_QUICK]
+        return is_passed_on_the_way or self.activity.overtaken(target, since + journey[-1])
+
+    def _journey_times(self, source: str | None, target: str) -> Floats:
+        """Return quantiles of the time from leaving `source` until being seen at a station."""
+        station = self._stations[target]
+        # A start delay comes after the arrival, so it hides an order only if that is not logged.
+        delay = [] if target in self.activity.logged else station.delay
+        times = np.zeros(len(_LEVELS))
+        for rules in (station.travel, delay):
+            usable = [rule for rule in rules if not rule.sources or source in rule.sources]
+            if usable:
                 times = times + usable[0].duration.quantiles(_LEVELS)
         return times
-
-    def _rules(self, source: str | None) -> list[RouteRule]:
-        return self._stations[source].routing if source else self.activity.aligner.model.entry
-
-    def _in_turn(self, source: str | None, number: int) -> tuple[dict[str | None, str], int]:
-        """Where each unseen order went if all went in turn by this rule, and whose turn is next."""
-        rules = self._rules(source)
-        targets = [move.to for move in rules[number].next]
-
-        @cache
-        def is_for(kind: str) -> bool:
-            """Whether the rule can apply to the type, and no earlier one always does."""
-            own = [rule for rule in rules[: number + 1] if kind in (rule.order_types or [kind])]
-            general = (
-                rule.model_copy(update={"order_types": None}).is_general for rule in own[:-1]
-            )
-            return bool(own) and own[-1] is rules[number] and not any(general)
-
-        moves = [
-            (trace.order, targets.index(to) if to else None)
-            for trace, to in self.activity.departures(source)
-            if trace.order not in self._decided and is_for(trace.order_type)
-            if to is None or to in targets
-        ]
-        offsets = [
-            (to - count) % len(targets) for count, (_, to) in enumerate(moves) if to is not None
-        ]
-        offset = offsets[-1] if offsets else 0
-        following = (offset + len(moves)) % len(targets)
-        if any(a != b for a, b in pairwise(offsets[-_IN_TURN:])):
-            return {}, following
-        rota: dict[str | None, str] = {
-            order: targets[(offset + count) % len(targets)] or ""
-            for count, (order, to) in enumerate(moves)
-            if to is None
-        }
-        return rota, following

@@ -1,4 +1,8 @@
-"""Where the log itself says that an order is bound, in a column such as "next queue"."""
+"""Where the log itself says that an order is bound, in a next-station column.
+
+Such a column may have any name, and any words for the stations. So each text column is tried on the
+moves that the log does show: it is believed if its value tells where an order went next.
+"""
 
 from collections.abc import Mapping
 
@@ -7,34 +11,34 @@ import pandas as pd
 
 from ocelgen.logs.event_log import OPERATION_COLUMNS, EventLog
 
-# A column is believed if it accounts for nearly all the moves that its station alone does not
-# foretell, and there are enough of those.
-_UNEXPLAINED, _FEWEST = 0.05, 5
-_MOST_ROWS = 200_000
+# A column must account for all but this share of the moves that the station does not foretell.
+_MOST_UNEXPLAINED = 0.05
+# With fewer such moves than this, no column is believed.
+_FEWEST_SURPRISES = 5
+# Speed: only so many of the latest moves are read.
+_MOST_MOVES = 200_000
 
 
 def announced_stations(log: EventLog, stations: Mapping[str, list[str]]) -> dict[str, str]:
-    """The next station of orders whose last operation has ended, as earlier moves bear it out."""
+    """Return the next station of each order whose last operation has ended, if the log says.
+
+    `stations` has the resources of each station.
+    """
     rows = log.operations
-    names = rows.select_dtypes("category").columns.difference(OPERATION_COLUMNS)
-    if names.empty:
+    columns = rows.select_dtypes("category").columns.difference(OPERATION_COLUMNS)
+    if columns.empty:
         return {}
-    homes = {name: station for station, own in stations.items() for name in own}
-    here = rows["resource"].map(homes).astype("category")
-    last = ~rows["order"].duplicated(keep="last")
+    station_of = {name: station for station, resources in stations.items() for name in resources}
+    here = rows["resource"].map(station_of).astype("category")
     table = pd.DataFrame({"order": rows["order"], "here": here, "to": here.shift(-1)})
-    known, open_ = np.flatnonzero(~last)[-_MOST_ROWS:], last & rows["end"].notna()
-    for name in names:
-        table["sign"] = rows[name]
-        moves = table.iloc[known].groupby(["here", "sign", "to"], observed=True).size()
-        by_sign = moves.groupby(["here", "sign"], observed=True)
-        usual = moves.groupby(["here", "to"], observed=True).sum().groupby("here", observed=True)
-        # The first move under each sign foretells nothing: it only teaches what the sign means.
-        missed = (by_sign.sum() - by_sign.max()).sum() + by_sign.ngroups - usual.size().sum()
-        surprises = moves.sum() - usual.max().sum()
-        if surprises >= _FEWEST and missed <= _UNEXPLAINED * surprises:
-            meanings = moves.sort_values().reset_index().groupby(["here", "sign"], observed=True)
-            bound = table[open_].join(meanings["to"].last().rename("bound"), on=["here", "sign"])
+    is_last = ~rows["order"].duplicated(keep="last")
+    went_on = np.flatnonzero(~is_last)[-_MOST_MOVES:]
+    is_on_its_way = is_last & rows["end"].notna()
+    for column in columns:
+        table["value"] = rows[column]
+        moves = table.iloc[went_on].groupby(["here", "value", "to"], observed=True).size()
+        if _foretells(moves):
+            bound = table[is_on_its_way].join(_meanings(moves), on=["here", "value"])
             return dict(bound[["order", "bound"]].dropna().to_numpy())
     return {}
 
@@ -42,12 +46,33 @@ def announced_stations(log: EventLog, stations: Mapping[str, list[str]]) -> dict
 def announced_moves(
     log: EventLog, visits: pd.DataFrame, stations: Mapping[str, list[str]]
 ) -> pd.DataFrame:
-    """The moves of orders that are announced_stations, and yet to be seen at their next station."""
+    """Return the moves that the log announces, of orders yet to be seen at their next station.
+
+    Each has an `order_type`, `operation`, `step`, `time`, `source` and `target`.
+    """
     tails = visits[visits["last"] & ~visits["finished"]]
-    target = log.orders.index[tails["order"]].map(announced_stations(log, stations))
+    targets = log.orders.index[tails["order"]].map(announced_stations(log, stations))
     moves = tails[["order_type", "operation", "step"]].assign(
         time=tails["end"],
         source=tails["station"],
-        target=pd.Categorical(target, dtype=visits["station"].dtype),
+        target=pd.Categorical(targets, dtype=visits["station"].dtype),
     )
     return moves.dropna(subset="target")
+
+
+def _foretells(moves: pd.Series) -> bool:
+    """Return whether a column tells the next station, from counts by `here`, `value` and `to`."""
+    by_value = moves.groupby(["here", "value"], observed=True)
+    by_target = moves.groupby(["here", "to"], observed=True).sum()
+    by_station = by_target.groupby("here", observed=True)
+    surprises = moves.sum() - by_station.max().sum()
+    missed = (by_value.sum() - by_value.max()).sum()
+    # The first move under each value foretells nothing: it only teaches what the value means.
+    missed += by_value.ngroups - len(by_target)
+    return bool(surprises >= _FEWEST_SURPRISES and missed <= _MOST_UNEXPLAINED * surprises)
+
+
+def _meanings(moves: pd.Series) -> pd.Series:
+    """Return the commonest next station for each station and value."""
+    by_value = moves.sort_values().reset_index().groupby(["here", "value"], observed=True)
+    return by_value["to"].last().rename("bound")

@@ -1,9 +1,11 @@
-"""Follows each order of a log through a model: which station, step and rules each visit had."""
+"""A log as a model reads it: the station, step and rules of each visit.
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+The `Aligner` finds the place of each visit on the model's routes. This turns those places into
+columns, by which a replay and the detectors of change set a log against the model's rules.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,24 +13,28 @@ import pandas as pd
 from ocelgen.history.trimming import trim_incomplete
 from ocelgen.history.visits import to_visits
 from ocelgen.logs.event_log import EventLog
-from ocelgen.model.rules import Move, RouteRule, Rule, TimeRule
+from ocelgen.model.rules import Move, RouteRule, TimeRule
 from ocelgen.plant_model import Model
-from ocelgen.replay.placing import Placer
+from ocelgen.replay.alignment import Aligner
+from ocelgen.replay.traces import sightings_in
+from ocelgen.replay.visit_places import locate_visits
+from ocelgen.replay.visit_rules import OUTSIDE, VisitRules
 
-#: The station of an order that has not been released, or has left.
-OUTSIDE = ""
-# So many visits tell apart the layers of a route that are nearly alike.
-_AHEAD = 100
+__all__ = ["OUTSIDE", "AlignedLog", "align_log", "likeliest"]
 
 
 class AlignedLog(NamedTuple):
     """A log as a model reads it.
 
-    `visits` is mining's table, in seconds from `origin`, with the model's `station` and these:
-    `came_by` and `goes_by`, the position in `route_rules` of the rule that led here and of the one
-    that leads on; `timed_by`, a position in `time_rules`; and `leads`, for the first order of each
-    operation. A position is -1 where the order's type or step is not known. `model_step` is the
-    step by the model's count, or 0.
+    `visits` is mining's table, in seconds from `origin`, with these further columns:
+
+    - `station`: the model's, or the log's name for one that the model lacks.
+    - `came_by`, `goes_by`: the positions in `route_rules` of the rules that led here and lead on.
+    - `timed_by`: a position in `time_rules`.
+    - `model_step`: the step by the model's count, or 0 if it is not known.
+    - `leads`: whether it is the first order of its operation. Only batches have others.
+
+    A position is -1 where the model lacks the type or station, or the rule needs an unknown step.
     """
 
     model: Model
@@ -42,12 +48,12 @@ class AlignedLog(NamedTuple):
     @property
     def whole_since(self) -> float:
         """A log that was cut holds some earlier operations, and all from this time on."""
-        cut = self.log.reading.is_cut or self.log.orders["earlier_operations"].any()
+        is_cut = self.log.reading.is_cut or self.log.orders["earlier_operations"].any()
         ends = self.visits["end"].dropna()
-        return float(ends.min()) if cut and len(ends) else -np.inf
+        return float(ends.min()) if is_cut and len(ends) else -np.inf
 
     def from_the_cut(self) -> "AlignedLog":
-        """With every order that was in the plant when the log was cut counted as under way.
+        """Return it with every order that was in the plant at the cut counted as under way.
 
         Such an order may have its whole history in the log, but those that it waited for do not.
         """
@@ -58,181 +64,32 @@ class AlignedLog(NamedTuple):
 
 
 def align_log(model: Model, log: EventLog, find_steps: bool = True) -> AlignedLog:
-    """Read a log with a model's stations and rules.
+    """Return a log with the model's station, step and rules for each visit.
 
     Without `find_steps`, an order that is off its route is not placed on it again. That is far
     quicker where routes are free, and enough for a replay, which needs no rule for each visit.
     """
-    visits = trim_incomplete(place_in(to_visits(log), model)).visits
-    guide = _Guide(model, find_steps)
-    visits = visits.assign(**guide.walk(visits, log.orders))
-    batching = visits["station"].isin([s.name for s in model.stations if s.batch_max > 1])
-    joins = visits[batching].sort_values("ready", kind="stable").duplicated(["resource", "start"])
-    leads = visits["resource"].notna() & ~joins.reindex(visits.index, fill_value=False)
-    return AlignedLog(model, log, log.first, visits.assign(leads=leads), guide.routes, guide.times)
+    aligner = Aligner(model, find_steps)
+    visits = to_visits(log)
+    sightings, seen = sightings_in(visits)
+    # Which orders were under way must be known before they can be aligned, and needs stations.
+    stations = pd.Categorical([aligner.name_of(sighting) for sighting in sightings])
+    visits = trim_incomplete(visits.assign(station=stations[seen])).visits
+    located = locate_visits(aligner, visits, sightings, seen)
+    rules = VisitRules(aligner, log.orders)
+    visits = visits.assign(**rules.columns(visits, located, sightings, seen))
+    visits = visits.assign(leads=_leads(model, visits))
+    return AlignedLog(model, log, log.first, visits, rules.route_rules, rules.time_rules)
 
 
 def likeliest(moves: Sequence[Move]) -> Move:
+    """Return the move with the largest share."""
     return max(moves, key=lambda move: move.share)
 
 
-class _Guide:
-    """A model's rules, looked up once for each state that an order can be in. Step 0 is unknown."""
-
-    def __init__(self, model: Model, find_steps: bool) -> None:
-        self.model = model
-        ways = {OUTSIDE: model.entry} | {each.name: each.routing for each in model.stations}
-        self.routes = [(name, *rule) for name, rules in ways.items() for rule in enumerate(rules)]
-        self.times = [(s.name, *rule) for s in model.stations for rule in enumerate(s.times)]
-        self.homes: dict[str, list[str]] = defaultdict(list)
-        for station in model.stations:
-            for resource in station.resources:
-                self.homes[resource].append(station.name)
-        self.stations = {station.name for station in model.stations}
-        self.doing = model.station_of_operations()
-        self.positions: dict[tuple[bool, str], list[int]] = defaultdict(list)
-        for position, (name, *_) in enumerate(self.routes):
-            self.positions[False, name].append(position)
-        for position, (name, *_) in enumerate(self.times):
-            self.positions[True, name].append(position)
-        #: The order types whose step matters: those for which some rule asks for it.
-        self.stepped = {
-            kind
-            for *_, rule in (*self.routes, *self.times)
-            if find_steps and (rule.from_step or rule.to_step)
-            for kind in rule.order_types or model.order_types
-        }
-        self.fields = sorted({field for *_, rule in self.times for field in rule.attributes})
-
-    def walk(self, visits: pd.DataFrame, orders: pd.DataFrame) -> dict[str, Any]:
-        """The model's step depends on the moves made so far, so this goes row by row."""
-        texts = orders.reindex(columns=["order_type", *self.fields]).astype(str)
-        kinds = list(texts.itertuples(index=False, name=None))
-        resources, queues, operations = (
-            visits[name].astype(object).where(visits[name].notna(), None).tolist()
-            for name in ("resource", "queue", "operation")
-        )
-        following = [*resources[1:], None]
-        # In a log that was cut, a count of operations is the step only if none is ever repeated.
-        counts = all(move.advance == 1 for *_, rule in self.routes for move in rule.next)
-        opening = visits["step"].where(visits["released"] | counts, 0).where(visits["first"])
-        advance, rule_at = cache(self._advance), cache(self._rule_at)
-        numbers = visits["order"].to_numpy()
-        #: The step at some rows, as the visits after them show it.
-        placed: dict[int, int] = {}
-
-        def place(row: int, kind: str) -> None:
-            stop = min(row + _AHEAD, np.searchsorted(numbers, numbers[row], "right"))
-            seen = map(self._stations, resources[row:stop], queues[row:stop])
-            if found := self.placer.first_sure_step(kind, list(seen)):
-                placed[row + found[0]] = found[1]
-
-        # Speed: resources with no times of their own are alike.
-        own = {name for *_, rule in self.times for name in rule.resources or ()}
-        timed = {name: name if name in own else None for name in set(resources)}
-        # Speed: one flat list, as millions of tuples would keep the garbage collector busy.
-        cells: list[Any] = []
-        goes_by, step = -1, 0
-        for row, order, opens, resource, queue, operation, then in zip(
-            range(len(visits)),
-            numbers.tolist(),
-            opening.tolist(),
-            resources,
-            queues,
-            operations,
-            following,
-            strict=True,
-        ):
-            kind = kinds[order]
-            if opens >= 0:
-                goes_by = rule_at(False, OUTSIDE, None, kind, None, 1) if opens == 1 else -1
-            station, move = advance(goes_by, resource, queue, operation, then)
-            if opens >= 0:
-                step = int(opens)
-            elif step:
-                step = max(step + (move.advance if move else 1), 1)
-            # Off its route, or not seen from its release, an order's count of steps is a guess.
-            if not move and (goes_by >= 0 or opens == 0) and kind[0] in self.stepped:
-                place(row, kind[0])
-            step = placed.get(row, step)
-            state = kind, operation or (move and move.operation), step
-            came_by, goes_by = goes_by, rule_at(False, station, None, *state)
-            cells += (
-                station,
-                came_by,
-                goes_by,
-                rule_at(True, station, timed[resource], *state),
-                step,
-            )
-        names = ("station", "came_by", "goes_by", "timed_by", "model_step")
-        return {name: np.array(cells[at :: len(names)]) for at, name in enumerate(names)}
-
-    @cached_property
-    def placer(self) -> Placer:
-        return Placer(self.model)
-
-    def _stations(self, resource: str | None, queue: str | None) -> Collection[str]:
-        """A resource that the model lacks stands in for whatever station was due."""
-        if queue and queue in self.stations:
-            return [queue]
-        return self.homes.get(resource or "") or self.stations
-
-    def _advance(
-        self, rule: int, resource: str | None, queue: str | None, operation: str | None, then: str
-    ) -> tuple[str, Move | None]:
-        """The station of a visit, and the move that the order most likely came by."""
-        moves = [move for move in self.routes[rule][2].next if move.to] if rule >= 0 else []
-        homes = self.homes.get(resource or "", [])
-        station: str | None
-        if queue in self.stations and (queue in homes or not homes):
-            station = queue
-        elif (doing := self.doing.get(operation or "")) and (doing in homes or not homes):
-            station = doing
-        elif homes:
-            station = next((move.to for move in moves if move.to in homes), homes[0])
-        elif not queue and moves and likeliest(moves).to not in self.homes.get(then, ()):
-            station = likeliest(moves).to  # A new resource stands in for the station expected.
-        else:
-            station = self.homes[queue][0] if queue in self.homes else queue or resource
-        moves = [move for move in moves if move.to == station]
-        moves = [move for move in moves if move.operation == operation] or moves
-        return str(station), likeliest(moves) if moves else None
-
-    def _rule_at(
-        self,
-        timing: bool,
-        station: str,
-        resource: str | None,
-        kind: tuple[str, ...],
-        operation: str | None,
-        step: int,
-    ) -> int:
-        if kind[0] not in self.model.order_types:
-            return -1
-        fields = dict(zip(("order_type", *self.fields), kind, strict=True), operation=operation)
-        rules: Sequence[tuple[str, int, Rule]] = self.times if timing else self.routes
-        for position in self.positions.get((timing, station), ()):
-            rule = rules[position][2]
-            if not rule.applies(fields, step or rule.from_step or 0):
-                continue
-            if isinstance(rule, TimeRule) and rule.resources and resource not in rule.resources:
-                continue
-            return position if step or not (rule.from_step or rule.to_step) else -1
-        return -1
-
-
-def place_in(visits: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """The visits with a `station` column, by a model's stations. None is left out.
-
-    A resource that serves several stations, or that the model lacks, is where its operation is.
-    """
-    homes = Counter(name for station in model.stations for name in station.resources)
-    home = {name: station.name for station in model.stations for name in station.resources}
-    station = visits["resource"].map(lambda name: home.get(name, name)).astype(object)
-    has_one_home = visits["resource"].isin([name for name in homes if homes[name] == 1])
-    by_operation = visits["operation"].astype(object).map(model.station_of_operations())
-    station = station.mask(
-        ~has_one_home & visits["resource"].notna() & by_operation.notna(), by_operation
-    )
-    station = station.fillna(visits["queue"].astype(object)).fillna("")
-    return visits.assign(station=station.astype("category"))
+def _leads(model: Model, visits: pd.DataFrame) -> pd.Series:
+    """Return whether each visit is the first to have come of those in its operation."""
+    batching = [station.name for station in model.stations if station.batch_max > 1]
+    in_batches = visits[visits["station"].isin(batching)].sort_values("ready", kind="stable")
+    joins = in_batches.duplicated(["resource", "start"])
+    return visits["resource"].notna() & ~joins.reindex(visits.index, fill_value=False)

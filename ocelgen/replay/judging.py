@@ -1,4 +1,4 @@
-"""From a replay to its verdict."""
+"""From a replay to its verdict: picks the series to compare, and has `verdict.py` judge them."""
 
 import math
 from typing import NamedTuple
@@ -23,35 +23,37 @@ MEASURES = {"cycle-time": "cycle time", "inter-departure": "inter-departure time
 _COLUMNS = {"cycle-time": "cycle_time_s", "inter-departure": "completion_s"}
 DEFAULT_REPLICATIONS = 40
 # A check that nobody asked for simulates about so many operations.
-_OPERATIONS = 2_000_000
+_OPERATIONS_IN_A_CHECK = 2_000_000
 
 
 class Judgement(NamedTuple):
     """A verdict, and the same for people."""
 
     verdict: Verdict
-    #: A few sentences on the whole verdict, and one or two on what decided it.
+    #: A few sentences on the whole verdict.
     words: str
+    #: One or two on what decided it.
     reason: str
 
 
 def check(model: Model, log: EventLog, since: pd.Timestamp | None = None) -> Check:
-    """The verdict of a replay of the log, or of its part `since` then, with the usual tolerance.
+    """Return the verdict on a replay of the log, or of its part `since` then.
 
-    A model that cannot run the log's orders is not valid.
+    Cycle times are compared, with the usual tolerance. A model that cannot run the log's orders is
+    not valid.
     """
     try:
         part = log if since is None else log.between(since=since)
         aligned = prepared(model, part, find_steps=False)
         replications = _affordable_replications(aligned)
-        both = replay(aligned, replications, seed=0, workers=None)
+        replayed = replay(aligned, replications, seed=0, workers=None)
     except TooFewOrders:
         too_few = "The log holds too few orders from release to completion to replay."
         return Check(verdict="inconclusive", reason=too_few)
     except InputError as error:
         return Check(verdict="not valid", reason=str(error).replace("\n", " "))
     judged = judge_runs(
-        aligned, both.real, both.simulated, replications, "cycle-time", DEFAULT_TOLERANCE
+        aligned, replayed.real, replayed.simulated, replications, "cycle-time", DEFAULT_TOLERANCE
     )
     mean = judged.verdict.figures[0]
     is_known = math.isfinite(mean.error) and math.isfinite(mean.chance)
@@ -71,31 +73,20 @@ def judge_runs(
     measure: str,
     tolerance: float,
 ) -> Judgement:
-    """`real` and `simulated` are tables of orders, as those of a `Replay`."""
-
-    def sample(one: pd.DataFrame, other: pd.DataFrame) -> Sample:
-        return Sample(values_of(one, measure), series(other, measure))
-
-    counts = real["order_type"].value_counts()
-    of_type = dict(iter(simulated.groupby("order_type", observed=True)))
-    by_type = {
-        name: sample(real[real["order_type"] == name], of_type.get(name, simulated[:0]))
-        for name in counts.index[counts >= FEWEST]
-    }
+    """Return the verdict on two tables of orders, which are like those of a `Replay`."""
+    whole = Sample(values_of(real, measure), series(simulated, measure))
+    by_type = _samples_by_type(real, simulated, measure)
     # A model that is slower by the tolerance finishes its last orders that much later.
     deadline = aligned.visits["ended"].max() + tolerance * real["cycle_time_s"].mean()
-    in_time = simulated["replication"][simulated["completion_s"] <= deadline]
-    by_run = np.bincount(in_time, minlength=replications).astype(float)
-    finished = Sample(np.array([float(len(real))]), list(by_run[:, None]))
-    resolution = time_resolution(aligned.visits)
-    verdict = judge(sample(real, simulated), by_type, tolerance, resolution, finished)
+    finished = _finished_by(deadline, real, simulated, replications)
+    verdict = judge(whole, by_type, tolerance, time_resolution(aligned.visits), finished)
     span = (aligned.log.last - aligned.log.first).total_seconds()
     name = MEASURES[measure]
     return Judgement(verdict, in_words(verdict, name, span), reason(verdict, name))
 
 
 def series(orders: pd.DataFrame, measure: str) -> list[Floats]:
-    """The measure in each replication that has any values."""
+    """Return the measure in each replication that has any values."""
     column = orders[_COLUMNS[measure]].to_numpy()
     replications = orders.groupby("replication").indices.values()
     runs = (_values(column[rows], measure) for rows in replications)
@@ -103,7 +94,7 @@ def series(orders: pd.DataFrame, measure: str) -> list[Floats]:
 
 
 def values_of(orders: pd.DataFrame, measure: str) -> Floats:
-    """Cycle times in order of release, or the gaps between completions."""
+    """Return cycle times in order of release, or the gaps between completions."""
     return _values(orders[_COLUMNS[measure]].to_numpy(), measure)
 
 
@@ -111,6 +102,30 @@ def _values(column: Floats, measure: str) -> Floats:
     return column if measure == "cycle-time" else np.diff(np.sort(column))
 
 
+def _samples_by_type(
+    real: pd.DataFrame, simulated: pd.DataFrame, measure: str
+) -> dict[str, Sample]:
+    """Return a sample for each order type of which the log has enough orders."""
+    counts = real["order_type"].value_counts()
+    simulated_by_type = dict(iter(simulated.groupby("order_type", observed=True)))
+    samples = {}
+    for order_type in counts.index[counts >= FEWEST]:
+        logged = real[real["order_type"] == order_type]
+        runs = simulated_by_type.get(order_type, simulated[:0])
+        samples[order_type] = Sample(values_of(logged, measure), series(runs, measure))
+    return samples
+
+
+def _finished_by(
+    deadline: float, real: pd.DataFrame, simulated: pd.DataFrame, replications: int
+) -> Sample:
+    """Return how many orders the log has finished, and how many each run has by a deadline."""
+    in_time = simulated["replication"][simulated["completion_s"] <= deadline]
+    by_run = np.bincount(in_time, minlength=replications).astype(float)
+    return Sample(np.array([float(len(real))]), list(by_run[:, None]))
+
+
 def _affordable_replications(aligned: AlignedLog) -> int:
-    """Fewer for a long log, where each says more and takes longer."""
-    return min(max(_OPERATIONS // len(aligned.visits), FEWEST_RUNS), DEFAULT_REPLICATIONS)
+    """Return fewer for a long log, where each says more and takes longer."""
+    affordable = _OPERATIONS_IN_A_CHECK // len(aligned.visits)
+    return min(max(affordable, FEWEST_RUNS), DEFAULT_REPLICATIONS)

@@ -1,5 +1,7 @@
 """The plant as it was when a log began. Where its orders were shows in what they did next."""
 
+from typing import Any
+
 import pandas as pd
 
 from ocelgen.logs.event_log import EventLog
@@ -7,40 +9,50 @@ from ocelgen.model.positions import Position, Way
 from ocelgen.model.state import PlantState
 from ocelgen.plant_model import Model
 from ocelgen.replay.alignment import Aligner
+from ocelgen.replay.traces import sightings_in
+from ocelgen.replay.visit_places import locate_visits
 
 # So many visits tell apart the layers of a route that are nearly alike.
-_AHEAD = 100
+_VISITS_AHEAD = 100
+_JUST_BEFORE = pd.Timedelta(milliseconds=1)
 
 
 def opening_state(model: Model, log: EventLog, visits: pd.DataFrame, since: float) -> PlantState:
-    """Each order in these `visits` of mining's is at its first, just before the time `since`.
+    """Return the state just before `since`, in seconds from the log's first event.
 
-    It is in process there if it had started by then, and otherwise waits.
+    Each order in these aligned `visits` is at its first. It is in process there if it had started
+    by then, and otherwise waits. One whose type or station the model lacks is left out.
     """
-    aligner, positions = Aligner(model), []
-    at = log.first + pd.Timedelta(seconds=since) - pd.Timedelta(milliseconds=1)
-    rows = visits.groupby("order").head(_AHEAD)
-    starts, came = ((rows[name] - since).tolist() for name in ("start", "began"))
-    names = rows[["resource", "queue", "operation"]].astype(object)
-    sightings = list(names.where(names.notna(), None).itertuples(index=False, name=None))
-    orders = log.orders.drop(columns="release")
+    at = log.first + pd.Timedelta(seconds=since) - _JUST_BEFORE
+    visits = visits.groupby("order").head(_VISITS_AHEAD).reset_index(drop=True)
+    # Without its steps, trimming can hardly tell that an order has left. But one that was there at
+    # the start has had the whole log to do so.
+    visits = visits.assign(finished=visits["end"].notna())
+    sightings, seen = sightings_in(visits)
+    located = locate_visits(Aligner(model), visits, sightings, seen)
+    fields_of = _fields(log.orders, at)
+    heads = visits[visits["first"]].sort_values("began", kind="stable")
+    positions = []
+    for row, order, start in heads[["order", "start"]].itertuples():
+        place = located.places[located.of_row[row]]
+        if place is None:
+            continue
+        fields = fields_of[order]
+        ways = [Way(str(place.station), place.operation, place.step)]
+        name = log.orders.index[order]
+        position = Position(name, fields["order_type"], "waiting", 0.0, ways, fields=fields)
+        if start < since:
+            resource = sightings[seen[row]].resource
+            position = position._replace(
+                status="processing", since=float(start - since), resource=resource
+            )
+        positions.append(position)
+    return PlantState(at, positions)
+
+
+def _fields(orders: pd.DataFrame, at: pd.Timestamp) -> list[dict[str, Any]]:
+    """Return each order's type and attributes, with `due` in seconds from `at`."""
+    orders = orders.drop(columns="release")
     if "due" in orders and pd.api.types.is_datetime64_any_dtype(orders["due"]):
         orders["due"] = (orders["due"] - at).dt.total_seconds()
-    known = orders.astype(object).where(orders.notna(), None).to_dict("records")
-    left = (rows["last"] & rows["end"].notna()).tolist()
-    for order, own in rows.groupby("order").indices.items():
-        kind = known[order]["order_type"]
-        if kind in model.order_types and (
-            place := aligner.first_place(kind, [sightings[row] for row in own], left[own[-1]])
-        ):
-            way = Way(str(place.station), *place[1:])
-            name = orders.index[order]
-            position = Position(name, kind, "waiting", 0.0, [way], fields=known[order])
-            if starts[own[0]] < 0:
-                resource = sightings[own[0]][0]
-                position = position._replace(
-                    status="processing", since=starts[own[0]], resource=resource
-                )
-            positions.append((came[own[0]], position))
-    positions.sort(key=lambda pair: pair[0])
-    return PlantState(at, [position for _, position in positions])
+    return orders.astype(object).where(orders.notna(), None).to_dict("records")

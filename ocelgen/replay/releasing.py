@@ -1,4 +1,8 @@
-"""Releases a log's own orders into a model, and measures both sides in the same way."""
+"""Releases a log's own orders into a model, and measures both sides in the same way.
+
+Orders that the log holds from their release are released again, at their real times. Those that
+were already under way make up the state that the runs begin with, and are not measured.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,6 +13,7 @@ import pandas as pd
 from ocelgen.errors import InputError, listing
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.times import in_zone, to_seconds
+from ocelgen.model.index import ModelIndex
 from ocelgen.model.state import PlantState
 from ocelgen.model.unseen import with_order_types
 from ocelgen.net.plant_net import Live
@@ -20,7 +25,9 @@ from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.results import Results
 
 _MEASURED = ["cycle_time_s", "completion_s"]
+# If this share of its orders seem to be under way at its start, a log began with the plant loaded.
 _CROWDED = 0.1
+_FEWEST_ORDERS = 2
 
 
 class TooFewOrders(InputError):
@@ -45,25 +52,37 @@ class Replay(NamedTuple):
     from_first_start: bool = False
 
 
+def prepared(model: Model, log: EventLog, find_steps: bool = True) -> AlignedLog:
+    """Return the log as a replay needs it: with new products in the model, and from its cut on."""
+    wider = with_order_types(model, log.orders["order_type"].unique())
+    aligned = align_log(wider, log, find_steps)
+    # Under a limit the runs begin empty, so as many orders as possible are released again.
+    return aligned if model.releases.wip_limit else aligned.from_the_cut()
+
+
 def replay(aligned: AlignedLog, replications: int, seed: int, workers: int | None) -> Replay:
-    """Simulate the orders that the log holds from their beginning, at their real release times."""
-    log, opening = aligned.log, opening_of(aligned)
+    """Simulate the orders that the log holds from their beginning, at their real release times.
+
+    Raises `TooFewOrders` if hardly any of them finish within the log.
+    """
+    opening = opening_of(aligned)
     orders, warnings = whole_orders(aligned, from_empty=opening is None)
     real = orders.loc[orders["finished"], ["order", "order_type", *_MEASURED]]
-    if len(real) < 2:
+    if len(real) < _FEWEST_ORDERS:
         raise TooFewOrders(
-            f"{log.reading.source} holds {len(real)} orders from release to completion, too few to "
-            "compare. Export a longer period."
+            f"{aligned.log.reading.source} holds {len(real)} orders from release to completion, "
+            "too few to compare. Export a longer period."
         )
     experiment = experiment_with(aligned, orders, seed, opening)
     results = Results(aligned.model, experiment, experiment.run(replications, workers), workers)
-    origin = in_zone(pd.Series([log.first]), experiment.start.tz).iloc[0]
+
+    origin = in_zone(pd.Series([aligned.log.first]), experiment.start.tz).iloc[0]
     simulated = results.orders.assign(completion_s=to_seconds(results.orders["completion"], origin))
-    simulated = within_the_log(simulated[simulated["order"].isin(orders["order"])], aligned, orders)
-    simulated = simulated[["replication", *real]]
+    simulated = simulated[simulated["order"].isin(orders["order"])]
+    simulated = within_the_log(simulated, aligned, orders)
     return Replay(
         real.reset_index(drop=True),
-        simulated,
+        simulated[["replication", *real.columns]],
         results,
         warnings,
         opening,
@@ -72,14 +91,16 @@ def replay(aligned: AlignedLog, replications: int, seed: int, workers: int | Non
 
 
 def opening_of(aligned: AlignedLog) -> PlantState | None:
-    """The orders that were under way when the log began.
+    """Return the orders that were under way when the log began, or None if the runs begin empty.
 
     In a log that was not cut, that is a guess, and it is made only for enough to load the plant.
     """
     visits = aligned.visits
     under_way = ~(visits["traced"] & visits["released"])
-    share, is_cut = under_way[visits["first"]].mean(), aligned.whole_since > -np.inf
-    if share == 0 or (share < _CROWDED and not is_cut) or aligned.model.releases.wip_limit:
+    share = under_way[visits["first"]].mean()
+    is_cut = aligned.whole_since > -np.inf
+    begins_empty = share == 0 or (share < _CROWDED and not is_cut)
+    if begins_empty or aligned.model.releases.wip_limit:
         return None
     # No order that is released again may come before the state.
     since = np.fmin(max(aligned.whole_since, 0), visits["began"][~under_way].min())
@@ -89,58 +110,66 @@ def opening_of(aligned: AlignedLog) -> PlantState | None:
 def within_the_log(
     simulated: pd.DataFrame, aligned: AlignedLog, orders: pd.DataFrame
 ) -> pd.DataFrame:
-    """If the end of the log cuts off real orders, the simulated ones that finish before it."""
+    """Return the simulated orders that finish before the log ends, if that cuts off real ones."""
     in_time = simulated["completion_s"] <= aligned.visits["ended"].max()
-    return simulated[in_time] if in_time.any() and not orders["finished"].all() else simulated
+    if orders["finished"].all() or not in_time.any():
+        return simulated
+    return simulated[in_time]
 
 
 def experiment_with(
     aligned: AlignedLog, orders: pd.DataFrame, seed: int, opening: PlantState | None = None
 ) -> Experiment:
-    """The model, set to release some of the log's `whole_orders`."""
+    """Return the experiment that releases some of the log's `whole_orders` into the model."""
+    releases = aligned.model.releases
     released = orders.drop(columns=["finished", "earlier_operations", *_MEASURED])
-    if (limit := aligned.model.releases.wip_limit) and not aligned.model.releases.gap:
+    if releases.is_closed_loop:
         # Once a closed loop is full, release times are a result: an order enters if there is room.
-        full = released["release"].iloc[:limit].max()
-        released = released.assign(release=released["release"].clip(upper=full))
+        full_at = released["release"].iloc[: releases.wip_limit].max()
+        released = released.assign(release=released["release"].clip(upper=full_at))
     model = in_the_same_turn(aligned, orders)
     experiment = Experiment.of_orders(model, released.reset_index(drop=True), None, seed)
-    if opening:  # The plant is full at both ends of the log, so its KPIs are those in between.
+    if opening:
+        # The plant is full at both ends of the log, so its KPIs are those in between.
         span = (aligned.log.last - opening.at).total_seconds()
         experiment = replace(experiment.going_on_from(Live(opening)), horizon=span)
-    # Without an Arrive at release, the log's cycle times run from the first start.
-    arrivals = aligned.visits["arrive"][aligned.visits["first"]]
-    if arrivals.isna().all():
+    first_arrivals = aligned.visits["arrive"][aligned.visits["first"]]
+    if first_arrivals.isna().all():
+        # Without an Arrive at release, the log's cycle times run from the first start.
         return replace(experiment, from_first_start=True)
-    return replace(experiment, from_entry=bool(limit))  # A log does not show the wait outside.
+    # A log does not show the wait outside a plant that is at its limit.
+    return replace(experiment, from_entry=bool(releases.wip_limit))
 
 
 def whole_orders(aligned: AlignedLog, from_empty: bool = True) -> tuple[pd.DataFrame, list[str]]:
-    """The orders that can be released again, by their position in the log's, and warnings."""
-    model, log, visits = aligned.model, aligned.log, aligned.visits
-    source, warnings = log.reading.source, []
-    known = {name for station in model.stations for name in station.resources}
-    if strange := sorted(set(visits["resource"].dropna().unique()) - known):
-        warnings.append(f"The model lacks these resources of the log: {listing(strange)}.")
-    heads, tails = visits[visits["first"]], visits[visits["last"]]
-    orders = log.orders.reset_index().assign(
-        whole=(heads["traced"] & heads["released"]).to_numpy(),
+    """Return the orders that can be released again, in order of release, and warnings.
+
+    The index is their position in the log's orders. Their columns are the log's, with `finished`,
+    `cycle_time_s` and `completion_s`. Runs `from_empty` get a warning if orders were under way.
+    """
+    model = aligned.model
+    warnings = _new_resource_warnings(aligned)
+    heads = aligned.visits[aligned.visits["first"]]
+    tails = aligned.visits[aligned.visits["last"]]
+    orders = aligned.log.orders.reset_index().assign(
         finished=heads["finished"].to_numpy(),
         cycle_time_s=tails["ended"].to_numpy() - heads["began"].to_numpy(),
         completion_s=tails["ended"].to_numpy(),
     )
-    if from_empty and (under_way := int((~orders["whole"]).sum())):
+    is_whole = (heads["traced"] & heads["released"]).to_numpy()
+    if from_empty and not is_whole.all():
         warnings.append(
-            f"{under_way} orders were under way when the log began. The simulation starts without "
-            "them, so its first cycle times may be too short."
+            f"{(~is_whole).sum()} orders were under way when the log began. The simulation starts "
+            "without them, so its first cycle times may be too short."
         )
-    orders = orders[orders["whole"]]
-    typed = orders["order_type"].isin(list(model.order_types))
-    if not typed.all():
-        require_some_order_type(model, orders["order_type"], source)
-        names = listing(orders["order_type"][~typed].unique())
-        warnings.append(f"Left out: {(~typed).sum()} orders of types the model lacks ({names}).")
-    return orders[typed].sort_values(["release", "order"]).drop(columns="whole"), warnings
+    orders = orders[is_whole]
+    is_modelled = orders["order_type"].isin(list(model.order_types))
+    if not is_modelled.all():
+        require_some_order_type(model, orders["order_type"], aligned.log.reading.source)
+        lacking = orders["order_type"][~is_modelled]
+        names = listing(lacking.unique())
+        warnings.append(f"Left out: {len(lacking)} orders of types the model lacks ({names}).")
+    return orders[is_modelled].sort_values(["release", "order"]), warnings
 
 
 def require_some_order_type(model: Model, types: pd.Series, source: str) -> None:
@@ -153,9 +182,7 @@ def require_some_order_type(model: Model, types: pd.Series, source: str) -> None
         )
 
 
-def prepared(model: Model, log: EventLog, find_steps: bool = True) -> AlignedLog:
-    """The log as a replay needs it: with any new products in the model, and from its cut on."""
-    wider = with_order_types(model, log.orders["order_type"].unique())
-    aligned = align_log(wider, log, find_steps)
-    # Under a limit the runs begin empty, so as many orders as possible are released again.
-    return aligned if model.releases.wip_limit else aligned.from_the_cut()
+def _new_resource_warnings(aligned: AlignedLog) -> list[str]:
+    logged = set(aligned.visits["resource"].dropna().unique())
+    lacking = sorted(logged - set(ModelIndex(aligned.model).resources))
+    return [f"The model lacks these resources of the log: {listing(lacking)}."] if lacking else []

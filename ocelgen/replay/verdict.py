@@ -21,9 +21,10 @@ DEFAULT_TOLERANCE = 0.1
 FEWEST = 20
 #: Chance is read from the differences between runs, so there must be some.
 FEWEST_RUNS = 5
-# How often chance alone may refute a model that is right at the limit: by its mean, and by any one
-# other figure. Order types share the second.
-_FALSE_ALARMS_OF_MEAN, _FALSE_ALARMS = 0.02, 0.005
+# How often chance alone may refute a model that is right at the limit, by its mean.
+_FALSE_ALARMS_OF_MEAN = 0.02
+# The same by any one other figure. Order types share this between them.
+_FALSE_ALARMS = 0.005
 # How often a log may hide an error of twice the tolerance, on each side.
 _MISSES = 0.025
 # An order type with this share of the orders must be within the tolerance. A rarer one counts only
@@ -36,6 +37,8 @@ _STRETCHES = 10
 # A percentile is the mean of those this far around it. Where orders come in a quick and a slow
 # kind, one order more or less would otherwise flip it from the one to the other.
 _AROUND = np.linspace(-0.05, 0.05, 21)
+# An inconclusive verdict asks for at least so many times as much log.
+_LEAST_MORE_LOG = 2
 
 _STATISTICS: dict[str, Callable[[Floats], float]] = {
     "mean": np.mean,
@@ -93,15 +96,20 @@ class Verdict(NamedTuple):
     more_log: int | None = None
 
     def of_type(self, order_type: str) -> Outcome:
-        """The outcome for one order type alone."""
-        own = [figure for figure in self.figures if figure.order_type == order_type]
-        if any(figure.is_refuted for figure in own):
+        """Return the outcome for one order type alone."""
+        figures = [figure for figure in self.figures if figure.order_type == order_type]
+        if not figures:
+            return "inconclusive"
+        if any(figure.is_refuted for figure in figures):
             return "not valid"
-        is_clear = own and _needed_precision(own[0], self.tolerance) >= own[0].chance
-        return "valid" if is_clear and all(figure.is_within for figure in own) else "inconclusive"
+        mean = figures[0]
+        is_clear = _needed_precision(mean, self.tolerance) >= mean.chance
+        is_within = all(figure.is_within for figure in figures)
+        return "valid" if is_clear and is_within else "inconclusive"
 
 
 def require_tolerance(tolerance: float) -> None:
+    """Fail unless a tolerance is a share between 0 and 1."""
     if not 0 < tolerance < 1:
         raise InputError(
             f"--tolerance must be a share between 0 and 1, such as 0.1 for 10%, got {tolerance}."
@@ -115,46 +123,62 @@ def judge(
     resolution: float = 0.0,
     finished: Sample | None = None,
 ) -> Verdict:
-    """The verdict on all orders, and on each order type that has enough of them.
+    """Return the verdict on all orders, and on each order type that has enough of them.
 
     `resolution` is the step of the log's clock. Percentiles may be off by that much more.
     `finished` has one value on each side: the orders that were finished by the end of the log.
     """
     orders = len(whole.real)
     samples = dict.fromkeys(("mean", "median", "p90", "spread"), whole)
-    samples |= {"finished": finished} if finished else {}
-    alarms = dict.fromkeys(samples, _FALSE_ALARMS) | {"mean": _FALSE_ALARMS_OF_MEAN}
-    figures = [
-        _figure(None, name, sample, tolerance, resolution, alarms[name])
-        for name, sample in samples.items()
-    ]
+    if finished:
+        samples["finished"] = finished
+    figures = []
+    for name, sample in samples.items():
+        false_alarms = _FALSE_ALARMS_OF_MEAN if name == "mean" else _FALSE_ALARMS
+        figures.append(_figure(None, name, sample, tolerance, resolution, false_alarms))
     if orders < FEWEST:
         more = max(math.ceil(FEWEST / max(orders, 1)), _more_log(figures[0], tolerance))
         return Verdict("inconclusive", tolerance, orders, figures, None, more)
-    types = {name: own for name, own in by_type.items() if FEWEST <= len(own.real) < orders}
+
+    types = {
+        name: sample for name, sample in by_type.items() if FEWEST <= len(sample.real) < orders
+    }
     figures += [
-        _figure(order_type, name, own, tolerance, resolution, _FALSE_ALARMS / len(types))
-        for order_type, own in types.items()
+        _figure(order_type, name, sample, tolerance, resolution, _FALSE_ALARMS / len(types))
+        for order_type, sample in types.items()
         for name in ("mean", "median", "p90")
     ]
-    if refuted := [figure for figure in figures if figure.is_refuted]:
-        worst = max(refuted, key=lambda figure: abs(figure.error) / figure.allowed)
-        deciding = refuted[0] if refuted[0].order_type is None else worst
-        return Verdict("not valid", tolerance, orders, figures, deciding)
+    if refuting := _refuting(figures):
+        return Verdict("not valid", tolerance, orders, figures, refuting)
+    main_types = {
+        name for name, sample in types.items() if len(sample.real) >= _MAIN_SHARE * orders
+    }
+    if doubtful := _doubtful(figures, main_types, tolerance):
+        more = _more_log(doubtful, tolerance)
+        return Verdict("inconclusive", tolerance, orders, figures, doubtful, more)
+    return Verdict("valid", tolerance, orders, figures)
 
-    main = {None, *(name for name, own in types.items() if len(own.real) >= _MAIN_SHARE * orders)}
-    doubts = [
-        figure
-        for figure in figures
-        if not figure.is_within and (figure.order_type in main or figure.differs)
-    ]
+
+def _refuting(figures: list[Figure]) -> Figure | None:
+    """Return the first refuted figure of all orders, or else the worst of an order type."""
+    refuted = [figure for figure in figures if figure.is_refuted]
+    if not refuted:
+        return None
+    if refuted[0].order_type is None:
+        return refuted[0]
+    return max(refuted, key=lambda figure: abs(figure.error) / figure.allowed)
+
+
+def _doubtful(figures: list[Figure], main_types: set[str], tolerance: float) -> Figure | None:
+    """Return the first figure that keeps a model from being valid, though none refutes it."""
     mean = figures[0]
     if mean.is_within and _needed_precision(mean, tolerance) < mean.chance:
-        doubts.insert(0, mean)
-    if doubts:
-        more = _more_log(doubts[0], tolerance)
-        return Verdict("inconclusive", tolerance, orders, figures, doubts[0], more)
-    return Verdict("valid", tolerance, orders, figures)
+        return mean
+    for figure in figures:
+        counts = figure.order_type is None or figure.order_type in main_types or figure.differs
+        if counts and not figure.is_within:
+            return figure
+    return None
 
 
 def _figure(
@@ -165,6 +189,7 @@ def _figure(
     resolution: float,
     false_alarms: float,
 ) -> Figure:
+    """Return the statistic of this `name` on both sides, with what its difference shows."""
     statistic = _STATISTICS[name]
     runs = sample.runs
     real = float(statistic(sample.real))
@@ -175,10 +200,12 @@ def _figure(
 
     allowed = 2 * tolerance if name in ("median", "p90") else tolerance
     slack = {"median": resolution, "p90": resolution, "finished": 1.0}.get(name, 0.0)
-    lowest, highest = real * (1 - allowed) - slack, real * (1 + allowed) + slack
+    lowest = real * (1 - allowed) - slack
+    highest = real * (1 + allowed) + slack
     if name == "spread":  # Where times hardly vary, twice as much is still nothing.
         allowed = _ERRATIC - 1
-        lowest, highest = 0.0, _ERRATIC * real + tolerance * float(np.mean(sample.real))
+        lowest = 0.0
+        highest = _ERRATIC * real + tolerance * float(np.mean(sample.real))
     is_within = lowest <= simulated <= highest
 
     # Logarithms make the differences between runs shares, and nearly normal.
@@ -197,7 +224,7 @@ def _figure(
 
 
 def _range_of_chance(logs: Floats, false_alarms: float) -> tuple[float, float]:
-    """The least and most that one more run would give, from the logarithms of those so far.
+    """Return the least and most that one more run would give, from the logarithms of the rest.
 
     Each side goes by its own spread: a few runs with long stops make a long run likelier, but not
     a short one. Nor is anything up to the longest run ever beyond chance.
@@ -213,7 +240,7 @@ def _range_of_chance(logs: Floats, false_alarms: float) -> tuple[float, float]:
 
 
 def _chance(logs: Floats, at_least: float) -> float:
-    """The share by which one run can be off, if its standard error is `at_least` so much."""
+    """Return the share by which one run can be off, if its standard error is `at_least` so much."""
     if len(logs) < 2:
         return math.inf
     error = max(float(logs.std(ddof=1)) * math.sqrt(1 + 1 / len(logs)), at_least)
@@ -221,7 +248,7 @@ def _chance(logs: Floats, at_least: float) -> float:
 
 
 def _unevenness(real: Floats, runs: Sequence[Floats]) -> float:
-    """The standard error of the log's mean, as a share, from ups and downs that the runs lack.
+    """Return the relative standard error of the log's mean, from ups and downs that runs lack.
 
     A model without the plant's breakdowns is calm, and would make the log seem surer than it is.
     """
@@ -239,14 +266,15 @@ def _unevenness(real: Floats, runs: Sequence[Floats]) -> float:
 
 
 def _needed_precision(mean: Figure, tolerance: float) -> float:
-    """The largest `chance` at which the true error of a mean is still under twice the tolerance."""
+    """Return the largest `chance` at which a mean's true error is under twice the tolerance."""
     ratio = 1 + mean.error
     below = ratio / (1 - 2 * tolerance) if tolerance < 0.5 else math.inf
-    return min((1 + 2 * tolerance) / ratio if ratio else math.inf, below) - 1
+    above = (1 + 2 * tolerance) / ratio if ratio else math.inf
+    return min(above, below) - 1
 
 
 def _more_log(figure: Figure, tolerance: float) -> int:
-    """Chance shrinks with the root of a log's length. This is the factor that makes it decide."""
+    """Return how many times as much log would decide: chance shrinks with the root of that."""
     if figure.is_within:
         needed = _needed_precision(figure, tolerance)
     else:
@@ -255,5 +283,7 @@ def _more_log(figure: Figure, tolerance: float) -> int:
         needed = max(beyond, figure.allowed / 2)
     factor = (math.log1p(figure.chance) / math.log1p(needed)) ** 2
     if not math.isfinite(factor):
-        return 2
-    return max(math.ceil(factor), 2) if factor < 10 else int(float(f"{factor:.1g}"))
+        return _LEAST_MORE_LOG
+    if factor < 10:
+        return max(math.ceil(factor), _LEAST_MORE_LOG)
+    return int(float(f"{factor:.1g}"))  # One digit is all that such an estimate is good for.

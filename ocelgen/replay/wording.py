@@ -5,6 +5,10 @@ import math
 from ocelgen.durations import format_duration
 from ocelgen.replay.verdict import FEWEST, Figure, Verdict
 
+# A smaller error would be written as 0.0%.
+_NO_DIFFERENCE = 0.0005
+# From this on, a share is written without a decimal.
+_LARGE_SHARE = 0.2
 _NAMES = {"mean": "mean", "median": "median", "p90": "90th-percentile"}
 _OPENINGS = {
     "valid": "The model is valid for this log.",
@@ -14,10 +18,10 @@ _OPENINGS = {
 
 
 def in_words(verdict: Verdict, measure: str, span_s: float) -> str:
-    """The outcome, the mean, what decided, and for a log of `span_s` how much more is needed."""
-    mean, deciding = verdict.figures[0], verdict.deciding
+    """Return the outcome, the mean, what decided, and how many times `span_s` it needs."""
+    mean = verdict.figures[0]
     sentences = [_OPENINGS[verdict.outcome]]
-    if deciding not in (None, mean):
+    if verdict.deciding not in (None, mean):
         sentences.append(_compared(mean, measure))
     sentences.append(reason(verdict, measure))
     if times := verdict.more_log:
@@ -29,7 +33,7 @@ def in_words(verdict: Verdict, measure: str, span_s: float) -> str:
 
 
 def reason(verdict: Verdict, measure: str) -> str:
-    """What decided the verdict."""
+    """Return one or two sentences on what decided the verdict."""
     figure = verdict.deciding or verdict.figures[0]
     if verdict.orders < FEWEST:
         return (
@@ -48,13 +52,15 @@ def reason(verdict: Verdict, measure: str) -> str:
 
 
 def _compared(figure: Figure, measure: str, judged: bool = True) -> str:
+    """Return a sentence with both sides of a figure and, if it is `judged`, what is allowed."""
     if figure.name == "finished":
         return (
             f"By the end of the log the model finishes {figure.simulated:,.0f} orders, and the "
             f"plant seems to have finished {figure.real:,.0f}: "
             f"{_difference(figure)}{_against(figure)}."
         )
-    simulated, real = format_duration(figure.simulated), format_duration(figure.real)
+    simulated = format_duration(figure.simulated)
+    real = format_duration(figure.real)
     if figure.name == "spread":
         return (
             f"The model varies far more than the plant: its {measure}s have a standard deviation "
@@ -72,7 +78,7 @@ def _compared(figure: Figure, measure: str, judged: bool = True) -> str:
 def _difference(figure: Figure) -> str:
     if math.isinf(figure.error):
         return "far too high"
-    if abs(figure.error) < 0.0005:
+    if abs(figure.error) < _NO_DIFFERENCE:
         return "the same"
     return f"{_share(abs(figure.error))} {'high' if figure.error > 0 else 'low'}"
 
@@ -83,4 +89,4 @@ def _against(figure: Figure) -> str:
 
 
 def _share(share: float) -> str:
-    return f"{share:.1%}" if share < 0.2 else f"{share:,.0%}"
+    return f"{share:.1%}" if share < _LARGE_SHARE else f"{share:,.0%}"

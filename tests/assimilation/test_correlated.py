@@ -10,7 +10,7 @@ from ocelgen.history.shifts import shift_clock
 from ocelgen.replay.aligned_log import align_log
 from ocelgen.replay.releasing import whole_orders
 from ocelgen.replay.work import operations_worked
-from stories import MONDAY, log_of, model_of, station
+from stories import MONDAY, constant, log_of, model_of, orders_at, station
 from twin_testbeds.closed_line import run_closed_line
 from twin_testbeds.queues import departures
 
@@ -40,6 +40,21 @@ def log():
 def test_a_trace_driven_run_repeats_the_log_whatever_the_model_s_times(log):
     aligned = align_log(line(exponential(1), exponential(500)), log)
     worked, (orders, _) = operations_worked(aligned), whole_orders(aligned)
+    traced = aligned._replace(model=with_logged_times(aligned, worked))
+    run = correlated_run(traced, orders, whole_ranks(worked), seed=0)
+    assert run["cycle_time_s"].to_numpy() == pytest.approx(orders["cycle_time_s"], abs=0.01)
+
+
+def test_a_trace_driven_run_keeps_the_stops_that_are_not_in_the_logged_durations():
+    stops = {
+        "interruptions": {"every_s": 100, "duration": constant(20)},
+        "shutdowns": [{"gap": constant(1000), "duration": constant(300), "one_at": MONDAY}],
+    }
+    model = model_of(station("M", 30, **stops), order_types={"default": {}})
+    orders = orders_at(*range(400, 20_000, 100)).assign(order_type="default")
+    aligned = align_log(model, simulate(model, orders, replications=1).log())
+    worked = operations_worked(aligned)
+    orders, _ = whole_orders(aligned)
     traced = aligned._replace(model=with_logged_times(aligned, worked))
     run = correlated_run(traced, orders, whole_ranks(worked), seed=0)
     assert run["cycle_time_s"].to_numpy() == pytest.approx(orders["cycle_time_s"], abs=0.01)

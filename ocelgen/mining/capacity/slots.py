@@ -1,28 +1,31 @@
-"""Step 5: batch sizes and parallel slots. A capacity seen in a log is a lower bound."""
+"""Step 5: the parallel slots of each resource, and the batch sizes of each station.
+
+Orders that start and end together are a batch. Other operations that run at once show parallel
+slots. A capacity seen in a log is a lower bound, so the highest level counts, unless it is so rare
+that a late booking explains it better.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ocelgen.arrays import Ints
 from ocelgen.errors import listing
 from ocelgen.mining.capacity.overlaps import Overlaps
 from ocelgen.mining.prepare.stations import Stations
+from ocelgen.mining.settings.capacity import SlotSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.stats.intervals import covering
-
-# A level that fewer operations than this share reach is taken for a logging error.
-_RARE = 0.005
-# Operations that overlap by less than this share of their length follow one another.
-_HANDOVER = 0.05
 
 
 @dataclass(frozen=True)
 class Capacities(Result):
-    """`slots` by resource, and the least and most orders in a `batch` by station."""
+    """How many orders can be worked on at once, over the whole log."""
 
+    #: How many operations each resource can run at once.
     slots: dict[str, int]
+    #: The least and most orders in a batch, by station. Without batches both are 1.
     batch: dict[str, tuple[int, int]]
 
 
@@ -34,62 +37,135 @@ class Capacities(Result):
     ),
 )
 def extract_capacities(given: Inputs, stations: Stations, overlaps: Overlaps) -> Capacities:
-    """Orders that start and end together are a batch; other overlaps are parallel slots.
+    """Return each resource's slots and each station's batch sizes.
 
-    Resources with `overlaps` are known to have one slot.
+    The resources of stations with `overlaps` are known to have one slot.
     """
-    visits, runs = given.visits, given.runs
-    single = {name for station in overlaps.stations for name in stations.resources[station]}
-    slots, batching, doubted = {}, set(), []
-    needed = ["resource", "orders", "start", "vacated"]
-    for resource, rows in runs[needed].dropna(subset="vacated").groupby("resource", observed=True):
-        sizes = rows["orders"].to_numpy()
-        at_once = _at_once(rows, np.ones_like(sizes))
-        parallel, largest = 1 if resource in single else _highest(at_once), _highest(sizes)
-        orders = _highest(_at_once(rows, sizes)) if sizes.max() > 1 else parallel
-        # On parallel slots, too, orders can happen to start and end together.
-        chance = parallel > 1 and (orders <= max(parallel, largest) or (sizes > 1).mean() < 0.1)
-        if largest > 1 and not chance:
-            batching.add(resource)
-        slots[resource] = orders if chance else parallel
-        if excess := np.count_nonzero(at_once > slots[resource]):
-            doubted.append(f"{resource} ({excess})")
-    last_release = visits["began"][visits["first"]].max()
-    inner = visits[~visits["first"] & ~visits["last"]]
-    # Steps that go missing all over the plant are lost rows; sampled steps are at a few stations.
-    skipped = visits["step"].diff()[inner.index] > 1
-    widely = skipped.groupby(inner["station"], observed=True).mean().median()
-    lost = widely + inner[["start", "end"]].isna().any(axis=1).mean()
-    batch = dict.fromkeys(runs["station"].cat.categories, (1, 1))
-    for station, rows in runs[runs["resource"].isin(batching)].groupby("station", observed=True):
-        # Once releases stop, a plant runs short batches to empty itself.
-        regular = rows["orders"][rows["start"] <= last_release]
-        sizes = (regular if len(regular) >= len(rows) / 4 else rows["orders"]).to_numpy()
-        # Full loads are rare at a lightly used station, so only a size far above is doubted.
-        most = _highest(rows["orders"].to_numpy())
-        while (rows["orders"] == most + 1).any():
-            most += 1
-        batch[station] = (min(_lowest(sizes, lost), most), most)
-    notes = (
-        [f"Rare overlaps are taken for logging errors on: {listing(doubted)}."] if doubted else []
+    runs = given.runs
+    settings = given.options.settings.capacity.slots
+    single_slot = {name for station in overlaps.stations for name in stations.resources[station]}
+    ended_runs = runs[["resource", "orders", "start", "vacated"]].dropna(subset="vacated")
+    resources = {
+        name: _resource_capacity(resource_runs, name in single_slot, settings)
+        for name, resource_runs in ended_runs.groupby("resource", observed=True)
+    }
+    slots = {name: capacity.slots for name, capacity in resources.items()}
+    batching = [name for name, capacity in resources.items() if capacity.runs_batches]
+    batch = _batch_sizes(runs, given.visits, batching, settings)
+    return Capacities(slots, batch, notes=_notes(resources))
+
+
+@dataclass(frozen=True)
+class _ResourceCapacity:
+    slots: int
+    runs_batches: bool
+    #: How many operations started with more running than it has slots.
+    excess_starts: int
+
+
+def _resource_capacity(
+    runs: pd.DataFrame, has_single_slot: bool, settings: SlotSettings
+) -> _ResourceCapacity:
+    """Return what the runs of one resource show of its capacity."""
+    sizes = runs["orders"].to_numpy()
+    operations_at_once = _running_at_starts(runs, np.ones_like(sizes), settings)
+    most_operations = 1 if has_single_slot else _highest_level(operations_at_once, settings)
+    largest_batch = _highest_level(sizes, settings)
+    most_orders = most_operations
+    if sizes.max() > 1:
+        most_orders = _highest_level(_running_at_starts(runs, sizes, settings), settings)
+
+    # On parallel slots, too, orders can happen to start and end together.
+    batches_add_no_capacity = most_orders <= max(most_operations, largest_batch)
+    batches_are_rare = (sizes > 1).mean() < settings.least_batch_share
+    together_by_chance = most_operations > 1 and (batches_add_no_capacity or batches_are_rare)
+    slots = most_orders if together_by_chance else most_operations
+    return _ResourceCapacity(
+        slots=slots,
+        runs_batches=largest_batch > 1 and not together_by_chance,
+        excess_starts=int(np.count_nonzero(operations_at_once > slots)),
     )
-    return Capacities(slots, batch, notes=notes)
 
 
-def _at_once(rows: pd.DataFrame, weights: NDArray[np.int64]) -> NDArray[np.int64]:
-    """What was running on the resource at each start, that run included."""
-    start, end = (np.repeat(rows[name].to_numpy(), weights) for name in ("start", "vacated"))
-    return np.maximum(covering(start, end - _HANDOVER * (end - start), rows["start"].to_numpy()), 1)
+def _running_at_starts(runs: pd.DataFrame, weights: Ints, settings: SlotSettings) -> Ints:
+    """Return the total weight of the runs under way at each start, that run included."""
+    start = np.repeat(runs["start"].to_numpy(), weights)
+    end = np.repeat(runs["vacated"].to_numpy(), weights)
+    handed_over = end - settings.handover_share * (end - start)
+    return np.maximum(covering(start, handed_over, runs["start"].to_numpy()), 1)
 
 
-def _highest(levels: NDArray[np.int64]) -> int:
-    """The highest level that is not rare."""
-    ignored = 0 if len(levels) < 50 else max(1, int(_RARE * len(levels)))
+def _highest_level(levels: Ints, settings: SlotSettings) -> int:
+    """Return the highest level that is not rare."""
+    ignored = 0
+    if len(levels) >= settings.fewest_operations_to_doubt:
+        ignored = max(1, int(settings.rare_share * len(levels)))
     return int(np.sort(levels)[-1 - ignored])
 
 
-def _lowest(sizes: NDArray[np.int64], lost: float) -> int:
-    """The smallest batch that is not explained by rows lost from batches one larger."""
+def _batch_sizes(
+    runs: pd.DataFrame, visits: pd.DataFrame, batching: list[str], settings: SlotSettings
+) -> dict[str, tuple[int, int]]:
+    """Return each station's least and most orders in a batch, from its `batching` resources."""
+    batch = dict.fromkeys(runs["station"].cat.categories, (1, 1))
+    if not batching:
+        return batch
+    last_release = visits["began"][visits["first"]].max()
+    lost_share = _share_of_lost_rows(visits)
+    for station, batches in runs[runs["resource"].isin(batching)].groupby("station", observed=True):
+        most = _largest_batch(batches["orders"].to_numpy(), settings)
+        least = _smallest_batch(
+            _regular_sizes(batches, last_release, settings), lost_share, settings
+        )
+        batch[station] = (min(least, most), most)
+    return batch
+
+
+def _share_of_lost_rows(visits: pd.DataFrame) -> float:
+    """Return the share of visits within routes that the log lacks, wholly or in part."""
+    inner = visits[~visits["first"] & ~visits["last"]]
+    follows_a_gap = visits["step"].diff()[inner.index] > 1
+    # Steps that go missing all over the plant are lost rows; sampled steps are at a few stations.
+    wholly_lost = follows_a_gap.groupby(inner["station"], observed=True).mean().median()
+    partly_lost = inner[["start", "end"]].isna().any(axis=1).mean()
+    return wholly_lost + partly_lost
+
+
+def _regular_sizes(batches: pd.DataFrame, last_release: float, settings: SlotSettings) -> Ints:
+    """Return the batches' sizes, without the short ones by which a plant empties itself."""
+    regular = batches["orders"][batches["start"] <= last_release]
+    if len(regular) >= settings.least_share_before_run_out * len(batches):
+        return regular.to_numpy()
+    return batches["orders"].to_numpy()
+
+
+def _largest_batch(sizes: Ints, settings: SlotSettings) -> int:
+    """Return the largest size that is not both rare and apart from the others."""
+    # Full loads are rare at a lightly used station, so only a size far above is doubted.
+    largest = _highest_level(sizes, settings)
+    while (sizes == largest + 1).any():
+        largest += 1
+    return largest
+
+
+def _smallest_batch(sizes: Ints, lost_share: float, settings: SlotSettings) -> int:
+    """Return the smallest size that is not explained by rows lost from batches one larger."""
+    explained_share = settings.rare_share
+    if lost_share > 0:
+        explained_share += settings.short_batches_per_lost_row * lost_share
+        explained_share = min(settings.most_short_batch_share, explained_share)
     counts = np.bincount(sizes, minlength=sizes.max() + 2)
-    share = min(0.15, _RARE + 12 * lost) if lost > 0 else _RARE
-    return next(size for size in range(1, len(counts)) if counts[size] > share * counts[size + 1])
+    return next(
+        size for size in range(1, len(counts)) if counts[size] > explained_share * counts[size + 1]
+    )
+
+
+def _notes(resources: dict[str, _ResourceCapacity]) -> list[str]:
+    doubted = [
+        f"{name} ({capacity.excess_starts})"
+        for name, capacity in resources.items()
+        if capacity.excess_starts
+    ]
+    if not doubted:
+        return []
+    return [f"Rare overlaps are taken for logging errors on: {listing(doubted)}."]

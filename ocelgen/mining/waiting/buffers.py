@@ -1,45 +1,29 @@
-"""Finite buffers. A blocked order moves at the very moment that a full station makes room."""
+"""Finds finite buffers, and marks the work that they held up.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+A blocked order moves at the very moment at which a full station makes room: ``full_station.py``
+tests for that. Which of the order's logged times is that moment depends on the plant and its log,
+so three are tried in turn. The one that fits also says which times include time blocked, and must
+not be taken for processing or travel.
+
+The table of visits is by order and time, and its index counts its rows. So the index of the visit
+before another is one less.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy import stats
 
-from ocelgen.arrays import Floats, quantile_of
-from ocelgen.mining.evidence import CHANCE, Finding
+from ocelgen.arrays import Flags, Floats, Ints
+from ocelgen.mining.evidence import Finding
+from ocelgen.mining.settings.waiting import BufferSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.full_station import Limit, find_limit
 from ocelgen.mining.waiting.present_capacity import PresentCapacity
-from ocelgen.mining.waiting.start_delays import Pace, Paces
+from ocelgen.mining.waiting.start_delays import Paces
 from ocelgen.model.edits.stations import SetBuffer
-
-Blocking = Literal["after_service", "before_service"]
-
-_FEWEST = 5
-
-
-@dataclass(frozen=True)
-class Buffers:
-    """By station, and which visits were held up, by the positions of their rows.
-
-    `ended_late`: its logged end includes blocked time. `arrived_late`: so does its travel.
-    `started_late`: it could not start for lack of room ahead.
-    """
-
-    sizes: dict[str, tuple[int, Blocking]] = field(default_factory=dict)
-    ended_late: list[int] = field(default_factory=list)
-    arrived_late: list[int] = field(default_factory=list)
-    started_late: list[int] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
-
-
-class _Full(NamedTuple):
-    size: int
-    blocked: NDArray[np.bool_]
-    expected: float
 
 
 @stage(
@@ -49,143 +33,158 @@ class _Full(NamedTuple):
 )
 def find_buffers(given: Inputs, capacity: PresentCapacity, paces: Paces) -> Result:
     """Find the limited queues, and mark the visits and runs that they held up."""
-    visits, runs = given.visits, given.runs
-    buffers = Buffers()
+    visits = given.visits
+    runs = given.runs
+    buffers = []
     if given.options.wants("buffers"):
-        buffers = _find_buffers(visits, paces.by_station, paces.resolution)
-    findings = []
-    for finding in buffers.findings:
-        station = finding.where
-        size, blocking = buffers.sizes[station]
-        holds_a_batch = capacity.batch[station][0] <= max(size, 1)
-        edits = (SetBuffer(station, size, blocking),) if holds_a_batch else ()
-        findings.append(finding._replace(edits=edits))
-    arrived_late = pd.Series(visits.index.isin(buffers.arrived_late), visits.index)
-    blocked = runs["run"].isin(visits["run"][buffers.ended_late])
+        settings = given.options.settings.waiting.buffers
+        buffers = _find_all(visits, paces, settings)
+        buffers = _without_echoes(buffers, visits, paces.resolution, settings)
+
+    arrived_late = _blocked_visits(buffers, _LetIn.ON_ARRIVING)
+    ended_late = _blocked_visits(buffers, _LetIn.ON_LEAVING) - 1
+    started_late = _blocked_visits(buffers, _LetIn.ON_STARTING_UPSTREAM) - 1
+    # An order that arrives late has stayed on its last resource, and held up the next run there.
+    kept_its_resource = _runs_with(arrived_late - 1, runs, visits)
+    held = _runs_with(started_late, runs, visits) | kept_its_resource.shift(1, fill_value=False)
     return Result(
-        findings=findings,
-        visit_columns={"arrived_late": arrived_late},
-        run_columns={"blocked": blocked, "held": _held_up(runs, visits, buffers)},
+        findings=[_finding(buffer, capacity) for buffer in buffers],
+        visit_columns={"arrived_late": pd.Series(visits.index.isin(arrived_late), visits.index)},
+        run_columns={"blocked": _runs_with(ended_late, runs, visits), "held": held},
     )
 
 
-def _held_up(runs: pd.DataFrame, visits: pd.DataFrame, buffers: Buffers) -> pd.Series:
-    """The runs that started late for lack of room ahead: their own, or that of the run before."""
-    holding = runs["run"].isin(visits["run"][np.array(buffers.arrived_late, int) - 1])
-    return runs["run"].isin(visits["run"][buffers.started_late]) | holding.shift(
-        1, fill_value=False
+class _LetIn(Enum):
+    """When an order takes up its place at a station. The value is the column with that time."""
+
+    #: As it leaves the last station. The logged end there includes the time blocked.
+    ON_LEAVING = "left"
+    #: As it arrives. Its travel includes the time blocked.
+    ON_ARRIVING = "arrive"
+    #: As the last station takes it, which that cannot do without room ahead.
+    ON_STARTING_UPSTREAM = "taken_upstream"
+
+
+@dataclass(frozen=True)
+class _Buffer:
+    """The limited queue of one station."""
+
+    station: str
+    limit: Limit
+    let_in: _LetIn
+    #: The index of the visits to the station that had been blocked.
+    blocked_visits: Ints
+
+
+def _find_all(visits: pd.DataFrame, paces: Paces, settings: BufferSettings) -> list[_Buffer]:
+    """Return the buffer of each station that seems to have one, judged by itself."""
+    table = visits[["began", "left", "arrive", "ready", "taken", "end"]].assign(
+        taken_upstream=visits["taken"].shift(1).mask(visits["first"]),
+        idle_upstream=(visits["taken"] - visits["could"]).shift(1),
+        stays=(visits["station"] == visits["station"].shift(1)) & ~visits["first"],
     )
-
-
-def _find_buffers(visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: float) -> Buffers:
-    """An order is let in as it leaves the last station, as it arrives, or as it starts there."""
-    result = _find(visits, paces, resolution, set())
-    # Round a closed loop, a full buffer leaves a fixed number of orders for the next, which then
-    # looks full too. The longest queue is the one before the bottleneck.
-    while _all_wait_for_each_other(visits, result, resolution):
-        smallest = min(result.sizes, key=lambda name: result.sizes[name][0])
-        result = _find(visits, paces, resolution, set(paces) - set(result.sizes) | {smallest})
-    return result
-
-
-def _all_wait_for_each_other(visits: pd.DataFrame, found: Buffers, resolution: float) -> bool:
-    """Whether most blocked orders seem to be freed only by others that were blocked."""
-    late = visits.index.isin(found.ended_late)
-    blocked, free = (np.sort(visits["end"][rows].dropna()) for rows in (late, ~late))
-
-    def near(ends: Floats) -> NDArray[np.int64]:
-        low, high = blocked - resolution, blocked + resolution
-        return np.searchsorted(ends, high, "right") - np.searchsorted(ends, low)
-
-    circular = (near(blocked) > 1) & (near(free) == 0)
-    return len(found.sizes) > 1 and circular.sum() > 0.8 * len(blocked)
-
-
-def _find(
-    visits: pd.DataFrame, paces: Mapping[str, Pace], resolution: float, unbounded: set[str]
-) -> Buffers:
-    result = Buffers()
-    visits = visits.assign(taken_before=visits["taken"].shift(1).mask(visits["first"]))
-    idled = (visits["taken"] - visits["could"]).shift(1).to_numpy()
-    # An order that stays at a station makes room for itself, which says nothing of a limit.
-    visits["stays"] = (visits["station"] == visits["station"].shift(1)) & ~visits["first"]
-    times = ["left", "arrive", "taken_before", "began", "taken", "end", "ready", "stays"]
-    for station, rows in visits[times].groupby(visits["station"], observed=True):
-        if station in unbounded or not paces[station].prompt or rows["left"].count() < 10:
+    buffers = []
+    for station, station_visits in table.groupby(visits["station"], observed=True):
+        pace = paces.by_station[station]
+        if not pace.prompt or station_visits["left"].count() < settings.fewest_arrivals:
             continue
-        rows = rows.sort_values("began")  # Speed: searches in order of time stay in the cache.
-        slack = max(resolution, 0.002 * paces[station].work)
-        for moment, late, offset in (
-            ("left", result.ended_late, 1),
-            ("arrive", result.arrived_late, 0),
-            ("taken_before", result.started_late, 1),
-        ):
-            if (
-                moment == "arrive"
-                and not (rows["arrive"] != rows["left"])[rows["left"].notna()].any()
-            ):
-                continue  # The same moment as the last.
-            # A start also meets a take when one order is handed on and the next begun.
-            before = moment == "taken_before"
-            able = idled[rows.index] > slack if before else np.ones(len(rows), bool)
-            able &= ~rows["stays"].to_numpy() & (rows.index > 0)  # The first row follows none.
-            if able.sum() >= _FEWEST and (
-                full := _full_at(rows, rows[moment].to_numpy(), able, slack)
-            ):
-                result.sizes[station] = (full.size, "before_service" if before else "after_service")
-                late += (rows.index[full.blocked] - offset).tolist()
-                found = f"room for {full.size}, blocking {'before' if before else 'after'} service"
-                grounds = (
-                    f"{full.blocked.sum()} of {len(rows)} orders came just as the full station "
-                    f"made room; by chance {full.expected:.1f} would"
-                )
-                result.findings.append(Finding("buffers", station, found, grounds))
-                break
-    return result
+        tolerance = max(paces.resolution, settings.tolerance_share_of_work * pace.work)
+        buffer = _find_buffer(station, station_visits, tolerance, settings)
+        if buffer is not None:
+            buffers.append(buffer)
+    return buffers
 
 
-def _full_at(
-    rows: pd.DataFrame, let_in: Floats, able: NDArray[np.bool_], slack: float
-) -> _Full | None:
-    """The limit on orders that have been let in and not yet taken, if one is at work.
-
-    Only orders that are `able` can have been blocked.
-    """
-    since = np.where(np.isnan(let_in), rows["began"], let_in)
-    taken, end = rows["taken"].to_numpy(), rows["end"].to_numpy()
-    # With no buffer at all, it is the end of an operation that makes room.
-    direct = quantile_of(taken - rows["ready"].to_numpy(), 0.9) <= slack
-    for until in (taken, end) if direct else (taken,):
-        known = ~np.isnan(until)
-        entries, exits = np.sort(since[known]), np.sort(until[known])
-        if not len(exits):
+def _find_buffer(
+    station: str, visits: pd.DataFrame, tolerance: float, settings: BufferSettings
+) -> _Buffer | None:
+    """Return one station's buffer, by the first moment of letting orders in that shows a limit."""
+    visits = visits.sort_values("began")  # Speed: searches in order of time stay in the cache.
+    for let_in in _LetIn:
+        if let_in is _LetIn.ON_ARRIVING and _arrive_as_they_leave(visits):
+            continue  # That moment has just been tried.
+        could_be_blocked = _could_be_blocked(visits, let_in, tolerance)
+        if could_be_blocked.sum() < settings.fewest_coincidences:
             continue
-        # What the station holds just before each moment: blocked orders see it full.
-        level = np.searchsorted(entries, since - slack) - np.searchsorted(exits, since - slack)
-        others = np.searchsorted(exits, since + slack, "right") - np.searchsorted(
-            exits, since - slack
-        )
-        meets = (others > (until <= since + slack)) & ~np.isnan(let_in) & (level > 0)
-        handed, meets = meets, meets & able
-        if meets.sum() < _FEWEST:
-            continue
-        size = int(np.bincount(level[meets]).argmax())
-        blocked, at_limit = meets & (level == size), np.count_nonzero(level == size)
-        # How often orders meet an exit when there is room shows what coarse or regular times do.
-        # Those still waiting at the end are not counted in the level, and only seem to find room.
-        lower = (level > 0) & (level < size) & known
-        by_chance = max(
-            2 * slack / max(np.median(np.diff(exits)), slack),
-            meets[lower].mean() if lower.any() else 0,
-        )
-        expected = at_limit * min(1.0, by_chance)
-        after = np.searchsorted(entries, since + slack, "right") - np.searchsorted(
-            exits, since + slack, "right"
-        )
-        if (
-            stats.poisson.sf(blocked.sum() - 1, 2 * expected) < CHANCE / 100
-            and np.count_nonzero(handed & (level == size)) >= 0.7 * at_limit
-            and np.count_nonzero(after > size) <= 0.2 * blocked.sum()
-        ):
-            return _Full(size if until is taken else 0, blocked, float(expected))
+        times = visits[let_in.value].to_numpy()
+        limit = find_limit(visits, times, could_be_blocked, tolerance, settings)
+        if limit is not None:
+            return _Buffer(station, limit, let_in, visits.index[limit.blocked].to_numpy())
     return None
+
+
+def _arrive_as_they_leave(visits: pd.DataFrame) -> bool:
+    return bool((visits["arrive"] == visits["left"])[visits["left"].notna()].all())
+
+
+def _could_be_blocked(visits: pd.DataFrame, let_in: _LetIn, tolerance: float) -> Flags:
+    """Return the visits for which coming in just as another goes out would point to a limit."""
+    # An order that stays at a station makes room for itself, which says nothing of a limit.
+    possible = ~visits["stays"].to_numpy()
+    possible &= visits.index > 0  # The first row follows none.
+    if let_in is _LetIn.ON_STARTING_UPSTREAM:
+        # A start also meets a take when one order is handed on and the next begun.
+        possible &= visits["idle_upstream"].to_numpy() > tolerance
+    return possible
+
+
+def _without_echoes(
+    buffers: list[_Buffer], visits: pd.DataFrame, resolution: float, settings: BufferSettings
+) -> list[_Buffer]:
+    """Return the buffers without those that only look full.
+
+    Round a closed loop, a full buffer leaves a fixed number of orders for the next, which then
+    looks full too. The longest queue is the one before the bottleneck, so the smallest go first.
+    """
+    while len(buffers) > 1 and _all_wait_for_each_other(buffers, visits, resolution, settings):
+        smallest = min(buffers, key=lambda buffer: buffer.limit.size)
+        buffers = [buffer for buffer in buffers if buffer is not smallest]
+    return buffers
+
+
+def _all_wait_for_each_other(
+    buffers: list[_Buffer], visits: pd.DataFrame, resolution: float, settings: BufferSettings
+) -> bool:
+    """Return whether most blocked orders seem to be freed only by others that were blocked."""
+    ended_late = visits.index.isin(_blocked_visits(buffers, _LetIn.ON_LEAVING) - 1)
+    blocked_ends = np.sort(visits["end"][ended_late].dropna())
+    free_ends = np.sort(visits["end"][~ended_late].dropna())
+    meets_another_blocked = _count_near(blocked_ends, blocked_ends, resolution) > 1
+    meets_no_free = _count_near(blocked_ends, free_ends, resolution) == 0
+    circular = meets_another_blocked & meets_no_free
+    return bool(circular.sum() > settings.circular_share * len(blocked_ends))
+
+
+def _count_near(times: Floats, sorted_ends: Floats, tolerance: float) -> Ints:
+    """Return how many of the ends lie within the tolerance of each time."""
+    up_to = np.searchsorted(sorted_ends, times + tolerance, "right")
+    return up_to - np.searchsorted(sorted_ends, times - tolerance)
+
+
+def _blocked_visits(buffers: list[_Buffer], let_in: _LetIn) -> Ints:
+    """Return the index of the visits that were blocked by buffers which let in at that moment."""
+    indexes = [buffer.blocked_visits for buffer in buffers if buffer.let_in is let_in]
+    return np.concatenate([np.zeros(0, np.int64), *indexes])
+
+
+def _runs_with(visit_index: Ints, runs: pd.DataFrame, visits: pd.DataFrame) -> pd.Series:
+    """Return for each run whether it holds one of these visits."""
+    return runs["run"].isin(visits["run"][visit_index])
+
+
+def _finding(buffer: _Buffer, capacity: PresentCapacity) -> Finding:
+    """Return a buffer's finding. It has no edit if the station could never fill a batch from it."""
+    limit = buffer.limit
+    blocking: Literal["after_service", "before_service"] = "after_service"
+    if buffer.let_in is _LetIn.ON_STARTING_UPSTREAM:
+        blocking = "before_service"
+    smallest_batch, _ = capacity.batch[buffer.station]
+    holds_a_batch = smallest_batch <= max(limit.size, 1)
+    return Finding(
+        "buffers",
+        buffer.station,
+        f"room for {limit.size}, blocking {blocking.replace('_', ' ')}",
+        f"{limit.blocked.sum()} of {len(limit.blocked)} orders came just as the full station "
+        f"made room; by chance {limit.expected_by_chance:.1f} would",
+        edits=(SetBuffer(buffer.station, limit.size, blocking),) if holds_a_batch else (),
+    )

@@ -1,27 +1,30 @@
-"""Shifts: the times of the week at which a resource starts nothing although work is waiting."""
+"""Finds shifts: the times of the week outside which a resource starts nothing although work waits.
 
+``shift_evidence.py`` judges each resource by itself. Here, resources whose starts fit one calendar
+are put together, which sharpens its edges. Each is then seen either to pause its work at the end of
+a shift, or to let it run on.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Floats
-from ocelgen.durations import DAY, HOUR, WEEK
 from ocelgen.errors import listing
 from ocelgen.history.clock import Calendars, Clock, Hours
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.settings.waiting import DEFAULT_WAITING, CalendarSettings, WaitingSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
-from ocelgen.mining.waiting.weeks import Mask, Weeks, as_calendar, bins_of, moments
+from ocelgen.mining.waiting.shift_evidence import ShiftEvidence
+from ocelgen.mining.waiting.weeks import Mask, as_calendar
 from ocelgen.model.calendar import windows_of
 from ocelgen.model.edits.resources import AddCalendar, SetShifts
-from ocelgen.stats.intervals import covering
 
-# The share of its supposed time off in which a resource must have left work undone.
-_REFUSED = 0.15
-# Among many resources, a few stop at the same hours by chance. So time off under this share of
-# the week needs this share of the resources, or else so many weeks.
-_BRIEF, _FEW, _WEEKS = 0.2, 0.05, 6
+# A finding names at most this many resources.
+_MOST_RESOURCES_LISTED = 6
+# Seconds of margin at the edge of a shift: an operation that ends just as it closes is within it.
+_EDGE_MARGIN = 1
 
 
 @dataclass(frozen=True)
@@ -33,125 +36,149 @@ class Shifts(Result):
 
 @stage(behaviours="calendars", takes=Columns(runs="resource ready freed start end"))
 def find_shifts(given: Inputs, source: Source) -> Shifts:
-    """Find each resource's weekly shifts, if it has any."""
+    """Return each resource's weekly shifts, if it has any."""
     if not given.options.wants("calendars"):
         return Shifts(Calendars(source.clock))
-    return find_calendars(given.runs, source.clock)
+    return find_calendars(given.runs, source.clock, given.options.settings.waiting)
 
 
-def find_calendars(runs: pd.DataFrame, clock: Clock) -> Shifts:
-    """Resources whose starts fit one calendar share it, which sharpens its edges."""
+def find_calendars(
+    runs: pd.DataFrame, clock: Clock, settings: WaitingSettings = DEFAULT_WAITING
+) -> Shifts:
+    """Return the calendars that these runs show, with a finding for each group of resources.
+
+    The runs need `resource`, `ready`, `freed`, `start` and `end`, in seconds on the `clock`.
+    """
+    runs_of = {
+        resource: resource_runs
+        for resource, resource_runs in runs.groupby("resource", observed=True)
+        if len(resource_runs) >= settings.calendars.fewest_runs
+    }
+    if clock.span < settings.weeks.shortest_log or not runs_of:
+        return Shifts(Calendars(clock))
+    evidence = ShiftEvidence(runs_of, clock, settings.calendars, settings.weeks)
+
     calendars = Calendars(clock)
-    result = Shifts(calendars)
-    by_resource = runs[["resource", "ready", "freed", "start", "end"]].groupby(
-        "resource", observed=True
-    )
-    rows = {name: part for name, part in by_resource if len(part) >= 5}
-    if clock.span < 3 * DAY or not rows:
-        return result
-    names, parts = list(rows), list(rows.values())
-    starts = [_telling_starts(part) for part in parts]
-    weeks, times = Weeks(starts, clock), moments(clock)
-    bins = bins_of(times, clock)
-    refused = {i: _refused(parts[i], times) for i, own in enumerate(weeks.masks) if not own.all()}
+    findings = []
+    for group in _groups(evidence, list(runs_of), clock, settings.calendars):
+        shifts = as_calendar(group.open_hours)
+        name = _name_for(shifts, calendars)
+        hours = Hours(clock, windows_of(shifts))
+        group_runs = pd.concat(runs_of[resource] for resource in group.resources)
+        pausing = _pausing_resources(group.resources, group_runs, hours, settings.calendars)
+        calendars.shifts[name] = shifts
+        calendars.names.update(dict.fromkeys(group.resources, name))
+        calendars.pausing.update(pausing)
+        findings.append(_finding(name, group, pausing, group_runs, hours))
+    return Shifts(calendars, findings=findings)
 
-    def refuses(index: int, within: Mask) -> bool:
-        sample = refused[index][within[bins]] if index in refused else np.zeros(0)
-        return bool(sample.sum() > _REFUSED * len(sample))
 
-    def keeps_to(index: int, mask: Mask) -> bool:
-        """Hours of the mask in which it merely had nothing to do are no sign of other shifts."""
-        inside = mask[bins_of(starts[index], clock)].mean() >= 0.95 and weeks.favours(index, mask)
-        return inside and (
-            weeks.allows(index, mask) or not refuses(index, mask & ~weeks.masks[index])
-        )
+@dataclass(frozen=True)
+class _Group:
+    """Resources that work the same shifts."""
 
-    def rests(index: int) -> bool:
-        """Blocking, too, delays starts, and a long spell of it leaves no telling ones."""
-        closed = ~weeks.masks[index]
-        return bool(
-            closed[bins_of(parts[index]["start"].to_numpy(), clock)].mean() < closed.mean() / 2
-        )
+    resources: list[str]
+    open_hours: Mask
 
-    def pooled(indexes: list[int]) -> Mask:
-        return Weeks([np.concatenate([starts[index] for index in indexes])], clock).masks[0]
 
-    bound = sorted(
-        (i for i in refused if refuses(i, ~weeks.masks[i]) and rests(i)),
-        key=lambda i: -len(starts[i]),
-    )
-    while bound:
-        mask = pooled(bound)
-        if not (group := [index for index in bound if keeps_to(index, mask)]):
-            group = [bound[0], *(i for i in bound[1:] if keeps_to(i, weeks.masks[bound[0]]))]
-        mask = mask if group == bound else pooled(group)
-        bound = [index for index in bound if index not in group]
-        doubtful = len(group) < _FEW * len(names) and clock.span < _WEEKS * WEEK
-        if mask.all() or (doubtful and (~mask).mean() < _BRIEF):
+def _groups(
+    evidence: ShiftEvidence, resources: list[str], clock: Clock, settings: CalendarSettings
+) -> Iterator[_Group]:
+    """Yield the groups of resources that share shifts. No resource is in two."""
+    remaining = evidence.resources_with_shifts()
+    grouped: set[str] = set()
+    while remaining:
+        core = _next_group(evidence, remaining)
+        remaining = [resource for resource in remaining if resource not in core.resources]
+        if core.open_hours.all() or _could_be_chance(core, len(resources), clock, settings):
             continue
         # A resource that seldom has work waiting shows no shifts of its own, but may keep to these.
-        others = (
-            i for i, n in enumerate(names) if i not in (*group, *bound) and n not in calendars.names
-        )
-        group += [index for index in others if keeps_to(index, mask)]
-        _add(result, [names[i] for i in group], mask, pd.concat(parts[i] for i in group))
-    return result
+        spoken_for = {*grouped, *core.resources, *remaining}
+        followers = [
+            resource
+            for resource in resources
+            if resource not in spoken_for and evidence.keeps_to(resource, core.open_hours)
+        ]
+        members = [*core.resources, *followers]
+        grouped.update(members)
+        yield _Group(members, core.open_hours)
 
 
-def _add(result: Shifts, group: list[str], mask: Mask, runs: pd.DataFrame) -> None:
-    calendars = result.calendars
-    shifts = as_calendar(mask)
-    name = next((n for n, known in calendars.shifts.items() if known == shifts), None)
-    name = name or f"shifts {len(calendars.shifts) + 1}"
-    calendars.shifts[name] = shifts
-    calendars.names.update(dict.fromkeys(group, name))
-    hours = Hours(calendars.clock, windows_of(shifts))
-    start, end = runs["start"].to_numpy(), runs["end"].to_numpy()
-    on_shift = hours.next_open(start) == start
-    crosses = on_shift & (end - start - hours.between(start, end) > 1)
-    # Work that pauses at the end of a shift never ends outside one.
-    crossing = pd.Series((hours.next_open(end - 1) == end - 1)[crosses], runs["resource"][crosses])
-    for resource in group:
-        own = crossing[crossing.index == resource]
-        if (own if len(own) >= 5 else crossing).mean() > 0.9:
-            calendars.pausing.add(resource)
-    pausing = calendars.pausing & set(group)
-    ending = (
-        "runs on"
-        if not pausing
-        else "pauses"
-        if len(pausing) == len(group)
-        else f"pauses on {listing(pausing)}"
-    )
-    grounds = f"{on_shift.mean():.1%} of {len(runs)} starts fall in {mask.mean():.0%} of the week"
-    found = f"{name}: {', '.join(shifts)}; work {ending}"
-    edits = (
-        AddCalendar(name, shifts),
-        SetShifts(group, name),
-        SetShifts(sorted(pausing), off_shift="pause"),
-    )
-    result.findings.append(
-        Finding("calendars", listing(sorted(group), 6), found, grounds, edits=edits)
-    )
+def _next_group(evidence: ShiftEvidence, resources: list[str]) -> _Group:
+    """Return the resources that keep to the hours of all together, or else of the first."""
+    common_hours = evidence.pooled_open_hours(resources)
+    members = [resource for resource in resources if evidence.keeps_to(resource, common_hours)]
+    if not members:
+        leader, *others = resources
+        leader_hours = evidence.open_hours(leader)
+        members = [leader]
+        members += [resource for resource in others if evidence.keeps_to(resource, leader_hours)]
+    if members == resources:
+        return _Group(members, common_hours)
+    return _Group(members, evidence.pooled_open_hours(members))
 
 
-def _telling_starts(runs: pd.DataFrame) -> Floats:
-    """Starts, less those that a setup may have pushed past the end of a shift."""
-    start, freed, ready = (runs[name].to_numpy() for name in ("start", "freed", "ready"))
-    lag = start - np.fmax(freed, ready)
-    telling = ~((lag >= 60) & (lag <= 3 * HOUR))
-    return start[telling] if telling.mean() > 0.25 else start
+def _could_be_chance(
+    group: _Group, resource_count: int, clock: Clock, settings: CalendarSettings
+) -> bool:
+    """Return whether a few of many resources may just have been idle at the same hours."""
+    are_few = len(group.resources) < settings.least_resource_share * resource_count
+    log_is_short = clock.span < settings.shortest_log_for_brief_time_off
+    time_off_is_brief = (~group.open_hours).mean() < settings.brief_time_off_share
+    return bool(are_few and log_is_short and time_off_is_brief)
 
 
-def _refused(runs: pd.DataFrame, times: Floats) -> Mask:
-    """At each time: whether the resource left an order waiting, or held one far too long."""
-    ready, start, end = (runs[name].to_numpy() for name in ("ready", "start", "end"))
-    travel, usual = (
-        (runs["start"] - runs["ready"]).quantile(0.1),
-        (runs["end"] - runs["start"]).median(),
-    )
-    held = end - start > max(3 * usual, usual + 3 * HOUR)
-    waiting = covering(ready + travel, start, times) > 0
-    return (waiting & (covering(start, end, times) == 0)) | (
-        covering(start[held], end[held], times) > 0
+def _name_for(shifts: list[str], calendars: Calendars) -> str:
+    """Return the name of the calendar with these shifts, or the next free name."""
+    for name, known_shifts in calendars.shifts.items():
+        if known_shifts == shifts:
+            return name
+    return f"shifts {len(calendars.shifts) + 1}"
+
+
+def _pausing_resources(
+    resources: list[str], runs: pd.DataFrame, hours: Hours, settings: CalendarSettings
+) -> list[str]:
+    """Return, sorted, the resources whose work pauses off shift, and so never ends there."""
+    start = runs["start"].to_numpy()
+    end = runs["end"].to_numpy()
+    starts_on_shift = hours.next_open(start) == start
+    time_off_shift = end - start - hours.between(start, end)
+    crosses = starts_on_shift & (time_off_shift > _EDGE_MARGIN)
+    ends_on_shift = hours.next_open(end - _EDGE_MARGIN) == end - _EDGE_MARGIN
+    paused = pd.Series(ends_on_shift[crosses], runs["resource"][crosses])
+
+    pausing = []
+    for resource in resources:
+        sample = paused[paused.index == resource]
+        if len(sample) < settings.fewest_crossings:
+            sample = paused
+        if sample.mean() > settings.least_pausing_share:
+            pausing.append(resource)
+    return sorted(pausing)
+
+
+def _finding(
+    name: str, group: _Group, pausing: list[str], runs: pd.DataFrame, hours: Hours
+) -> Finding:
+    shifts = as_calendar(group.open_hours)
+    if not pausing:
+        at_end_of_shift = "runs on"
+    elif len(pausing) == len(group.resources):
+        at_end_of_shift = "pauses"
+    else:
+        at_end_of_shift = f"pauses on {listing(pausing)}"
+    start = runs["start"].to_numpy()
+    share_on_shift = (hours.next_open(start) == start).mean()
+    share_of_week = group.open_hours.mean()
+    return Finding(
+        "calendars",
+        listing(sorted(group.resources), _MOST_RESOURCES_LISTED),
+        f"{name}: {', '.join(shifts)}; work {at_end_of_shift}",
+        f"{share_on_shift:.1%} of {len(runs)} starts fall in {share_of_week:.0%} of the week",
+        edits=(
+            AddCalendar(name, shifts),
+            SetShifts(group.resources, name),
+            SetShifts(pausing, off_shift="pause"),
+        ),
     )

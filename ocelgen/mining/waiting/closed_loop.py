@@ -1,30 +1,40 @@
-"""A limit on work in progress: pallets on a closed line, or a CONWIP rule."""
+"""Finds a limit on work in progress: the pallets of a closed line, or a CONWIP rule.
+
+With a limit of K orders, release number i + K comes just after completion number i. Each plausible
+K is tried, and the one kept under which most releases are at one distance from their completion.
+
+A line may also be fed without end and never reach a limit, because full buffers hold it back first.
+That can be seen only once the buffers are known, so it is a second stage: `find_saturation`.
+"""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ocelgen.arrays import Floats
+from ocelgen.arrays import Flags, Floats
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.multigraph import Multigraph
+from ocelgen.mining.settings.waiting import ClosedLoopSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
 from ocelgen.mining.waiting.calendars import Shifts
-from ocelgen.mining.waiting.start_delays import with_lags
+from ocelgen.mining.waiting.start_delays import with_start_delays
 from ocelgen.stats.intervals import covering
 
-# Pallets that may be out of sight, on their way back or waiting at the first station.
-_MOST_UNSEEN = 20
+# The release time of an order that was in the plant before the log began.
+_BEFORE_THE_LOG = -1.0
 
 
 @dataclass(frozen=True)
 class Loop(Result):
-    """`saturated`: there is always an order to release. `returned`: when the place that each
-    first visit takes became free."""
+    """The limit on work in progress, if there is one."""
 
+    #: The most orders that may be in the plant at once.
     limit: int | None = None
+    #: Whether there is always an order to release.
     saturated: bool = False
+    #: In a saturated loop: when the pallet that each first visit takes came free.
     returned: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
 
@@ -39,14 +49,16 @@ class Loop(Result):
     gives=Columns(visits="left ready", runs="left ready could lag head_start"),
 )
 def find_closed_loop(given: Inputs, graph: Multigraph, shifts: Shifts) -> Loop:
-    """Find a limit on the orders in the plant. Under one, a first visit waits for its pallet."""
-    visits, runs = given.visits, given.runs
+    """Return any limit on the orders in the plant. Under one, a first visit waits for a pallet."""
+    visits = given.visits
+    runs = given.runs
     loop = Loop()
     if given.options.wants("closed-loop"):
-        loop = find_loop(visits, runs, graph.resolution)
-    if len(loop.returned):  # A first operation waits for its pallet, as if it came from the exit.
-        visits = _with_left(visits, loop.returned)
-        runs = with_lags(_with_left(runs, loop.returned), shifts.calendars)
+        settings = given.options.settings.waiting.closed_loop
+        loop = _find_limit(visits, runs, graph.resolution, settings)
+    if len(loop.returned):
+        visits = _coming_from_the_exit(visits, loop.returned)
+        runs = with_start_delays(_coming_from_the_exit(runs, loop.returned), shifts.calendars)
     return replace(loop, visit_columns=columns_of(visits), run_columns=columns_of(runs))
 
 
@@ -58,91 +70,154 @@ def find_closed_loop(given: Inputs, graph: Multigraph, shifts: Shifts) -> Loop:
     ),
 )
 def find_saturation(given: Inputs, graph: Multigraph, loop: Loop) -> Loop:
-    """Return the limit found before, or else one for a first station that never lacks an order."""
+    """Return the limit found before, or else one for a first station that never lacks an order.
+
+    Such a station stops only when it is held by a full buffer.
+    """
     if loop.limit is not None or not given.options.wants("closed-loop"):
         return Loop(loop.limit, loop.saturated)
-    return _find_saturation(given.visits, given.runs, given.runs["held"], graph.resolution)
+    runs = given.runs
+    settings = given.options.settings.waiting.closed_loop
+    is_release = runs["first"] & runs["traced"] & runs["released"] & (runs["freed"] > 0)
+    unbroken = (_back_to_back(runs, graph.resolution, settings) | runs["held"])[is_release]
+    if len(unbroken) < settings.fewest_first_runs or unbroken.mean() < settings.unbroken_share:
+        return Loop()
+    if runs["arrive"][is_release].notna().any():  # The log shows the releases themselves.
+        return Loop()
+    finding = Finding(
+        "closed-loop",
+        "plant",
+        "the first station never lacks an order; any limit on pallets was not reached",
+        f"{unbroken.sum()} of {len(unbroken)} first operations start as soon as they can",
+    )
+    out_of_reach = settings.unreached_limit_factor * (_most_in_plant(given.visits) + 1)
+    return Loop(out_of_reach, saturated=True, findings=[finding])
 
 
-def _with_left(table: pd.DataFrame, returned: pd.Series) -> pd.DataFrame:
+class _Trial(NamedTuple):
+    """How well one limit fits. Trials compare by their fields in turn, and the greatest is best."""
+
+    #: How many releases keep one distance from their completion, and how many could be checked.
+    matches: int
+    checked: int
+    limit: int
+
+
+def _find_limit(
+    visits: pd.DataFrame, runs: pd.DataFrame, resolution: float, settings: ClosedLoopSettings
+) -> Loop:
+    """Return the limit under which releases follow completions, or a `Loop` without one."""
+    first_visits = visits[visits["first"]]
+    completions = np.sort(visits["ended"][visits["last"] & visits["finished"]])
+    if len(completions) < settings.fewest_completions:
+        return Loop()
+    releases = _release_times(first_visits).sort_values(kind="stable")
+    logged = first_visits["arrive"].notna().mean() > settings.logged_share
+    mean_gap = np.diff(completions).mean()
+
+    visible = releases.to_numpy() >= 0
+    tolerance = 2 * resolution  # A release and its completion are both rounded.
+    limits_tried = settings.limits_tried
+    if not logged:
+        # Without Arrive events, a first start that had to wait for its resource shows no release.
+        visible &= ~releases.index.isin(runs.index[_back_to_back(runs, resolution, settings)])
+        tolerance += settings.unlogged_tolerance * mean_gap
+        limits_tried = settings.limits_tried_unlogged
+    most_seen = _most_in_plant(visits)
+    best = max(
+        _try_limit(limit, releases.to_numpy(), visible, completions, tolerance, settings)
+        for limit in range(most_seen, most_seen + limits_tried)
+    )
+
+    saturated = best.matches >= settings.saturated_share * best.checked
+    is_precise = logged and tolerance < settings.occasional_tolerance * mean_gap
+    reached_at_times = is_precise and best.matches >= settings.occasional_share * best.checked
+    if best.matches < settings.fewest_matches or not (saturated or reached_at_times):
+        return Loop()
+    findings = [_limit_finding(best, saturated)]
+    if not saturated:
+        return Loop(best.limit, findings=findings)
+    returned = _when_pallets_returned(releases, completions, best.limit, logged)
+    return Loop(best.limit, saturated=True, returned=returned, findings=findings)
+
+
+def _try_limit(
+    limit: int,
+    releases: Floats,
+    visible: Flags,
+    completions: Floats,
+    tolerance: float,
+    settings: ClosedLoopSettings,
+) -> _Trial:
+    """Pair release i + `limit` with completion i, and count the `visible` ones at one distance."""
+    pair_count = max(0, min(len(releases) - limit, len(completions)))
+    paired = slice(limit, limit + pair_count)
+    checked = visible[paired]
+    after_completion = releases[paired] - completions[:pair_count]
+    matches = _most_within(after_completion[checked], tolerance)
+    # Releases at a steady pace would follow completions closely without any limit.
+    after_last_release = np.diff(releases[limit - 1 : limit + pair_count])
+    steady = _most_within(after_last_release[checked], tolerance)
+    if steady >= settings.most_steady_share * matches:
+        matches = 0
+    return _Trial(matches, int(checked.sum()), limit)
+
+
+def _most_within(values: Floats, width: float) -> int:
+    """Return the most values that any range of this width holds."""
+    ranked = np.sort(values)
+    counts = np.searchsorted(ranked, ranked + width, "right") - np.arange(len(ranked))
+    return int(counts.max(initial=0))
+
+
+def _release_times(first_visits: pd.DataFrame) -> pd.Series:
+    released_in_log = first_visits["traced"] & first_visits["released"]
+    return first_visits["began"].where(released_in_log, _BEFORE_THE_LOG)
+
+
+def _most_in_plant(visits: pd.DataFrame) -> int:
+    """Return the most orders that were seen in the plant at once, and at least 1."""
+    entered = _release_times(visits[visits["first"]]).to_numpy()
+    last_visits = visits[visits["last"]]
+    left = last_visits["ended"].where(last_visits["finished"], np.inf).to_numpy()
+    return max(1, int(covering(entered, left, entered).max()))
+
+
+def _back_to_back(runs: pd.DataFrame, resolution: float, settings: ClosedLoopSettings) -> pd.Series:
+    """Return which runs are an order's first, and follow the last run with the least gap."""
+    gaps = runs["lag"].where(runs["first"] & (runs["orders"] == 1))
+    gaps_by_station = gaps.groupby(runs["station"], observed=True)
+    least_gap = gaps_by_station.transform("quantile", settings.least_gap_quantile)
+    work = runs.groupby("station", observed=True)["duration"].transform("mean")
+    is_near_least = gaps <= settings.back_to_back_factor * least_gap + 2 * resolution
+    least_is_short = least_gap < settings.most_gap_share_of_work * work
+    return is_near_least & least_is_short
+
+
+def _when_pallets_returned(
+    releases: pd.Series, completions: Floats, limit: int, logged: bool
+) -> pd.Series:
+    """Return when the pallet of each of the sorted `releases` came free, where that is known."""
+    # The pallets of the first round were there all along, unless the log shows them arrive.
+    first_round = np.full(limit, np.nan)
+    if not logged:
+        long_before_the_log = -completions[-1]
+        first_round[1:] = long_before_the_log
+    unknown = np.full(len(releases), np.nan)
+    returned = np.r_[first_round, completions, unknown][: len(releases)]
+    return pd.Series(returned, releases.index)[releases.to_numpy() >= 0].dropna()
+
+
+def _coming_from_the_exit(table: pd.DataFrame, returned: pd.Series) -> pd.DataFrame:
+    """Return visits or runs in which a first operation is ready when its pallet has `returned`."""
     left = table["left"].fillna(returned)
     return table.assign(left=left, ready=table["ready"].fillna(left))
 
 
-def find_loop(visits: pd.DataFrame, runs: pd.DataFrame, resolution: float) -> Loop:
-    """With a limit of K, release number i + K comes just after completion number i."""
-    heads, tails = visits[visits["first"]], visits[visits["last"]]
-    since = (
-        heads["began"].where(heads["traced"] & heads["released"], -1.0).sort_values(kind="stable")
-    )
-    releases, done = since.to_numpy(), np.sort(tails["ended"][tails["finished"]])
-    if len(done) < 8:
-        return Loop()
-    logged, beat = heads["arrive"].notna().mean() > 0.5, np.diff(done).mean()
-    # Without Arrive events, a first start that had to wait for its resource shows no release.
-    hidden = since.index.isin([] if logged else runs.index[_back_to_back(runs, resolution)])
-    shown, width = (releases >= 0) & ~hidden, (0 if logged else 0.1 * beat) + 2 * resolution
-    most = _most_in_plant(visits)
-    limits = range(most, most + (2 if logged else _MOST_UNSEEN))
-    matches, seen, limit = max(
-        (*_following(releases, shown, done, each, width), each) for each in limits
-    )
-    saturated = matches >= 0.8 * seen
-    if matches < 5 or not (saturated or (logged and matches >= 0.1 * seen and width < 0.01 * beat)):
-        return Loop()
-    found = f"{limit} orders go round" if saturated else f"at most {limit} orders in the plant"
-    grounds = f"{matches} of {seen} releases closely follow a completion"
-    # The pallets of the first round were there all along, unless the log shows them arrive.
-    there = np.full(limit - 1, np.nan if logged else -done[-1])
-    returned = np.r_[np.nan, there, done, np.full(len(since), np.nan)]
-    returned = pd.Series(returned[: len(since)], since.index)[saturated & (releases >= 0)].dropna()
-    return Loop(
-        limit, saturated, returned, findings=[Finding("closed-loop", "plant", found, grounds)]
-    )
-
-
-def _find_saturation(
-    visits: pd.DataFrame, runs: pd.DataFrame, held: pd.Series, resolution: float
-) -> Loop:
-    """A first station that never lacks an order, and stops only when `held` by a full buffer."""
-    first = runs["first"] & runs["traced"] & runs["released"] & (runs["freed"] > 0)
-    unbroken = (_back_to_back(runs, resolution) | held)[first]
-    if len(unbroken) < 12 or unbroken.mean() < 0.97 or runs["arrive"][first].notna().any():
-        return Loop()
-    grounds = f"{unbroken.sum()} of {len(unbroken)} first operations start as soon as they can"
-    found = "the first station never lacks an order; any limit on pallets was not reached"
-    findings = [Finding("closed-loop", "plant", found, grounds)]
-    return Loop(2 * _most_in_plant(visits) + 2, True, findings=findings)
-
-
-def _most_in_plant(visits: pd.DataFrame) -> int:
-    heads, tails = visits[visits["first"]], visits[visits["last"]]
-    since = heads["began"].where(heads["traced"] & heads["released"], -1.0).to_numpy()
-    until = tails["ended"].where(tails["finished"], np.inf).to_numpy()
-    return max(1, int(covering(since, until, since).max()))
-
-
-def _following(
-    releases: Floats, shown: NDArray[np.bool_], done: Floats, limit: int, width: float
-) -> tuple[int, int]:
-    """How many releases keep the same distance from their completion, and of how many."""
-    size = max(0, min(len(releases) - limit, len(done)))
-    counted = shown[limit : limit + size]
-    matches = _most_within((releases[limit : limit + size] - done[:size])[counted], width)
-    # Releases at a steady beat would follow completions closely without any limit.
-    steady = _most_within(np.diff(releases[limit - 1 : limit + size])[counted], width)
-    return (matches if steady < 0.8 * matches else 0), int(counted.sum())
-
-
-def _most_within(values: Floats, width: float) -> int:
-    ranked = np.sort(values)
-    within = np.searchsorted(ranked, ranked + width, "right") - np.arange(len(ranked))
-    return int(within.max(initial=0))
-
-
-def _back_to_back(runs: pd.DataFrame, resolution: float) -> pd.Series:
-    """Which runs are an order's first, and follow the last on their resource with the least gap."""
-    lags = runs["lag"].where(runs["first"] & (runs["orders"] == 1))
-    least = lags.groupby(runs["station"], observed=True).transform("quantile", 0.1)
-    work = runs.groupby("station", observed=True)["duration"].transform("mean")
-    return (lags <= 1.5 * least + 2 * resolution) & (least < work / 2)
+def _limit_finding(trial: _Trial, saturated: bool) -> Finding:
+    if saturated:
+        found = f"{trial.limit} orders go round"
+    else:
+        found = f"at most {trial.limit} orders in the plant"
+    grounds = f"{trial.matches} of {trial.checked} releases closely follow a completion"
+    return Finding("closed-loop", "plant", found, grounds)

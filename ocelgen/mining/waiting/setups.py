@@ -1,34 +1,27 @@
-"""Unlogged time that a resource spends before an operation: changeovers, and handling."""
+"""Finds time that a resource spends before an operation, and that the log does not show.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+A *changeover* comes when some field, such as the order type, differs from that of the resource's
+last run. It shows as longer start delays after a change than after none. *Handling* comes before
+every operation, and shows as a start delay that nearly all runs have. Only runs whose order was
+surely there are used, since the delay of any other may be travel.
+
+This file decides where there are setups. ``setup_times.py`` fits their times.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ocelgen.history.attributes import field_of
 from ocelgen.mining.evidence import CHANCE, Finding
 from ocelgen.mining.prepare.source import Source
+from ocelgen.mining.settings.waiting import SetupSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, columns_of, stage
-from ocelgen.mining.waiting.start_delays import Pace, Paces, differs_from_last, previous
-from ocelgen.model.edits.stations import SetHandling, SetSetup
-from ocelgen.model.rules import SetupRule
-from ocelgen.model.stations import Setup
-from ocelgen.stats.fitting import fit_best
-from ocelgen.stats.splitting import split
-
-_FEWEST = 5
-
-
-@dataclass(frozen=True)
-class Setups:
-    """By station. `preparing` is each run's time for both: as seen, or else as usual."""
-
-    preparing: pd.Series
-    changeover: pd.Series
-    findings: list[Finding] = field(default_factory=list)
+from ocelgen.mining.waiting.run_columns import differs_from_previous_run, of_previous_run
+from ocelgen.mining.waiting.setup_times import fit_changeovers, fit_handling
+from ocelgen.mining.waiting.start_delays import Pace, Paces
 
 
 @stage(
@@ -46,135 +39,165 @@ class Setups:
 def find_setups(given: Inputs, source: Source, paces: Paces) -> Result:
     """Find changeovers and handling, and give the time at which each order was really taken."""
     runs = source.attributes.added_to(given.runs)
-    watched = paces.single_slot if given.options.wants("setups") else {}
-    setups = _find_setups(runs, watched, source.kinds, paces.resolution)
-    preparing = setups.preparing
-    fills_delay = (runs["lag"] - preparing <= paces.resolution / 2) & (preparing > 0)
-    taken = (runs["start"] - preparing).mask(fills_delay, runs["could"])
-    runs = runs.assign(preparing=preparing, taken=taken, changeover=setups.changeover)
-    of_run = runs.set_index("run")[["freed", "could", "taken", "preparing", "changeover"]]
-    visits = given.visits.join(of_run, on="run")
-    visits["changeover"] = visits["changeover"].eq(True)
-    return Result(
-        findings=setups.findings, visit_columns=columns_of(visits), run_columns=columns_of(runs)
-    )
-
-
-def _find_setups(
-    runs: pd.DataFrame, paces: Mapping[str, Pace], fields: Sequence[str], resolution: float
-) -> Setups:
-    """Compare the lags after a change of each field with those after none.
-
-    `paces` holds the stations to look at.
-    """
-    result = Setups(pd.Series(0.0, runs.index), pd.Series(False, runs.index))
-    changes = {name: differs_from_last(runs, name) for name in fields}
-    lasts = {name: previous(runs, name) for name in fields}
-    first = previous(runs, "start").isna()
-    needed, lagging = runs[[*fields, "ready", "lag", "head_start"]], runs["lag"].to_numpy() > 0
-    for station, own in runs.groupby("station", observed=True).indices.items():
-        if station not in paces or not paces[station].prompt or not lagging[own].any():
-            continue
-        rows = needed.iloc[own]
-        tests = []
-        for name in fields:
-            changed = changes[name][rows.index]
-            lags = _seen_lags(rows[~first[rows.index]], changed, paces[station], resolution)
-            tests.append((_contrast(lags, changed[lags.index], resolution), name, lags))
-        p_value, name, lags = min(tests, key=lambda test: test[0])
-        changed = changes[name][rows.index] & (p_value < CHANCE)
-        if not changed.any():
-            lags = _seen_lags(rows[~first[rows.index]], changed, paces[station], resolution)
-        usual = _handling(result, station, lags[~changed[lags.index]], paces[station], resolution)
-        preparing = pd.Series(usual, rows.index)
-        if changed.any():
-            pairs = pd.DataFrame({"after": lasts[name][rows.index], "before": rows[name]})[changed]
-            seen = pairs.assign(duration=(lags - usual).clip(lower=0)).dropna(subset="duration")
-            preparing[changed] += _changeovers(
-                result, station, name, seen, pairs, p_value, resolution
-            )
-        result.changeover[rows.index] = changed
-        result.preparing[rows.index] = np.fmin(preparing, rows["lag"])
-    return result
-
-
-def _seen_lags(rows: pd.DataFrame, changed: pd.Series, pace: Pace, resolution: float) -> pd.Series:
-    """The lags of the runs whose order was surely there."""
-    if pace.logged and not pace.long_travel:
-        return rows["lag"].dropna()
-    if rows["ready"].notna().mean() > 0.2:
-        return rows["lag"][rows["head_start"] > pace.long_travel].dropna()
-    # At a first station nothing says when an order came, but the shortest gaps had one waiting.
-    gaps = rows["lag"].dropna()
-    kinds = changed[gaps.index]
-    short = gaps <= 1.5 * gaps.groupby(kinds).transform("quantile", 0.1) + 2 * resolution
-    crowded = short.groupby(kinds).transform("mean") > (0.2 if kinds.any() else 0.8)
-    return gaps[short & crowded]
-
-
-def _contrast(lags: pd.Series, changed: pd.Series, resolution: float) -> float:
-    """The p-value of longer lags after a change, or 1 if they are not longer by much."""
-    after_change, after_none = lags[changed], lags[~changed]
-    if min(len(after_change), len(after_none)) < _FEWEST:
-        return 1.0
-    if after_change.quantile(0.85) <= 1.5 * after_none.quantile(0.85) + resolution:
-        return 1.0
-    return float(stats.mannwhitneyu(after_change, after_none, alternative="greater").pvalue)
-
-
-def _ordinary(values: pd.Series, resolution: float) -> pd.Series:
-    """Which values are not far above the rest: those are breakdowns or blocking."""
-    low, high = values.quantile([0.25, 0.75])
-    return values <= max(high + 4 * (high - low), 1.5 * high) + resolution
-
-
-def _handling(
-    result: Setups, station: str, lags: pd.Series, pace: Pace, resolution: float
-) -> float:
-    """Add a lag that nearly every operation has, and return its mean."""
-    if len(lags) < _FEWEST or (lags > 0).mean() < 0.7 or lags.median() < 0.002 * pace.work:
-        return 0.0
-    fit = fit_best(lags[_ordinary(lags, resolution)].to_numpy())
-    grounds = f"{(lags > 0).sum()} of {len(lags)} starts lag although the order was waiting"
-    fits = ((f"{station}, handling", fit),)
-    result.findings.append(
-        Finding(
-            "setups",
-            station,
-            f"handling: {fit.distribution}",
-            grounds,
-            fits,
-            (SetHandling(station, fit.distribution),),
+    stations = []
+    if given.options.wants("setups"):
+        stations = _setups_by_station(
+            runs, source.kinds, paces, given.options.settings.waiting.setups
         )
+
+    preparing = pd.Series(0.0, runs.index)
+    changeover = pd.Series(False, runs.index)
+    for setups in stations:
+        preparing[setups.preparing.index] = setups.preparing
+        changeover[setups.changeover.index] = setups.changeover
+    taken = _when_taken(runs, preparing, paces.resolution)
+    runs = runs.assign(preparing=preparing, taken=taken, changeover=changeover)
+    return Result(
+        findings=[finding for setups in stations for finding in setups.findings],
+        visit_columns=columns_of(_with_columns_of_run(given.visits, runs)),
+        run_columns=columns_of(runs),
     )
-    return fit.distribution.mean
 
 
-def _changeovers(
-    result: Setups,
+def _when_taken(runs: pd.DataFrame, preparing: pd.Series, resolution: float) -> pd.Series:
+    """Return when each resource took its order, and began to prepare for it."""
+    fills_the_delay = (runs["lag"] - preparing <= resolution / 2) & (preparing > 0)
+    return (runs["start"] - preparing).mask(fills_the_delay, runs["could"])
+
+
+def _with_columns_of_run(visits: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    of_run = runs.set_index("run")[["freed", "could", "taken", "preparing", "changeover"]]
+    visits = visits.join(of_run, on="run")
+    return visits.assign(changeover=visits["changeover"].eq(True))  # Some visits have no run.
+
+
+@dataclass(frozen=True)
+class _Field:
+    """A column whose change from one run to the next may need a changeover."""
+
+    column: str
+    #: For every run of the plant: the value of the run before it, and whether its own differs.
+    previous: pd.Series
+    changed: pd.Series
+
+
+@dataclass(frozen=True)
+class _Contrast:
+    """The test of one field at one station."""
+
+    field: _Field
+    #: Of the start delays being longer after a change of the field.
+    p_value: float
+    #: The start delays that were compared.
+    start_delays: pd.Series
+
+
+@dataclass(frozen=True)
+class _StationSetups:
+    """What was found at one station. The series have a value for each of its runs."""
+
+    findings: list[Finding]
+    changeover: pd.Series
+    #: The time for changeover and handling: as seen, or else as usual.
+    preparing: pd.Series
+
+
+def _setups_by_station(
+    runs: pd.DataFrame, columns: Sequence[str], paces: Paces, settings: SetupSettings
+) -> list[_StationSetups]:
+    """Return the setups of each station at which a start delay shows what the resource did."""
+    fields = [
+        _Field(column, of_previous_run(runs, column), differs_from_previous_run(runs, column))
+        for column in columns
+    ]
+    starts_late = runs["lag"].to_numpy() > 0
+    follows_a_run = of_previous_run(runs, "start").notna()
+    needed = runs[[*columns, "ready", "lag", "head_start"]].assign(follows_a_run=follows_a_run)
+    found = []
+    for station, positions in runs.groupby("station", observed=True).indices.items():
+        pace = paces.single_slot.get(station)
+        if pace is None or not pace.prompt or not starts_late[positions].any():
+            continue
+        station_runs = needed.iloc[positions]
+        found.append(
+            _station_setups(station, station_runs, fields, pace, paces.resolution, settings)
+        )
+    return found
+
+
+def _station_setups(
     station: str,
-    name: str,
-    seen: pd.DataFrame,
-    pairs: pd.DataFrame,
-    p_value: float,
+    runs: pd.DataFrame,
+    fields: Sequence[_Field],
+    pace: Pace,
     resolution: float,
+    settings: SetupSettings,
+) -> _StationSetups:
+    """Return one station's handling, and its changeovers by the field that shows them best."""
+    later_runs = runs[runs["follows_a_run"]]
+    contrasts = [_contrast(field, later_runs, pace, resolution, settings) for field in fields]
+    best = min(contrasts, key=lambda contrast: contrast.p_value)
+    has_changeovers = best.p_value < CHANCE
+    if has_changeovers:
+        changeover = best.field.changed[runs.index]
+        delays = best.start_delays
+    else:
+        changeover = pd.Series(False, runs.index)
+        delays = _delays_with_order_there(later_runs, changeover, pace, resolution, settings)
+
+    findings = []
+    handling_time = 0.0
+    handling = fit_handling(station, delays[~changeover[delays.index]], pace, resolution, settings)
+    if handling is not None:
+        findings.append(handling.finding)
+        handling_time = handling.mean
+    preparing = pd.Series(handling_time, runs.index)
+
+    if has_changeovers:
+        column = best.field.column
+        changes = pd.DataFrame({"after": best.field.previous[runs.index], "before": runs[column]})
+        changes = changes.assign(duration=(delays - handling_time).clip(lower=0))[changeover]
+        changeovers = fit_changeovers(station, column, changes, best.p_value, resolution, settings)
+        findings.append(changeovers.finding)
+        preparing[changeover] += changeovers.times
+    return _StationSetups(findings, changeover, np.fmin(preparing, runs["lag"]))
+
+
+def _contrast(
+    field: _Field, runs: pd.DataFrame, pace: Pace, resolution: float, settings: SetupSettings
+) -> _Contrast:
+    """Test for longer start delays after a change. The p-value is 1 unless they are much longer."""
+    delays = _delays_with_order_there(runs, field.changed, pace, resolution, settings)
+    changed = field.changed[delays.index]
+    after_change = delays[changed]
+    after_none = delays[~changed]
+    if min(len(after_change), len(after_none)) < settings.fewest_delays:
+        return _Contrast(field, 1.0, delays)
+    long_after_change = after_change.quantile(settings.contrast_quantile)
+    long_after_none = after_none.quantile(settings.contrast_quantile)
+    if long_after_change <= settings.least_contrast * long_after_none + resolution:
+        return _Contrast(field, 1.0, delays)
+    test = stats.mannwhitneyu(after_change, after_none, alternative="greater")
+    return _Contrast(field, float(test.pvalue), delays)
+
+
+def _delays_with_order_there(
+    runs: pd.DataFrame, changed: pd.Series, pace: Pace, resolution: float, settings: SetupSettings
 ) -> pd.Series:
-    """Add the station's setup, and return its time for each of `pairs`."""
-    by_pair = seen.groupby(["after", "before"], observed=True)["duration"]
-    own = by_pair.transform(_ordinary, resolution).astype(bool) & (by_pair.transform("size") >= 8)
-    seen = seen[own | _ordinary(seen["duration"], resolution)]
-    rules, fits, times = [], [], seen["duration"].reindex(pairs.index)
-    for conditions, values in split(seen, [("before",), ("after",), ("after", "before")]):
-        fit = fit_best(values)
-        sides: dict[str, Any] = {side: [value] for side, value in conditions.items()}
-        rules.append(SetupRule(**sides, duration=fit.distribution, observations=len(values)))
-        fits.append((", ".join([f"{station} setup", *rules[-1].conditions()]), fit))
-        applies = (pairs[list(conditions)] == pd.Series(conditions, dtype=object)).all(axis=1)
-        times = times.mask(times.isna() & applies, fit.distribution.mean)
-    edit = SetSetup(station, Setup(by=field_of(name), times=rules))
-    found = f"when {field_of(name)} changes: {rules[-1].duration}" + f", in {len(rules)} rules" * (
-        len(rules) > 1
-    )
-    grounds = f"{len(seen)} changes lag more than other starts (p {p_value:.0e})"
-    result.findings.append(Finding("setups", station, found, grounds, tuple(fits), (edit,)))
-    return times
+    """Return the start delays of the runs whose order was surely at the station."""
+    if pace.logged and not pace.long_travel:
+        return runs["lag"].dropna()
+    if runs["ready"].notna().mean() > settings.first_station_ready_share:
+        return runs["lag"][runs["head_start"] > pace.long_travel].dropna()
+
+    # At a first station nothing says when an order came, but the shortest gaps had one waiting.
+    # Gaps after a change are judged apart from the others, since they hold the changeover.
+    gaps = runs["lag"].dropna()
+    after_change = changed[gaps.index]
+    least_gap = gaps.groupby(after_change).transform("quantile", settings.least_gap_quantile)
+    is_short = gaps <= settings.short_gap_factor * least_gap + 2 * resolution
+    needed_share = settings.short_gap_share_without_changes
+    if after_change.any():
+        needed_share = settings.short_gap_share
+    short_is_common = is_short.groupby(after_change).transform("mean") > needed_share
+    return gaps[is_short & short_is_common]

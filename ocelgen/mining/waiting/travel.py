@@ -1,28 +1,28 @@
-"""The time before an order can start at a station, other than queueing: travel, or a delay."""
+"""Finds the time before an order can start at a station, other than queueing: travel, or a delay.
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+This stage comes last, and takes what is left of the start delays. Where arrivals are logged, travel
+is the time from leaving one station to arriving at the next, and any further wait for a free
+resource is a delay without a cause. Where they are not, that wait is travel if the station is
+prompt, and a delay if it is not.
+
+Only an order that found its resource free shows such a time exactly. One that had to queue may have
+been there earlier, so its wait is an upper bound. ``travel_times.py`` fits the times.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import codes
-from ocelgen.durations import format_duration
 from ocelgen.history.clock import Calendars, Hours
-from ocelgen.mining.evidence import Finding
+from ocelgen.mining.settings.waiting import TravelSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.calendars import Shifts
 from ocelgen.mining.waiting.present_capacity import PresentCapacity
-from ocelgen.mining.waiting.start_delays import Pace, Paces, on_shift
-from ocelgen.model.distributions import Constant
-from ocelgen.model.edits.stations import SetDelay, SetTravel
-from ocelgen.model.rules import TravelRule
-from ocelgen.stats.censoring import impute_below
-from ocelgen.stats.fitting import fit_best
-from ocelgen.stats.splitting import split
-
-_FACTORS = [("source",), ("operation",), ("order_type",)]
+from ocelgen.mining.waiting.run_columns import on_shift
+from ocelgen.mining.waiting.start_delays import Pace, Paces
+from ocelgen.mining.waiting.travel_times import Sample, completed, finding_for
 
 
 @dataclass(frozen=True)
@@ -45,152 +45,127 @@ class Journeys(Result):
 )
 def find_travel(given: Inputs, capacity: PresentCapacity, shifts: Shifts, paces: Paces) -> Journeys:
     """Find the travel to each station, and the delay there that nothing explains."""
-    visits, runs = given.visits, given.runs
-    queued = _queued(runs, shifts.calendars, paces.resolution) | runs["after_stop"] | runs["held"]
-    of_run = pd.DataFrame({"queued": queued, "trigger": runs["ready"]}).set_axis(runs["run"])
-    member = visits[["run", "ready"]].join(of_run, on="run")
-    visits = visits.assign(
-        queued=member["queued"].astype(bool) | (member["ready"] < member["trigger"]),
-        advance=visits["step"].diff().mask(visits["first"], 1),
-    )
-    return find_journeys(
-        visits,
-        paces.by_station,
-        capacity.resources,
-        shifts.calendars,
-        given.options.behaviours,
-        paces.resolution,
-    )
+    if not given.options.wants("travel") and not given.options.wants("delays"):
+        return Journeys()
+    settings = given.options.settings.waiting.travel
+    queued = _queued_runs(given.runs, shifts.calendars, paces.resolution, settings)
+    visits = _with_journey_columns(given.visits, given.runs, queued)
+    time_in_plant = _total_time_in_plant(visits)
+    exact_times = _longest_exact_times(visits).to_numpy()
 
-
-def _queued(runs: pd.DataFrame, calendars: Calendars, resolution: float) -> pd.Series:
-    """The runs that began as soon as their resource allowed: the order may have been early."""
-    since = on_shift(runs, calendars, Hours.between, runs["freed"], runs["taken"])
-    just_opened = (
-        on_shift(runs, calendars, Hours.between, runs["taken"] - 60, runs["taken"])
-        <= resolution / 2
-    )
-    return ~(since > resolution + 0.25 * runs["preparing"]) | just_opened
-
-
-def find_journeys(
-    visits: pd.DataFrame,
-    paces: Mapping[str, Pace],
-    stations: Mapping[str, list[str]],
-    calendars: Calendars,
-    wanted: Collection[str],
-    resolution: float,
-) -> Journeys:
-    """Where an order then had to queue, its wait only bounds these times from above.
-
-    `visits` needs `queued`, for that, and `arrived_late`, for travel that includes blocking.
-    """
-    result = Journeys()
-    visits = visits.assign(
-        source=visits["station"].shift(1).mask(visits["first"]), borrowed=_borrowed(visits)
-    )
-    in_plant = (visits["ended"][visits["last"]].sum() - visits["began"][visits["first"]].sum()) or 1
-    delayed = 0.0
-    # Speed: where no order is ever seen to take time, there is nothing to look into.
-    waited = (visits["taken"] - visits["ready"]).mask(visits["queued"])
-    exact = np.fmax(waited, visits["arrive"] - visits["left"]).to_numpy()
-    for station, own in visits.groupby("station", observed=True).indices.items():
-        pace = paces[station]
-        least = max(resolution / 2, 0.002 * pace.work)
-        if not {"travel", "delays"} & set(wanted) or not (exact[own] > least).any():
+    findings = []
+    total_delay = 0.0
+    for station, positions in visits.groupby("station", observed=True).indices.items():
+        pace = paces.by_station[station]
+        negligible = max(paces.resolution / 2, settings.negligible_share_of_work * pace.work)
+        # Speed: where no order is ever seen to take time, there is nothing to look into.
+        if not (exact_times[positions] > negligible).any():
             continue
-        rows = visits.iloc[own]
-        parts = {}
-        if pace.logged:
-            parts["travel"] = (rows["arrive"] - rows["left"]).clip(lower=0), rows["arrived_late"]
-        # A stop that is not modelled must not turn the whole wait in a queue into travel.
-        queued = rows["queued"] | (
-            pace.prompt & (rows["could"] - rows["ready"] > 4 * pace.long_travel)
-        )
-        rows = rows.assign(queued=queued)
-        if pace.logged or not pace.prompt:
-            spans = (rows["ready"] + rows["borrowed"]).to_numpy(), rows["taken"].to_numpy()
-            waits = calendars.hours(stations[station][0]).between(*spans)
-            parts["delays"] = pd.Series(waits, rows.index), queued
-        else:
-            # A setup of unknown length would blur the travel before it.
-            clear = rows[~rows["changeover"]] if (~rows["changeover"]).sum() >= 30 else rows
-            parts["travel"] = (clear["taken"] - clear["ready"]).clip(lower=0), clear["queued"]
-        for kind, (times, bounded) in parts.items():
-            if kind in wanted and (filled := _filled(rows, times, bounded, least)) is not None:
-                _add(
-                    result,
-                    kind,
-                    station,
-                    rows,
-                    filled,
-                    int((~bounded[filled.index]).sum()),
-                    in_plant,
-                )
-                delayed += filled.sum() * (kind == "delays")
-    if delayed >= 0.005 * in_plant:
-        result.notes.append(
-            f"{delayed / in_plant:.0%} of the orders' time in the plant is delay on shift that no "
-            "resource explains. It is modelled as such, and will not change with the load."
-        )
-    return replace(result, unexplained_share=float(np.clip(delayed / in_plant, 0, 1)))
+        station_visits = visits.iloc[positions]
+        hours = shifts.calendars.hours(capacity.resources[station][0])
+        for sample in _samples(station_visits, pace, hours, settings):
+            if not given.options.wants(sample.behaviour):
+                continue
+            times = completed(sample, station_visits, negligible, settings)
+            if times is None:
+                continue
+            findings.append(finding_for(station, sample, times, station_visits, time_in_plant))
+            if sample.behaviour == "delays":
+                total_delay += times.sum()
+
+    share = total_delay / time_in_plant
+    return Journeys(float(np.clip(share, 0, 1)), findings=findings, notes=_notes(share, settings))
 
 
-def _borrowed(visits: pd.DataFrame) -> pd.Series:
-    """How much later each order would have been ready, had it done one operation at a time.
+def _queued_runs(
+    runs: pd.DataFrame, calendars: Calendars, resolution: float, settings: TravelSettings
+) -> pd.Series:
+    """Return which runs began as soon as their resource allowed: the order may have been early."""
+    taken = runs["taken"]
+    idle_time = on_shift(runs, calendars, Hours.between, runs["freed"], taken)
+    stood_idle = idle_time > resolution + settings.setup_tolerance * runs["preparing"]
+    shortly_before = taken - settings.off_shift_window
+    just_opened = on_shift(runs, calendars, Hours.between, shortly_before, taken) <= resolution / 2
+    return ~stood_idle | just_opened | runs["after_stop"] | runs["held"]
+
+
+def _with_journey_columns(
+    visits: pd.DataFrame, runs: pd.DataFrame, queued_runs: pd.Series
+) -> pd.DataFrame:
+    """Return the visits with four more columns.
+
+    `queued`: whether the order may have been there before it was taken. `source`: the station that
+    it came from. `skipped_a_step`: whether it did so on the way. `borrowed`: see `_borrowed_time`.
+    """
+    by_run = pd.DataFrame({"queued": queued_runs, "run_ready": runs["ready"]}).set_axis(runs["run"])
+    with_run = visits[["run", "ready"]].join(by_run, on="run")
+    run_was_queued = with_run["queued"].astype(bool)  # True, too, for a visit without a run.
+    waited_for_its_batch = with_run["ready"] < with_run["run_ready"]
+    return visits.assign(
+        queued=run_was_queued | waited_for_its_batch,
+        source=visits["station"].shift(1).mask(visits["first"]),
+        skipped_a_step=(visits["step"].diff() > 1) & ~visits["first"],
+        borrowed=_borrowed_time(visits),
+    )
+
+
+def _borrowed_time(visits: pd.DataFrame) -> pd.Series:
+    """Return how much later each order would have been ready, doing one operation at a time.
 
     The model never overlaps an order's operations, so that much less of its wait is delay.
     """
     work = (visits["end"] - visits["start"]).fillna(0)
-    done = work.groupby(visits["order"]).cumsum()
-    end = (visits["start"] - done + work).groupby(visits["order"]).cummax() + done
-    return (end - visits["end"]).shift(1).mask(visits["first"]).fillna(0)
+    work_so_far = work.groupby(visits["order"]).cumsum()
+    # In sequence, an operation ends at the latest of any earlier start plus all the work since.
+    start_less_earlier_work = visits["start"] - work_so_far + work
+    end_in_sequence = start_less_earlier_work.groupby(visits["order"]).cummax() + work_so_far
+    gained = end_in_sequence - visits["end"]
+    return gained.shift(1).mask(visits["first"]).fillna(0)
 
 
-def _filled(
-    rows: pd.DataFrame, times: pd.Series, bounded: pd.Series, least: float
-) -> pd.Series | None:
-    """The times with their bounds imputed, or None if they are as good as zero."""
-    if len(times := times.dropna()) < 3:
-        return None
-    bounded = bounded[times.index] & (times > least)
-    source = codes(rows["source"][times.index])
-    filled = pd.Series(impute_below(times.to_numpy(), bounded.to_numpy(), source), times.index)
-    # A long time now and then is a stop or a lost row. What belongs to the way is there often.
-    often = (filled > least).groupby(source).transform("mean") >= 0.25
-    real = often & (~bounded).groupby(source).transform("any")
-    skipping = (rows["advance"][times.index] > 1) & (real.mean() < 0.2)
-    return filled.where(often, 0.0) if (real & ~skipping).mean() >= 0.05 else None
+def _total_time_in_plant(visits: pd.DataFrame) -> float:
+    """Return the seconds that all orders together spent in the plant, or 1 in place of 0."""
+    total = visits["ended"][visits["last"]].sum() - visits["began"][visits["first"]].sum()
+    return total or 1
 
 
-def _add(
-    result: Journeys,
-    kind: str,
-    station: str,
-    rows: pd.DataFrame,
-    times: pd.Series,
-    exact: int,
-    in_plant: float,
-) -> None:
-    sample = rows.loc[times.index, ["source", "operation", "order_type"]].assign(duration=times)
-    released = sample["source"].isna()
-    rules, fits = [], []
-    if rows["first"].any() and not released.all():
-        # An order's cycle time begins at its first station, unless a pallet has to come round.
-        time = (
-            fit_best(times[released].to_numpy()).distribution
-            if released.any()
-            else Constant(value_s=0)
-        )
-        rules.append(TravelRule(sources=[None], duration=time))
-        sample = sample[~released]
-    for conditions, values in split(sample, _FACTORS):
-        fit = fit_best(values)
-        keys: dict[str, Any] = {f"{name}s": [value] for name, value in conditions.items()}
-        rules.append(TravelRule(**keys, duration=fit.distribution, observations=len(values)))
-        fits.append((", ".join([f"To {station}", *rules[-1].conditions()]), fit))
-    edit = SetTravel(station, rules) if kind == "travel" else SetDelay(station, rules)
-    share = times.sum() / in_plant
-    found = f"mean {format_duration(times.mean())}, {share:.1%} of all time in the plant"
-    grounds = f"{exact} seen exactly, {len(times) - exact} bounded from above"
-    result.findings.append(Finding(kind, station, found, grounds, tuple(fits), (edit,)))
+def _longest_exact_times(visits: pd.DataFrame) -> pd.Series:
+    """Return for each visit the longer of its logged travel and its wait for a free resource."""
+    wait = (visits["taken"] - visits["ready"]).mask(visits["queued"])
+    return np.fmax(wait, visits["arrive"] - visits["left"])
+
+
+def _samples(
+    visits: pd.DataFrame, pace: Pace, hours: Hours, settings: TravelSettings
+) -> Iterator[Sample]:
+    """Yield what the visits to one station show of its travel, and of its delay."""
+    if pace.logged:
+        travel = (visits["arrive"] - visits["left"]).clip(lower=0)
+        yield Sample("travel", travel, is_upper_bound=visits["arrived_late"])
+
+    queued = visits["queued"]
+    if pace.prompt:
+        # A stop that is not modelled must not turn the whole wait in a queue into travel.
+        head_start = visits["could"] - visits["ready"]
+        queued = queued | (head_start > settings.queued_travel_times * pace.long_travel)
+
+    if pace.logged or not pace.prompt:
+        ready = visits["ready"] + visits["borrowed"]
+        waits = hours.between(ready.to_numpy(), visits["taken"].to_numpy())
+        yield Sample("delays", pd.Series(waits, visits.index), is_upper_bound=queued)
+    else:
+        travel = (visits["taken"] - visits["ready"]).clip(lower=0)
+        # A setup of unknown length would blur the travel before it.
+        without_changeover = ~visits["changeover"]
+        if without_changeover.sum() >= settings.fewest_without_changeover:
+            travel = travel[without_changeover]
+        yield Sample("travel", travel, is_upper_bound=queued)
+
+
+def _notes(unexplained_share: float, settings: TravelSettings) -> list[str]:
+    if unexplained_share < settings.noteworthy_delay_share:
+        return []
+    return [
+        f"{unexplained_share:.0%} of the orders' time in the plant is delay on shift that no "
+        "resource explains. It is modelled as such, and will not change with the load."
+    ]

@@ -1,124 +1,197 @@
-"""The quarter hours of the week in which something happens, from the times at which it did."""
+"""Finds the open hours of a week from the times at which something happened.
+
+The events are folded onto one week of quarter hours, called bins. Each bin is open or closed.
+Events come at a steady rate while it is open, and at a small share of that rate while it is closed.
+The likeliest pattern is chosen, with a cost for every opening and closing, so that a gap which
+chance could have left does not become a break.
+"""
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ocelgen.arrays import Floats
+from ocelgen.arrays import Flags, Floats, Ints
 from ocelgen.durations import DAY, WEEK
 from ocelgen.history.clock import Clock
+from ocelgen.mining.settings.waiting import DEFAULT_WAITING, WeekSettings
 from ocelgen.model.calendar import calendar_of
 
 #: For each quarter hour from Monday 00:00, whether it is open.
-Mask = NDArray[np.bool_]
+Mask = Flags
 
-_BIN = 900.0
-_BINS, _BINS_A_DAY = int(WEEK / _BIN), int(DAY / _BIN)
-# The rate of starts off shift (overtime, slips in the log), as a share of the rate on shift.
-_OVERTIME = 0.02
-# The log-likelihood that each opening or closing must gain.
-_EDGE_COST = 6.0
-_FEWEST_STARTS = 30
+_BIN_SECONDS = 900.0
+_BINS_A_WEEK = int(WEEK / _BIN_SECONDS)
+_BINS_A_DAY = int(DAY / _BIN_SECONDS)
+# Speed: a longer log is sampled only over this much of its start.
+_LONGEST_SAMPLED = 104 * WEEK
 
 
 class Weeks:
-    """Several series of events folded onto one week, and the likeliest mask of each."""
+    """Several series of events folded onto one week, and the likeliest open hours of each.
 
-    def __init__(self, series: list[Floats], clock: Clock) -> None:
-        self._gains = _gains(np.array([_seen(times, clock) for times in series]))
+    A series is an array of times in seconds on the `clock`.
+    """
+
+    def __init__(
+        self, series: list[Floats], clock: Clock, settings: WeekSettings = DEFAULT_WAITING.weeks
+    ) -> None:
+        self._edge_cost = settings.edge_cost
+        counts = np.array([_weeks_with_events(times, clock) for times in series])
+        self._gains = _gains_of_being_open(counts, settings)
+        likeliest = _likeliest_masks(self._gains, settings.edge_cost)
+        #: The open hours of each series. One that has too little data is always open.
         self.masks = [
-            _recurring(_aligned(mask), clock)
-            if clock.span >= 3 * DAY and len(times) >= _FEWEST_STARTS
-            else np.ones(_BINS, bool)
-            for mask, times in zip(_best_masks(self._gains), series, strict=True)
+            _tidied(mask, len(times), clock, settings)
+            for mask, times in zip(likeliest, series, strict=True)
         ]
 
     def allows(self, index: int, mask: Mask) -> bool:
-        """Whether a series' own mask would not pay for its edges, against this one."""
-        own, gains = self.masks[index], self._gains[index]
-        return bool(gains @ mask >= gains @ own - _EDGE_COST * max(2, 2 * len(_closed(own))))
+        """Return whether a series fits this mask as well as its own, less what its edges cost."""
+        own_mask = self.masks[index]
+        gains = self._gains[index]
+        edge_count = max(2, 2 * len(_closed_stretches(own_mask)))
+        return bool(gains @ mask >= gains @ own_mask - self._edge_cost * edge_count)
 
     def favours(self, index: int, mask: Mask) -> bool:
-        """Whether a series fits this mask clearly better than being always open."""
-        return bool(self._gains[index] @ ~mask < -_EDGE_COST)
+        """Return whether a series fits this mask clearly better than being always open."""
+        return bool(self._gains[index] @ ~mask < -self._edge_cost)
 
 
-def bins_of(times: Floats, clock: Clock) -> NDArray[np.int64]:
-    """The quarter hour of the week that each time lies in."""
-    return (clock.local(times) // _BIN).astype(np.int64) % _BINS
+def bins_of(times: Floats, clock: Clock) -> Ints:
+    """Return the quarter hour of the week that each time lies in."""
+    return (clock.local(times) // _BIN_SECONDS).astype(np.int64) % _BINS_A_WEEK
 
 
-def moments(clock: Clock) -> Floats:
-    """A time in every quarter hour of the log, or of its first two years."""
-    return np.arange(_BIN / 2, min(clock.span, 104 * WEEK), _BIN)
+def sample_times(clock: Clock) -> Floats:
+    """Return a time in every quarter hour of the log, or of its first two years."""
+    return np.arange(_BIN_SECONDS / 2, min(clock.span, _LONGEST_SAMPLED), _BIN_SECONDS)
 
 
 def as_calendar(mask: Mask) -> list[str]:
-    return calendar_of([(start * _BIN, end * _BIN) for start, end in _closed(~mask)])
+    """Return the open hours of a mask in the form that a model's calendars have."""
+    open_stretches = _closed_stretches(~mask)
+    return calendar_of(
+        [(start * _BIN_SECONDS, end * _BIN_SECONDS) for start, end in open_stretches]
+    )
 
 
-def _seen(times: Floats, clock: Clock) -> Floats:
-    """For each quarter hour of the week, in how many weeks (or days, in a short log) it had any."""
-    period = _BINS if clock.span >= WEEK else _BINS_A_DAY
-    counts = np.bincount(np.unique(clock.local(times) // _BIN).astype(int) % period, None, period)
-    return np.tile(counts * period / _BINS, _BINS // period)
+def _weeks_with_events(times: Floats, clock: Clock) -> Floats:
+    """Return for each bin of the week in how many weeks it had any event.
+
+    A log of less than a week is folded onto one day, whose counts are spread over all seven.
+    """
+    period = _BINS_A_WEEK if clock.span >= WEEK else _BINS_A_DAY
+    bins_with_events = np.unique(clock.local(times) // _BIN_SECONDS).astype(int)
+    counts = np.bincount(bins_with_events % period, minlength=period)
+    return np.tile(counts * period / _BINS_A_WEEK, _BINS_A_WEEK // period)
 
 
-def _gains(counts: Floats) -> Floats:
-    """For each row and bin, the Poisson log-likelihood of being open over that of being closed."""
-    nearby = sum(np.roll(counts, shift, axis=1) for shift in range(-12, 13)) / 25
-    rate = (counts * nearby).sum(axis=1, keepdims=True) / counts.sum(axis=1, keepdims=True)
-    return counts * math.log(1 / _OVERTIME) - rate * (1 - _OVERTIME)
+def _gains_of_being_open(counts: Floats, settings: WeekSettings) -> Floats:
+    """Return for each series and bin the Poisson log-likelihood of open, less that of closed."""
+    offsets = range(-settings.rate_window_bins, settings.rate_window_bins + 1)
+    nearby_rate = sum(np.roll(counts, offset, axis=1) for offset in offsets) / len(offsets)
+    # The rate around the events themselves is the rate on shift, whichever hours those are.
+    total = counts.sum(axis=1, keepdims=True)
+    open_rate = (counts * nearby_rate).sum(axis=1, keepdims=True) / total
+    overtime = settings.overtime_rate
+    return counts * math.log(1 / overtime) - open_rate * (1 - overtime)
 
 
-def _best_masks(gains: Floats) -> Mask:
-    """The likeliest open bins of each row (Viterbi). Three weeks in a row close the circle."""
+def _likeliest_masks(gains: Floats, edge_cost: float) -> Mask:
+    """Return the likeliest open bins of each series, by the Viterbi algorithm.
+
+    A week is a circle, so the search runs over three weeks in a row and keeps the middle one.
+    """
     # Speed: a row can close only where a stretch of it, round the week, loses what two edges cost.
-    sums = np.tile(gains, 2).cumsum(axis=1)
-    if not (np.maximum.accumulate(sums, axis=1) - sums > 2 * _EDGE_COST).any():
+    totals = np.tile(gains, 2).cumsum(axis=1)
+    losses = np.maximum.accumulate(totals, axis=1) - totals
+    if not (losses > 2 * edge_cost).any():
         return np.ones(gains.shape, bool)
-    steps = np.tile(gains, 3).T
-    # How much better it is to be open than closed, given all bins up to each.
-    ahead = np.zeros(steps.shape)
-    for at in range(1, len(steps)):
-        ahead[at] = np.minimum(np.maximum(ahead[at - 1], -_EDGE_COST), _EDGE_COST) + steps[at]
-    is_open = ahead > 0
-    for at in range(len(steps) - 2, _BINS - 1, -1):
-        is_open[at] = np.where(np.abs(ahead[at]) > _EDGE_COST, ahead[at] > 0, is_open[at + 1])
-    masks = is_open[_BINS : 2 * _BINS].T
-    return masks | ~masks.any(axis=1, keepdims=True)
+
+    gains_by_bin = np.tile(gains, 3).T
+    # Forwards: how much better it is to be open than closed, given all bins up to each.
+    advantage = np.zeros(gains_by_bin.shape)
+    for at in range(1, len(gains_by_bin)):
+        carried_over = np.minimum(np.maximum(advantage[at - 1], -edge_cost), edge_cost)
+        advantage[at] = carried_over + gains_by_bin[at]
+    # Backwards: a bin is like the next, unless its advantage pays for an edge between them.
+    is_open = advantage > 0
+    for at in range(len(gains_by_bin) - 2, _BINS_A_WEEK - 1, -1):
+        is_decided = np.abs(advantage[at]) > edge_cost
+        is_open[at] = np.where(is_decided, advantage[at] > 0, is_open[at + 1])
+
+    masks = is_open[_BINS_A_WEEK : 2 * _BINS_A_WEEK].T
+    never_open = ~masks.any(axis=1, keepdims=True)
+    return masks | never_open
 
 
-def _closed(mask: Mask) -> list[tuple[int, int]]:
-    """The first bin of each closed stretch, and the first after it: perhaps in the next week."""
-    starts, ends = (np.flatnonzero(each & ~np.roll(each, 1)) for each in (~mask, mask))
-    ends = np.r_[ends, ends + _BINS][np.searchsorted(ends, starts)] if len(starts) else starts
-    return list(zip(starts.tolist(), ends.tolist(), strict=True))
-
-
-def _mask(closed: list[tuple[int, int]]) -> Mask:
-    mask = np.ones(_BINS, bool)
-    for start, end in closed:
-        mask[np.arange(start, end) % _BINS] = False
+def _tidied(mask: Mask, event_count: int, clock: Clock, settings: WeekSettings) -> Mask:
+    """Return the mask without what is more likely noise than a part of the calendar."""
+    if clock.span < settings.shortest_log or event_count < settings.fewest_events:
+        return np.ones(_BINS_A_WEEK, bool)
+    mask = _with_aligned_edges(mask, settings)
+    if clock.span < settings.shortest_log_with_repeats:
+        mask = _without_stoppages(mask, settings)
     return mask
 
 
-def _aligned(mask: Mask) -> Mask:
-    """Move an edge to the time of day at which most days have it, if that is near."""
-    sides = []
-    for edges in zip(*_closed(mask), strict=True):
-        usual, days = Counter(edge % _BINS_A_DAY for edge in edges).most_common(1)[0]
-        moves = [(usual - edge + 3) % _BINS_A_DAY - 3 for edge in edges]
-        sides.append([e + m * (m <= 3 and days >= 3) for e, m in zip(edges, moves, strict=True)])
-    return _mask(list(zip(*sides, strict=True)))
+class _Stretch(NamedTuple):
+    """The first bin of a stretch, and the first after it, which may be in the next week."""
+
+    start: int
+    end: int
 
 
-def _recurring(mask: Mask, clock: Clock) -> Mask:
-    """Without stretches that were seen only once and end like no others: those are stoppages."""
-    closed = _closed(mask)
-    if clock.span >= 2 * WEEK:
+def _closed_stretches(mask: Mask) -> list[_Stretch]:
+    """Return the closed stretches of a mask. One that never changes has none."""
+    previous_is_open = np.roll(mask, 1)
+    closings = np.flatnonzero(~mask & previous_is_open)
+    openings = np.flatnonzero(mask & ~previous_is_open)
+    two_weeks_of_openings = np.r_[openings, openings + _BINS_A_WEEK]
+    reopenings = two_weeks_of_openings[np.searchsorted(openings, closings)]
+    return list(map(_Stretch, closings.tolist(), reopenings.tolist()))
+
+
+def _mask_closed_in(stretches: list[_Stretch]) -> Mask:
+    mask = np.ones(_BINS_A_WEEK, bool)
+    for stretch in stretches:
+        mask[np.arange(stretch.start, stretch.end) % _BINS_A_WEEK] = False
+    return mask
+
+
+def _with_aligned_edges(mask: Mask, settings: WeekSettings) -> Mask:
+    """Return the mask with its closings `_aligned`, and likewise its openings."""
+    closed = _closed_stretches(mask)
+    if not closed:
         return mask
-    ends = np.array([end for _, end in closed])
-    return _mask([(s, e) for s, e in closed if ((ends - e + 2) % _BINS_A_DAY <= 4).sum() >= 3])
+    closings = _aligned([stretch.start for stretch in closed], settings)
+    openings = _aligned([stretch.end for stretch in closed], settings)
+    return _mask_closed_in(list(map(_Stretch, closings, openings)))
+
+
+def _aligned(edges: list[int], settings: WeekSettings) -> list[int]:
+    """Return each edge moved to the time of day at which most days have one, if that is near."""
+    usual_time, day_count = Counter(edge % _BINS_A_DAY for edge in edges).most_common(1)[0]
+    if day_count < settings.fewest_aligned_days:
+        return edges
+    reach = settings.most_alignment_bins
+    aligned = []
+    for edge in edges:
+        move = (usual_time - edge + reach) % _BINS_A_DAY - reach
+        aligned.append(edge + move if move <= reach else edge)
+    return aligned
+
+
+def _without_stoppages(mask: Mask, settings: WeekSettings) -> Mask:
+    """Return the mask without closed stretches that end at a time of day of their own."""
+    closed = _closed_stretches(mask)
+    ends = np.array([stretch.end for stretch in closed])
+    reach = settings.like_end_bins
+    recurring = []
+    for stretch in closed:
+        ends_alike = (ends - stretch.end + reach) % _BINS_A_DAY <= 2 * reach
+        if ends_alike.sum() >= settings.fewest_like_ends:
+            recurring.append(stretch)
+    return _mask_closed_in(recurring)

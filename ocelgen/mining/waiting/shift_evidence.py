@@ -1,0 +1,116 @@
+"""What the runs of each resource say about its shifts.
+
+Hours without starts are not yet time off, because the resource may have had nothing to do. They are
+time off only if it also left work undone in them.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.arrays import Flags, Floats
+from ocelgen.history.clock import Clock
+from ocelgen.mining.settings.waiting import CalendarSettings, WeekSettings
+from ocelgen.mining.waiting.weeks import Mask, Weeks, bins_of, sample_times
+from ocelgen.stats.intervals import covering
+
+
+class ShiftEvidence:
+    """Answers which resources have shifts, and whether a resource keeps to given open hours.
+
+    `runs` holds each resource's runs, with their `ready`, `freed`, `start` and `end`.
+    """
+
+    def __init__(
+        self,
+        runs: Mapping[str, pd.DataFrame],
+        clock: Clock,
+        settings: CalendarSettings,
+        week_settings: WeekSettings,
+    ) -> None:
+        self._runs = runs
+        self._clock = clock
+        self._settings = settings
+        self._week_settings = week_settings
+        self._starts = {resource: _telling_starts(runs[resource], settings) for resource in runs}
+        self._weeks = Weeks(list(self._starts.values()), clock, week_settings)
+        self._index = {resource: index for index, resource in enumerate(runs)}
+        times = sample_times(clock)
+        self._sample_bins = bins_of(times, clock)
+        # Only for the resources that have hours without starts.
+        self._work_undone = {
+            resource: _work_undone_at(times, runs[resource], settings)
+            for resource in runs
+            if not self.open_hours(resource).all()
+        }
+
+    def open_hours(self, resource: str) -> Mask:
+        """Return the likeliest open hours of a resource, from its own starts alone."""
+        return self._weeks.masks[self._index[resource]]
+
+    def pooled_open_hours(self, resources: list[str]) -> Mask:
+        """Return the likeliest open hours of some resources, from all their starts together."""
+        starts = np.concatenate([self._starts[resource] for resource in resources])
+        return Weeks([starts], self._clock, self._week_settings).masks[0]
+
+    def resources_with_shifts(self) -> list[str]:
+        """Return the resources that show time off by themselves, those with most starts first."""
+        with_shifts = [resource for resource in self._work_undone if self._has_time_off(resource)]
+        return sorted(with_shifts, key=lambda resource: -len(self._starts[resource]))
+
+    def keeps_to(self, resource: str, open_hours: Mask) -> bool:
+        """Return whether a resource works in these open hours, and in no others."""
+        index = self._index[resource]
+        share_on_shift = open_hours[bins_of(self._starts[resource], self._clock)].mean()
+        if share_on_shift < self._settings.least_share_on_shift:
+            return False
+        if not self._weeks.favours(index, open_hours):
+            return False
+        if self._weeks.allows(index, open_hours):
+            return True
+        # Open hours in which it merely had nothing to do are no sign of other shifts.
+        unused_hours = open_hours & ~self.open_hours(resource)
+        return not self._leaves_work_undone(resource, unused_hours)
+
+    def _has_time_off(self, resource: str) -> bool:
+        closed = ~self.open_hours(resource)
+        if not self._leaves_work_undone(resource, closed):
+            return False
+        # Blocking, too, delays starts, and a long spell of it leaves no telling ones.
+        all_starts = self._runs[resource]["start"].to_numpy()
+        share_off_shift = closed[bins_of(all_starts, self._clock)].mean()
+        return bool(share_off_shift < self._settings.most_rate_off_shift * closed.mean())
+
+    def _leaves_work_undone(self, resource: str, hours: Mask) -> bool:
+        """Return whether a resource often left work undone in these hours of the week."""
+        if resource not in self._work_undone:
+            return False
+        undone = self._work_undone[resource][hours[self._sample_bins]]
+        return bool(undone.sum() > self._settings.least_undone_share * len(undone))
+
+
+def _telling_starts(runs: pd.DataFrame, settings: CalendarSettings) -> Floats:
+    """Return the starts, less those that a setup may have pushed past the end of a shift."""
+    start = runs["start"].to_numpy()
+    delay = start - np.fmax(runs["freed"].to_numpy(), runs["ready"].to_numpy())
+    may_follow_setup = (delay >= settings.shortest_setup) & (delay <= settings.longest_setup)
+    telling = ~may_follow_setup
+    if telling.mean() > settings.least_telling_share:
+        return start[telling]
+    return start
+
+
+def _work_undone_at(times: Floats, runs: pd.DataFrame, settings: CalendarSettings) -> Flags:
+    """Return for each time whether the resource left an order waiting, or held one far too long."""
+    ready = runs["ready"].to_numpy()
+    start = runs["start"].to_numpy()
+    end = runs["end"].to_numpy()
+    travel = (runs["start"] - runs["ready"]).quantile(settings.travel_quantile)
+    order_waits = covering(ready + travel, start, times) > 0
+    is_idle = covering(start, end, times) == 0
+
+    usual = (runs["end"] - runs["start"]).median()
+    overlong = end - start > max(settings.overlong_factor * usual, usual + settings.overlong_excess)
+    holds_an_order = covering(start[overlong], end[overlong], times) > 0
+    return (order_waits & is_idle) | holds_an_order

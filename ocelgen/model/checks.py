@@ -54,7 +54,7 @@ def _check_station(index: ModelIndex, texts: _Texts, station: Station) -> None:
         _check_rules(index, texts, f"{place}.{key}", [*getattr(station, key), Rule()])
     if station.setup:
         _check_setup(texts, f"{place}.setup", station.setup)
-    one_at_a_time = station.setup or station.handling or station.overlap
+    one_at_a_time = station.prepares or station.overlap
     if one_at_a_time and index.model.capacity(station) > len(station.resources):
         raise ValueError(
             f"{place}: a resource with several slots cannot have a setup or handling, or an overlap"

@@ -202,6 +202,11 @@ class Station(Part):
         return min(least, most), most
 
     @property
+    def prepares(self) -> bool:
+        """Whether a resource may spend time between taking an order and starting on it."""
+        return bool(self.setup or self.handling)
+
+    @property
     def waits_for_batches(self) -> bool:
         """Whether an order may have to wait for others."""
         return any(self.batch_sizes(rule)[0] > 1 for rule in (None, *self.batch_groups))

@@ -197,7 +197,7 @@ class PlantNet:
 
     def _add_post(self, station: Station, resource: str) -> None:
         label = self.index.label_of(resource, station)
-        prepares = station.setup or station.handling
+        prepares = station.prepares
         targets = [move.to for rule in station.routing for move in rule.next]
         if station.buffer == 0:  # An order that stays here keeps the place that it has.
             targets = [name for name in targets if name != station.name]

@@ -199,7 +199,7 @@ def _why_too_much_waiting(model: Model, station: Station) -> str:
     suspects = {
         "breakdowns": "breakdowns" in causes,
         "delays": station.delay,
-        "setups": station.setup or station.handling,
+        "setups": station.prepares,
         "calendars": any(resource.calendar for resource in resources),
         "buffers": station.buffer is not None,
     }

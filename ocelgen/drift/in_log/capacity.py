@@ -7,7 +7,7 @@ gained the slot if the outage has come to an end.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -202,16 +202,3 @@ def _not_routine(findings: list[_Finding], settings: CapacityDrift) -> list[_Fin
         return is_absence and finding.outage.end - finding.outage.begin <= longest
 
     return [finding for finding in findings if not is_routine(finding)]
-
-
-def follow_capacity(
-    visits: pd.DataFrame,
-    runs: pd.DataFrame,
-    moves: pd.DataFrame,
-    capacities: Any,
-    calendars: Calendars,
-) -> PresentCapacity:
-    """Call `detect_capacity_changes`."""
-    return detect_capacity_changes(
-        visits, runs, moves, capacities.slots, capacities.batch, calendars
-    )

@@ -187,9 +187,7 @@ def _next_after(events: Floats, times: Floats) -> Floats:
     return np.r_[events, np.inf][np.searchsorted(events, times)]
 
 
-def downtime(
-    episodes: pd.DataFrame, runs: pd.DataFrame, settings: StopSettings = DEFAULT_STOPS
-) -> pd.Series:
+def downtime(episodes: pd.DataFrame, runs: pd.DataFrame) -> pd.Series:
     """Return the seconds for which each run's resource was surely down during the run."""
     start = runs["start"].to_numpy()
     end = runs["vacated"].to_numpy()

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_dtype
 
+from ocelgen.arrays import Flags
 from ocelgen.logs.event_log import ORDER_COLUMNS, EventLog
 from ocelgen.logs.times import to_seconds
+from ocelgen.model.rules import Rule
 
 _PREFIX = "attribute:"
 # What a model's rules mean by these names is fixed, so no attribute can go by them.
@@ -71,3 +73,12 @@ class OrderAttributes:
         """Return rows that have an `order`, with the attributes of that order."""
         orders = rows["order"].to_numpy()
         return rows.assign(**{name: values.array[orders] for name, values in self.table.items()})
+
+
+def rows_meeting(rule: Rule, rows: pd.DataFrame) -> Flags:
+    """Return for each visit or move whether it meets a rule's conditions on order and step."""
+    steps = rows["step"].to_numpy()
+    meets = (steps >= (rule.from_step or 0)) & (steps <= (rule.to_step or np.inf))
+    for field, values in rule.allowed().items():
+        meets &= rows[column_of(field)].isin(values).to_numpy()
+    return meets

@@ -76,15 +76,17 @@ def gaps_after(visits: pd.DataFrame) -> pd.Series:
     return gaps.mask(visits["last"]).clip(lower=0)
 
 
-def to_states(source: PathLike | pd.DataFrame | None, log: EventLog) -> pd.DataFrame | None:
-    """Return a table of machine states, with a `time` in seconds from the log's first event.
+def to_states(
+    source: PathLike | pd.DataFrame | None, log: EventLog, origin: pd.Timestamp
+) -> pd.DataFrame | None:
+    """Return a table of machine states, with a `time` in seconds from `origin`.
 
     Without a source, return None.
     """
     if source is None:
         return None
     states = read_states(source, log)
-    return states.assign(time=to_seconds(states["timestamp"], log.first))
+    return states.assign(time=to_seconds(states["timestamp"], origin))
 
 
 def require_durations(visits: pd.DataFrame, source: str) -> None:

@@ -9,7 +9,7 @@ import pytest
 from assimilation import monitor
 from assimilation.monitoring import calibration
 from ocelgen import read_log, simulate
-from ocelgen.drift.against_model.capacity_loss import silence_signals
+from ocelgen.drift.against_model.capacity_loss import capacity_loss_signals
 from ocelgen.drift.against_model.signals import Checks
 from ocelgen.drift.against_model.stop_lengths import longest_holds
 from ocelgen.logs.writing import as_table
@@ -106,7 +106,7 @@ def test_orders_that_make_no_batch_or_wait_for_their_own_tool_are_no_work():
         limits = calibration.Limits(0.9, {})
         aligned = align_log(model, log_from(model, 100))
         checks = Checks(np.arange(0, 40_000, 300.0), HOUR)
-        assert max(limits.strength(s).max() for s in silence_signals(aligned, checks)) == 0
+        assert max(limits.strength(s).max() for s in capacity_loss_signals(aligned, checks)) == 0
 
 
 def layers(slow=1.0):

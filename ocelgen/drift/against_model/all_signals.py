@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ocelgen.drift.against_model.capacity_gain import capacity_gain_signals
-from ocelgen.drift.against_model.capacity_loss import silence_signals
+from ocelgen.drift.against_model.capacity_loss import capacity_loss_signals
 from ocelgen.drift.against_model.overruns import overrun_signals
 from ocelgen.drift.against_model.route_changes import MineRoutes
 from ocelgen.drift.against_model.routes import routing_signals
@@ -21,7 +21,7 @@ def signals_of(
     log. It is called only by the edit for a new route, when that is applied.
     """
     return [
-        *silence_signals(aligned, checks),
+        *capacity_loss_signals(aligned, checks),
         *capacity_gain_signals(aligned, checks),
         *time_signals(aligned, worked, checks),
         *overrun_signals(aligned, checks),

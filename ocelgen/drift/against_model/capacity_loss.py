@@ -31,7 +31,7 @@ from ocelgen.stats.intervals import Intervals, covering, together
 _LEAST_FLOOR = 1.0
 
 
-def silence_signals(aligned: AlignedLog, checks: Checks) -> Iterator[Signal]:
+def capacity_loss_signals(aligned: AlignedLog, checks: Checks) -> Iterator[Signal]:
     """Yield a signal for each resource: at each check, the seconds that it left work waiting."""
     model = aligned.model
     index = ModelIndex(model)

@@ -45,7 +45,7 @@ def find_episodes(
 ) -> Episodes:
     """Return the stops in a table of `states`, and those that other resources' idleness shows."""
     runs = given.runs
-    state_table = to_states(states, source.log)
+    state_table = to_states(states, source.log, source.origin)
     logged = set() if state_table is None else set(state_table["resource"])
 
     # A start that waited for room ahead is explained already.
@@ -62,7 +62,7 @@ def find_episodes(
     )
     tables = [inferred]
     if state_table is not None:
-        tables.append(logged_stops(state_table, source.clock.span))
+        tables.append(logged_stops(state_table, source.clock.span, given.options.settings.stops))
     return Episodes(pd.concat(tables, ignore_index=True), logged)
 
 

@@ -105,7 +105,7 @@ def _notes_on_unseen_periods(
         if last_seen:
             stations = listing(last_seen, _MOST_STATIONS_IN_NOTE)
             notes.append(
-                f"Whole stations stopped too seldom to show a beat, last at: {stations}. "
+                f"Whole stations stopped too seldom to show a period, last at: {stations}. "
                 f'{caveat}, set "gap" and "one_at" under their "shutdowns": forecasts depend on it.'
             )
     return notes

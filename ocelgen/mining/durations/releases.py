@@ -22,6 +22,7 @@ from ocelgen.mining.options import Options
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.prepare.stations import Stations
 from ocelgen.mining.settings.durations import ReleaseSettings
+from ocelgen.mining.settings.waiting import WeekSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.closed_loop import Loop
 from ocelgen.mining.waiting.weeks import Weeks, as_calendar
@@ -119,7 +120,9 @@ def _arrivals_at_a_rate(
     options: Options,
 ) -> Arrivals:
     """Return releases with a gap that is fitted to these sorted `times`."""
-    shifts = _find_release_shifts(times, clock) if options.wants("calendars") else None
+    shifts = None
+    if options.wants("calendars"):
+        shifts = _find_release_shifts(times, clock, options.settings.waiting.weeks)
     calendars = {}
     findings = []
     gaps = np.diff(times)
@@ -149,9 +152,11 @@ def _arrivals_at_a_rate(
     )
 
 
-def _find_release_shifts(times: Floats, clock: Clock) -> _ReleaseShifts | None:
+def _find_release_shifts(
+    times: Floats, clock: Clock, settings: WeekSettings
+) -> _ReleaseShifts | None:
     """Return the shifts in which these releases fall, or None if they go on all week."""
-    is_open = Weeks([times], clock).masks[0]
+    is_open = Weeks([times], clock, settings).masks[0]
     if is_open.all():
         return None
     calendar = as_calendar(is_open)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Flags, Floats
-from ocelgen.history.attributes import column_of, field_of
+from ocelgen.arrays import Floats
+from ocelgen.history.attributes import column_of, field_of, rows_meeting
 from ocelgen.mining.durations.scaling import scale_factors
 from ocelgen.model.rules import Scale, TimeRule
 from ocelgen.stats.fitting import Fit
@@ -75,11 +75,8 @@ def _columns_read_by(rules: Mapping[str, Sequence[FittedRule]]) -> set[str]:
 def _mean_times(rules: Sequence[FittedRule], visits: pd.DataFrame) -> Floats:
     """Return the mean time of each visit to one station, by the first rule that applies to it."""
     means = np.zeros(len(visits))
-    steps = visits["step"].to_numpy()
     for rule, _ in reversed(rules):  # Earlier rules overwrite later ones.
-        applies: Flags = (steps >= (rule.from_step or 0)) & (steps <= (rule.to_step or np.inf))
-        for name, values in rule.allowed().items():
-            applies &= visits[column_of(name)].isin(values).to_numpy()
+        applies = rows_meeting(rule, visits)
         scaled_means = rule.duration.mean * scale_factors(rule.scale, visits)
         means[applies] = scaled_means[applies]
     return means

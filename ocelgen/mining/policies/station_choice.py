@@ -13,6 +13,7 @@ import pandas as pd
 
 from ocelgen.arrays import Flags, Floats, Ints, codes
 from ocelgen.errors import listing
+from ocelgen.history.attributes import rows_meeting
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.policies.significance import beats_luck
 from ocelgen.mining.settings.policies import StationChoiceSettings
@@ -117,7 +118,7 @@ def _forks(
     unclaimed = moves
     for position, rule in enumerate(rules):
         # A move goes by the first rule that applies to it.
-        applies = _applies(rule, unclaimed)
+        applies = rows_meeting(rule, unclaimed)
         rule_moves = unclaimed[applies]
         unclaimed = unclaimed[~applies]
 
@@ -130,14 +131,6 @@ def _forks(
         chosen = pd.Index(targets).get_indexer(in_order["target"].astype(str))
         forks[position] = _Fork(rule, ways, targets, in_order["time"].to_numpy(), chosen)
     return forks
-
-
-def _applies(rule: RouteRule, moves: pd.DataFrame) -> pd.Series:
-    """Return for each move whether it meets a rule's conditions."""
-    applies = moves["step"].between(rule.from_step or 0, rule.to_step or np.inf)
-    for column, values in rule.allowed().items():
-        applies &= moves[column].isin(values)
-    return applies
 
 
 def _revise(

@@ -15,7 +15,7 @@ import numpy as np
 from ocelgen.arrays import Flags, Floats, Ints
 from ocelgen.durations import DAY, WEEK
 from ocelgen.history.clock import Clock
-from ocelgen.mining.settings.waiting import DEFAULT_WAITING, WeekSettings
+from ocelgen.mining.settings.waiting import WeekSettings
 from ocelgen.model.calendar import calendar_of
 
 #: For each quarter hour from Monday 00:00, whether it is open.
@@ -34,9 +34,7 @@ class Weeks:
     A series is an array of times in seconds on the `clock`.
     """
 
-    def __init__(
-        self, series: list[Floats], clock: Clock, settings: WeekSettings = DEFAULT_WAITING.weeks
-    ) -> None:
+    def __init__(self, series: list[Floats], clock: Clock, settings: WeekSettings) -> None:
         self._edge_cost = settings.edge_cost
         counts = np.array([_weeks_with_events(times, clock) for times in series])
         self._gains = _gains_of_being_open(counts, settings)

@@ -6,12 +6,10 @@ from assimilation.forecasting.predicting import predict
 from assimilation.monitoring.loop import Monitoring, monitor
 from assimilation.sampling.assimilator import Assimilator, Step
 from assimilation.sampling.replaying import Assimilation, assimilate
-from assimilation.state.synchronising import synchronise
 from assimilation.validation.result import Validation
 from assimilation.validation.validating import validate
 from assimilation.whatif.comparing import what_if
-from assimilation.whatif.comparison import Comparison
-from assimilation.whatif.editing import edit_model
+from ocelgen.toolkit import Comparison, edit_model, synchronise
 
 __all__ = [
     "Assimilation",

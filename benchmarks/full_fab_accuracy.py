@@ -13,10 +13,10 @@ import pandas as pd
 import assimilation
 import ocelgen
 from ocelgen.durations import DAY, HOUR
-from ocelgen.logs.times import to_seconds
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.net.plant_net import EXIT, Live
 from ocelgen.runs.from_state.outlook import experiment_from
+from ocelgen.times import to_seconds
 
 HORIZON = 20 * DAY
 #: Remaining times are scored for the orders that history expects to finish within this time.

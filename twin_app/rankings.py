@@ -5,9 +5,9 @@ import math
 import pandas as pd
 
 from assimilation import Comparison
-from assimilation.whatif.measures import KPIS
-from assimilation.whatif.scenarios import AS_IS
 from ocelgen.durations import unit_for
+from ocelgen.scenarios.measures import KPIS
+from ocelgen.scenarios.scenario_file import AS_IS
 from ocelgen.views.tables import Rows
 
 

@@ -14,19 +14,24 @@ import pandas as pd
 
 from assimilation.control.deciding import Decision, Effort, at_branching_points, decide
 from assimilation.control.paths import Path, Paths, place_of
-from assimilation.control.recent import Event, RecentOrders
 from assimilation.control.schedule import MiningSchedule
-from assimilation.forecasting.updating import updated
-from assimilation.state.synchronising import state_from
 from ocelgen import InputError, Model, PlantState
-from ocelgen.drift.surprises import SurpriseDetector, ranges_in_model
 from ocelgen.durations import Duration, parse_duration
-from ocelgen.logs.times import Time
-from ocelgen.mining.pipeline import mine
-from ocelgen.model.edits.base import apply_edits
-from ocelgen.model.edits.flow import SetRouteRule
-from ocelgen.replay.alignment import Aligner, Place
-from ocelgen.replay.traces import TraceTable, Visit
+from ocelgen.times import Time
+from ocelgen.toolkit import (
+    Aligner,
+    Event,
+    Place,
+    RecentOrders,
+    SurpriseDetector,
+    TraceTable,
+    Visit,
+    edits,
+    mine,
+    ranges_in_model,
+    state_from,
+    updated,
+)
 
 # So many of the latest orders are kept for mining.
 _ORDERS_FOR_MINING = 500
@@ -229,11 +234,11 @@ def _without_turns(model: Model) -> Model:
 
     Once some orders are steered, whose turn it is at the plant is anyone's guess.
     """
-    edits = []
+    changes = []
     for station in model.stations:
         for number, rule in enumerate(station.routing):
             if rule.choose == "alternate":
                 moves = [move.model_copy(update={"share": 1.0}) for move in rule.next]
                 by_chance = rule.model_copy(update={"choose": "share", "next": moves})
-                edits.append(SetRouteRule(station.name, number, by_chance))
-    return apply_edits(model, edits)
+                changes.append(edits.SetRouteRule(station.name, number, by_chance))
+    return edits.apply_edits(model, changes)

@@ -13,14 +13,11 @@ import numpy as np
 import pandas as pd
 
 from assimilation.control.paths import Path, Paths, place_of
-from assimilation.forecasting.updating import present_plant
+from assimilation.forecasting.present import present_plant
 from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.arrays import Floats
-from ocelgen.logs.times import Time
-from ocelgen.model.unseen import with_order_types
-from ocelgen.replay.alignment import Aligner
-from ocelgen.runs.from_state.futures import state_caveats
-from ocelgen.runs.from_state.path_trials import PathTrials
+from ocelgen.times import Time
+from ocelgen.toolkit import Aligner, PathTrials, state_caveats, with_order_types
 
 # Replications come in rounds of this many.
 _ROUND = 20

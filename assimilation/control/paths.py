@@ -9,8 +9,7 @@ found by a depth-first search through those (Lugaresi et al. 2023, section 4.2).
 from functools import cache
 from typing import NamedTuple
 
-from ocelgen.model.positions import Position
-from ocelgen.replay.alignment import Aligner, Onward, Place
+from ocelgen.toolkit import Aligner, Onward, Place, Position
 
 # Speed: every path is simulated, so an order gets no more than this, beyond its nearest choice.
 _MOST_PATHS = 16

@@ -10,13 +10,13 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from assimilation.forecasting.updating import present_plant
+from assimilation.forecasting.present import present_plant
 from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.arrays import Floats
 from ocelgen.errors import listing
 from ocelgen.files import PathLike
-from ocelgen.logs.times import Time, from_seconds
-from ocelgen.runs.from_state.futures import run_futures
+from ocelgen.times import Time, from_seconds
+from ocelgen.toolkit import run_futures
 
 # By default a forecast has so many runs.
 _MOST_RUNS = 200

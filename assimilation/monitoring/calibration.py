@@ -7,21 +7,15 @@ shifts, setups, breakdowns and blocking raise no alarm if the model has them.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from assimilation.monitoring.readings import Readings, read
-from ocelgen import EventLog, InputError
 from ocelgen.arrays import Floats
-from ocelgen.drift.against_model.signals import Checks, Signal
-from ocelgen.replay.aligned_log import AlignedLog, align_log
-from ocelgen.replay.releasing import experiment_with, opening_of
-from ocelgen.runs.simulated_log import simulated_log
-from petri_sim import SimulationError
+from ocelgen.toolkit import AlignedLog, Checks, Signal, align_log, logs_like
 from twin_validators import Score
 
 #: No model has to score better than this, however well it repeats itself.
@@ -71,6 +65,10 @@ def calibrate(
     rate = false_alarms / _KINDS_OF_EVIDENCE
     replications = _replications(aligned, checks, rate)
     times = checks.times[:: math.ceil(len(checks.times) / _MOST_CHECKS)]
+
+    def announce(run: int) -> None:
+        progress(f"setting limits, run {run} of {replications}")
+
     readings = (
         read(
             align_log(aligned.model, run.log),
@@ -78,7 +76,7 @@ def calibrate(
             score,
             seed,
         )
-        for run in _runs(aligned, orders, replications, seed, progress)
+        for run in logs_like(aligned, orders, replications, seed, announce)
     )
     return _limits_from(readings, rate, len(aligned.model.stations))
 
@@ -88,53 +86,6 @@ def _replications(aligned: AlignedLog, checks: Checks, rate: float) -> int:
     wanted = math.ceil(_WINDOWS_BEYOND / rate * checks.window / checks.times[-1])
     affordable = min(_MOST_REPLICATIONS, _MOST_OPERATIONS // len(aligned.visits))
     return max(_FEWEST_REPLICATIONS, min(wanted, affordable))
-
-
-class _Run(NamedTuple):
-    """A replication of the model, logged as the plant is."""
-
-    log: EventLog
-    #: Its first event, in seconds on the clock of the plant's log.
-    begins: float
-
-
-def _runs(
-    aligned: AlignedLog,
-    orders: pd.DataFrame,
-    replications: int,
-    seed: int,
-    progress: Callable[[str], None],
-) -> Iterator[_Run]:
-    """Yield runs of the log's orders. A plant that is full as its log begins is so in them too."""
-    opening = opening_of(aligned)
-    experiment = experiment_with(aligned, orders, seed + 1, opening)
-    start = opening.at if opening else orders["release"].iloc[0]
-    start_s = (start - aligned.origin).total_seconds()
-    for replication in range(replications):
-        progress(f"setting limits, run {replication + 1} of {replications}")
-        try:
-            log = _logged_like(simulated_log(experiment, replication), aligned.log)
-        except SimulationError as error:
-            raise InputError(f"The model cannot run to its end. {error}") from error
-        begins = start_s + (log.first - experiment.start).total_seconds()
-        if opening:  # A full plant takes long to empty, and nothing is checked meanwhile.
-            log = log.between(until=experiment.start + (aligned.log.last - opening.at))
-        yield _Run(log, begins)
-
-
-def _logged_like(simulated: EventLog, real: EventLog) -> EventLog:
-    """Return the simulated log without its Arrive events, if the real one has none."""
-    if real.has_arrivals:
-        return simulated
-    operations = simulated.operations
-    # Masking every row empties a column and keeps its type.
-    is_an_order = operations["order"].notna()
-    operations = operations.assign(
-        arrive=operations["arrive"].mask(is_an_order), queue=operations["queue"].mask(is_an_order)
-    )
-    first_starts = operations.groupby("order", observed=True)["start"].min()
-    orders = simulated.orders.assign(release=first_starts.array)
-    return replace(simulated, operations=operations, orders=orders)
 
 
 def _limits_from(runs: Iterable[Readings], rate: float, stations: int) -> Limits:

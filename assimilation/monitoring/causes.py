@@ -6,9 +6,8 @@ import numpy as np
 
 from assimilation.monitoring.readings import CycleTimes
 from ocelgen.arrays import Floats
-from ocelgen.drift.against_model.signals import Signal
-from ocelgen.drift.change import Change
 from ocelgen.durations import format_duration
+from ocelgen.toolkit import Change, Signal
 
 #: So many changes are told for one check. The rest are counted.
 _MOST_CAUSES = 3

@@ -11,9 +11,7 @@ import pandas as pd
 from assimilation.monitoring.calibration import Limits, calibrate
 from assimilation.monitoring.validator import Check, Policy, Validator
 from ocelgen import EventLog, Model
-from ocelgen.drift.against_model.signals import Checks
-from ocelgen.replay.aligned_log import align_log
-from ocelgen.replay.releasing import whole_orders
+from ocelgen.toolkit import Checks, align_log, whole_orders
 from twin_validators import SCORES
 
 # These are the defaults of `monitor`.

@@ -15,12 +15,10 @@ import pandas as pd
 from assimilation.monitoring.calibration import calibrate
 from assimilation.monitoring.validator import NOT_VALID, VALID, WARNING, Check, Policy, Validator
 from ocelgen import EventLog, InputError, Model
-from ocelgen.drift.against_model.signals import Checks
 from ocelgen.durations import Duration, format_duration, parse_duration
 from ocelgen.errors import listing
-from ocelgen.logs.times import from_seconds
-from ocelgen.replay.aligned_log import align_log
-from ocelgen.replay.releasing import whole_orders
+from ocelgen.times import from_seconds
+from ocelgen.toolkit import Checks, align_log, whole_orders
 from twin_validators import SCORES, Score
 
 #: A log is not gone through in more checks than this.

@@ -7,8 +7,7 @@ better edits, each of which is due once the log has the data that it rests on.
 from collections.abc import Mapping
 
 from ocelgen import Model
-from ocelgen.drift.change import Change
-from ocelgen.model import edits
+from ocelgen.toolkit import Change, edits
 
 
 class Refitter:

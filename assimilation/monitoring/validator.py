@@ -17,8 +17,7 @@ from assimilation.monitoring.readings import CycleTimes, Readings, read
 from assimilation.monitoring.refitting import Refitter
 from ocelgen import Model
 from ocelgen.arrays import Floats
-from ocelgen.drift.against_model.signals import Checks, Signal
-from ocelgen.replay.aligned_log import AlignedLog, align_log
+from ocelgen.toolkit import AlignedLog, Checks, Signal, align_log
 from twin_validators import Score
 
 VALID = "valid"

@@ -15,16 +15,15 @@ from assimilation.sampling.checkpoint import read_checkpoint, write_checkpoint
 from assimilation.sampling.history import History
 from assimilation.sampling.loop_state import LoopState
 from assimilation.sampling.memory import Events, as_events
-from assimilation.sampling.observations import Observed, observed_in_window, read_observations
+from assimilation.sampling.observations import Observed, observed_in_window
 from assimilation.sampling.pacing import next_period, next_step_time
 from assimilation.sampling.samples import Sample
 from assimilation.sampling.settings import checked_settings, span
 from ocelgen import InputError, Model
-from ocelgen.drift.between_models.sentences import sentences
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike
-from ocelgen.logs.times import Time, parse_time
-from ocelgen.mining.pipeline import Mined
+from ocelgen.times import Time, parse_time
+from ocelgen.toolkit import Mined, read_observations, sentences
 from twin_validators import Score
 
 # Convergence is judged by the median scores of so many steps.

@@ -20,9 +20,8 @@ from assimilation.sampling.samples import Sample
 from assimilation.sampling.settings import OWN_FITNESS, checked_settings
 from ocelgen import InputError, Model, PlantState
 from ocelgen.files import PathLike, replacing, require_file
-from ocelgen.logs.times import parse_time, zone_name, zone_named
-from ocelgen.model.positions import Position, Way
-from ocelgen.model.state import Wear
+from ocelgen.times import parse_time, zone_name, zone_named
+from ocelgen.toolkit import Position, Way, Wear
 from twin_validators import Score
 
 FORMAT = "ocelgen-checkpoint"

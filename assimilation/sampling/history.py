@@ -4,9 +4,8 @@ import pandas as pd
 
 from assimilation.sampling.loop_state import LoopState
 from assimilation.sampling.settings import FEWEST_FINISHED, span
-from assimilation.state.synchronising import synchronise
 from ocelgen import EventLog, InputError
-from ocelgen.mining.pipeline import Mined, mine
+from ocelgen.toolkit import Mined, mine, synchronise
 
 
 class History:

@@ -12,11 +12,16 @@ import numpy as np
 import pandas as pd
 
 from ocelgen import EventLog, read_log
-from ocelgen.drift.surprises import SurpriseDetector, UsualRanges, ranges_in_log
-from ocelgen.logs.event_log import last_events
-from ocelgen.logs.times import in_zone
-from ocelgen.logs.vocabulary import PRODUCE, ROUTE
-from ocelgen.logs.writing import as_table
+from ocelgen.times import in_zone
+from ocelgen.toolkit import (
+    PRODUCE,
+    ROUTE,
+    SurpriseDetector,
+    UsualRanges,
+    as_table,
+    last_events,
+    ranges_in_log,
+)
 
 Events: TypeAlias = pd.DataFrame | EventLog
 

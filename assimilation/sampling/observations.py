@@ -1,25 +1,13 @@
 """What the plant did: the releases that samples are fed, and the cycle times that score them."""
 
-from datetime import tzinfo
 from typing import NamedTuple
 
 import pandas as pd
 
 from assimilation.sampling.settings import FEWEST_FINISHED
-from ocelgen import InputError
 from ocelgen.arrays import Floats
-from ocelgen.files import PathLike
-from ocelgen.logs.cells import as_numbers, as_text
-from ocelgen.logs.formats.opening import read_table
-from ocelgen.logs.meaning.choosing import Chooser
-from ocelgen.logs.meaning.fields import typed_fields
-from ocelgen.logs.table import ReadOptions
-from ocelgen.logs.times import from_seconds, in_zone, to_seconds
-from ocelgen.mining.pipeline import Mined
-
-_NEEDS = 'Observations need the columns "time" and "cycle_time_s", in seconds.'
-# A supplied cycle time of more seconds than this is refused.
-_LONGEST_CYCLE_TIME = 1e12
+from ocelgen.times import from_seconds, to_seconds
+from ocelgen.toolkit import Mined
 
 
 class Observed(NamedTuple):
@@ -65,28 +53,3 @@ def releases_of(mined: Mined) -> pd.DataFrame:
     """Return the log's orders by release, without those that were under way when it began."""
     orders = mined.log.orders.reset_index().drop(columns="earlier_operations")
     return orders[~orders.index.isin(mined.under_way)].sort_values("release", kind="stable")
-
-
-def read_observations(source: PathLike | pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
-    """Return `time`, in the plant's zone, and `cycle_time_s`, from a table or any table file."""
-    if isinstance(source, pd.DataFrame) and source.empty:
-        no_times = in_zone(pd.Series([], dtype="datetime64[us]"), zone)
-        return pd.DataFrame({"time": no_times, "cycle_time_s": 0.0})
-    options = ReadOptions(zone=zone)
-    table = read_table(source, options, ("timestamp",))
-    if "cycle_time_s" not in table.rows:
-        raise InputError(f"{table.source}: {_NEEDS}")
-    seconds = as_numbers(as_text(table.rows["cycle_time_s"]), table.decimal_comma).astype(float)
-
-    # The column of times is found and read as that of a log is.
-    chooser = Chooser(table, options)
-    chooser.choose("timestamp", by_contents=True)
-    chooser.require(["timestamp"], _NEEDS)
-    (fields,) = typed_fields([(table, chooser.found)], options, table.notes).rows
-    rows = pd.DataFrame({"time": in_zone(fields["timestamp"], zone), "cycle_time_s": seconds})
-
-    is_bad = rows["time"].isna() | ~rows["cycle_time_s"].between(0, _LONGEST_CYCLE_TIME)
-    if is_bad.any():
-        where = table.at(rows.index[is_bad][0])
-        raise InputError(f"{where}: no time, or no number of seconds. Correct the row.")
-    return rows

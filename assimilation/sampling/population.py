@@ -13,10 +13,9 @@ import pandas as pd
 from assimilation.sampling.observations import releases_of
 from assimilation.sampling.samples import LATE_ENTRY, RELEASE_NUMBER, SEEN_AT_STEP, Sample
 from assimilation.sampling.settings import Settings, span
-from assimilation.state.synchronising import synchronise
 from ocelgen import PlantState
 from ocelgen.arrays import Floats
-from ocelgen.mining.pipeline import Mined
+from ocelgen.toolkit import Mined, synchronise
 from petri_sim import SimulationError
 from twin_validators import Score
 

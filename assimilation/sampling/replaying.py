@@ -15,11 +15,11 @@ from assimilation.sampling.assimilator import Assimilator, Step, assimilator_on,
 from assimilation.sampling.checkpoint import Checkpoint, Tables, read_checkpoint, write_checkpoint
 from assimilation.sampling.loop_state import LoopState
 from assimilation.sampling.memory import as_events
-from assimilation.sampling.observations import read_observations
 from assimilation.sampling.settings import Settings, checked_settings, usual_period
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike, check_writable
+from ocelgen.toolkit import read_observations
 from twin_validators import Score
 
 # A checkpoint is written once in so many steps, and at the end.

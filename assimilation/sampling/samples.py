@@ -13,9 +13,7 @@ import pandas as pd
 
 from ocelgen import Model, PlantState
 from ocelgen.arrays import Floats
-from ocelgen.drift.between_models.differences import Digest, differences, digest
-from ocelgen.drift.change import Change
-from ocelgen.runs.from_state.shadow import ShadowRun
+from ocelgen.toolkit import Change, Digest, ShadowRun, differences, digest
 
 #: The step that first saw the order.
 SEEN_AT_STEP = "_step"

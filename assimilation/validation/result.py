@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from assimilation.validation.scores import SCORE_FIELDS
-from ocelgen.model.check import Outcome
 from ocelgen.notebook import as_html
-from ocelgen.replay.judging import MEASURES, series, values_of
-from ocelgen.replay.releasing import Replay
+from ocelgen.toolkit import MEASURES, Outcome, Replay, series, values_of
 from twin_validators import Score
 
 

@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats
-from ocelgen.model.check import Outcome
-from ocelgen.replay.judging import series
-from ocelgen.replay.verdict import Verdict
+from ocelgen.toolkit import Outcome, Runs, Verdict, series
 from twin_validators import dtw, ks_p, r2, spectral
 
 # The `threshold` is at most this R².
@@ -39,15 +37,6 @@ SCORE_FIELDS = (
     "real_mean_s",
     "simulated_mean_s",
 )
-
-
-class Runs(NamedTuple):
-    """The finished orders of the log and of each kind of run. Each has a `replication`."""
-
-    real: pd.DataFrame
-    independent: pd.DataFrame
-    quasi_trace_driven: pd.DataFrame
-    trace_driven: pd.DataFrame
 
 
 class RunSeries(NamedTuple):

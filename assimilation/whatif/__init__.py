@@ -1,1 +1,1 @@
-"""Scenarios: edits to a model, run side by side and ranked."""
+"""What-if: scenarios, compared from the plant as a log shows it."""

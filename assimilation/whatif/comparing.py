@@ -1,27 +1,16 @@
-"""Answers "what if?": runs a model as it is and under each scenario, and ranks them.
-
-All scenarios run on common random numbers, so that a difference far below the noise of single
-runs still shows.
-"""
+"""Answers "what if?": compares scenarios, from an empty plant or from the one in a log."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from assimilation.whatif.comparison import Comparison, compare
-from assimilation.whatif.measures import ranking_kpi
-from assimilation.whatif.present import StartingPoint, starting_point
-from assimilation.whatif.reading import dotted, read_scenarios
-from assimilation.whatif.scenarios import AS_IS, Scenario
-from assimilation.whatif.sweeping import sweep
-from assimilation.whatif.variants import variant
+from assimilation.whatif.present import starting_point
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike
-from ocelgen.logs.times import Time
-from ocelgen.runs.kpis.settling import long_enough
-from ocelgen.runs.running import plan, with_warm_up
+from ocelgen.times import Time
+from ocelgen.toolkit import Comparison, StartingPoint, read_scenarios, run_scenarios
 
 
 def what_if(
@@ -51,22 +40,21 @@ def what_if(
     file, source = read_scenarios(scenarios)
     if replications < 2:
         raise InputError(f"--replications must be 2 or more to compare, got {replications}.")
-    if orders is None and count is None and duration is None:
-        count = file.count
-        duration = file.duration
-    present = _present(model, log, at, update)
-    base = plan(present.model, orders, count, duration, start, seed, present.state)
-    rank_by = ranking_kpi(rank_by or file.rank_by, base)
-    compared = _with_as_is(file.scenarios, source)
-    if count is None and duration is None and base.from_empty:
-        base = long_enough(base, workers)
-    base = with_warm_up(base, warm_up)
-
-    # Every scenario is checked before any is run.
-    places = {name: _place(source, name) for name in compared}
-    experiments = {name: variant(base, model, compared[name], places[name]) for name in compared}
-    runs = sweep(experiments, places, replications, workers)
-    return compare(present, compared, experiments, runs, rank_by, workers)
+    return run_scenarios(
+        model,
+        _present(model, log, at, update),
+        file,
+        source,
+        orders=orders,
+        count=count,
+        duration=duration,
+        start=start,
+        rank_by=rank_by,
+        replications=replications,
+        seed=seed,
+        workers=workers,
+        warm_up=warm_up,
+    )
 
 
 def _present(model: Model, log: EventLog | None, at: Time | None, update: bool) -> StartingPoint:
@@ -76,18 +64,3 @@ def _present(model: Model, log: EventLog | None, at: Time | None, update: bool) 
     if at is not None:
         raise InputError("--at is a time in a log. Give the log with --from, or use --start.")
     return StartingPoint(model, state=None, notes=[])
-
-
-def _with_as_is(scenarios: dict[str, Scenario], source: str) -> dict[str, Scenario]:
-    """Return the scenarios, after the one that changes nothing."""
-    unchanged = Scenario()
-    if scenarios.get(AS_IS, unchanged) != unchanged:
-        raise InputError(
-            f"{_place(source, AS_IS)}: that name is for the unchanged model. Choose another."
-        )
-    return {AS_IS: unchanged} | scenarios
-
-
-def _place(source: str, scenario: str) -> str:
-    """Return where a scenario is written, to begin a message with."""
-    return source + dotted("scenarios", scenario)

@@ -5,10 +5,10 @@ from importlib.resources import files
 from typing import Any
 
 from ocelgen.exports.omissions import omissions
-from ocelgen.logs.times import parse_time, zone_name
 from ocelgen.model.layout import lay_out, plain
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.plant_model import Model
+from ocelgen.times import parse_time, zone_name
 
 # The keys of the model file that the script reads.
 _KEPT = """share due_in attributes values shares releases gap calendar wip_limit at_first_start

@@ -12,8 +12,8 @@ from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_
 
 from ocelgen.arrays import Flags
 from ocelgen.logs.event_log import ORDER_COLUMNS, EventLog
-from ocelgen.logs.times import to_seconds
 from ocelgen.model.rules import Rule
+from ocelgen.times import to_seconds
 
 _PREFIX = "attribute:"
 # What a model's rules mean by these names is fixed, so no attribute can go by them.

@@ -12,8 +12,8 @@ import numpy as np
 
 from ocelgen.arrays import Floats
 from ocelgen.durations import HOUR, WEEK
-from ocelgen.logs.times import from_seconds, to_seconds
 from ocelgen.model.calendar import Windows, week_phase, windows_of
+from ocelgen.times import from_seconds, to_seconds
 
 # Speed: the local clock is read every hour, but in a very long log only about this many times.
 _MOST_READINGS = 20_000

@@ -6,9 +6,9 @@ Mining has no model yet, and uses `history.clock` with the calendars that it has
 import pandas as pd
 
 from ocelgen.arrays import Floats
-from ocelgen.logs.times import from_seconds, parse_time, to_seconds
 from ocelgen.model.calendar import time_open, week_phase
 from ocelgen.model.data import ModelData
+from ocelgen.times import from_seconds, parse_time, to_seconds
 
 
 def local_origin(model: ModelData, origin: pd.Timestamp) -> pd.Timestamp:

@@ -13,7 +13,7 @@ from ocelgen.errors import InputError
 from ocelgen.files import PathLike
 from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
 from ocelgen.logs.states import read_states
-from ocelgen.logs.times import to_seconds
+from ocelgen.times import to_seconds
 
 # The steps in which a log may write its times, in seconds, the coarsest first.
 _CLOCK_STEPS = (3600, 900, 300, 60, 1, 0.1, 0.01, 1e-3)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.errors import InputError
-from ocelgen.logs.times import Time, parse_time
+from ocelgen.times import Time, parse_time
 
 #: The order type of orders in a log that names none.
 UNTYPED = "default"

@@ -35,8 +35,8 @@ from ocelgen.logs.operations.repeats import drop_repeated_rows, merge_parts
 from ocelgen.logs.orders import ORDER_FIELDS, choose_order_table
 from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.table import Notes, ReadOptions, Table
-from ocelgen.logs.times import Time, zone_named
 from ocelgen.logs.vocabulary import ARRIVE, LOG_FIELDS
+from ocelgen.times import Time, zone_named
 
 
 def read_log(

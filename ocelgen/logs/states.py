@@ -9,7 +9,7 @@ from ocelgen.logs.meaning.attributes import respelt
 from ocelgen.logs.meaning.choosing import Chooser
 from ocelgen.logs.meaning.fields import require_values, typed_fields, with_notes
 from ocelgen.logs.table import ReadOptions
-from ocelgen.logs.times import in_zone
+from ocelgen.times import in_zone
 
 _COLUMNS = ["timestamp", "resource", "state"]
 _NEEDS = (

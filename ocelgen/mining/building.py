@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from ocelgen.logs.times import from_seconds, zone_name
 from ocelgen.mining.deadlocks import without_deadlocks, without_traps
 from ocelgen.mining.durations.order_types import describe_types
 from ocelgen.mining.durations.processing_times import Times
@@ -20,6 +19,7 @@ from ocelgen.model.edits.base import draft_with, validated
 from ocelgen.model.part import rounded
 from ocelgen.model.stations import Period, Resource, Station
 from ocelgen.plant_model import Model
+from ocelgen.times import from_seconds, zone_name
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from ocelgen.errors import listing, suggest
-from ocelgen.logs.times import zone_named
 from ocelgen.model.data import ModelData
 from ocelgen.model.index import ModelIndex
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.model.rules import RouteRule, Rule, TimeRule, TravelRule
 from ocelgen.model.stations import Setup, Station
+from ocelgen.times import zone_named
 
 #: The text values that each field of an order can have. A field that is a number has none.
 _Texts = dict[str, list[str]]

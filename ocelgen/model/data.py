@@ -10,7 +10,6 @@ from pydantic import Field
 
 from ocelgen.durations import DAY
 from ocelgen.files import PathLike, write_text
-from ocelgen.logs.times import parse_time, zone_named
 from ocelgen.model.calendar import Calendar, share_open
 from ocelgen.model.check import Check
 from ocelgen.model.downtime import RECURRING_CAUSES, resource_downtime, station_downtime
@@ -18,6 +17,7 @@ from ocelgen.model.layout import dump_json
 from ocelgen.model.orders import OrderType, Releases
 from ocelgen.model.part import Name, Part
 from ocelgen.model.stations import Resource, RouteRules, Station
+from ocelgen.times import parse_time, zone_named
 
 FORMAT, VERSION = "ocelgen-model", 1
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ocelgen.logs.times import Time, from_seconds
 from ocelgen.model.positions import Position
 from ocelgen.model.state_table import moment_of, positions_of, seconds_before
 from ocelgen.notebook import as_html
+from ocelgen.times import Time, from_seconds
 
 
 class Wear(NamedTuple):

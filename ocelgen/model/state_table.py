@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
-from ocelgen.logs.times import Time, parse_time
 from ocelgen.model.positions import Position, Way
+from ocelgen.times import Time, parse_time
 
 _REQUIRED = ("order", "order_type", "status", "station", "step")
 _STATUSES = ("waiting", "processing", "travelling")

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ocelgen.logs.times import parse_time
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.part import Count, Name, Observations, Part, Positive
 from ocelgen.model.rules import BatchRule, Names, RouteRule, Rule, SetupRule, TimeRule, TravelRule
+from ocelgen.times import parse_time
 
 Dispatch = Literal["fifo", "lifo", "spt", "edd", "cr", "priority", "random"]
 RouteRules = Annotated[list[RouteRule], Field(min_length=1)]

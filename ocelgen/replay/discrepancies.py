@@ -7,13 +7,13 @@ import pandas as pd
 
 from ocelgen.arrays import codes
 from ocelgen.logs.event_log import TIME_COLUMNS
-from ocelgen.logs.times import to_seconds
 from ocelgen.model.downtime import resource_downtime
 from ocelgen.model.index import ModelIndex
 from ocelgen.model.stations import Station
 from ocelgen.plant_model import Model
 from ocelgen.replay.aligned_log import AlignedLog
 from ocelgen.replay.releasing import Replay
+from ocelgen.times import to_seconds
 
 # Simulated logs are compared up to about so many operations in all.
 _OPERATIONS = 200_000

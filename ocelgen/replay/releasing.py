@@ -12,7 +12,6 @@ import pandas as pd
 
 from ocelgen.errors import InputError, listing
 from ocelgen.logs.event_log import EventLog
-from ocelgen.logs.times import in_zone, to_seconds
 from ocelgen.model.index import ModelIndex
 from ocelgen.model.state import PlantState
 from ocelgen.model.unseen import with_order_types
@@ -23,6 +22,7 @@ from ocelgen.replay.moves import in_the_same_turn
 from ocelgen.replay.opening import opening_state
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.results import Results
+from ocelgen.times import in_zone, to_seconds
 
 _MEASURED = ["cycle_time_s", "completion_s"]
 # If this share of its orders seem to be under way at its start, a log began with the plant loaded.

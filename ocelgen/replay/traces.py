@@ -11,7 +11,7 @@ import pandas as pd
 
 from ocelgen.arrays import Floats, Ints, codes, combined
 from ocelgen.logs.event_log import ORDER_COLUMNS, TIME_COLUMNS, EventLog
-from ocelgen.logs.times import to_seconds
+from ocelgen.times import to_seconds
 
 # An order's position follows from its last visit, and where it came from from the one before.
 _VISITS_AS_OBJECTS = 2

@@ -8,7 +8,6 @@ import pandas as pd
 
 from ocelgen.durations import DAY
 from ocelgen.errors import listing
-from ocelgen.logs.times import to_seconds
 from ocelgen.model.calendar import share_open, time_open, week_phase
 from ocelgen.model.index import first_stations
 from ocelgen.model.state import PlantState
@@ -18,6 +17,7 @@ from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.kpis.measures import Period, measure
 from ocelgen.runs.kpis.settling import is_too_short, keeps_growing, orders_to_settle, overloaded
 from ocelgen.runs.replications import Run
+from ocelgen.times import to_seconds
 
 # Less unexplained delay than this share of the cycle time moves no answer enough to mention.
 _NOTABLE_DELAY = 0.05

@@ -12,7 +12,6 @@ import pandas as pd
 from ocelgen.arrays import Floats
 from ocelgen.durations import DAY, WEEK, Duration, format_duration, parse_duration
 from ocelgen.errors import InputError
-from ocelgen.logs.times import Time, in_zone, parse_time
 from ocelgen.model.unseen import with_order_types
 from ocelgen.net import build_net
 from ocelgen.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, Live, PlantNet
@@ -24,6 +23,7 @@ from ocelgen.runs.absurd import require_sensible_model, require_sensible_release
 from ocelgen.runs.meter import Meter
 from ocelgen.runs.order_tokens import order_colours, require_attributes
 from ocelgen.runs.replications import Replications, Run, cannot_run
+from ocelgen.times import Time, in_zone, parse_time
 from petri_sim import Simulation, SimulationError, spread
 
 DEFAULT_COUNT = 1000

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.errors import InputError
-from ocelgen.logs.times import from_seconds, to_seconds
 from ocelgen.model.data import ModelData
 from ocelgen.net.colours import colour_name
 from ocelgen.net.plant_net import PlantNet
+from ocelgen.times import from_seconds, to_seconds
 
 
 def require_attributes(model: ModelData, orders: pd.DataFrame | None) -> None:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ocelgen.durations import format_duration
 from ocelgen.logs.event_log import EventLog
-from ocelgen.logs.times import from_seconds
 from ocelgen.notebook import as_html
 from ocelgen.plant_model import Model
 from ocelgen.runs.caveats import load_caveats, model_caveats, order_caveats, run_caveats
@@ -20,6 +19,7 @@ from ocelgen.runs.kpis.measures import Period, all_time, measure, ratio, reading
 from ocelgen.runs.kpis.settling import steady_period
 from ocelgen.runs.replications import Run
 from ocelgen.runs.simulated_log import order_names, simulated_log
+from ocelgen.times import from_seconds
 from ocelgen.views import tables
 
 

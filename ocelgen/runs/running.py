@@ -9,13 +9,13 @@ from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError
 from ocelgen.files import PathLike
 from ocelgen.logs.orders import read_orders
-from ocelgen.logs.times import Time
 from ocelgen.model.state import PlantState
 from ocelgen.net.plant_net import Live
 from ocelgen.plant_model import Model
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.kpis.settling import long_enough
 from ocelgen.runs.results import Results
+from ocelgen.times import Time
 
 # The finished orders that a simulation keeps unasked, over all its replications: about 10 MB.
 _MOST_KEPT = 200_000

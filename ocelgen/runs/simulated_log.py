@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ocelgen.logs.event_log import TIME_COLUMNS, EventLog, Reading, assemble
-from ocelgen.logs.times import from_seconds
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.order_tokens import orders_from
+from ocelgen.times import from_seconds
 
 
 def own_order_name(number: int) -> str:

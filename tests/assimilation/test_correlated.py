@@ -4,10 +4,11 @@ import pytest
 from scipy import stats
 
 from assimilation import validate
-from assimilation.validation.correlated import correlated_run, whole_ranks, with_logged_times
+from assimilation.validation.validating import whole_ranks
 from ocelgen import read_log, simulate
 from ocelgen.history.shifts import shift_clock
 from ocelgen.replay.aligned_log import align_log
+from ocelgen.replay.correlated import correlated_run, with_logged_times
 from ocelgen.replay.releasing import whole_orders
 from ocelgen.replay.work import operations_worked
 from stories import MONDAY, constant, log_of, model_of, orders_at, station

@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 from assimilation import edit_model, what_if
-from assimilation.whatif.ranking import paired, rank
 from ocelgen import InputError, read_log, simulate, write_log
+from ocelgen.scenarios.ranking import paired, rank
 from stories import MONDAY, constant, log_of, model_of, orders_at, station, story
 
 HOUR = 3600

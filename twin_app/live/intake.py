@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ocelgen import InputError
 from ocelgen.durations import DAY
-from ocelgen.logs.times import zone_name, zone_named
+from ocelgen.times import zone_name, zone_named
 from twin_app.live.rows import Row, RowReader
 from twin_app.live.store.database import Store, insert_new, micros, set_properties
 from twin_app.live.store.events import head_of

@@ -9,10 +9,10 @@ import pandas as pd
 from plotly.graph_objects import Box, Figure, Scatter
 
 from assimilation import Comparison
-from assimilation.whatif.measures import KPIS
-from assimilation.whatif.reading import dotted
-from assimilation.whatif.scenarios import AS_IS
 from ocelgen.durations import format_duration
+from ocelgen.scenarios.measures import KPIS
+from ocelgen.scenarios.reading import dotted
+from ocelgen.scenarios.scenario_file import AS_IS
 from ocelgen.views.tables import Rows
 from twin_app import rankings
 from twin_app.report import charts, html, kpis

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from assimilation import what_if
-from assimilation.whatif.scenarios import AS_IS
 from ocelgen import generate, read_log
+from ocelgen.scenarios.scenario_file import AS_IS
 from twin_app.studies.support.curves import curves
 from twin_app.studies.support.findings import Findings
 from twin_app.studies.support.trials import rows_of

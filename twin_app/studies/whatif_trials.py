@@ -9,8 +9,8 @@ from plotly.graph_objects import Figure, Scatter
 
 import twin_testbeds
 from assimilation import what_if
-from assimilation.whatif.scenarios import AS_IS
 from ocelgen import generate, read_log
+from ocelgen.scenarios.scenario_file import AS_IS
 from twin_app.report import charts
 from twin_app.studies.support.findings import Findings
 from twin_app.studies.support.trials import rows_of

@@ -16,13 +16,13 @@ from ocelgen.arrays import Floats
 from ocelgen.drift.change import Change
 from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog, assemble
-from ocelgen.logs.times import from_seconds
 from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.edits.base import Edit, EditError
 from ocelgen.model.edits.flow import SetRouteRule, TakeRoutes
 from ocelgen.model.part import rounded
 from ocelgen.model.rules import RouteRule
 from ocelgen.replay.aligned_log import OUTSIDE, AlignedLog
+from ocelgen.times import from_seconds
 
 #: Returns the model of a log, or raises `InputError`. Mining stands above this package, so whoever
 #: asks for signals hands it in.

@@ -16,7 +16,7 @@ from ocelgen.logs.cells import arrow, as_numbers, as_text, is_text, without_blan
 from ocelgen.logs.dates.date_text import NO_TIME, Dates, split_dates
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.table import Notes, ReadOptions, Table, counted
-from ocelgen.logs.times import Time, in_zone
+from ocelgen.times import Time, in_zone
 
 Clocks = NDArray[np.datetime64]
 

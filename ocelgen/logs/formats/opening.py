@@ -32,7 +32,7 @@ from ocelgen.logs.formats.spreadsheet import read_spreadsheet
 from ocelgen.logs.limits import check_rows, check_size
 from ocelgen.logs.meaning.reshaping import join_dates_and_clocks
 from ocelgen.logs.table import Notes, ReadOptions, Table
-from ocelgen.logs.times import Time
+from ocelgen.times import Time
 
 #: A path, a DataFrame, or one of pm4py's logs, whose types cannot be named without importing it.
 Source = Any

@@ -18,8 +18,8 @@ from ocelgen.logs.event_log import TIME_COLUMNS
 from ocelgen.logs.limits import check_rows, check_size
 from ocelgen.logs.meaning.choosing import choose_log_columns
 from ocelgen.logs.table import ReadOptions, Table
-from ocelgen.logs.times import Time, parse_time
 from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, event_classes
+from ocelgen.times import Time, parse_time
 
 PARQUET = b"PAR1"
 _PIECE = 2**17

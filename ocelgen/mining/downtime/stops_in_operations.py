@@ -11,7 +11,6 @@ import pandas as pd
 from ocelgen.durations import format_duration
 from ocelgen.errors import listing
 from ocelgen.logs.table import counted
-from ocelgen.logs.times import from_seconds
 from ocelgen.mining.downtime.held_up import HeldUpOperations
 from ocelgen.mining.downtime.interruptions import fit_interruptions
 from ocelgen.mining.downtime.periodic_shutdowns import (
@@ -26,6 +25,7 @@ from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.stage import Inputs, Result, stage
 from ocelgen.model.edits.downtime import AddShutdowns
 from ocelgen.model.stations import Shutdowns
+from ocelgen.times import from_seconds
 
 _RECURRENCE_IN_WORDS: dict[Recurrence, str] = {
     "seen": "steadily",

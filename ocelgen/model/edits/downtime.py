@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ocelgen.model.data import AnyModel
+from ocelgen.model.downtime import resource_downtime, station_downtime
 from ocelgen.model.edits.base import Edit, EditError, station_named, with_resources, with_station
 from ocelgen.model.edits.durations import scaled
 from ocelgen.model.edits.stations import StationEdit
@@ -156,3 +157,22 @@ def _ended_at(period: Period, end: datetime) -> Period:
         return period
     begins_in, _ = period.seconds(end)
     return period.model_copy(update={"until": end}) if begins_in < 0 else period
+
+
+@dataclass(frozen=True)
+class RemovePreemptingDowntime(Edit):
+    """Remove all downtime that holds up operations under way. That between operations stays."""
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        # Of a resource's own downtime, only breakdowns can preempt.
+        preempted = [
+            name
+            for name, resource in model.resources.items()
+            if any(downtime.preempts for downtime in resource_downtime(resource))
+        ]
+        model = with_resources(model, preempted, breakdowns=None)
+        for station in model.stations:
+            if any(downtime.preempts for downtime in station_downtime(station)):
+                between = [shutdowns for shutdowns in station.shutdowns if not shutdowns.busy_only]
+                model = with_station(model, station.name, interruptions=None, shutdowns=between)
+        return model

@@ -11,7 +11,6 @@ import pandas as pd
 from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError, suggest
 from ocelgen.files import PathLike
-from ocelgen.logs.times import Time, from_seconds, parse_time
 from ocelgen.model.state import PlantState
 from ocelgen.net import build_net
 from ocelgen.net.downtime.places import halting_place
@@ -24,6 +23,7 @@ from ocelgen.runs.embedding.roster import Roster
 from ocelgen.runs.experiment import Experiment, start_own_releases
 from ocelgen.runs.order_tokens import order_colours, require_attributes
 from ocelgen.runs.running import plan
+from ocelgen.times import Time, from_seconds, parse_time
 from petri_sim import Simulation, SimulationError
 
 

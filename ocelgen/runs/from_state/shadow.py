@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats
-from ocelgen.logs.times import to_seconds
 from ocelgen.model.state import PlantState
 from ocelgen.net import build_net
 from ocelgen.net.plant_net import EXIT, RELEASED, SOURCE, Live
@@ -14,6 +13,7 @@ from ocelgen.net.releases import REMAINING
 from ocelgen.net.resuming import NEXT_RELEASE
 from ocelgen.plant_model import Model
 from ocelgen.runs.order_tokens import order_colours
+from ocelgen.times import to_seconds
 from petri_sim import Simulation
 
 

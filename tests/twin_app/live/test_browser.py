@@ -59,41 +59,41 @@ def show(page):
 
 def test_the_dashboard(old_store, twin, page, show, tmp_path):
     show(twin)
-    expect(page.aligner("#plant svg .node")).to_have_count(7)
-    expect(page.aligner("#alarms")).to_contain_text("not validM3: processing time")
-    expect(page.aligner("#models")).to_contain_text("M3 mean time")
-    expect(page.aligner("#risk tr:visible")).to_have_count(9)
+    expect(page.locator("#plant svg .node")).to_have_count(7)
+    expect(page.locator("#alarms")).to_contain_text("not validM3: processing time")
+    expect(page.locator("#models")).to_contain_text("M3 mean time")
+    expect(page.locator("#risk tr:visible")).to_have_count(9)
     for chart in ("throughput", "validity", "fitness"):
-        expect(page.aligner(f"#{chart} .point").first).to_be_visible()
+        expect(page.locator(f"#{chart} .point").first).to_be_visible()
     page.select_option("[name=station]", "M4")
     page.click("button")
-    expect(page.aligner("#answer tr").nth(1)).to_contain_text("1M4: multiply")
+    expect(page.locator("#answer tr").nth(1)).to_contain_text("1M4: multiply")
     page.screenshot(path=tmp_path / "dashboard.png", full_page=True)
 
 
 def test_a_large_plant_shows_its_longest_queues(old_store, twin, page, show, monkeypatch):
     monkeypatch.setattr("twin_app.live.web.panels.FEW_STATIONS", 4)
     show(twin)
-    expect(page.aligner("#plant tr:visible")).to_have_count(6)
-    waiting = [int(cell) for cell in page.aligner("#plant td:nth-child(2)").all_inner_texts()]
+    expect(page.locator("#plant tr:visible")).to_have_count(6)
+    waiting = [int(cell) for cell in page.locator("#plant td:nth-child(2)").all_inner_texts()]
     assert waiting == sorted(waiting, reverse=True)
     assert waiting[0] > waiting[-1]
-    assert page.aligner("#plant svg").count() == 0
+    assert page.locator("#plant svg").count() == 0
 
 
 def test_it_keeps_up_and_shows_names_as_text(twin, page, show):
     show(twin)
-    expect(page.aligner("#status")).to_contain_text("Waiting for events")
+    expect(page.locator("#status")).to_contain_text("Waiting for events")
     text = json.dumps([each | {"due": "2026-01-05T00:09:00"} for each in line_rows(500)])
     rows = json.loads(text.replace("M3", HOSTILE).replace("part", HOSTILE))
     twin.receive([*rows, HOSTILE], "test")
     for job in (Assimilating, Synchronising):
         job(twin.store, SETTINGS).run_if_due(twin.head())
     for place in ("#risk", "#rejected", "#plant table", "[name=station]"):
-        expect(page.aligner(place)).to_contain_text(HOSTILE)
-    expect(page.aligner("#plant svg")).to_contain_text("<img")
-    expect(page.aligner("#risk")).to_contain_text("Chance of being late")
-    assert page.aligner("img").count() == 0
+        expect(page.locator(place)).to_contain_text(HOSTILE)
+    expect(page.locator("#plant svg")).to_contain_text("<img")
+    expect(page.locator("#risk")).to_contain_text("Chance of being late")
+    assert page.locator("img").count() == 0
 
 
 def test_the_report(cli, page, tmp_path):
@@ -101,11 +101,11 @@ def test_the_report(cli, page, tmp_path):
     assert cli("generate", "log.csv", "-o", "model.json", "--report", "report.html")[0] == 0
     page.goto((tmp_path / "report.html").as_uri())
     page.evaluate("document.querySelectorAll('details').forEach((each) => { each.open = true; })")
-    charts = page.aligner(".chart").all()
+    charts = page.locator(".chart").all()
     for chart in charts:
         chart.scroll_into_view_if_needed()
-        expect(chart.aligner(".main-svg").first).to_be_visible()
+        expect(chart.locator(".main-svg").first).to_be_visible()
     assert len(charts) >= 5
-    expect(page.aligner("main")).to_contain_text(HOSTILE)
-    assert page.aligner("img").count() == 0
+    expect(page.locator("main")).to_contain_text(HOSTILE)
+    assert page.locator("img").count() == 0
     page.screenshot(path=tmp_path / "report.png", full_page=True)

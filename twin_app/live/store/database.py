@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 
 from ocelgen import InputError
 from ocelgen.files import check_writable
-from ocelgen.logs.times import zone_named
+from ocelgen.times import zone_named
 
 #: SQLite's `application_id` ("OCEL" in ASCII) and `user_version`.
 APPLICATION, VERSION = 0x4F43454C, 1

@@ -3,18 +3,30 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from assimilation.whatif.limits import caveats_of_model, caveats_of_runs, plant_intervals
-from assimilation.whatif.measures import KPIS, common_period, measure
-from assimilation.whatif.present import StartingPoint
-from assimilation.whatif.ranking import rank
-from assimilation.whatif.scenarios import AS_IS, Scenario
-from assimilation.whatif.sweeping import Experiments, Runs
-from ocelgen import InputError, Model, Results
+from ocelgen.errors import InputError
+from ocelgen.model.state import PlantState
 from ocelgen.notebook import as_html
+from ocelgen.plant_model import Model
+from ocelgen.runs.results import Results
+from ocelgen.scenarios.limits import caveats_of_model, caveats_of_runs, plant_intervals
+from ocelgen.scenarios.measures import KPIS, common_period, measure
+from ocelgen.scenarios.ranking import rank
+from ocelgen.scenarios.scenario_file import AS_IS, Scenario
+from ocelgen.scenarios.sweeping import Experiments, Runs
+
+
+class StartingPoint(NamedTuple):
+    """What runs start from."""
+
+    model: Model
+    #: None for an empty plant.
+    state: PlantState | None
+    #: What was taken from the log, and what is doubtful about the state, in sentences.
+    notes: list[str]
 
 
 @dataclass(frozen=True, repr=False)

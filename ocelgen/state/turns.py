@@ -8,7 +8,7 @@ from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple
 
-from assimilation.state.activity import Activity
+from ocelgen.state.activity import Activity
 
 # So many of the latest known moves must be in turn, for the unknown ones to be taken so.
 _IN_TURN = 4

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from assimilation.whatif.scenarios import AS_IS
-from assimilation.whatif.sweeping import Experiments, Runs
-from ocelgen import InputError
-from ocelgen.errors import suggest
+from ocelgen.errors import InputError, suggest
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.kpis import measures
 from ocelgen.runs.kpis.measures import Period
 from ocelgen.runs.kpis.settling import steady_period
 from ocelgen.runs.replications import Run
+from ocelgen.scenarios.scenario_file import AS_IS
+from ocelgen.scenarios.sweeping import Experiments, Runs
 
 
 class Kpi(NamedTuple):

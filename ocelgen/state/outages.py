@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from assimilation.state.activity import Activity
 from ocelgen.history.idleness import PRESENT_STOP, allowances
 from ocelgen.history.shifts import shift_clock
 from ocelgen.history.station_history import StationHistory
@@ -15,6 +14,7 @@ from ocelgen.model.index import ModelIndex, next_stations
 from ocelgen.model.positions import Position
 from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Station
+from ocelgen.state.activity import Activity
 
 #: An order is work for a station only if its chance of being bound there is above this.
 _SURELY_BOUND = 0.9

@@ -10,19 +10,19 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from assimilation.whatif.scenarios import (
+from ocelgen.errors import InputError, suggest
+from ocelgen.model import edits
+from ocelgen.model.index import ModelIndex
+from ocelgen.model.stations import Pace, Period, Station
+from ocelgen.plant_model import Model
+from ocelgen.scenarios.scenario_file import (
     PaceChange,
     ReleaseChanges,
     ResourceChanges,
     StationChanges,
     Stop,
 )
-from ocelgen import InputError, Model
-from ocelgen.errors import suggest
-from ocelgen.logs.times import parse_time
-from ocelgen.model import edits
-from ocelgen.model.index import ModelIndex
-from ocelgen.model.stations import Pace, Period, Station
+from ocelgen.times import parse_time
 
 
 def size_edits(model: Model, station: Station, changes: StationChanges) -> Iterator[edits.Edit]:

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from assimilation.whatif.scenarios import ScenarioFile
-from ocelgen import InputError
+from ocelgen.errors import InputError
 from ocelgen.files import PathLike, require_file
+from ocelgen.scenarios.scenario_file import ScenarioFile
 
 #: The most faults that one message lists.
 _MOST_FAULTS = 5

@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from assimilation.state.activity import Activity
-from assimilation.state.turns import Turns
 from ocelgen.arrays import Floats
 from ocelgen.model.positions import Position, Way
 from ocelgen.replay.alignment import Onward, Place
+from ocelgen.state.activity import Activity
+from ocelgen.state.turns import Turns
 
 # The chance of no news where the model says there must have been some, because a row was lost.
 _LOST_ROW = 0.003

@@ -6,14 +6,16 @@ Where runs start from a live state, that state has to follow some of the changes
 
 from dataclasses import replace
 
-from assimilation.whatif.editing import edited
-from assimilation.whatif.present import with_slowdowns_as_pace
-from assimilation.whatif.scenarios import EVERY, Scenario
-from ocelgen import InputError, Model, PlantState
+from ocelgen.errors import InputError
 from ocelgen.model import edits
 from ocelgen.model.downtime import OrderCount, resource_downtime
+from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Period
+from ocelgen.plant_model import Model
 from ocelgen.runs.experiment import Experiment
+from ocelgen.scenarios.editing import edited
+from ocelgen.scenarios.repairs import with_slowdowns_as_pace
+from ocelgen.scenarios.scenario_file import EVERY, Scenario
 
 
 def variant(base: Experiment, given: Model, scenario: Scenario, place: str) -> Experiment:

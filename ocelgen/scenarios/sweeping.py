@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import islice, product
 
-from assimilation.whatif.scenarios import AS_IS
-from ocelgen import InputError
+from ocelgen.errors import InputError
 from ocelgen.runs.experiment import Experiment
 from ocelgen.runs.replications import Replications, Run
+from ocelgen.scenarios.scenario_file import AS_IS
 from petri_sim import spread
 
 #: Each is by the name of the scenario.

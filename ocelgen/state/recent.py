@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from ocelgen import EventLog, InputError
-from ocelgen.logs.event_log import TIME_COLUMNS, UNTYPED, Reading, assemble
-from ocelgen.logs.times import from_seconds
+from ocelgen.errors import InputError
+from ocelgen.logs.event_log import TIME_COLUMNS, UNTYPED, EventLog, Reading, assemble
 from ocelgen.logs.vocabulary import ARRIVE, EVENT_CLASSES, PRODUCE
 from ocelgen.replay.traces import Trace, Visit
+from ocelgen.times import from_seconds
 
 #: One event: the `_REQUIRED` fields, and maybe an `operation` and attributes of the order.
 Event = Mapping[str, Any]

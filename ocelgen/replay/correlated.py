@@ -10,36 +10,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ocelgen import Model, PlantState
 from ocelgen.arrays import Floats
 from ocelgen.model.distributions import Empirical
 from ocelgen.model.edits.base import Edit, draft_with
-from ocelgen.model.edits.preemption import RemovePreemptingDowntime
+from ocelgen.model.edits.downtime import RemovePreemptingDowntime
 from ocelgen.model.edits.stations import SetStationTimes
+from ocelgen.model.state import PlantState
 from ocelgen.net.plant_net import Given
+from ocelgen.plant_model import Model
 from ocelgen.replay.aligned_log import AlignedLog
 from ocelgen.replay.releasing import experiment_with
-from twin_validators import ranks
 
 # The log's own distribution is held as at most so many quantiles.
 _MOST_KNOTS = 4001
-# Among fewer operations than this, a rank says too little, and the model draws its own.
-_FEWEST_RANKED = 5
-
-
-def whole_ranks(worked: pd.DataFrame) -> pd.Series:
-    """Return each operation's rank, from 0 to 1, among all that go by the same time rule."""
-    return worked.groupby("timed_by")["work"].transform(ranks)
-
-
-def rolling_ranks(worked: pd.DataFrame, window: float) -> pd.Series:
-    """Return its rank among those of the last `window` seconds, so that no later one changes it."""
-    ranked = np.full(len(worked), np.nan)
-    work = pd.Series(worked["work"].to_numpy(), pd.to_timedelta(worked["end"].to_numpy(), "s"))
-    for rows in worked.groupby("timed_by").indices.values():
-        recent = work.iloc[rows].rolling(pd.Timedelta(seconds=window), min_periods=_FEWEST_RANKED)
-        ranked[rows] = (recent.rank() - 0.5) / recent.count()
-    return pd.Series(ranked, worked.index)
 
 
 def with_logged_times(aligned: AlignedLog, worked: pd.DataFrame) -> Model:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assimilation.state.activity import Activity
 from ocelgen.arrays import Floats
 from ocelgen.model.calendar import time_open, week_phase
 from ocelgen.model.distributions import Family
 from ocelgen.model.downtime import OrderCount, resource_downtime
 from ocelgen.model.state import PlantState, Wear
 from ocelgen.model.stations import Resource
+from ocelgen.state.activity import Activity
 from ocelgen.stats.recurrence import SLACK, best_chain
 
 # This quantile of a service's duration counts as a short service.

@@ -12,29 +12,29 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from assimilation.whatif.reading import checked, dotted
-from assimilation.whatif.scenarios import (
+from ocelgen.errors import InputError, suggest
+from ocelgen.loading import describe_fault
+from ocelgen.model import edits
+from ocelgen.model.downtime import resource_downtime, station_downtime
+from ocelgen.model.index import ModelIndex
+from ocelgen.model.stations import Station
+from ocelgen.plant_model import Model
+from ocelgen.scenarios.reading import checked, dotted
+from ocelgen.scenarios.scenario_file import (
     EVERY,
     ReleaseChanges,
     ResourceChanges,
     Scenario,
     StationChanges,
 )
-from assimilation.whatif.translating import (
+from ocelgen.scenarios.translating import (
     release_edits,
     resource_edits,
     size_edits,
     station_edits,
     time_edits,
 )
-from ocelgen import InputError, Model
-from ocelgen.errors import suggest
-from ocelgen.loading import describe_fault
-from ocelgen.logs.times import Time, parse_time
-from ocelgen.model import edits
-from ocelgen.model.downtime import resource_downtime, station_downtime
-from ocelgen.model.index import ModelIndex
-from ocelgen.model.stations import Station
+from ocelgen.times import Time, parse_time
 
 
 def edit_model(model: Model, changes: Mapping[str, Any], *, start: Time | None = None) -> Model:

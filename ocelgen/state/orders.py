@@ -9,11 +9,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from assimilation.state.activity import Activity
-from assimilation.state.inferred_location import InferredLocations
 from ocelgen.model.positions import Position, Way
 from ocelgen.replay.alignment import RELEASE, Aligner, Place
 from ocelgen.replay.traces import Trace, TraceTable
+from ocelgen.state.activity import Activity
+from ocelgen.state.inferred_location import InferredLocations
 
 # An order is lost if it is silent for this many times longer than any other ever was.
 _LOST = 3

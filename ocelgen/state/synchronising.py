@@ -9,20 +9,22 @@ from dataclasses import replace
 
 import pandas as pd
 
-from assimilation.state.activity import Activity
-from assimilation.state.inferred_location import InferredLocations
-from assimilation.state.orders import free_stations, returning_pallets, take_census, with_blocking
-from assimilation.state.outages import find_down
-from assimilation.state.wear import with_wear
-from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.durations import format_duration
-from ocelgen.errors import listing
+from ocelgen.errors import InputError, listing
 from ocelgen.history.next_station import announced_stations
-from ocelgen.logs.times import Time, parse_time
+from ocelgen.logs.event_log import EventLog
 from ocelgen.model.positions import Position
+from ocelgen.model.state import PlantState
 from ocelgen.model.unseen import with_order_types
+from ocelgen.plant_model import Model
 from ocelgen.replay.alignment import Aligner
 from ocelgen.replay.traces import TraceTable
+from ocelgen.state.activity import Activity
+from ocelgen.state.inferred_location import InferredLocations
+from ocelgen.state.orders import free_stations, returning_pallets, take_census, with_blocking
+from ocelgen.state.outages import find_down
+from ocelgen.state.wear import with_wear
+from ocelgen.times import Time, parse_time
 
 # A state is stale if it is this share of the log's length after the log's last event.
 _STALE = 0.1

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from assimilation.whatif.measures import KPIS, measure
-from assimilation.whatif.scenarios import AS_IS
-from assimilation.whatif.sweeping import Experiments, Runs
-from ocelgen import Model
+from ocelgen.plant_model import Model
 from ocelgen.runs.caveats import load_caveats, model_caveats, order_caveats, run_caveats
 from ocelgen.runs.kpis.intervals import draws_for, paired, uncertain_runs, with_plant_interval
 from ocelgen.runs.kpis.measures import Period
+from ocelgen.scenarios.measures import KPIS, measure
+from ocelgen.scenarios.scenario_file import AS_IS
+from ocelgen.scenarios.sweeping import Experiments, Runs
 
 
 def plant_intervals(

@@ -1,46 +1,19 @@
-"""The plant as it is now: a model that is up to date with a log, and the state to run it from.
+"""Brings a model up to the end of a log.
 
-Forecasts and routing decisions both start here. Without a given model, one is mined. A given one
-keeps what it says, except where the log shows the plant to be otherwise.
+Without a given model, one is mined. A given one keeps what it says, except where the log shows the
+plant to be otherwise.
 """
 
-from typing import NamedTuple
-
-from assimilation.state.synchronising import known_at, synchronise
-from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.drift.between_models.differences import changes_between
 from ocelgen.drift.between_models.sentences import sentences
 from ocelgen.drift.between_models.updates import needed_updates, without_stops
+from ocelgen.errors import InputError
 from ocelgen.generating import checked
-from ocelgen.logs.times import Time
+from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.model.check import Check
 from ocelgen.model.edits.base import apply_possible
-
-
-class PresentPlant(NamedTuple):
-    """What a run into the future starts from."""
-
-    model: Model
-    state: PlantState
-    #: Sentences for the user: what has changed, and what the state leaves out.
-    notes: list[str]
-
-
-def present_plant(
-    log: EventLog, model: Model | None, at: Time | None, update: bool
-) -> PresentPlant:
-    """Return the model and the state at the time `at`, by default the log's last event.
-
-    Nothing later is read. A given `model` is brought up to date, unless `update` is false.
-    """
-    log_so_far, moment = known_at(log, at)
-    changes: list[str] = []
-    if model is None or update:
-        model, changes = present_model(log_so_far, model)
-    state = synchronise(model, log_so_far, moment)
-    notes = [f"{change}." for change in changes]
-    return PresentPlant(model, state, [*notes, *state.warnings])
+from ocelgen.plant_model import Model
 
 
 def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]:

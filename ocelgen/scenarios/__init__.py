@@ -1,0 +1,1 @@
+"""Scenarios: files of changes to a model, which are run side by side and ranked."""

@@ -9,7 +9,12 @@ from ocelgen.history.clock import Clock
 from ocelgen.mining.pipeline import mine
 from ocelgen.mining.settings import Settings
 from ocelgen.mining.settings.capacity import CapacitySettings, SlotSettings
-from ocelgen.mining.settings.waiting import BufferSettings, SetupSettings, WaitingSettings
+from ocelgen.mining.settings.waiting import (
+    BufferSettings,
+    SetupSettings,
+    WaitingSettings,
+    WeekSettings,
+)
 from ocelgen.mining.waiting.full_station import find_limit
 from ocelgen.mining.waiting.weeks import Weeks, as_calendar
 from ocelgen.model.edits.base import station_named
@@ -52,7 +57,7 @@ def test_open_hours_are_found_in_a_day_shift_and_not_round_the_clock():
     times = np.sort(np.random.default_rng(0).uniform(0, 4 * WEEK, 8000))
     on_a_weekday = times % WEEK < 5 * DAY
     by_day = (times % DAY >= 8 * HOUR) & (times % DAY < 16 * HOUR)
-    weeks = Weeks([times[on_a_weekday & by_day], times], Clock(MONDAY, 4 * WEEK))
+    weeks = Weeks([times[on_a_weekday & by_day], times], Clock(MONDAY, 4 * WEEK), WeekSettings())
     assert as_calendar(weeks.masks[0]) == ["Mon-Fri 08:00-16:00"]
     assert weeks.masks[1].all()
 

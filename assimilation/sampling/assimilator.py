@@ -92,7 +92,7 @@ class Assimilator:
         `observations` has a `time` and a `cycle_time_s` each. Once any are given, they replace the
         cycle times of the events.
         """
-        # The line numbers are those of Algorithm 1.
+        # The line numbers are those of Algorithm 1 in the paper.
         state = self._state
         now, has_new_events = self._take_in(events, at, observations)  # Lines 1 and 2.
         if not has_new_events:  # Line 3.
@@ -107,7 +107,7 @@ class Assimilator:
                 return Step(now, "no new observations")
 
             previous_best = state.population.best
-            for population in state.populations:
+            for population in state.populations:  # One, unless a study compares fitnesses.
                 candidates = population.with_new_sample(mined, now)  # Lines 7 to 9.
                 candidates.advance(now, state.settings.window)  # Lines 11 and 12.
                 candidates.score(population.fitness, observed.cycle_times)  # Line 13.

@@ -1,4 +1,7 @@
-"""What the plant did: the releases that samples are fed, and the cycle times that score them."""
+"""What the plant did: the releases that samples are fed, and the cycle times that score them.
+
+A sample is one of the candidate models that run beside the plant.
+"""
 
 from typing import NamedTuple
 
@@ -28,10 +31,11 @@ def observed_in_window(
 ) -> Observed:
     """Return the cycle times that ended in a window: those `supplied`, or else the log's.
 
-    They call for a sample if any is later than the time at which samples were `last_scored`.
+    They call for a sample if any is later than the time at which samples were `last_scored`, or
+    if too few orders have finished yet to score any.
     """
     rows = cycle_times_of(mined) if supplied is None else supplied
-    # While the log is shorter than the routes, nothing can be scored, and the newest is best.
+    # Until some orders have gone all the way, nothing can be scored, and the newest model is best.
     is_too_early_to_score = supplied is None and len(rows) < FEWEST_FINISHED
     rows = rows[rows["time"].between(since, until, "right")].sort_values("time", kind="stable")
     has_new = bool((rows["time"] > (last_scored or since)).any())

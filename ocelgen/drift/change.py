@@ -31,14 +31,17 @@ class Change:
     evidence: str
     #: When it began, in seconds on the log's clock. NaN where only two models were compared.
     since: float = math.nan
-    #: What brings a model up to it. None if that is to mine the part again from the data since,
-    #: or if no model can say it.
+    #: What brings a model up to it, where the detector can say. Mining needs none for times,
+    #: routes and releases: it fits those again from the data since.
     edit: Edit | None = None
+    #: Better edits that become due as more data comes in.
     revisions: tuple[Revision, ...] = ()
-    #: Whether it probably follows from another change, which is to be told first.
+    #: Whether it probably follows from another change, which is then reported first.
     secondary: bool = False
 
     def told(self, origin: pd.Timestamp) -> str:
-        """Return it as a sentence with its date, where the log's clock starts at `origin`."""
+        """Return it as a sentence, with any date. The log's clock starts at `origin`."""
+        if math.isnan(self.since):
+            return f"{self.subject} {self.evidence}"
         time = origin + pd.Timedelta(seconds=round(self.since))
         return f"{self.subject} {self.evidence} since {time:%Y-%m-%d %H:%M:%S}"

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocelgen.arrays import Floats, known
-from ocelgen.model.rules import SetupRule, TravelRule
+from ocelgen.model.rules import TravelRule
 from ocelgen.model.stations import Station
 
 #: Travel, setups and handling vary. They are taken to last at most this many times their mean.
@@ -50,12 +50,10 @@ class Allowances(NamedTuple):
 
 def allowances(station: Station) -> Allowances:
     """Return ample times for all that comes before a start at a station of a model."""
-    setup = _longest_mean(station.setup.times) if station.setup else 0.0
-    handling = station.handling.mean if station.handling else 0.0
     return Allowances(
         travel=AMPLE * _longest_mean(station.travel),
         delay=AMPLE * _longest_mean(station.delay),
-        preparation=AMPLE * (setup + handling),
+        preparation=AMPLE * station.longest_preparation_s,
     )
 
 
@@ -70,7 +68,7 @@ def travel_allowance(left: Floats, start: Floats) -> float:
     return float(AMPLE * np.quantile(gaps, _UNQUEUED))
 
 
-def _longest_mean(rules: Sequence[TravelRule | SetupRule]) -> float:
+def _longest_mean(rules: Sequence[TravelRule]) -> float:
     return max((rule.duration.mean for rule in rules), default=0.0)
 
 

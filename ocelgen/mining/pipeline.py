@@ -1,7 +1,11 @@
 """From a log to a model: the six steps of Tan, Seok and Cai (2023), and how the plant behaves.
 
-Each line of `mine` runs one stage (see ``stage.py``). The six steps give a base model. The other
-stages each propose a behaviour, as edits to that model with their evidence.
+`mine` runs stages (see ``stage.py``), each by a call of `run`. That hands the stage the columns it
+declares, and collects the columns, findings and notes that it gives. So a result is kept here only
+if a later stage takes it as an argument.
+
+The six steps and the releases give a base model. Other stages measure something for later ones, or
+propose a behaviour as edits to that model, with their evidence.
 """
 
 from collections.abc import Callable, Collection
@@ -97,8 +101,8 @@ def mine(
 ) -> Mined:
     """Return the model of `ocelgen.generate` before its replay, with the evidence for it.
 
-    Before `since` the log may hold only some orders, which count for routes alone. With a `cache`,
-    mining the same log again reruns only the stages that other options affect.
+    Give `since` if the log is complete only from then on: earlier rows then count for routes alone.
+    With a `cache`, mining the same log again reruns only the stages that other options affect.
     """
     behaviours = behaviours_for(method, without, has_states=states is not None)
     options = Options(behaviours, method == "paper", latest, since, settings or Settings())
@@ -110,7 +114,7 @@ def mine(
     graph = run(build_multigraph, orders)  # Step 2
     flow = run(discover_flow, graph)  # Step 3
     # Times are measured without pauses, blocking and repairs, so step 5 comes before step 4.
-    plant = _find_capacity(run, source, stations, graph)  # Step 5
+    plant = _find_capacity(run, source, stations, graph)  # Step 5, and shifts
     delays = _explain_start_delays(run, source, graph, plant, states)
     times = run(fit_processing_times, source, graph, plant.capacity)  # Step 4
     routing = run(learn_routing, graph, flow)  # Step 6
@@ -173,11 +177,11 @@ def _explain_start_delays(
     capacity = plant.capacity
     shifts = plant.shifts
     run(measure_start_delays, capacity, shifts)
-    loop = run(find_closed_loop, graph, shifts)
+    limit = run(find_closed_loop, graph, shifts)
     paces = run(measure_paces, graph, capacity)
     run(find_setups, source, paces)
     run(find_buffers, capacity, paces)
-    loop = run(find_saturation, graph, loop)
+    loop = run(find_saturation, graph, limit)
     episodes = run(find_episodes, source, states, capacity, shifts, paces)
     maintenance = run(find_maintenance, capacity, shifts, episodes)
     run(find_breakdowns, capacity, shifts, episodes, maintenance)

@@ -2,8 +2,8 @@
 
 From step 2 on, stages work on two tables: `visits` has a row for each visit of an order to a
 station, and `runs` a row for each operation of a resource, a batch counting as one. A stage
-declares which of their columns it takes and which it gives. It sees no others, so its declaration
-is the whole truth, and its result can be reused for as long as its inputs stay the same.
+declares which of their columns it takes and which it gives. It is handed no other columns, so its
+result can be reused for as long as those, its arguments and its options stay the same.
 ``columns.py`` says what each column means.
 """
 

@@ -16,7 +16,7 @@ from ocelgen.model.downtime import RECURRING_CAUSES, resource_downtime, station_
 from ocelgen.model.layout import dump_json
 from ocelgen.model.orders import OrderType, Releases
 from ocelgen.model.part import Name, Part
-from ocelgen.model.stations import Resource, RouteRules, Station
+from ocelgen.model.stations import OPTIONAL_BEHAVIOURS, Resource, RouteRules, Station
 from ocelgen.times import parse_time, zone_named
 
 FORMAT, VERSION = "ocelgen-model", 1
@@ -155,9 +155,7 @@ class ModelData(Part):
             "blocking": None if station.buffer is None else station.blocking,
             "batch_by": station.batch_by,
             "setup": station.setup and station.setup.by,
-            "handling": station.handling is not None,
-            "overlap": station.overlap is not None,
-            "dedicated": bool(station.dedicated),
+            **{key: bool(getattr(station, key)) for key in OPTIONAL_BEHAVIOURS},
             "batch_groups": len({rule.group for rule in station.batch_groups}),
             **{cause: cause in causes for cause in RECURRING_CAUSES},
             "calendar": self.resource(station.resources[0]).calendar,

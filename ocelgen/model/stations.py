@@ -12,6 +12,8 @@ from ocelgen.model.rules import BatchRule, Names, RouteRule, Rule, SetupRule, Ti
 from ocelgen.times import parse_time
 
 Dispatch = Literal["fifo", "lifo", "spt", "edd", "cr", "priority", "random"]
+#: The keys of a station of which summaries and tables say only whether it has them.
+OPTIONAL_BEHAVIOURS = ("handling", "overlap", "dedicated")
 RouteRules = Annotated[list[RouteRule], Field(min_length=1)]
 
 
@@ -205,6 +207,13 @@ class Station(Part):
     def prepares(self) -> bool:
         """Whether a resource may spend time between taking an order and starting on it."""
         return bool(self.setup or self.handling)
+
+    @property
+    def longest_preparation_s(self) -> float:
+        """The mean of that time before an operation that needs all of it, and the longest setup."""
+        setup = max(rule.duration.mean for rule in self.setup.times) if self.setup else 0.0
+        handling = self.handling.mean if self.handling else 0.0
+        return setup + handling
 
     @property
     def waits_for_batches(self) -> bool:

@@ -62,6 +62,7 @@ class RecentOrders:
         self.traces[order] = trace
         self.now = max(self.now, time)
 
+        # Arrive, Produce and Route give the times arrive, start and end.
         column = TIME_COLUMNS[EVENT_CLASSES.index(event_class)]
         visit = trace.visits[-1] if trace.visits else None
         if visit and getattr(visit, column) == time and resource in (visit.resource, visit.queue):
@@ -81,7 +82,7 @@ class RecentOrders:
         return visit
 
     def forget(self, keeping: int, needed: Collection[str | None]) -> None:
-        """Drop all but so many of the latest orders, and those that are `needed`."""
+        """Keep so many of the latest orders, at least one, and any that are `needed`."""
         for order in list(self.traces)[:-keeping]:
             if order not in needed:
                 del self.traces[order]

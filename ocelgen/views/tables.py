@@ -10,6 +10,7 @@ from ocelgen.durations import format_duration, unit_for
 from ocelgen.errors import listing
 from ocelgen.model.data import ModelData
 from ocelgen.model.downtime import RECURRING_CAUSES
+from ocelgen.model.stations import OPTIONAL_BEHAVIOURS
 from ocelgen.net.variants import SPED_UP
 
 Rows = list[list[str]]
@@ -39,9 +40,7 @@ _NAMES_WIDTH = 36
 # The keys of a station's summary that are named under "Also".
 _BEHAVIOURS = (
     "setup",
-    "handling",
-    "overlap",
-    "dedicated",
+    *OPTIONAL_BEHAVIOURS,
     *RECURRING_CAUSES,
     "calendar",
     "travel",

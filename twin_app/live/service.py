@@ -1,4 +1,8 @@
-"""A twin with its sources and its web server: all that ``ocelgen serve`` runs."""
+"""Starts and stops all that ``ocelgen serve`` runs: a live twin, its sources and its web server.
+
+Events come from an MQTT broker, from a file that grows, or over HTTP. Each source runs in a thread
+of its own, and hands its rows to the twin.
+"""
 
 import logging
 import math
@@ -29,18 +33,24 @@ _SWITCH_INTERVAL = 0.0005
 
 
 class Service(NamedTuple):
+    """A twin that is running, and the address of its dashboard."""
+
     twin: Twin
     url: str
 
 
 class _Publisher(NamedTuple):
+    """The `Outlet` that sends routing decisions to the plant through the broker."""
+
     broker: Broker
     file: GrowingFile | None
 
     def is_current(self) -> bool:
+        """Take in what the file has gained, and return whether no source has events waiting."""
         return self.broker.is_current() and (self.file is None or self.file.catch_up())
 
     def send(self, decision: dict[str, Any]) -> bool:
+        """Publish a decision, and return whether the broker took it."""
         return self.broker.send(decision)
 
 
@@ -57,10 +67,17 @@ def serving(
     reading: ReadOptions | None = None,
     zone: str | None = None,
 ) -> Iterator[Service]:
-    """With `control`, decisions go to the broker, or else through the outlet given."""
+    """Run a twin on the `store` within the block, and stop every part of it on the way out.
+
+    It takes events from the broker at `mqtt` and from the file to `follow`, and serves on `host`
+    and `port`. With `control` true it routes orders, and publishes its decisions to the broker.
+    `control` may also be an `Outlet`: any object that can send a decision to the plant.
+    """
     if control is True and mqtt is None:
         raise InputError("--control publishes decisions over MQTT. Name the broker with --mqtt.")
-    token, address, reading = token_for(host), mqtt and address_of(mqtt), reading or ReadOptions()
+    token = token_for(host)
+    address = address_of(mqtt) if mqtt else None
+    reading = reading or ReadOptions()
     times = TimeReader(reading.time_unit, reading.dayfirst)
     reader = RowReader(reading.columns, reading.events, times)
     with ExitStack() as stack:
@@ -81,6 +98,7 @@ def serving(
             if part:
                 part.start()
                 stack.callback(part.stop)
+        # Callbacks run in reverse, so the twin hears that it is closing before any part stops.
         stack.callback(twin.closing.set)
         yield Service(twin, server.url)
 
@@ -88,7 +106,8 @@ def serving(
 @contextmanager
 def take_over_process() -> Iterator[threading.Event]:
     """Tell of the twin's work on stderr, and yield an event that Ctrl-C or SIGTERM sets."""
-    logger, handler = logging.getLogger(__package__), logging.StreamHandler()
+    logger = logging.getLogger(__package__)
+    handler = logging.StreamHandler()
     interrupted = threading.Event()
     with ExitStack() as stack:
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -97,14 +116,16 @@ def take_over_process() -> Iterator[threading.Event]:
         logger.addHandler(handler)
         stack.callback(logger.removeHandler, handler)
         for number in (signal.SIGINT, signal.SIGTERM):
-            stack.callback(
-                signal.signal, number, signal.signal(number, lambda *_: interrupted.set())
-            )
+            earlier_handler = signal.signal(number, lambda *_: interrupted.set())
+            stack.callback(signal.signal, number, earlier_handler)
         yield interrupted
 
 
 def wait_for(interrupted: threading.Event, seconds: float = math.inf) -> bool:
-    """Say whether it is set. A signal's handler could deadlock with a wait on the event itself."""
+    """Wait until the event is set or the time is up, and return whether it is set.
+
+    It looks again and again, as a signal's handler could deadlock with a wait on the event itself.
+    """
     end = time.monotonic() + seconds
     while not interrupted.is_set() and (left := end - time.monotonic()) > 0:
         time.sleep(min(left, 0.2))

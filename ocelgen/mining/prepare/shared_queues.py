@@ -7,7 +7,8 @@ Two resources share a queue if all of this holds:
 - Neither takes a newcomer at once while an order waits for the other.
 - Orders overtake each other across the two no more than they do at each.
 
-Their names play no part.
+Where queues were too rare to tell, resources whose work is very much alike are taken to share one,
+unless they get their orders strictly in turn. Their names play no part.
 """
 
 from dataclasses import dataclass

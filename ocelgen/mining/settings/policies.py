@@ -17,16 +17,18 @@ class DispatchSettings:
     plant_wide_stations: int = 5
     #: It is, if those are also this share of the stations that were judged.
     plant_wide_share: float = 0.5
-    #: The plant's rule holds wherever no other explains more than this further share of choices.
+    #: A station keeps the plant's rule unless its own best rule explains more of its choices, by
+    #: over this share of them.
     plant_wide_margin: float = 0.01
-    #: Arrivals are in a known order if they are further apart than this many times the spread of
-    #: the travel time, beyond what the log's resolution blurs.
+    #: It is known which of two orders came first if they are further apart than this many times
+    #: the spread of the travel time, beyond what the log's resolution blurs.
     travel_spreads: float = 2.0
-    #: Mean times within this ratio may have been estimated in another order than the plant's.
+    #: Under shortest first: of two mean times within this ratio, the plant may plan with the
+    #: longer one as the shorter.
     close_means_ratio: float = 1.1
-    #: They change places if the longer went first more than this many times as often.
+    #: Their planned times are swapped if the longer went first over this many times as often.
     swap_ratio: int = 4
-    #: It must exceed that by more than so many choices, so that one or two do not decide.
+    #: The longer must also pass that mark by so many choices, so that one or two do not decide.
     swap_margin: int = 2
 
 
@@ -40,7 +42,8 @@ class ResourceChoiceSettings:
     least_explained: float = 0.8
     #: The significance level at which it must explain more than a random choice would.
     chance: float = 1e-3
-    #: A random choice gets weights if an even one would be so lopsided less often than this.
+    #: A random choice gets weights if, at this significance level, some resources are taken more
+    #: often than others.
     uneven_chance: float = 0.01
 
 
@@ -48,7 +51,7 @@ class ResourceChoiceSettings:
 class StationChoiceSettings:
     """When orders are taken to choose among parallel stations by a rule."""
 
-    #: A move that has less than this share of its routing rule is no usual one, and is left out.
+    #: A next station that gets less than this share of a routing rule's orders is left out.
     least_move_share: float = 0.02
     #: The most stations that count as parallel.
     most_stations: int = 8

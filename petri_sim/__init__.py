@@ -1,4 +1,19 @@
-"""Timed coloured Petri nets and their engine. The semantics are in ``docs/engine.md``."""
+"""Timed coloured Petri nets, and an engine that simulates them. It knows nothing of factories.
+
+A `Net` has places, which hold tokens, and transitions, which move them. Every token carries a few
+named numbers, its *colours*. A transition fires in no time: its tokens are in their next places at
+once, but are not *ready* to be taken again until its delay has passed. A `Simulation` runs a net.
+Here one server works through three orders::
+
+    net = Net()
+    net.place("queue", 3)
+    net.place("busy")
+    net.transition("start", "queue", "busy", inhibitors={"busy": 1}, delay=5)
+    net.transition("finish", "busy")
+    Simulation(net).run().now  # 15.0
+
+The full semantics are in ``docs/engine.md``.
+"""
 
 from petri_sim._distributions import (
     Constant,

@@ -1,4 +1,13 @@
-"""Turns expressions into the kernel's instructions."""
+"""Turns expressions into the instructions that `_kernel.evaluate` runs.
+
+The compiler calls `Assembler.assemble` for each guard, delay, rank and colour update of a net. The
+instructions work on one running value, the *accumulator*. Each is a *step*: it has an `op` that
+gives a value, may `combine` that with the accumulator, and names the `next` step. So
+``colour("due") - now()`` is two steps: COLOUR, and then NOW combined by SUBTRACT.
+
+The `_emit` methods return the steps with which their code may end. The caller fills in their
+`next`, once it knows what follows.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -27,13 +36,14 @@ _BINARY = {
     "!=": ops.UNEQUAL,
     "poisson": ops.POISSON,
 }
+#: The kinds of expression that read a place, with their instructions.
 OF_PLACE = {"count": ops.COUNT, "entered": ops.ENTERED, "changed": ops.CHANGED}
 _OF_CLOCK = {"now": ops.NOW, "since": ops.SINCE}
 _WITH_TABLE = {"pick": ops.PICK, "lookup": ops.LOOKUP, "working_time": ops.WORKING_TIME}
 
 
 def hash_name(name: str) -> int:
-    """A key that is the same in every process, unlike `hash`."""
+    """Return a 64-bit key for a name that is the same in every process, unlike `hash`."""
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
 
 
@@ -48,7 +58,7 @@ def _is_negated_colour(node: Expression) -> bool:
 
 
 def _is_one_step(node: Expression) -> bool:
-    """Whether one instruction gives its value, without touching the accumulator first."""
+    """Return whether one instruction gives a node's value, without reading the accumulator."""
     if node.kind == "quantile":
         return node.operands[0].kind == "draw" and bool(node.operands[0].detail[1])
     return not node.operands
@@ -76,14 +86,21 @@ class Assembler:
         self._inputs: Sequence[str] = ()
 
     def colour(self, name: str) -> int:
+        """Return the position of a colour in a token. Raise a `NetError` if the net lacks it."""
         require_known("colour", name, self._colours)
         return self._colours.index(name)
 
     def stream(self, name: str) -> int:
+        """Return the number of the random stream with this name, which is added if new."""
         return self.streams.setdefault(name, len(self.streams))
 
     def assemble(self, value: Value | None, owner: str, inputs: Sequence[str] = ()) -> int:
-        """Add an expression of the place or transition `owner`, and return where it starts."""
+        """Add the code of an expression, and return where it starts in `code`, or NONE for None.
+
+        `owner` is the place or transition that it belongs to, after which unnamed random streams
+        are named. `inputs` are that transition's input places. Raise a `NetError` if the expression
+        names an unknown colour, place or input.
+        """
         if value is None:
             return NONE
         node = as_expression(value)
@@ -106,11 +123,12 @@ class Assembler:
         return [self.code[-1]]
 
     def _join(self, steps: Sequence[Step]) -> None:
+        """Make these steps go on to the instruction that is added next."""
         for step in steps:
             step["next"] = len(self.code)
 
     def _table(self, source: Any) -> tuple[int, int, int]:
-        """Start, size and family of a distribution's or an array's numbers, stored once."""
+        """Store a distribution or an array in `data` once. Return its start, size and family."""
         is_distribution = isinstance(source, Distribution)
         key = source if is_distribution else id(source)
         if key not in self._tables:
@@ -120,9 +138,11 @@ class Assembler:
         return self._tables[key]
 
     def _emit(self, node: Expression, last: bool, depth: int) -> list[Step]:
-        """Code that leaves the node's value in the accumulator. Returns the steps it may end with.
+        """Add code that leaves the node's value in the accumulator, and return its last steps.
 
         With `last`, that is the value of the whole expression.
+
+        `depth` is the number of values that are on the stack already.
         """
         kind = node.kind
         if kind == "number":
@@ -161,7 +181,7 @@ class Assembler:
         return ends
 
     def _emit_right(self, node: Expression, after: list[Step], depth: int) -> list[Step]:
-        """The rest of a binary operation, whose left side is in the accumulator."""
+        """Add the rest of a binary operation, whose left side is in the accumulator."""
         right = node.operands[1]
         if _is_one_step(right):
             self._join(after)
@@ -176,7 +196,7 @@ class Assembler:
     def _emit_where(
         self, node: Expression, after: list[Step], last: bool, depth: int
     ) -> list[Step]:
-        """The rest of a choice, whose condition is in the accumulator."""
+        """Add the rest of a `where`, whose condition is in the accumulator."""
         (jump,), (_, then, otherwise) = self._add(ops.JUMP_IF, after), node.operands
         if otherwise.kind == "number" and otherwise.detail == 0:  # Speed: that is there already.
             jump["a"] = len(self.code)
@@ -190,13 +210,14 @@ class Assembler:
             self._private = True
             self._draws[self._owner] = self._draws.get(self._owner, 0) + 1
             stream = f"{self._owner} draw {self._draws[self._owner]}"
+        # -1 marks a draw without a key. A key of one colour uses that colour twice.
         colours = [self.colour(name) for name in key] or [-1]
         return self._add(ops.DRAW, a=self.stream(stream), b=colours[0], c=colours[-1])
 
     def _emit_cases(
         self, cases: Sequence[Expression], last: bool, depth: int
     ) -> tuple[list[int], list[Step]]:
-        """Code for alternatives. Returns where each starts, and the steps that they end with."""
+        """Add code for alternatives. Return where each starts, and the steps they end with."""
         starts: dict[int, int] = {}
         ends = []
         for case in cases:
@@ -206,6 +227,7 @@ class Assembler:
         return [starts[id(case)] for case in cases], ends
 
     def _emit_switch(self, node: Expression, last: bool, depth: int) -> list[Step]:
+        """Add a `switch` and its table in `jumps`: the default, then each key from the lowest."""
         on, keys = node.operands[0], node.detail
         low, size = min(keys), max(keys) - min(keys) + 1
         if on.kind == "colour" and on.detail[1] is None:

@@ -1,4 +1,15 @@
-"""Turns a net into the kernel's arrays, with an empty marking."""
+"""Turns a `Net` into the flat arrays that the kernel runs on, with no tokens in them yet.
+
+`Simulation` calls `compile_net` once. It numbers the transitions in firing order, has the
+`Assembler` translate their expressions, and works out which changes of a place concern which
+transitions. It also sets the flags that let the kernel take short cuts, such as `single`, `plain`
+and `heir`. `_kernel/layout.py` explains every field.
+
+- A *row* is one record of an array. It is a dict here, in which a missing field is 0.
+- *Rivals* are transitions that compete by rank and weight. See `Net.transition`.
+- A *gate* is a threshold on a place: an inhibitor arc, a read arc, or an input after the first.
+- To *wake* a transition is to mark it as worth a look, because it may have become enabled.
+"""
 
 import math
 from collections import defaultdict
@@ -16,28 +27,37 @@ from petri_sim._kernel.layout import NONE, Array, State
 from petri_sim._net import Branch, Gauge, Net, Output, Place, Transition
 
 Row = dict[str, float]
+# As a place's `wake_up_to`: every further ready token wakes its transitions.
 _ALWAYS = 2**31 - 1
+# The fields of a transition that decide which first token it takes.
 _CHOOSING = ("guard", "condition", "single", "peeks")
+# An output that discards its token.
 _NOWHERE: Row = {"place": NONE, "selector": NONE}
 # Speed: a short run records its firings without having to stop for room.
 _FIRST_RECORDS = 32
 
 
 def compile_net(net: Net, recorded: Container[str]) -> tuple[State, tuple[str, ...]]:
-    """The arrays for a net, and its transitions' names in the kernel's order."""
+    """Return the arrays for a net, and its transitions' names in the kernel's order.
+
+    The firings of the `recorded` transitions go into the trace. Raise a `NetError` if an expression
+    or an arc names an unknown colour, place or input.
+    """
     compiler = _Compiler(net, recorded)
     for rivals in _firing_order(net):
         compiler.add_rivals(rivals)
     for gauge in net.gauges.values():
         compiler.add_gauge(gauge)
+    # Places come last: their rows list the transitions and gauges that depend on them.
     for place in net.places.values():
         compiler.add_place(place)
     return compiler.state(), tuple(compiler.names)
 
 
 def _firing_order(net: Net) -> list[list[Transition]]:
-    """Groups of rivals, by priority and then by their first member. Most have one member."""
+    """Return the groups of rivals, by priority and then by first member. Most have one member."""
     transitions = list(net.transitions.values())
+    # A union-find: each group is led by the member that was added to the net first.
     leaders = list(range(len(transitions)))
 
     def leader(index: int) -> int:
@@ -66,7 +86,7 @@ def _array(rows: Sequence[Mapping[str, float]], dtype: np.dtype[Any]) -> Array:
 
 
 def _increment(name: str, value: Value) -> float | None:
-    """The constant that an update adds to its own colour, if that is all it does."""
+    """Return the constant that an update adds to its own colour, or None if it does more."""
     node = as_expression(value)
     if node.kind == "+" and [part.kind for part in node.operands] == ["colour", "number"]:
         own, number = node.operands
@@ -75,15 +95,17 @@ def _increment(name: str, value: Value) -> float | None:
 
 
 def _wake_rows(transitions: Iterable[int]) -> Iterator[Row]:
+    """Yield a set of numbers as bits: a mask for each 64-bit word that holds any of them."""
     masks: dict[int, int] = defaultdict(int)
     for index in transitions:
         masks[index >> 6] |= 1 << (index & 63)
     for word, mask in masks.items():
+        # The mask is stored as a signed number, so with its top bit set it must be negative.
         yield {"word": word, "mask": mask - (mask >> 63 << 64)}
 
 
 def summary_of(words: Array) -> Array:
-    """The `groups` that go with a state's `words`."""
+    """Return a state's `groups`: a bit for each of its `words` with a transition worth a look."""
     groups = np.zeros((len(words) + 63) >> 6, np.int64)
     for row in _wake_rows(np.flatnonzero(words["awake"] & words["open"]).tolist()):
         groups[int(row["word"])] = row["mask"]
@@ -91,6 +113,7 @@ def summary_of(words: Array) -> Array:
 
 
 def _changes_with_time(discipline: str | Expression) -> bool:
+    """Return whether a token's rank in a queue can change while it waits."""
     moving = ("now", "working_time", *OF_PLACE)
     return not isinstance(discipline, str) and any(p.kind in moving for p in discipline.walk())
 
@@ -100,13 +123,17 @@ def _parts(value: Expression | None) -> list[Expression]:
 
 
 def _split(guard: Expression | None) -> tuple[Expression | None, Expression | None]:
-    """A guard as two that must both hold, of which the first looks at no token."""
+    """Return a guard as two that must both hold, of which the first looks at no token.
+
+    Either may be None. Speed: the first is tested once, and not for each token in the queue.
+    """
 
     def is_blind(node: Expression | None) -> bool:
         return not any(part.kind in ("colour", "since", "draw") for part in _parts(node))
 
     if guard is None or is_blind(guard):
         return guard, None
+    # ``a & b`` is held as ``where(a, b, 0)``.
     if guard.kind == "where":
         first, second, otherwise = guard.operands
         if otherwise.kind == "number" and otherwise.detail == 0 and is_blind(first):
@@ -115,7 +142,7 @@ def _split(guard: Expression | None) -> tuple[Expression | None, Expression | No
 
 
 def _counts(transition: Transition) -> bool:
-    """Whether it only waits until as many tokens have entered a place as a colour says."""
+    """Return whether a transition's one input is guarded by just ``colour <= entered(place)``."""
     if transition.guard is None or transition.guard.kind != "<=" or len(transition.inputs) != 1:
         return False
     due, done = transition.guard.operands
@@ -123,17 +150,20 @@ def _counts(transition: Transition) -> bool:
 
 
 def _draws_in_turn(discipline: str | Expression) -> bool:
-    """Whether ranking a token uses up a random number."""
+    """Return whether ranking a token uses up a random number."""
     parts = [] if isinstance(discipline, str) else discipline.walk()
     return any(part.kind == "draw" and not part.detail[1] for part in parts)
 
 
 class _Compiler:
+    """Collects the rows of each array. Add transitions, gauges and places, then call `state`."""
+
     def __init__(self, net: Net, recorded: Container[str]) -> None:
         self.net, self.recorded = net, recorded
         self.assembler = Assembler(net)
         self.names: list[str] = []
         self.rows: dict[str, list[Row]] = defaultdict(list)
+        # Row i is kept for a copy of the last output of transition i.
         self.rows["outputs"] = [_NOWHERE] * len(net.transitions)
         # By place and by the name of a range in `layout.PLACE`: transitions to wake, and gates.
         self.watchers: dict[tuple[str, str], set[int]] = defaultdict(set)
@@ -146,6 +176,7 @@ class _Compiler:
         self.branches: dict[Branch, Row] = {}
 
     def add_rivals(self, rivals: list[Transition]) -> None:
+        """Add one group of rivals, or a lone transition, as the next in firing order."""
         rows = []
         for transition in rivals:
             try:
@@ -163,7 +194,7 @@ class _Compiler:
         self.rows["transitions"] += [row | shared for row in rows]
 
     def _kind(self, transition: Transition, row: Row) -> Hashable:
-        """The same for rivals that, with their gates open, would take the same first token."""
+        """Return a key shared by rivals that, with their gates open, take the same first token."""
         later = transition.inputs[1:]
         if any(arc.match or arc.place in self.reranked for arc in later) or (
             row["peeks"]
@@ -177,7 +208,7 @@ class _Compiler:
 
     @staticmethod
     def _room(transition: Transition) -> int:
-        """A bound on the tokens that one firing takes, and on those it makes."""
+        """Return a bound on the tokens that one firing takes, and on those it makes."""
         taken = max(1, sum(arc.up_to or arc.count for arc in transition.inputs))
         return max(taken, sum(arc.count or taken for arc in transition.outputs))
 
@@ -186,6 +217,7 @@ class _Compiler:
         return self.assembler.assemble(value, f"transition {transition.name}", inputs)
 
     def _transition(self, transition: Transition) -> Row:
+        """Add a transition's arcs and expressions, and return its own row."""
         places, code_start = self.assembler.places, len(self.assembler.code)
         condition, guard = _split(transition.guard)
         row: Row = {"place": places[transition.inputs[0].place] if transition.inputs else NONE}
@@ -240,6 +272,7 @@ class _Compiler:
         return row
 
     def _branch(self, arc: Branch, transition: Transition) -> Row:
+        """Add a branch's options, and return its row. A constant selector gives a plain output."""
         if arc in self.branches:
             return dict(self.branches[arc])
         selector = as_expression(arc.selector)
@@ -256,7 +289,7 @@ class _Compiler:
         return row
 
     def _outputs(self, transition: Transition) -> list[Row]:
-        """A transition without outputs has one that leads nowhere."""
+        """Return the rows of a transition's outputs. With none, it gets one that leads nowhere."""
         sources = [arc.place for arc in transition.inputs]
         rows = [] if transition.outputs else [{**_NOWHERE, "source": 0, "copies": NONE}]
         for arc in transition.outputs:
@@ -275,6 +308,7 @@ class _Compiler:
         return rows
 
     def _target(self, arc: Output | None, transition: Transition) -> Row:
+        """Return the row of one output, and add its colour updates. None discards the token."""
         if arc is None:
             return _NOWHERE
         updates = []
@@ -295,7 +329,10 @@ class _Compiler:
         }
 
     def _watch(self, transition: Transition, picks: bool) -> None:
-        """Note the places whose changes may enable or disable a transition."""
+        """Note the places whose changes may enable or disable a transition.
+
+        `picks` says that its guard looks at the tokens, so that any new one might be the right one.
+        """
         index, inputs = len(self.names), transition.inputs
         selective = picks or any(arc.match for arc in inputs)
         for position, arc in enumerate(inputs if selective else inputs[:1]):
@@ -316,6 +353,7 @@ class _Compiler:
                 self.watchers[part.detail[1], "on_leave"].add(index)
 
     def add_gauge(self, gauge: Gauge) -> None:
+        """Add a row for each of a gauge's shares, and note which places count towards it."""
         first = len(self.rows["shares"])
         whole = {"units": gauge.units, "shares": first, "shares_end": first + len(gauge.shares)}
         for share, weights in enumerate(gauge.shares.values(), first):
@@ -324,6 +362,7 @@ class _Compiler:
                 self.claims[place].append({**whole, "share": share, "weight": weight})
 
     def add_place(self, place: Place) -> None:
+        """Add a place, with the transitions that it wakes and the gates that it opens or shuts."""
         name, wakes, gates = place.name, self.rows["wakes"], self.rows["gates"]
         row: Row = {"head": NONE, "tail": NONE, "must_empty": place.must_empty}
         if isinstance(place.discipline, str):
@@ -353,6 +392,10 @@ class _Compiler:
         self.rows["places"].append(row)
 
     def _allow_alarm(self, place: str) -> None:
+        """Set `counts` on a transition that alone waits for a place's count of entries to rise.
+
+        The kernel then lets it sleep until the count that it waits for is reached.
+        """
         watchers = self.watchers.get((place, "on_enter"), ())
         if len(watchers) == 1:
             (index,) = watchers
@@ -360,7 +403,7 @@ class _Compiler:
             self.rows["transitions"][index]["counts"] = own.weight is None and _counts(own)
 
     def _relay(self, index: int) -> float:
-        """Where a transition puts a token, if it has no gates and does nothing else."""
+        """Return where an ungated transition puts a token, if it does nothing else; or NONE."""
         row, arc = self.rows["transitions"][index], self.rows["outputs"][index]
         own = self.net.transitions[self.names[index]]
         if own.inhibitors or own.reads or row["extras"] or arc.get("sets") != arc.get("sets_end"):
@@ -369,7 +412,7 @@ class _Compiler:
         return arc["place"] if all(code == NONE for code in codes) else NONE
 
     def _heir(self, place: Place) -> int:
-        """The transition to which a token may be handed without joining the place's queue."""
+        """Return the transition that can be handed a token without its queueing first, or NONE."""
         takers = self.watchers.get((place.name, "takers"), ())
         wanted = (place.name, "on_ready") in self.watchers or (place.name, "supplies") in self.gates
         if len(takers) != 1 or wanted or _draws_in_turn(place.discipline):
@@ -381,7 +424,7 @@ class _Compiler:
         return index if alone and rows[index]["plain"] else NONE
 
     def _words(self) -> tuple[Array, Array]:
-        """With no tokens anywhere, only transitions without inputs are awake."""
+        """Return the first `words` and `groups`: only transitions without inputs are awake."""
         rows = self.rows
         words = np.zeros((len(self.names) >> 6) + 1, layout.WORD)
         chosen = {
@@ -389,11 +432,13 @@ class _Compiler:
             "open": [n for n, row in enumerate(rows["tallies"]) if not row["unmet"]],
         }
         for field, transitions in chosen.items():
+            # One more bit, after the last transition's, ends the kernel's search for a set bit.
             for row in _wake_rows([*transitions, len(self.names)]):
                 words[field][int(row["word"])] = row["mask"]
         return words, summary_of(words)
 
     def state(self) -> State:
+        """Return all that has been added, as the kernel's arrays."""
         rows, assembler, colours = self.rows, self.assembler, len(self.net.colours)
         inputs = max([1, *(len(each.inputs) for each in self.net.transitions.values())])
         room = max([1, *map(self._room, self.net.transitions.values())])

@@ -1,4 +1,8 @@
-"""Says why a run cannot go on, and where."""
+"""Turns the status with which the kernel gave up into an error that says why, and where.
+
+The faults are an impossible delay or branch, firing without end at one instant, too many tokens,
+and deadlock. The message names the transition at fault, or the places most involved.
+"""
 
 from collections.abc import Sequence
 
@@ -13,7 +17,11 @@ from petri_sim._kernel.loop import advance
 def diagnose(
     status: int, state: State, places: Sequence[str], transitions: Sequence[str]
 ) -> SimulationError:
-    """The error for a kernel status that ends the run."""
+    """Return the error for a kernel `status` that ends the run, for the caller to raise.
+
+    `places` and `transitions` are the names, in the kernel's order. To find the places of an
+    endless loop, it fires some more transitions, and so changes `state`.
+    """
     when = f"at time {state.clock['now'][0]:g}"
     if status in (layout.BAD_DELAY, layout.BAD_BRANCH):
         fault = {
@@ -47,10 +55,11 @@ def diagnose(
 
 
 def _traffic(state: State) -> Array:
-    """Tokens that enter each place over some more firings of an endless loop."""
+    """Run an endless loop a little further, and return how many tokens entered each place."""
     before = state.places["entered"].copy()
     state = state._replace(transitions=state.transitions.copy())  # Forks share the original.
     state.transitions["recorded"] = False
+    # Restart the count of firings at this instant, or the kernel would give up again at once.
     state.clock["instant_start"] = state.clock["firings"]
     state.clock["traced"] = 0
     advance(state, state.clock["now"][0], 10_000)

@@ -1,4 +1,8 @@
-"""Distributions of durations. The kernel draws from each through its inverse CDF."""
+"""Distributions of durations. The kernel draws from each through its inverse CDF.
+
+A distribution can stand wherever an expression can, as in ``delay=Exponential(60)``. Making one
+with impossible parameters raises a `NetError`.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -24,11 +28,11 @@ class Distribution(ABC):
 
     @abstractmethod
     def _requirement(self) -> tuple[str, bool]:
-        """What the parameters must satisfy, and whether they do."""
+        """Return, in words, what the parameters must satisfy, and whether they do."""
 
     @abstractmethod
     def _encode(self) -> tuple[int, Sequence[float]]:
-        """The kernel's family and parameters."""
+        """Return the number of the family, and the parameters, as `draws.quantile` reads them."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ class Exponential(Distribution):
 
 @dataclass(frozen=True)
 class _ByMoments(Distribution):
+    """A distribution that is given by its mean and standard deviation."""
+
     mean: float
     sd: float
 

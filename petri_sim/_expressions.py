@@ -2,6 +2,12 @@
 
 An expression is a tree of plain data, built with Python's operators and the functions here. Use
 ``&``, ``|`` and ``~`` for and, or and not. True is 1 and false is 0.
+
+Building one computes nothing. The kernel works it out during a run, for the *current token*: the
+one that a transition is about to take or send on, or that a queue is ranking. So each function here
+returns an expression, and its docstring names the value that this will have. For example::
+
+    where(colour("due") < now(), 0, Exponential(60))  # No delay for a token that is late.
 """
 
 from __future__ import annotations
@@ -27,7 +33,7 @@ class Expression:
     detail: Any = None
 
     def walk(self) -> Iterator[Expression]:
-        """This expression and all that it is made of."""
+        """Yield this expression and all that it is made of."""
         pending = [self]
         while pending:
             yield (part := pending.pop())
@@ -96,6 +102,7 @@ class Expression:
     def __invert__(self) -> Expression:
         return self == 0
 
+    # `==` builds an expression, so expressions are told apart by identity.
     __hash__ = object.__hash__
 
 
@@ -104,6 +111,7 @@ Value: TypeAlias = Expression | Distribution | float
 
 
 def as_expression(value: Value) -> Expression:
+    """Return a number or a distribution as an expression. Raise a `NetError` for other things."""
     if isinstance(value, Expression):
         return value
     if isinstance(value, (float, int, Real)):  # Speed: the first two are quick to check.
@@ -133,12 +141,12 @@ def since() -> Expression:
 
 
 def count(place: str) -> Expression:
-    """The tokens in a place, ready or not."""
+    """The number of tokens in a place, ready or not."""
     return _node("count", detail=place)
 
 
 def entered(place: str) -> Expression:
-    """The tokens that have ever entered a place."""
+    """The number of tokens that have ever entered a place."""
     return _node("entered", detail=place)
 
 
@@ -158,12 +166,15 @@ def maximum(left: Value, right: Value) -> Expression:
 
 
 def where(condition: Value, then: Value, otherwise: Value) -> Expression:
-    """One of two values. Only that one is evaluated."""
+    """`then` if `condition` is not 0, or else `otherwise`. Only the chosen one is evaluated."""
     return _node("where", condition, then, otherwise)
 
 
 def switch(on: Value, cases: Mapping[int, Value], default: Value = float("nan")) -> Expression:
-    """The case whose key equals the whole number `on`, in constant time."""
+    """The case whose key equals the whole number `on`, or else `default`, in constant time.
+
+    The cases become a table, so keys more than 1,000,000 apart raise a `NetError`.
+    """
     if not cases:
         return as_expression(default)
     if max(cases) - min(cases) > 1_000_000:
@@ -195,12 +206,15 @@ def quantile(distribution: Distribution, u: Value) -> Expression:
 
 
 def poisson(mean: Value, u: Value) -> Expression:
-    """The number of random events, of which `mean` are expected, for the uniform number `u`."""
+    """The `u`-quantile of the Poisson distribution with this mean: a draw, if `u` is uniform."""
     return _node("poisson", mean, u)
 
 
 def pick(weights: Sequence[float], u: Value | None = None) -> Expression:
-    """A position in `weights`, chosen in proportion to them by the uniform number `u`."""
+    """A position in `weights`, chosen in proportion to them by the uniform number `u`.
+
+    Without `u` it draws its own. Raise a `NetError` if a weight is negative, or all are zero.
+    """
     values = np.array(weights, dtype=float)
     if not (np.isfinite(values).all() and (values >= 0).all() and values.sum() > 0):
         raise NetError(f"Weights must not be negative or all zero, got {list(weights)}.")
@@ -208,7 +222,11 @@ def pick(weights: Sequence[float], u: Value | None = None) -> Expression:
 
 
 def working_time(work: Value, windows: Sequence[tuple[float, float]], period: float) -> Expression:
-    """The time from now until `work` is done, if it advances only inside repeating windows."""
+    """The time from now until `work` is done, if it advances only inside repeating windows.
+
+    `windows` are (start, end) pairs within one `period`, and the first period begins at time 0.
+    Raise a `NetError` if they are out of order, outside the period, or have no length in all.
+    """
     edges = np.array(windows, dtype=float).ravel()
     open_time = float((edges[1::2] - edges[::2]).sum())
     if open_time <= 0 or (np.diff([0.0, *edges, period]) < 0).any():

@@ -1,4 +1,10 @@
-"""A timed coloured Petri net: the static structure, apart from any run of it."""
+"""A timed coloured Petri net: the static structure, apart from any run of it.
+
+`Net` collects places, transitions and gauges, and checks each as it is added. `Input`, `Output` and
+`Branch` are the arcs of a transition. A token's *colours* are the named numbers that it carries. It
+is *ready* once its delay has passed, and only then can it be taken. A transition's *first token* is
+the first that it takes from its first input.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -88,7 +94,7 @@ class Transition:
     rank: Expression | None
 
     def targets(self) -> Iterator[Output]:
-        """Every output, with the options of each branch in its place."""
+        """Yield every output, with the options of each branch in place of the branch."""
         for arc in self.outputs:
             yield from filter(None, arc.options) if isinstance(arc, Branch) else [arc]
 
@@ -125,6 +131,8 @@ class Net:
         `discipline` orders the ready tokens: ``"fifo"``, ``"lifo"``, ``"random"``, or an
         expression whose lowest value goes first. A run without an end time is over when all
         `must_empty` places are empty, and has deadlocked if they cannot become so.
+
+        Raise a `NetError` if the name is taken, or if the discipline is unknown.
         """
         if name in self.places:
             raise NetError(f"There is already a place {name!r}.")
@@ -158,6 +166,9 @@ class Net:
         The highest `priority` fires first, then the transition added first. Those with a `weight`
         or `rank` that share a priority and an input or inhibiting place are rivals: the lowest
         rank wins, and equal ranks are drawn by weight.
+
+        Raise a `NetError` if the name is taken, a place is unknown, a count or weight is out of
+        range, or the guard uses the clock or a draw without a key.
         """
         if name in self.transitions:
             raise NetError(f"There is already a transition {name!r}.")
@@ -181,10 +192,16 @@ class Net:
         return name
 
     def gauge(self, name: str, units: int, shares: Mapping[str, Mapping[str, int]]) -> str:
-        """Add a gauge, which measures how `units` are shared out over time, and return its name.
+        """Add a gauge, which splits the time of `units` things among states, and return its name.
 
-        Each share names places, and how many units a token in each of them claims. Claims are
-        granted in the order of `shares`, until no unit is left. A gauge never affects a run.
+        The units might be a machine's slots. Each of the `shares` is a state, such as "working". It
+        names places, and how many units each token in them asks for. The shares are served in the
+        order given, until no unit is left, so that no time counts twice::
+
+            net.gauge("oven", 2, {"working": {"busy": 1}, "off shift": {"closed": 2}})
+
+        `Simulation.sums` gives the result. A gauge never affects a run. Raise a `NetError` if the
+        name is taken, a place is unknown, or a number is not a whole number of at least 1.
         """
         if name in self.gauges:
             raise NetError(f"There is already a gauge {name!r}.")
@@ -197,6 +214,7 @@ class Net:
         return name
 
     def _check(self, transition: Transition) -> None:
+        """Raise a `NetError` if a transition does not fit this net, or has a bad setting."""
         sources = [arc.place for arc in transition.inputs]
         limits = [*transition.inhibitors.items(), *transition.reads.items()]
         for place in [*sources, *dict(limits), *(arc.place for arc in transition.targets())]:
@@ -225,6 +243,7 @@ class Net:
 
 
 def _listed(arcs: Any) -> list[Any]:
+    """Return one arc, or several, as a list."""
     if isinstance(arcs, Mapping):
         raise NetError("Give arcs as a list, such as [Input('a', 2)], not as a mapping.")
     return list(arcs) if isinstance(arcs, Iterable) and not isinstance(arcs, str) else [arcs]
@@ -240,6 +259,7 @@ def _require_whole(what: str, value: object, least: int) -> None:
 
 
 def as_tokens(tokens: int | Iterable[Token], place: str) -> tuple[Token, ...]:
+    """Return the tokens as a tuple. A number stands for so many, with all colours zero."""
     if isinstance(tokens, Iterable):
         return tuple(tokens)
     _require_whole(f"The tokens of {place!r}", tokens, 0)
@@ -247,6 +267,7 @@ def as_tokens(tokens: int | Iterable[Token], place: str) -> tuple[Token, ...]:
 
 
 def require_known(kind: str, name: str, known: Iterable[str]) -> None:
+    """Raise a `NetError` that suggests a similar name, unless `name` is among the `known`."""
     if name not in known:
         close = get_close_matches(str(name), list(known), n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"There are: {list(known)[:12]}."

@@ -1,4 +1,8 @@
-"""Independent replications."""
+"""Runs one experiment many times side by side, each time with other random numbers.
+
+For example, ``replicate(simulation, lambda run: run.run(1000).count("queue"), 30)`` gives 30
+independent queue lengths at time 1000.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,9 +22,11 @@ def replicate(
     *,
     workers: int | None = None,
 ) -> list[Result]:
-    """Call `experiment` on one fork of `simulation` for each replication, numbered from 0.
+    """Return the result of `experiment` for each replication, numbered from 0, in that order.
 
-    The results are in that order, and do not depend on `workers` (by default, one a core).
+    Each gets its own copy of `simulation`, which itself does not change. The results do not depend
+    on `workers`, the number of threads (by default, one a core). Raise a `NetError` if
+    `replications` or `workers` is below 1.
     """
     if replications < 1 or (workers is not None and workers < 1):
         raise NetError(f"replications and workers must be 1 or more: {replications}, {workers}.")

@@ -1,4 +1,14 @@
-"""One run of a net."""
+"""One run of a net: `Simulation`, and the results that can be read from it.
+
+A `Simulation` compiles a `Net` into arrays, and has the kernel fire transitions on them. Between
+calls, its tokens can be read or changed, and the whole run can be copied (*forked*)::
+
+    simulation = Simulation(net, seed=1, record="finish").run(until=3600)
+    simulation.count("queue")  # The tokens in that place now.
+    simulation.trace().time  # When "finish" fired.
+
+A token is *ready* once its delay has passed. Its *colours* are the named numbers that it carries.
+"""
 
 import math
 import time
@@ -21,6 +31,7 @@ from petri_sim._tasks import stop_if_cancelled
 # The kernel returns to Python, where Ctrl-C is noticed, after a slice of firings. A slice doubles
 # from the first size up to the largest while it takes less than these seconds, and else halves.
 _FIRST_SLICE, _LARGEST_SLICE, _SLICE_SECONDS = 2**13, 2**19, 0.1
+# So many arrays at the start of a state never change, so forks need not copy them.
 _SHARED = len(layout.SHARED)
 # Speed: keeps the small arrays of forks that run side by side out of each other's cache lines.
 _PADDING = bytes(128)
@@ -60,7 +71,7 @@ class Sums(NamedTuple):
     entered: NDArray[np.int64]
     token_time: NDArray[np.float64]
     fired: NDArray[np.int64]
-    #: The integral over time of the units granted to each share of a gauge.
+    #: For each share (state) of a gauge, the units that were in it, integrated over time.
     share_time: NDArray[np.float64]
 
 
@@ -70,6 +81,9 @@ class Simulation:
     `marking` replaces the net's own initial tokens. `record` names the transitions whose firings
     go into `trace`, or is True for all. All state is plain arrays: a simulation can be forked and
     pickled at any point, and running to one time and then another equals running to the second.
+
+    `seed` and `replication` together decide all random numbers. The clock begins at `start`. A run
+    that needs room for more than `max_tokens` tokens at once ends with a `SimulationError`.
     """
 
     def __init__(
@@ -120,6 +134,9 @@ class Simulation:
         """Make every firing up to and including the time `until`, and set the clock to it.
 
         Without `until`, run until the `must_empty` places are empty or nothing more can fire.
+
+        Return the simulation itself. Raise a `SimulationError` if the run cannot go on, as in a
+        deadlock, and a `NetError` if `until` is in the past.
         """
         for _ in self._slices(until):
             pass
@@ -140,6 +157,7 @@ class Simulation:
         yield self.trace(clear=True)
 
     def _slices(self, until: float) -> Iterator[None]:
+        """Run to `until`, and yield after each slice of firings but the last."""
         if not until >= self.now:
             raise NetError(f"until must not be before the clock ({self.now}), got {until}.")
         size, began = _FIRST_SLICE, time.monotonic()
@@ -155,7 +173,7 @@ class Simulation:
             clock["instant_start"], clock["now"] = clock["firings"], until
 
     def step(self, until: float = math.inf) -> Firing | None:
-        """Make the next firing. None if `run(until)` would make no more."""
+        """Make the next firing and return it, or return None if `run(until)` would make no more."""
         if self._advance(until, 1) != layout.PAUSED:
             return None
         return Firing(self.now, self.transitions[self._state.clock["last"][0]])
@@ -171,6 +189,9 @@ class Simulation:
         """Put a token into a place from outside, or one for each element if arrays are given.
 
         It enters at the time `at` (by default now), and can be taken from `ready` (at once).
+
+        Raise a `NetError` for an unknown place or colour, a time that is not finite, or an `at`
+        that is in the past.
         """
         number = self._number(place)
         at = self.now if at is None else at
@@ -190,6 +211,7 @@ class Simulation:
         feed = np.vstack([state.feed[state.clock["fed"][0] :], rows])
         state.clock["fed"] = 0
         self._state = state._replace(feed=feed[feed[:, layout.FEED_TIME].argsort(kind="stable")])
+        # This fires nothing, but lets in the tokens that are due now.
         self._advance(self.now, 0)
 
     def postpone(self, place: str, delay: float) -> None:
@@ -220,15 +242,15 @@ class Simulation:
             state.groups[:] = summary_of(state.words)
 
     def count(self, place: str) -> int:
-        """The tokens in a place, ready or not."""
+        """Return the number of tokens in a place, ready or not."""
         return int(self._state.places["token_count"][self._number(place)])
 
     def counts(self) -> NDArray[np.int64]:
-        """The `count` of each of `places`."""
+        """Return the `count` of each of `places`."""
         return self._state.places["token_count"].astype(np.int64)
 
     def marking(self) -> dict[str, list[Token]]:
-        """The tokens of every place that has any: the ready ones in queue order, then the rest."""
+        """Return the tokens of each place that has any: ready ones in queue order, then others."""
         state = self._state
         order = [token for head in state.places["head"] for token in self._queue(head)]
         waiting = state.heap["token"][: state.clock["heap_size"][0]]
@@ -241,7 +263,7 @@ class Simulation:
         return marking
 
     def totals(self) -> Totals:
-        """Counts and time integrals, from which mean queue lengths and utilisations follow."""
+        """Return counts and time integrals, from which mean queues and utilisations follow."""
         sums = self.sums()
         return Totals(
             _named(self.places, sums.entered),
@@ -250,11 +272,12 @@ class Simulation:
         )
 
     def sums(self) -> Sums:
-        """The `totals` as arrays, which are quicker to read often, and those of the gauges."""
+        """Return the `totals` as arrays, which are quicker to read often, and the gauges' times."""
         state, now = self._state, self.now
         places, shares = state.places, state.shares
         where = state.tokens["place"]
         present = where != NONE
+        # The kernel adds a token's time only when it leaves, so add that of those still there.
         so_far = np.bincount(where[present], now - state.tokens["since"][present], len(places))
         return Sums(
             places["entered"].copy(),
@@ -264,7 +287,7 @@ class Simulation:
         )
 
     def trace(self, *, clear: bool = False) -> Trace:
-        """The recorded firings. With `clear`, forget them."""
+        """Return the recorded firings. With `clear`, forget them."""
         columns = self._state.trace[: self._state.clock["traced"][0]].T.copy()
         if clear:
             self._state.clock["traced"] = 0
@@ -276,7 +299,7 @@ class Simulation:
         )
 
     def fork(self, *, seed: int | None = None, replication: int | None = None) -> Self:
-        """An independent copy, which also serves as a snapshot.
+        """Return an independent copy, which also serves as a snapshot.
 
         It has the same future, unless it is given another seed or replication. Delays that have
         been drawn stay as they are.
@@ -295,6 +318,7 @@ class Simulation:
         return self._numbers[place]
 
     def _queue(self, head: int) -> list[int]:
+        """Return the rows of the tokens in the queue that begins with `head`, in order."""
         tokens, following = [], self._state.tokens["next"]
         while head != NONE:
             tokens.append(head)
@@ -310,7 +334,11 @@ class Simulation:
         self._state.clock["key"] = hash_name(f"{seed} {replication}")
 
     def _advance(self, until: float, budget: int) -> int:
-        """Call the kernel, making room as it asks. Raises if the run cannot go on."""
+        """Make at most `budget` firings, none after `until`, and return the kernel's status.
+
+        The kernel cannot allocate, so its arrays are enlarged here when it asks. Raise a
+        `SimulationError` if the run cannot go on, and the same again at every later call.
+        """
         if self._failure is not None:
             raise self._failure
         goal = int(self._state.clock["firings"][0]) + budget
@@ -332,11 +360,12 @@ class Simulation:
             budget = goal - int(self._state.clock["firings"][0])
 
     def _owes(self) -> bool:
-        """Whether a place that must empty has tokens."""
+        """Return whether a place that must empty has tokens."""
         places = self._state.places
         return bool((places["token_count"] * places["must_empty"]).any())
 
     def _grow_pool(self, size: int) -> None:
+        """Enlarge the arrays of tokens to `size` rows, and link the new rows into the free list."""
         state = self._state
         old = len(state.tokens)
         tokens = _resized(state.tokens, size)

@@ -1,4 +1,12 @@
-"""Independent tasks, on threads or elsewhere, that tell their progress and can be stopped."""
+"""Independent tasks, on threads or elsewhere, that tell their progress and can be stopped.
+
+`spread(function, items)` is a parallel `map`, and a *task* is one of its calls. The code around it
+chooses where the tasks run (`running_on`) and who hears of their progress (`watching`). Both are
+held in context variables, so the functions in between need not pass them on::
+
+    with watching(print):  # Prints the share that is done, from 0.0 to 1.0.
+        results = spread(simulate, scenarios)
+"""
 
 import os
 import threading
@@ -55,10 +63,11 @@ def watching(watcher: Callable[[float], None]) -> Iterator[None]:
 def spread(
     function: Callable[[Item], Result], items: Iterable[Item], *, workers: int | None = None
 ) -> list[Result]:
-    """The result of `function` for each item, in their order, whoever computes them.
+    """Return the result of `function` for each item, in the order of the items.
 
-    That is `workers` threads (by default, one a core), or the pool of `running_on`. What a task
-    spreads in turn, it does by itself. After an error or Ctrl-C, simulations under way stop too.
+    The calls run on `workers` threads (by default, one a core), or in the pool of `running_on`. A
+    `spread` inside a task makes its calls one after another, within that task. After an error or
+    Ctrl-C, simulations under way stop too.
     """
     items = list(items)
     if _task.get() is not None:
@@ -92,13 +101,17 @@ def as_task(
     is_cancelled: Callable[[], bool],
     report: Callable[[float], None] | None = None,
 ) -> Result:
-    """How a pool calls a function, so that its simulations stop once nobody waits for them."""
+    """Return ``function(item)``, run as a task. A pool must call its functions through this.
+
+    Simulations inside it raise `CancelledError` once `is_cancelled` returns True. `report` is given
+    the share that is done, whenever the function calls `report_progress`.
+    """
     with _setting(_task, _Task(is_cancelled, report)):
         return function(item)
 
 
 def _quietly(function: Callable[[Item], Result], item: Item) -> Result:
-    """A part of a task. How far the part is says little about the whole."""
+    """Run part of a task without progress reports, which would say little about the whole."""
     stop_if_cancelled()
     task = _task.get()
     with _setting(_task, task and task._replace(report=None)):
@@ -112,6 +125,7 @@ def report_progress(share: float) -> None:
 
 
 def stop_if_cancelled() -> None:
+    """Raise `CancelledError` if this runs within a task that has been cancelled."""
     if (task := _task.get()) and task.is_cancelled():
         raise CancelledError
 
@@ -136,6 +150,7 @@ class _Progress:
 def _on_threads(
     run: Callable[[int], Result], tasks: int, workers: int
 ) -> Generator[Result, None, None]:
+    """Yield ``run(0)``, ``run(1)`` and so on. Closing it cancels the calls that have not begun."""
     threads = ThreadPoolExecutor(workers)
     try:
         futures = [threads.submit(copy_context().run, run, number) for number in range(tasks)]
@@ -146,5 +161,5 @@ def _on_threads(
 
 
 def _cores() -> int:
-    """Those that this process may use, which in a container are often not all."""
+    """Return how many cores this process may use, which in a container is often not all."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,6 +3,26 @@
 An order is a token. It goes from ``to:STATION`` to ``queue:STATION`` to ``busy:RESOURCE``, and on
 to its next station. Each module adds one part of the net to a shared `PlantNet`. The order in which
 places and transitions are added, and the names of draws, decide the results of a seeded run.
+
+The words of this folder:
+
+- `plant` is the `PlantNet` that is being built. Its times are seconds from the start of the run.
+- A *colour* is a named number on a token, such as an order's type or due date. A token is *ready*
+  once its delay has passed, and only then can it be taken.
+- An *expression* is a formula that the engine works out during the run, for the order at hand. A
+  function here that returns one only builds the formula.
+- A *guard* is an expression that must hold for a transition to fire. An *inhibitor* arc stops a
+  transition while a place has so many tokens, and a *read* arc until it has.
+- A *post* is one resource at one station. A resource that serves two stations has two posts.
+- A *slot* is room on a resource for one operation, of one order or of a batch.
+- A *visit* is one stay of an order at a station, and a *step* is a position in its route.
+- A *way* is one of the moves that an order can make next.
+- A *claim* on a buffer is room that an order has reserved there in advance.
+- A *keyed* draw is a random number that is fixed by the order and its visit, so that it is the same
+  in every scenario. A uniform number that is put through a distribution is called a *rank*.
+- A *live* net starts from a plant's present state, and not empty. Its tokens begin in places named
+  ``found:...``.
+- *Variants* are versions of the model within one net, of which each run uses one.
 """
 
 from datetime import datetime
@@ -31,8 +51,12 @@ def build_net(
     """Return the net of a model, empty unless it is `live`. Time 0 on its clock is `start`.
 
     If it is `haltable`, every resource has a place by which it can be stopped from outside.
+
+    `start` is by default the model's own. `given` replaces draws of processing times with the
+    caller's values. `variants` are the versions of the model among which a run can choose.
     """
     plant = PlantNet(model, start or model.start_time(), given, live, variants)
+    # The order matters: a resource heeds only the calendars and stops that were added before it.
     add_queues(plant)
     add_calendars(plant)
     add_downtime(plant, haltable)

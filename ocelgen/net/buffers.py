@@ -17,7 +17,7 @@ from ocelgen.net.plant_net import ARRIVING, LAST, Event, PlantNet, inbound, queu
 from ocelgen.net.queues import claimed
 from petri_sim import Expression, since
 
-#: So many rings of stations that block each other get a way to swap their orders.
+#: At most so many rings of stations that block each other get a Swap, the shortest first.
 MOST_RINGS = 100
 # The search for rings follows at most so many paths.
 _MOST_PATHS = 100 * MOST_RINGS
@@ -37,9 +37,10 @@ class _Gate(NamedTuple):
 
 
 def has_room(plant: PlantNet, station: Station) -> Expression:
-    """Return whether one more order may set out for a station.
+    """Return an expression that holds while one more order may set out for a station.
 
-    With a buffer of 0, one of its resources must be free.
+    Orders on their way count against its buffer. With a buffer of 0, a slot on one of its resources
+    must be free.
     """
     waiting = [claimed(station) or inbound(station.name), queue(station.name)]
     if station.buffer:
@@ -76,6 +77,7 @@ def _gates(plant: PlantNet) -> Iterator[_Gate]:
 
 
 def _add_enter(plant: PlantNet, gate: _Gate) -> str:
+    """Add the transition that lets a blocked order go on once there is room. Return its name."""
     station = plant.stations[gate.target]
     delay = journey(plant, gate.source, station)
     # With no journey, every order that counts against the buffer is in its queue.
@@ -93,6 +95,7 @@ def _add_enter(plant: PlantNet, gate: _Gate) -> str:
 
 
 def _add_swap(plant: PlantNet, gate: _Gate, ring_number: int, ring_is_stuck: Expression) -> str:
+    """Add the transition that moves a blocked order on in a stuck ring. Return its name."""
     return plant.net.transition(
         f"Swap {ring_number}:{gate.place.removeprefix('blocked:')}",
         gate.place,
@@ -104,18 +107,19 @@ def _add_swap(plant: PlantNet, gate: _Gate, ring_number: int, ring_is_stuck: Exp
 
 
 def _is_stuck(plant: PlantNet, blocking: _Blocking, source: str, target: str) -> Expression:
-    """Return whether all of a station's resources are blocked, and one at least by `target`."""
+    """Return an expression: all slots of `source` are blocked, and one at least by `target`."""
     blocked = total(place for places in blocking[source].values() for place in places)
     capacity = plant.model.capacity(plant.stations[source])
     return (blocked >= capacity) & (total(blocking[source][target]) > 0)
 
 
 def _rings(blocking: _Blocking) -> Iterator[list[str]]:
-    """Yield each cycle of stations that can block each other once, closed, the short ones first."""
+    """Yield each cycle of stations that can block each other, as [A, B, A], shortest first."""
     paths = [[name] for name in blocking]
     for path in paths:  # A breadth-first search: the list grows as it is read.
         for target in blocking[path[-1]]:
             if target == path[0]:
                 yield [*path, target]
+            # A ring is followed only from its first station by name, so that it is found once.
             elif target > path[0] and target not in path and len(paths) < _MOST_PATHS:
                 paths.append([*path, target])

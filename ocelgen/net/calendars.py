@@ -2,6 +2,9 @@
 
 Each calendar has one token, which goes round the places ``on:NAME`` and ``off:NAME``. While it is
 in the second, it inhibits the calendar's resources from taking orders.
+
+A *window* is one open stretch of the week, as seconds from time 0, the start of the run. A *post*
+is one resource at one station. An `Expression` is worked out by the engine during the run.
 """
 
 import numpy as np
@@ -13,7 +16,10 @@ from petri_sim import Expression, Output, Token, colour, lookup, working_time
 
 
 def off_shift(calendar: str | None) -> str:
-    """Return the place that has a token while a calendar is closed. One never closed has none."""
+    """Return the name of the place that has a token while a calendar is closed.
+
+    The net has no such place for None, or for a calendar that never closes.
+    """
     return f"off:{calendar}"
 
 

@@ -1,4 +1,10 @@
-"""What an order's token carries, and the expressions that read it."""
+"""What an order's token carries, and the expressions that read it.
+
+A *colour* is a named number on a token, such as the order's type or due date. Texts are held as
+numbers, their *codes*. An *expression* is a formula that the engine works out during the run, for
+the order at hand. `Colours.decide` turns a list of the model's rules, such as "type A takes 5
+minutes, and all others 8", into one expression.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -11,16 +17,21 @@ from petri_sim import Expression, colour, draw, maximum, quantile, switch, where
 # `step` is the order's place in its route, and `visit` counts its operations, rework included.
 # `group` says which orders may share a batch. Times are seconds on the simulation's clock.
 _ALWAYS = ("order", "type", "step", "visit", "operation", "release", "due", "group")
+# The fields of a rule that are not attributes, and the colours that hold them.
 _FIELDS = {"order_type": "type", "step": "step", "operation": "operation"}
 
 
 def keyed(stream: str) -> Expression:
-    """Return the uniform number that belongs to the order's present visit, whatever happens."""
+    """Return an expression for a uniform random number, fixed by the order and its visit.
+
+    Within a replication, the same `stream`, order and visit always give the same number, whatever
+    else happens. So scenarios are compared on the same draws.
+    """
     return draw(stream, ("order", "visit"))
 
 
 def sample(distribution: Family, stream: str) -> Expression:
-    """Return a draw of a duration that belongs to the order's present visit."""
+    """Return an expression for a duration, drawn with the `keyed` number of this stream."""
     return quantile(distribution.for_net(), keyed(stream))
 
 
@@ -43,7 +54,10 @@ def colour_name(field: str) -> str:
 
 
 def dedication(station: str) -> str:
-    """Return the colour for an order's own resource at a station: 0 for none, else from 1."""
+    """Return the colour that says which of a station's resources an order must go back to.
+
+    Its value is the resource's position, from 1, or 0 if the order is not tied to one.
+    """
     return f"resource at {station}"
 
 
@@ -54,7 +68,7 @@ class Colours:
         self.attributes = model.attributes()
         dedicated = [dedication(station.name) for station in model.stations if station.dedicated]
         self.names = (*_ALWAYS, *map(colour_name, self.attributes), *dedicated)
-        #: By field. An operation of 0 is none.
+        #: By field, the number that stands for each text. An operation of 0 is none.
         self.codes: dict[str, dict[str, int]] = {
             "order_type": {name: code for code, name in enumerate(model.order_types)},
             "operation": {name: code for code, name in enumerate(model.operations(), 1)},
@@ -64,7 +78,10 @@ class Colours:
                 self.codes[field] = {text: code for code, text in enumerate(texts)}
 
     def among(self, rules: Sequence[Rule], values: Sequence[Expression | float]) -> Expression:
-        """Return as `decide`, from a value for each rule and one more for where none applies."""
+        """Return an expression for the entry of `values` of the first rule that fits the order.
+
+        `values` has one entry for each rule, and then one more, for an order that fits none.
+        """
         every = [*rules, Rule()]
         by_rule = dict(zip(map(id, every), values, strict=True))
         return self.decide(every, lambda rule: by_rule[id(rule)])
@@ -72,7 +89,9 @@ class Colours:
     def decide(
         self, rules: Sequence[AnyRule], value: Callable[[AnyRule], Expression | float]
     ) -> Expression:
-        """Return the value of the first rule that applies to the order.
+        """Return an expression for ``value(rule)``, with the first rule that applies to the order.
+
+        One of the rules must apply to every order. `value` is called now, once for each rule.
 
         Speed: it is found by jump tables, on each text that a rule names and then on the step.
         """
@@ -81,6 +100,7 @@ class Colours:
         fields = [field for field in self.codes if any(field in by_field for by_field in allowed)]
 
         def by_text(candidates: tuple[int, ...], level: int) -> Expression:
+            """Choose among the rules at these positions, by the fields from `level` on."""
             if level == len(fields):
                 return by_step(candidates)
             field = fields[level]
@@ -98,6 +118,7 @@ class Colours:
             return switch(colour(colour_name(field)), table, by_text(general, level + 1))
 
         def by_step(candidates: tuple[int, ...]) -> Expression:
+            """Choose among rules that all fit the order's texts, by its step."""
             last = max(max(rules[i].from_step or 0, rules[i].to_step or 0) for i in candidates)
             beyond = next(index for index in candidates if rules[index].to_step is None)
             table: dict[int, int] = {}

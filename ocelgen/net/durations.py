@@ -2,6 +2,9 @@
 
 Each is an expression, which the engine works out for the order at hand when a transition fires.
 All are in seconds.
+
+A *post* is one resource at one station. Its transition Produce starts an operation, and Route ends
+it. `plant.once` builds an expression only the first time that its key is asked for.
 """
 
 import math
@@ -32,10 +35,12 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
 
 
 def _processing_time(plant: PlantNet, post: Post, rules: list[TimeRule]) -> Expression:
+    """Return the caller's time for the visit where `plant.given` has one, and else a drawn one."""
     if plant.given is None:
         return _drawn_time(plant, post, rules, keyed("time"))
     # One expression for all stations, or each would hold a copy of the table.
     given = plant.once(("given",), partial(_given_value, plant.given))
+    # ``given >= 0`` is false for NaN, which stands for no value.
     if plant.given.as_ranks:
         return _drawn_time(plant, post, rules, where(given >= 0, given, keyed("time")))
     return where(given >= 0, given, _drawn_time(plant, post, rules, keyed("time")))
@@ -81,7 +86,7 @@ def overlap(plant: PlantNet, station: Station) -> Expression | None:
 
 
 def holding_time(plant: PlantNet, station: Station, work: Expression) -> Expression:
-    """Return the part of an operation that holds its resource."""
+    """Return the part of an operation's time `work` that holds its resource: all but `overlap`."""
     free = overlap(plant, station)
     return work if free is None else maximum(work - free, 0)
 
@@ -95,7 +100,9 @@ def mean_processing_time(plant: PlantNet, station: Station) -> Expression:
 
 
 def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:
-    """Return the changeover from what the token in the place `state` last ran.
+    """Return the time to change over to the order at hand. It is 0 if the kind stays the same.
+
+    The token in the place `state` says what the resource ran last.
 
     A resource that has run nothing yet counts as set up.
     """
@@ -120,7 +127,11 @@ def setup_time(plant: PlantNet, post: Post, state: str) -> Expression:
 
 
 def journey(plant: PlantNet, source: str | None, target: Station) -> Expression | None:
-    """Return the travel and unexplained delay from a station or the release, if there is any."""
+    """Return the time that an order takes to reach the queue of `target`, or None if it is none.
+
+    That is its travel, plus any delay that no resource explains. It comes from the station
+    `source`, or from the release if that is None.
+    """
     travel = travel_rules_from(target.travel, source)
     delay = travel_rules_from(target.delay, source)
     key = "journey", target.name, *map(id, travel), None, *map(id, delay)

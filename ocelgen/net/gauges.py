@@ -1,7 +1,11 @@
-"""Which places say what a resource is doing, so that its time can be split into states.
+"""Says which places show what a resource is doing, so that its time can be split into states.
 
-A resource can be off shift and down at once, but its time must count only once. A gauge of the
-engine gives each slot to the first state that claims it.
+The states are working, preparing, off shift, down and blocked. A token in certain places *claims*
+some of the resource's slots for a state: an order in process claims one for "working", and a
+failure claims all for "down". A slot that nothing claims is starved.
+
+A resource can be off shift and down at once, but its time must count only once. A *gauge* of the
+engine does that: it gives each slot to the first state that claims it, and adds up the times.
 """
 
 from ocelgen.net.calendars import off_shift
@@ -23,7 +27,10 @@ def add_gauges(plant: PlantNet) -> None:
 
 
 def claims_on(plant: PlantNet, name: str) -> Claims:
-    """Return a resource's states. A slot is in the first that claims it, or else is starved."""
+    """Return the states of the resource `name`, with the places that put it in each.
+
+    They are in order of precedence: a slot is in the first that claims it, or else is starved.
+    """
     resource = plant.model.resource(name)
     posts = plant.posts_of[name]
     off = off_shift(resource.calendar)
@@ -42,12 +49,14 @@ def claims_on(plant: PlantNet, name: str) -> Claims:
         "down": {place: resource.slots for place in stops if place != off},
         "blocked": dict.fromkeys(blocked, 1),
     }
+    # An operation that pauses after the shift counts as off shift. One that runs on counts as work.
     if resource.off_shift == "pause":
         return away | at_work | held_up
     return at_work | away | held_up
 
 
 def _claims_can_overlap(plant: PlantNet, name: str) -> bool:
+    """Return whether the tokens in a resource's places can claim more slots than it has."""
     stations = plant.index.stations_of(name)
     if any(station.batch_max > 1 or plant.claims[station.name] for station in stations):
         return True

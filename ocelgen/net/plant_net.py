@@ -1,4 +1,12 @@
-"""A net under construction, and what its places and transitions mean in the plant."""
+"""A net under construction, and what its places and transitions mean in the plant.
+
+`build_net` makes one `PlantNet`, and every module of this folder adds its part to the `net` in it.
+Afterwards it tells those who run the net which firings are events of a log, and which places hold a
+resource's orders. The functions here give the names of places that several modules need.
+
+A *post* is one resource at one station. A *colour* is a named number on a token. An `Expression` is
+a formula that the engine works out during the run.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -20,15 +28,21 @@ from ocelgen.net.colours import Colours
 from ocelgen.net.variants import VARIANT, Variants
 from petri_sim import Branch, Expression, Net, Token, count
 
-# At one instant, shifts change, then orders leave, then they arrive, and only then are resources
-# loaded: so a batch takes everyone who arrives together.
+# The priorities of transitions, highest first. At one instant, shifts change, then orders leave,
+# then they arrive, then failures and services begin, and only then are resources loaded: so a batch
+# takes everyone who arrives together. LAST is for ways out of a standstill, such as a short batch.
 CLOCK, LEAVING, ARRIVING, FAILING, STARTING, LAST = range(5, -1, -1)
 
+#: Places. The token in SOURCE makes the model's own orders, and new orders wait in RELEASED to
+#: enter the plant. A token in CLOSED says that no more will come.
 SOURCE, RELEASED, CLOSED = "source", "released", "closed"
-#: It has tokens once a short batch has run for lack of further orders.
+#: A place that has tokens once a batch has run below its least size, for lack of further orders.
 EMPTYING = "emptying"
+#: The place IN_PLANT has a token for each order in the plant. An order that is done goes to the
+#: place FINISHED, and the transition EXIT then removes both tokens.
 IN_PLANT, FINISHED, EXIT = "in plant", "finished", "Exit"
-#: In a net that is steered: a place whose count may select the moves, so that forks can differ.
+#: A place that exists if `Live.steering` is used. The steering may read its count of tokens, so
+#: that copies of one simulation can try different moves.
 TRIAL = "trial"
 
 
@@ -62,8 +76,8 @@ class Live(NamedTuple):
     """A start from a plant's state, and not from an empty one."""
 
     state: PlantState
-    #: Moves that are laid down. By (station, number of its routing rule), and then by the number
-    #: of the order: a position in the rule's `next`, or -1 to leave the choice to the rule.
+    #: Moves that the caller prescribes. By (station, number of its routing rule), and then by the
+    #: number of the order: a position in the rule's `next`, or -1 to leave the choice to the rule.
     steering: Mapping[tuple[str | None, int], Mapping[int, Expression | int]] = {}
 
 
@@ -72,13 +86,16 @@ class Post(NamedTuple):
 
     station: Station
     resource: str
+    #: Its name in places and transitions: the resource, or ``resource@station`` if that is shared.
     label: str
+    #: Where an order is while it is processed.
     busy: str
     #: Where an order that it has taken waits for its setup or handling, if there is any.
     preparing: str | None
     #: Where a finished order waits for room, for each next station with a buffer.
     blocked: dict[str, str]
-    #: Where an order spends the overlap, if there is one. It no longer holds the resource.
+    #: Where an order spends the overlap, if there is one: the end of an operation, during which the
+    #: resource can already begin the next.
     leaving: str | None
 
     def places(self) -> list[str]:
@@ -97,7 +114,11 @@ def queue(station: str) -> str:
 
 
 def load(resource: str) -> str:
-    """Return the place with a token for each slot in use, where orders do not count those."""
+    """Return the place with a token for each of a resource's slots that is in use.
+
+    Only a resource with several slots has it, and only if it runs batches or serves several
+    stations. For any other, the orders in its `busy` place tell as much.
+    """
     return f"load:{resource}"
 
 
@@ -107,12 +128,15 @@ def set_up(resource: str) -> str:
 
 
 def total(places: Iterable[str]) -> Expression:
-    """Return the number of tokens in one or more places."""
+    """Return an expression for the number of tokens in one or more places."""
     return reduce(add, map(count, places))
 
 
 class PlantNet:
-    """A model's net. It starts with the places that several of its parts refer to."""
+    """A model's Petri net, in `net`, with what is needed to build it and to read its results.
+
+    A new one has only the places that several parts refer to. `build_net` adds the rest.
+    """
 
     def __init__(
         self,
@@ -136,8 +160,10 @@ class PlantNet:
         self.claims: dict[str, list[Branch]] = {}
         #: By station: the place of released orders that wait for room in its buffer.
         self.at_entry: dict[str, str] = {}
+        #: The number that stands for each order type in the colour `type`.
         self.types = self.colours.codes["order_type"]
         self.net = Net(self.colours.names)
+        #: By the name of a transition: the event that its firing is in a log.
         self.events: dict[str, Event] = {}
         self._parts: dict[Hashable, Any] = {}
         self.stations = self.index.stations
@@ -169,7 +195,7 @@ class PlantNet:
         return self._parts[key]
 
     def order_place(self, name: str, discipline: str | Expression = "fifo") -> str:
-        """Add a place that holds orders: a run is not over while it has any."""
+        """Add a place that holds orders, and return its name. A run goes on while it has any."""
         return self.net.place(name, discipline=discipline, must_empty=True)
 
     def mark(self, place: str, token: Token) -> None:
@@ -178,7 +204,11 @@ class PlantNet:
             self.net.places[place] = replace(self.net.places[place], tokens=(token,))
 
     def blocked_places(self, source: str, targets: Iterable[str | None]) -> dict[str, str]:
-        """Add a place for each of the targets that can block an order after service."""
+        """Add places in which finished orders wait for room, and return them by next station.
+
+        Only those `targets` get one whose buffer is finite and blocks after service. `source` is
+        the label of the post that the orders come from, or "" for the release.
+        """
         return {
             name: self.order_place(f"blocked:{source}>{name}")
             for name in dict.fromkeys(filter(None, targets))

@@ -1,4 +1,10 @@
-"""Each station's queue: its dispatch rule, and the Arrive that leads into it."""
+"""Adds each station's queue, ordered by its dispatch rule, and the transition Arrive into it.
+
+Arrive moves an order from ``to:STATION`` to ``queue:STATION`` once its journey is over. It also
+sets the order's `group`, a number on its token that says which orders may share a batch, or which
+resource it must go to. A dispatch rule becomes the place's *discipline*: "fifo", "lifo", or an
+expression by which the order with the lowest value goes first.
+"""
 
 from functools import cache, reduce
 from typing import Any
@@ -15,9 +21,10 @@ _RADIX = 10_007
 
 
 def claimed(station: Station) -> str | None:
-    """Return the place of the claims that orders under way have on a station's buffer.
+    """Return the place with a token for each order that has reserved room in a station's buffer.
 
-    Only a buffer that blocks before service has one.
+    Return None unless the station blocks before service. An order then reserves its room when the
+    previous resource takes it, or when it is released. The token is removed when it arrives.
     """
     blocks_before = station.buffer is not None and station.blocking == "before_service"
     return f"claimed:{station.name}" if blocks_before else None
@@ -46,7 +53,11 @@ def add_queues(plant: PlantNet) -> None:
 
 
 def _group(plant: PlantNet, station: Station) -> Expression | None:
-    """Return what an order must have in common with its batch, or the resource it must go to."""
+    """Return an expression for an arriving order's `group`, or None if the station needs none.
+
+    At a station with dedicated visits, it is the resource that the order must go to, or 0 for any.
+    At others it is a number that is equal for orders that may share a batch.
+    """
     if rules := station.dedicated:
         its_resource = colour(dedication(station.name))
         return plant.colours.among(rules, [*(its_resource for _ in rules), 0])
@@ -58,12 +69,13 @@ def _group(plant: PlantNet, station: Station) -> Expression | None:
 
 
 def by_priority(station: Station) -> Expression:
-    """Return a number that is lowest for the order that goes first under the priority rule."""
+    """Return an expression that is lowest for the order that goes first by priority."""
     priority = colour(colour_name("priority"))
     return priority if station.priority_first == "low" else -priority
 
 
 def _discipline(plant: PlantNet, station: Station) -> str | Expression:
+    """Return the order of a station's queue, for any dispatch rule but the critical ratio."""
     match station.dispatch:
         case "spt":
             return mean_processing_time(plant, station)
@@ -77,7 +89,10 @@ def _discipline(plant: PlantNet, station: Station) -> str | Expression:
 
 
 def _critical_ratio(station: str, remaining_work: dict[int, dict[str, Any]]) -> Expression:
-    """Return the time to the due date, for each unit of work that is still to do."""
+    """Return the time to the due date, for each unit of work that is still to do.
+
+    `remaining_work` is by the code of the order type, then by station, and then by step.
+    """
     work = {}
     for type_code, by_station in remaining_work.items():
         if station in by_station:

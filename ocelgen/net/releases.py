@@ -1,4 +1,13 @@
-"""The part of the net where orders enter and leave the plant."""
+"""Adds the part of the net where orders enter and leave the plant.
+
+An order passes these places and transitions::
+
+    source -> Generate -> released -> Release -> (stations) -> finished -> Exit
+
+Generate makes the model's own orders. Release lets one in as soon as the WIP limit allows, draws
+what is not yet known of it, and sends it to its first station. From then until Exit, a token in `in
+plant` counts it. A *colour* is a named number on a token, such as an order's due date.
+"""
 
 import math
 
@@ -55,7 +64,11 @@ def add_releases(plant: PlantNet) -> None:
 
 
 def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]) -> None:
-    """Add Generate, which makes the model's own orders. The arcs `full` hold back a closed loop."""
+    """Add Generate, which makes the model's own orders, and Stop, which ends that once `closed`.
+
+    `full` is the inhibitor arc of the WIP limit, which holds back a closed loop. `unknown` has NaN
+    for each colour that is to be filled in later.
+    """
     net = plant.net
     releases = plant.model.releases
     net.place(SOURCE, must_empty=True)
@@ -63,6 +76,7 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
     drawn_type = plant.variants.pick(mix, releases.observations, keyed("type"), "mix")
     order = Output(RELEASED, set={"type": drawn_type, REMAINING: 0, **unknown}, delay=0)
     following = Output(SOURCE, set={"order": colour("order") + 1, REMAINING: colour(REMAINING) - 1})
+    # The source's token comes back for the next order, or after the last one goes to `closed`.
     onward = Branch(colour(REMAINING) > 1, [Output(CLOSED, delay=0), following])
     gap = None
     if releases.gap:
@@ -77,7 +91,10 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
 
 
 def first_release(plant: PlantNet) -> float:
-    """Return when the model's first own order comes to an empty plant: once releases open."""
+    """Return the seconds from time 0 to the model's first own order in an empty plant.
+
+    That is when the calendar of releases first opens, or 0 if they keep to none.
+    """
     releases = plant.model.releases
     if releases.calendar is None or releases.gap is None:
         return 0.0
@@ -85,7 +102,10 @@ def first_release(plant: PlantNet) -> float:
 
 
 def drawn_colours(plant: PlantNet) -> dict[str, Expression]:
-    """Return the release time, due date and attributes of an order that comes without them."""
+    """Return expressions, by colour, for the release, due date and attributes of a new order.
+
+    They are used for whichever of these an order comes without.
+    """
     due_in = {
         code: sample(order_type.due_in, "due")
         for code, order_type in enumerate(plant.model.order_types.values())
@@ -100,6 +120,7 @@ def drawn_colours(plant: PlantNet) -> dict[str, Expression]:
 
 
 def _drawn_attribute(plant: PlantNet, field: str) -> Expression:
+    """Return an expression that draws an attribute by order type: NaN if the type lacks it."""
     codes = plant.colours.codes.get(field, {})
     by_type = {}
     for code, order_type in enumerate(plant.model.order_types.values()):

@@ -1,4 +1,9 @@
-"""What is left of a duration, given the time that it has already taken."""
+"""Distributions of what is left of a duration that is already under way when a run starts.
+
+`remaining` is for a known start, as with a repair that began 20 minutes ago. `residual` is for an
+unknown one, as with the time until a running machine next fails. Both take a distribution of the
+model, and return one that the engine can draw from, in seconds.
+"""
 
 import numpy as np
 from scipy import special
@@ -20,14 +25,16 @@ _BEYOND = np.geomspace(1, 20, 60)
 
 
 def remaining(duration: Family, spent: float, pending: bool = True) -> petri_sim.Empirical:
-    """Return the distribution of the seconds left, once `spent` seconds have passed.
+    """Return the distribution of the seconds left of `duration`, once `spent` have passed.
 
-    If it is `pending`, it is known not to be over. If not, it may be, and then nothing is left.
+    `pending` says that it is known not to be over. Some time is then left, even if it has already
+    lasted longer than the model allows. Otherwise it may have ended unseen, which leaves 0.
     """
     values = duration.quantiles(_LEVELS)
     if not pending:
         return petri_sim.Empirical((np.interp(_KNOTS, _LEVELS, values) - spent).clip(0).tolist())
     scale = max(duration.mean, 1e-9)
+    # Each value is also read just below itself, so that a jump, as of a constant, stays sharp.
     times = np.sort(np.r_[spent, values, values * (1 - 1e-9), max(spent, scale) * _BEYOND])
     times = times[times >= spent]
     tail = _OVERRUN * (scale / np.maximum(times, scale)) ** _TAIL
@@ -38,7 +45,10 @@ def remaining(duration: Family, spent: float, pending: bool = True) -> petri_sim
 
 
 def residual(duration: Family) -> petri_sim.Distribution:
-    """Return what is left at a random moment of a duration that repeats: its equilibrium law."""
+    """Return the distribution of the seconds left at a random moment of a repeating duration.
+
+    This is the equilibrium distribution of renewal theory. An exponential one is its own.
+    """
     if isinstance(duration, Exponential):
         return duration.for_net()
     times = np.r_[0, duration.quantiles(_LEVELS)]

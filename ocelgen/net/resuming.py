@@ -1,8 +1,13 @@
-"""A plant's state as the initial marking of its net, so that a run goes on from it.
+"""Puts a plant's present state into its net, so that a run goes on from there, and not empty.
 
-Each order starts in a place `found`. At time 0 a transition Continue takes it to where it really
-is, with what is left of its operation or journey as the delay. So each replication draws its own.
-The state's repairs and services are added with the rest of the downtime.
+Each order starts in a place ``found:NUMBER``. At time 0 a transition Continue takes it to where it
+really is, with what is left of its operation or journey as the delay. So each replication draws its
+own remaining times. The state's repairs and services are added with the rest of the downtime.
+
+A `Position` says where one order is. Its *ways* are the visits that it may be making or heading
+for: one, unless the log does not show where it went. A way is *pending* if the order is known not
+to be through with it. A *post* is one resource at one station, and a *colour* a number on a token.
+Times are seconds from the state's moment, so those in the past are negative.
 """
 
 import math
@@ -51,8 +56,10 @@ def add_state(plant: PlantNet, state: PlantState) -> None:
 
 
 def _add_orders(plant: PlantNet, state: PlantState) -> None:
+    """Add a place `found` and a Continue for each group of orders that go on together."""
     positions = state.positions
     groups = _groups(plant, state)
+    # Colour updates that keep what the state knows of an order, and draw the rest.
     filled = {name: known_or(name, value) for name, value in drawn_colours(plant).items()}
     queue_lengths = Counter(
         position.ways[0].station for position in positions if position.status == "waiting"
@@ -92,6 +99,7 @@ def _groups(plant: PlantNet, state: PlantState) -> list[list[int]]:
 
 
 def _require(what: str, name: str, known: Mapping[str, Any], position: Position) -> None:
+    """Raise an `InputError` if an order in progress has a `name` that the model does not know."""
     if name not in known:
         raise InputError(
             f'Order "{position.order}" is in progress, but the model has no {what} "{name}". '
@@ -123,6 +131,7 @@ def _token(plant: PlantNet, number: int, position: Position) -> Token:
 
 
 def _colours_of_visit(plant: PlantNet, way: Way) -> dict[str, Any]:
+    """Return the colours `step` and `operation` of an order that makes this visit."""
     operation = plant.colours.codes["operation"].get(way.operation or "", 0)
     return {"step": way.step, "operation": operation}
 

@@ -1,7 +1,13 @@
-"""Routing rules as the outputs of a Route or Release transition.
+"""Turns routing rules into the output arcs that send an order to its next station.
 
-The distinct moves of all the rules are numbered as ways. One expression, the selector, gives the
-number of an order's way, and each `Branch` has an output for every way.
+`Routes` serves a station's Route transitions, or the Release of new orders. It numbers the distinct
+moves of all the rules as *ways*: each is a next station, an operation there, and a change of the
+order's step. The *selector* is an expression that gives the number of an order's way during the
+run. It finds the first rule that applies, which chooses by shares, in turn, or by the shortest
+queue. Each `Branch` has an output for every way.
+
+In a run from a plant's state, the caller can prescribe an order's move. That move is *laid down*,
+and overrides the rule.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,12 +22,18 @@ from petri_sim import Branch, Expression, Output, colour, maximum, minimum, swit
 
 
 def turn_place(source: str | None, rule: int) -> str:
-    """Return the place whose token counts the turns of the rule at this position in its list."""
+    """Return the place whose token counts, in its colour `group`, the turns of a rule.
+
+    The rule is one that alternates, at position `rule` among those of the station `source`.
+    """
     return f"turn:{source or ''}" + (f" {rule + 1}" if rule else "")
 
 
 class Routes:
-    """The ways on from one station, or from the release if `source` is None."""
+    """The ways on from one station, or from the release if `source` is None.
+
+    Making one adds a place to the net for each rule that alternates.
+    """
 
     def __init__(self, plant: PlantNet, source: str | None, rules: Sequence[RouteRule]) -> None:
         self._plant = plant
@@ -47,6 +59,7 @@ class Routes:
                 self.outputs.append(
                     Output(place, 1, set={"group": colour("group", of=place) + counts})
                 )
+        # This also fills `_ways`, so it must come before anything that reads them.
         self._selector = plant.colours.decide(rules, self._choice)
         #: For each way, the next station, or None for the exit.
         self.targets = [plant.stations[to] if to else None for to, _, _ in self._ways]
@@ -55,7 +68,11 @@ class Routes:
         }
 
     def onward(self, blocked: Mapping[str, str], **updates: Expression) -> Branch:
-        """Return the output that sends an order on: into `blocked`, if that has a place for it."""
+        """Return the output that sends an order to its next station, or to the exit.
+
+        An order whose next station is in `blocked` goes into the place given there, to wait for
+        room. `updates` are further colours to set on an order that stays in the plant.
+        """
         options = []
         for target, operation, advance in self._ways:
             if target is None:
@@ -76,13 +93,16 @@ class Routes:
         return Branch(self._selector, options)
 
     def claims(self) -> list[Branch]:
-        """Return the output, if one is needed, that claims room in an order's next buffer."""
+        """Return the output that reserves room in an order's next buffer, in a list.
+
+        The list is empty unless a next station blocks before service.
+        """
         places = [target and claimed(target) for target in self.targets]
         options = [Output(place, delay=0) if place else None for place in places]
         return [Branch(self._selector, options)] if any(places) else []
 
     def by_target(self, values: Mapping[str, Expression], default: float) -> Expression:
-        """Return the value for the station that the order will go to."""
+        """Return an expression for the next station's entry in `values`, or `default`."""
         names = [target.name if target else "" for target in self.targets]
         cases = {way: values[name] for way, name in enumerate(names) if name in values}
         return switch(self._selector, cases, default)
@@ -107,6 +127,7 @@ class Routes:
         return usual
 
     def _by_policy(self, rule: RouteRule, ways: list[int]) -> Expression:
+        """Return an expression for the way that a rule chooses when no move is laid down."""
         if rule.choose == "shortest_queue":
             loads = [self._load(str(move.to)) for move in rule.next]
             least = reduce(minimum, loads)
@@ -124,4 +145,5 @@ class Routes:
         return switch(position, dict(enumerate(ways)))
 
     def _load(self, station: str) -> Expression:
+        """Return an expression for the number of orders at a station, or on their way to it."""
         return total([inbound(station), queue(station), *self._plant.held_at(station)])

@@ -3,6 +3,13 @@
 An order passes these transitions, of which those in brackets exist only where they are needed::
 
     queue -> [Take -> preparing] -> Produce -> busy -> [Hand over -> leaving] -> Route
+
+Take covers the setup and handling, and Produce the processing. Hand over frees the resource before
+the operation ends, at a station with an *overlap*. Route sends the order on.
+
+Each *post*, which is one resource at one station, has its own such transitions. An `Expression` is
+a formula that the engine works out during the run, and a *guard* one that must hold for an order to
+be taken. A *colour* is a named number on an order's token.
 """
 
 from functools import partial, reduce
@@ -21,7 +28,7 @@ from ocelgen.net.routes import Routes
 from ocelgen.net.taking import Taking, add_taking, batch_size_ranges
 from petri_sim import Expression, Input, Output, Token, changed, colour, now, since, switch
 
-# Longer than any wait, in seconds.
+# Longer than any wait, in seconds, so that a step in priority outweighs any time in the queue.
 _AGES = 1e9
 
 
@@ -88,7 +95,7 @@ def _add_start(plant: PlantNet, post: Post, routes: Routes) -> None:
 
 
 def _with_preparation(plant: PlantNet, post: Post, taking: Taking) -> Taking:
-    """Return the `taking` that leads into `preparing`, for the time of the setup and handling."""
+    """Return `taking`, changed to hold its orders in `preparing` for the setup and handling."""
     assert post.preparing is not None
     station = post.station
     inputs = []
@@ -97,6 +104,7 @@ def _with_preparation(plant: PlantNet, post: Post, taking: Taking) -> Taking:
     if station.setup:
         state = _setup_place(plant, post.resource)
         inputs.append(state)
+        # A copy of the order replaces the token, and so records what the resource ran last.
         outputs.append(Output(state, 1, delay=0))
         times.append(setup_time(plant, post, state))
     if station.handling:
@@ -108,7 +116,10 @@ def _with_preparation(plant: PlantNet, post: Post, taking: Taking) -> Taking:
 
 
 def _setup_place(plant: PlantNet, resource: str) -> str:
-    """Return the place `set_up` of a resource, and add it if need be. -1 is for nothing yet."""
+    """Return the place whose token says what a resource ran last, and add it if need be.
+
+    At first the token's colours are -1, for nothing yet.
+    """
     place = set_up(resource)
     if place not in plant.net.places:
         nothing_run = {colour_name(field): -1 for field in plant.setup_fields(resource)}
@@ -117,7 +128,10 @@ def _setup_place(plant: PlantNet, resource: str) -> str:
 
 
 def _room_ahead(plant: PlantNet, station: Station, routes: Routes) -> list[Expression]:
-    """Return the guard, if one is needed, for next stations that block before service."""
+    """Return the guard that an order's next station has room, in a list that may be empty.
+
+    Only next stations that block before service need it.
+    """
     # An order that comes back to its own station takes the place in the buffer that it gives up.
     others = [target for target in routes.targets if target and target is not station]
     rooms = {target.name: has_room(plant, target) for target in others if claimed(target)}
@@ -125,19 +139,27 @@ def _room_ahead(plant: PlantNet, station: Station, routes: Routes) -> list[Expre
 
 
 def _colours_at_start(plant: PlantNet, post: Post) -> dict[str, Expression]:
-    """Return the colours that starting an operation sets: the release, and the dedication."""
+    """Return the colours that an order gets when an operation starts, where the model needs them.
+
+    They are its release time, if it has none yet, and the resource that it must come back to.
+    """
     updates = {}
     if plant.model.releases.at_first_start:
         updates["release"] = known_or("release", now())
     if rules := post.station.dedicated:
         name = dedication(post.station.name)
         number = post.station.resources.index(post.resource) + 1
+        # The last value is for a visit that no rule applies to, which leaves the colour as it is.
         updates[name] = plant.colours.among(rules, [*(number for _ in rules), colour(name)])
     return updates
 
 
 def _may_take(plant: PlantNet, post: Post) -> Expression:
-    """Return whether an order is dedicated to no other resource, or to one stopped for good."""
+    """Return a guard that holds unless the order must go back to another of the resources.
+
+    At such a station, an order's `group` is the number of its resource from 1, or 0 for any. An
+    order whose resource has a stop without an end may also go to any.
+    """
     allowed = [0, post.station.resources.index(post.resource) + 1]
     for number, name in enumerate(post.station.resources, 1):
         if plant.model.resource(name).stops_for_good:
@@ -146,6 +168,7 @@ def _may_take(plant: PlantNet, post: Post) -> Expression:
 
 
 def _slot_limit(plant: PlantNet, post: Post) -> _SlotLimit:
+    """Return what keeps a post from taking an order while all its resource's slots are in use."""
     slots = plant.model.resource(post.resource).slots
     all_posts = plant.posts_of[post.resource]
     if slots == 1:
@@ -165,7 +188,11 @@ def _slot_limit(plant: PlantNet, post: Post) -> _SlotLimit:
 
 
 def _rivalry(plant: PlantNet, post: Post) -> dict[str, Any]:
-    """Return how a resource competes with others at its station, and with itself elsewhere."""
+    """Return how a resource competes with others at its station, and with itself elsewhere.
+
+    The result is keywords for `Net.transition`: of the transitions that could take an order, the
+    lowest `rank` fires, and ties are drawn by `weight`. With neither, the one added first fires.
+    """
     station = post.station
     weight = station.weights.get(post.resource, 1.0)
     if len(batch_size_ranges(station)) > 1:  # Each has a transition, so the queue cannot decide.

@@ -3,6 +3,9 @@
 A run chooses its variant by the number of tokens in the place `VARIANT`. There are two uses:
 parameter uncertainty, where each variant is a plant that could also have given the log, and the
 search for the bottleneck, where each has one station sped up.
+
+The net's builders pass their times and shares through the methods of `Variants`. These return
+expressions, which the engine works out during a run for its variant. `AS_MINED` changes nothing.
 """
 
 import math
@@ -51,7 +54,10 @@ class Variants:
     def time(
         self, time: Expression, rule: TimeRule | TravelRule | SetupRule, name: str
     ) -> Expression:
-        """Return a draw from the rule's duration, times the error of its mean."""
+        """Return `time`, a draw from the rule's duration, times the variant's error of its mean.
+
+        The error is smaller the more observations the rule rests on. `name` identifies its draws.
+        """
         if not self.draws or not rule.observations:
             return time
         # A scenario may copy a rule for one resource. It still rests on the same observations.
@@ -78,9 +84,12 @@ class Variants:
     def pick(
         self, shares: Sequence[float], observations: int | None, rank: Expression, name: str
     ) -> Expression:
-        """Return a position in `shares`, which were counted in so many observations.
+        """Return an expression that picks a position in `shares`, in proportion to them.
 
         The uniform number `rank` chooses it.
+
+        With parameter uncertainty, each variant has its own shares, which stray further from the
+        given ones the fewer `observations` those were counted in. `name` identifies their draws.
         """
         if not self.draws or not observations or len(shares) == 1:
             return pick(shares, rank)
@@ -91,13 +100,13 @@ class Variants:
         return switch(count(VARIANT), {number: pick(row, rank) for number, row in enumerate(drawn)})
 
     def _error(self, duration: Family, observations: int, name: str) -> Expression:
-        """The true mean over the fitted one: lognormal, with the standard error of a mean."""
+        """Return the true mean over the fitted one: lognormal, with a mean's standard error."""
         variance = math.log1p(duration.variation**2 / observations)
         scores = self._scores(f"{name} {observations}")
         return _by_variant(np.exp(math.sqrt(variance) * scores - variance / 2))
 
     def _scores(self, name: str) -> Floats:
-        """Normal scores, one from each of `draws` equal parts of the range (a Latin hypercube)."""
+        """Return a normal score from each of `draws` equally likely ranges (a Latin hypercube)."""
         middles = (self._generator(name).permutation(self.draws) + 0.5) / self.draws
         scores = special.ndtri(middles)
         return scores / scores.std()
@@ -111,7 +120,7 @@ AS_MINED = Variants()
 
 
 def choose_variant(simulation: Simulation, number: int) -> Simulation:
-    """Make a simulation that has not yet run follow the variant with this number, from 0."""
+    """Make a simulation that has not yet run follow the variant `number`, from 0, and return it."""
     if number:
         simulation.put(VARIANT, ready=np.zeros(number))
     return simulation
@@ -123,4 +132,5 @@ def each_variant(simulation: Simulation, variants: Variants) -> list[Simulation]
 
 
 def _by_variant(values: Sequence[float] | Floats) -> Expression:
+    """Return an expression for the entry of `values` that belongs to the run's variant."""
     return lookup(values, count(VARIANT))

@@ -1,4 +1,8 @@
-"""The tokens that are not ready yet: a heap by time, in which each entry has four children.
+"""The event list: the tokens whose delay has not passed yet, ordered by when it will.
+
+`schedule` adds a token, and the event loop takes out those that are due with `pop_earliest` and
+`pop_tied`. The list is `state.heap`, a heap by time in which each entry has four children. Tokens
+and places are row numbers.
 
 The rows after the last entry hold an infinite time. While a token waits here, its `rank` counts
 the tokens that were scheduled before it, and that settles ties.
@@ -28,6 +32,7 @@ def _move(state: State, source: int, slot: int) -> None:
 
 @inlined
 def schedule(state: State, token: int, place: int, time: float) -> None:
+    """Add a token that is in `place`, and that becomes ready at `time`."""
     clock = state.clock[0]
     slot = clock.heap_size
     clock.heap_size += 1
@@ -55,6 +60,7 @@ def _look_ahead(state: State) -> None:
 
 @inlined
 def _earliest_child(state: State, first: int) -> int:
+    """Return which of the four heap rows from `first` on has the earliest time."""
     # Speed: sums of comparisons need no jumps, which the processor would often guess wrong.
     heap = state.heap
     a, b = heap[first].time, heap[first + 1].time
@@ -65,7 +71,7 @@ def _earliest_child(state: State, first: int) -> int:
 
 @inlined
 def pop_earliest(state: State) -> int:
-    """Take out a token with the earliest time."""
+    """Take out a token with the earliest time, and return it. The heap must not be empty."""
     clock, heap = state.clock[0], state.heap
     earliest = heap[0].token
     clock.heap_size -= 1
@@ -88,9 +94,10 @@ def pop_earliest(state: State) -> int:
 
 @called
 def pop_tied(state: State, first: int) -> int:
-    """Take out all other tokens that are due, and return their number with `first`.
+    """Take out all tokens that are due with `first`, and return how many, counting `first`.
 
-    They are left in `token` of the rows after the heap, in the order in which they were scheduled.
+    `first` must just have come from `pop_earliest`. They are all left in `token` of the rows after
+    the heap, in the order in which they were scheduled.
     """
     clock, heap, tokens = state.clock[0], state.heap, state.tokens
     end = clock.heap_size + 1

@@ -1,4 +1,12 @@
-"""Whether a candidate is enabled, which tokens it takes, and which of several rivals wins."""
+"""Decides whether a transition can really fire, with which tokens, and which of its rivals wins.
+
+The event loop calls `choose` with a *candidate*: a transition whose arcs' thresholds are met, but
+whose guard and tokens have not been looked at. To *bind* it is to find the tokens that it would
+take, which go into `state.taken`. The *lead* is the first token from its first input. *Rivals* are
+transitions that compete: the lowest rank wins, and ties are drawn by weight.
+
+Tokens and transitions (`index`) are row numbers. `layout` explains the flags, such as `plain`.
+"""
 
 import math
 
@@ -14,7 +22,10 @@ BLANK = 0
 
 @inlined
 def _bind_around(state: State, index: int, lead: int) -> bool:
-    """Fill `taken` for one choice of the first token. The guard sees the other inputs bound."""
+    """Return whether every input has enough tokens to go with this `lead`, and fill `taken`.
+
+    The inputs are bound from last to first, so that the guard can read the others' colours.
+    """
     transition, colours = state.transitions[index], state.colours
     size = 0
     for position in range(transition.inputs_end - transition.inputs - 1, -1, -1):
@@ -49,7 +60,11 @@ def _bind_around(state: State, index: int, lead: int) -> bool:
 
 @inlined
 def _set_alarm(state: State, guard: int, token: int) -> None:
-    """Speed: a transition that `counts` sleeps until the first of these tokens is due."""
+    """Speed: let a transition sleep until its guard, ``colour <= entered(place)``, can hold.
+
+    That place's `alarm` becomes the lowest such colour in the queue that begins with `token`.
+    """
+    # The guard is two instructions: the first names the colour, and the second the place.
     colour, place = state.code[guard].a, state.places[state.code[state.code[guard].next].a]
     place.alarm = math.inf
     while token != NONE:
@@ -60,6 +75,10 @@ def _set_alarm(state: State, guard: int, token: int) -> None:
 
 @called
 def _search(state: State, index: int) -> int:
+    """Return the first token in the queue with which a transition can fire, or NONE.
+
+    On success `taken` holds the binding. A transition without inputs gets BLANK.
+    """
     transition = state.transitions[index]
     place = transition.place
     if place != NONE and state.places[place].ready_count < state.inputs[transition.inputs].least:
@@ -76,6 +95,7 @@ def _search(state: State, index: int) -> int:
     sifts = transition.guard != NONE and not transition.peeks
     while lead != NONE:
         token = state.tokens[lead]
+        # Speed: a token that the guard refused in an earlier search is not tested again.
         refused = max(token.since, token.ready) < state.tallies[index].refused or (
             sifts and evaluate(state, transition.guard, lead) == 0.0
         )
@@ -91,7 +111,7 @@ def _search(state: State, index: int) -> int:
 
 @inlined
 def _bind(state: State, index: int) -> int:
-    """Choose the tokens a candidate would take. Returns the first, or NONE if it is disabled."""
+    """Choose the tokens that a candidate would take. Return the lead, or NONE if it cannot fire."""
     transition = state.transitions[index]
     return state.places[transition.place].head if transition.plain else _search(state, index)
 
@@ -135,10 +155,11 @@ def _gather_best(state: State, first: int, lead: int) -> int:
 
 @inlined
 def _draw_tie(state: State, size: int, stream: int) -> int:
-    """One of the first `size` ties, by weight."""
+    """Return one of the first `size` transitions in `ties`, drawn by weight."""
     low = 0
     if size > 1:
         mark = draw_next(state, stream) * state.ties[size - 1].weight
+        # A binary search, as the weights in `ties` are running totals.
         while size > 1:
             half = size >> 1
             low += half * (state.ties[low + half - 1].weight <= mark)
@@ -148,7 +169,11 @@ def _draw_tie(state: State, size: int, stream: int) -> int:
 
 @inlined
 def choose(state: State, first: int) -> tuple[int, int]:
-    """The transition to fire among `first` and its rivals, and its first token; or NONE twice."""
+    """Return the transition to fire, among `first` and its rivals, and its lead token.
+
+    Return NONE twice if none can fire. Those that cannot are put to sleep, so that they are no
+    longer candidates.
+    """
     transition, lead = state.transitions[first], NONE
     if transition.alike:
         lead = _bind(state, first)

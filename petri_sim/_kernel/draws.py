@@ -1,4 +1,10 @@
-"""Keyed uniform numbers, and the inverse CDFs that turn them into durations."""
+"""Random numbers: uniform ones made by hashing, and inverse CDFs that turn them into durations.
+
+No generator keeps a state here. A *key* is a 64-bit number into which `mix` has folded whatever
+identifies a draw, such as the seed, the stream and an order's number. `to_uniform` turns it into a
+number between 0 and 1, and `quantile` turns that into a duration. So one key always gives the same
+draw, whatever else happens in the run.
+"""
 
 import math
 
@@ -7,9 +13,11 @@ import numpy as np
 from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import Array
 
+# The families of distributions.
 CONSTANT, UNIFORM, EXPONENTIAL, NORMAL, LOGNORMAL, WEIBULL, TRIANGULAR, EMPIRICAL = range(8)
 # Logarithms of the quantiles at evenly spaced normal scores, for families with no closed inverse.
 SCORE_TABLE = 8
+# The scores of such a table reach so many standard deviations to either side.
 SCORE_LIMIT = 6.0
 # Above this mean a Poisson count is as good as normal, and its first chances would underflow.
 _NORMAL_COUNTS = 500.0
@@ -17,7 +25,7 @@ _NORMAL_COUNTS = 500.0
 
 @inlined
 def mix(key: int, value: int) -> int:
-    """Fold a value into a key with the SplitMix64 finaliser."""
+    """Return a new key: `value` folded into `key` with the SplitMix64 finaliser."""
     word = np.uint64(np.int64(key)) + np.uint64(np.int64(value) + 1) * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -26,13 +34,13 @@ def mix(key: int, value: int) -> int:
 
 @inlined
 def to_uniform(key: int) -> float:
-    """A number strictly between 0 and 1, so that every inverse CDF is finite."""
+    """Return a key as a number strictly between 0 and 1, so that every inverse CDF is finite."""
     return ((key >> 12 & 0xFFFFFFFFFFFFF) + 0.5) * 2.0**-52
 
 
 @inlined
 def _normal_score(u: float) -> float:
-    """The standard normal quantile by Acklam's rational approximation (error about 1e-9)."""
+    """Return the standard normal quantile, by Acklam's approximation (error about 1e-9)."""
     if 0.02425 < u < 0.97575:
         q = u - 0.5
         r = q * q
@@ -51,6 +59,7 @@ def _normal_score(u: float) -> float:
 
 @inlined
 def _interpolate(data: Array, start: int, size: int, share: float) -> float:
+    """Return the value at `share` (0 to 1) of the way through ``data[start:start + size]``."""
     position = share * (size - 1)
     knot = max(0, min(int(position), size - 2))
     left = data[start + knot]
@@ -59,7 +68,7 @@ def _interpolate(data: Array, start: int, size: int, share: float) -> float:
 
 @inlined
 def quantile(family: int, data: Array, at: int, size: int, u: float) -> float:
-    """The u-quantile of the distribution whose parameters are ``data[at:at + size]``."""
+    """Return the u-quantile of the distribution whose parameters are ``data[at:at + size]``."""
     if family == UNIFORM:
         return data[at] + u * (data[at + 1] - data[at])
     if family == LOGNORMAL:
@@ -85,7 +94,7 @@ def quantile(family: int, data: Array, at: int, size: int, u: float) -> float:
 
 @called
 def poisson_quantile(mean: float, u: float) -> float:
-    """The u-quantile of the Poisson distribution."""
+    """Return the u-quantile of the Poisson distribution with this mean."""
     if mean > _NORMAL_COUNTS:
         return (mean + math.sqrt(mean) * _normal_score(u) + 0.5) // 1.0
     events = 0.0

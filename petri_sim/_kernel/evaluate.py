@@ -1,4 +1,14 @@
-"""The interpreter of guards, delays, ranks and colour updates: an accumulator and a stack."""
+"""Works out expressions during a run: guards, delays, ranks and colour updates.
+
+`petri_sim._assembler` has turned each into instructions in `state.code`, and `evaluate` runs them.
+They work on one running value, the accumulator. An instruction's `op` gives a value, its `combine`
+may join that to the value before, and `next` names the instruction that follows. So ``colour("due")
+- now()`` is COLOUR, and then NOW combined by SUBTRACT. A stack holds the left side of an operation
+whose right side takes several instructions.
+
+`at` is a position in `state.code` or in `data`. `token` is the row of the token whose colours the
+expression reads.
+"""
 
 import math
 
@@ -6,17 +16,19 @@ from petri_sim._kernel.draws import mix, poisson_quantile, quantile, to_uniform
 from petri_sim._kernel.jit import called, inlined
 from petri_sim._kernel.layout import NONE, Array, State
 
+# The values of an instruction's `op`.
 NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
 # SAMPLE is a DRAW with a key, and then its QUANTILE.
 DRAW, QUANTILE, SAMPLE, PICK, LOOKUP, WORKING_TIME = range(8, 14)
 JUMP_IF, SWITCH, SWITCH_COLOUR, PUSH, POP = range(14, 19)
+# The values of its `combine`. They start at 1, because 0 is for none.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(1, 9)
 LESS, AT_MOST, EQUAL, UNEQUAL, POISSON = range(9, 14)
 
 
 @inlined
 def draw_next(state: State, stream: int) -> float:
-    """The next number of a stream that is keyed by how often it has been used."""
+    """Return a stream's next uniform number, which depends on how many it has given before."""
     row = state.streams[stream]
     row.drawn += 1
     return to_uniform(mix(state.clock[0].key ^ row.name, row.drawn))
@@ -51,8 +63,12 @@ def _combine(op: int, left: float, right: float) -> float:
 
 @called
 def _working_time(data: Array, at: int, size: int, now: float, work: float) -> float:
-    """Time from now until `work` is done. `data` holds period, open time, then the windows."""
+    """Return the time from now until `work` is done, if it advances only in repeating windows.
+
+    From `at` on, `data` holds the period, the open time in one, and each window's start and end.
+    """
     period, open_time = data[at], data[at + 1]
+    # Count from the start of this period, as if its open time so far had been part of the work.
     phase = now % period
     for window in range(at + 2, at + size, 2):
         work += max(0.0, min(phase, data[window + 1]) - data[window])
@@ -69,7 +85,7 @@ def _working_time(data: Array, at: int, size: int, now: float, work: float) -> f
 
 @inlined
 def _case(state: State, at: int, value: float) -> int:
-    """Where a switch goes on, or ``~n`` if the expression ends with the value n.
+    """Return the instruction at which a switch goes on, or ``~n`` if its result is the number n.
 
     The first entry of its jump table is the default.
     """
@@ -80,6 +96,7 @@ def _case(state: State, at: int, value: float) -> int:
 
 @inlined
 def _draw_keyed(state: State, at: int, token: int) -> float:
+    """Return the uniform number fixed by the run's seed, the stream and two colours of a token."""
     step = state.code[at]
     key = mix(state.clock[0].key ^ state.streams[step.a].name, int(state.colours[token, step.b]))
     return to_uniform(mix(key, int(state.colours[token, step.c])))
@@ -87,13 +104,14 @@ def _draw_keyed(state: State, at: int, token: int) -> float:
 
 @called
 def _sample(state: State, at: int, token: int) -> float:
+    """Return a keyed draw from the distribution of the instruction `at`."""
     step = state.code[at]
     return quantile(step.family, state.data, step.start, step.length, _draw_keyed(state, at, token))
 
 
 @inlined
 def evaluate(state: State, at: int, token: int) -> float:
-    """Run the expression that starts at instruction `at`, with `token` as the current token."""
+    """Return the value, for `token`, of the expression that starts at the instruction `at`."""
     # Speed: most expressions only pick a number or a distribution by the token's colours.
     while state.code[at].op == SWITCH_COLOUR:
         at = _case(state, at, state.colours[token, state.code[at].c])
@@ -111,6 +129,7 @@ def evaluate(state: State, at: int, token: int) -> float:
 
 @called
 def _interpret(state: State, at: int, token: int) -> float:
+    """Return as `evaluate` does, by running the instructions one by one."""
     data = state.data
     value = 0.0
     depth = 0
@@ -159,6 +178,7 @@ def _interpret(state: State, at: int, token: int) -> float:
             state.stack[depth] = value
             depth += 1
         else:
+            # POP: the left side comes off the stack, to be combined with the accumulator.
             depth -= 1
             before = state.stack[depth]
         if step.combine:

@@ -1,4 +1,11 @@
-"""What a firing does. If it goes wrong, the clock's `fault` says why."""
+"""Fires a transition whose tokens have been chosen: takes them, and sends them to its outputs.
+
+`fire` handles any transition. `fire_single` is the quick way for a *single* one, which takes one
+token and passes it on. Tokens, places (`where`) and transitions (`index`) are row numbers.
+
+Nothing here raises. A bad delay or branch sets the clock's `fault`. Setting its `check_at` to 0
+makes the event loop check for faults, and for room, before the next firing.
+"""
 
 from petri_sim._kernel.choosing import BLANK
 from petri_sim._kernel.enabling import first_candidate
@@ -25,11 +32,13 @@ from petri_sim._kernel.marking import (
 )
 from petri_sim._kernel.memory import prefetch
 
+# A delay this long counts as infinite.
 _LONGEST = 1e300
 
 
 @inlined
 def _delay(state: State, code: int, token: int) -> float:
+    """Return the value of the delay at `code`. If that is impossible, note a fault and return 0."""
     delay = evaluate(state, code, token)
     if not 0.0 <= delay < _LONGEST:
         state.clock[0].fault, state.clock[0].check_at = BAD_DELAY, 0
@@ -39,6 +48,7 @@ def _delay(state: State, code: int, token: int) -> float:
 
 @called
 def _record(state: State, index: int, token: int, delay: float) -> None:
+    """Add a row to the trace: the time, the transition, its delay and the token's colours."""
     clock, trace = state.clock[0], state.trace
     trace[clock.traced, TRACE_TIME] = clock.now
     trace[clock.traced, TRACE_TRANSITION] = index
@@ -51,9 +61,10 @@ def _record(state: State, index: int, token: int, delay: float) -> None:
 
 @inlined
 def _relayed(state: State, where: int) -> int:
-    """Where a token that is ready at once ends up, as the last thing that a firing does.
+    """Return the place in which a token ends up that is sent to `where`, and is ready at once.
 
-    Speed: if the next firing would only pass it on to another place, that is counted here.
+    Speed: if the very next firing would only pass it on to another place, that firing is counted
+    here and the other place is returned. So this must be the last thing that a firing does.
     """
     clock, place = state.clock[0], state.places[where]
     if place.relay == NONE or clock.firings >= clock.check_at:
@@ -68,6 +79,7 @@ def _relayed(state: State, where: int) -> int:
 
 @inlined
 def _count(state: State, index: int) -> None:
+    """Count one firing of a transition."""
     state.clock[0].last = index
     state.clock[0].firings += 1
     state.tallies[index].fired += 1
@@ -75,7 +87,11 @@ def _count(state: State, index: int) -> None:
 
 @inlined
 def _send(state: State, row: int, token: int, delay: float, is_last: bool) -> int:
-    """Send a token along an output. Returns it if it is ready there, but not yet in the queue."""
+    """Send a token along the output in `row`: choose the branch, set colours, enter the place.
+
+    Return the token if it is ready there at once, and the caller must then queue it. Otherwise
+    return NONE. `is_last` says that the firing does nothing after this.
+    """
     arc = state.outputs[row]
     if arc.selector != NONE:
         option = evaluate(state, arc.selector, token)
@@ -100,7 +116,7 @@ def _send(state: State, row: int, token: int, delay: float, is_last: bool) -> in
 
 @called
 def _deliver(state: State, row: int, source: int, delay: float) -> None:
-    """Send a token, or a copy of it, all the way."""
+    """Send the token `source`, or a copy, along an output, and queue it there if it is ready."""
     token = source
     if not state.outputs[row].moves:
         token = allocate(state)
@@ -112,7 +128,10 @@ def _deliver(state: State, row: int, source: int, delay: float) -> None:
 
 @inlined
 def fire_single(state: State, index: int, token: int) -> int:
-    """Fire a `single` transition with a token that is out of its queue. Returns as `_send` does."""
+    """Fire a `single` transition with a token that is out of its queue.
+
+    Return the token if it is ready in its new place, but not yet in that queue. Otherwise NONE.
+    """
     _count(state, index)
     transition = state.transitions[index]
     delay = 0.0
@@ -125,12 +144,16 @@ def fire_single(state: State, index: int, token: int) -> int:
             _record(state, index, token, delay)
         for row in range(transition.outputs, transition.outputs_end - 1):
             _deliver(state, row, token, delay)
+    # Row i of `outputs` is a copy of the last output of transition i.
     return _send(state, index, token, delay, True)
 
 
 @called
 def fire(state: State, index: int, lead: int) -> None:
-    """Fire any transition, with the binding in `taken`."""
+    """Fire any transition, with the tokens that `choose` has left in `state.taken`.
+
+    `lead` is the first token of its first input, for which the delay is worked out.
+    """
     _count(state, index)
     transition, spans, taken = state.transitions[index], state.spans, state.taken
     inputs = transition.inputs_end - transition.inputs

@@ -1,4 +1,8 @@
-"""How kernel functions are compiled. With ``NUMBA_DISABLE_JIT=1`` they run as plain Python."""
+"""The decorators `inlined` and `called`, which compile kernel functions with numba.
+
+What they return can be called only from other compiled code. With ``NUMBA_DISABLE_JIT=1`` nothing
+is compiled, and the whole kernel runs as plain Python.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -18,6 +22,7 @@ _INTERNAL = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _compiled(function: Function, **options: Any) -> Function:
+    """Return a function that numba compiles when first needed, with whole numbers as 64 bits."""
     dispatcher = njit(**_INTERNAL, **options)(function)
     if not config.DISABLE_JIT:
         # Otherwise numba compiles a copy for each constant that a caller passes.
@@ -37,12 +42,14 @@ def called(function: Function) -> Function:
 
 
 def lowest_bit(word: int) -> int:
-    """Position of the lowest set bit of a word that is not zero."""
+    """Return the position of the lowest set bit of a word that is not zero."""
     return (int(word) & -int(word)).bit_length() - 1
 
 
 @overload(lowest_bit, jit_options={"forceinline": True, **_INTERNAL})
 def _lowest_bit(word: Any) -> Callable[[Any], Any]:
+    """Give numba its own version of `lowest_bit`, which counts trailing zeros."""
+
     def compiled(word: Any) -> Any:
         return trailing_zeros(word)
 

@@ -1,5 +1,11 @@
 """The flat arrays that hold a net and everything that changes while it runs.
 
+`petri_sim._compiler` fills a `State` with them, and the kernel works on nothing else. Each record
+type below is the row of one array. Tokens, places and transitions refer to each other by row
+number, and to an expression by the row of its first instruction. A *gate* is a threshold on a
+place. To *wake* a transition is to mark it as worth testing. *Rivals* are transitions that compete
+by rank and weight. The package's docstring has the other words.
+
 A pair of fields ``x``, ``x_end`` is a range of rows in another array. ``NONE`` marks an absent
 token, place, transition, colour or expression, and is larger than any of them. No field may be
 named as an attribute of numpy's records, such as ``size``, which would hide it from plain Python.
@@ -13,6 +19,14 @@ from numpy.typing import NDArray
 NONE = 2**31 - 1
 
 # Why the kernel returned.
+# - REACHED: the next event is after the time that it was given.
+# - PAUSED: it has made as many firings as it was allowed.
+# - DEAD: nothing can ever fire again.
+# - DRAINED: the places that must empty are empty.
+# - NO_TOKEN_ROOM, NO_TRACE_ROOM: that array must grow before it can go on.
+# - ENDLESS: transitions keep firing while the clock stands still.
+# - STALLED: transitions keep firing, but no token moves in the places that must empty.
+# - BAD_DELAY, BAD_BRANCH: a delay, or a branch's selector, had an impossible value.
 REACHED, PAUSED, DEAD, DRAINED, NO_TOKEN_ROOM, NO_TRACE_ROOM = range(6)
 ENDLESS, STALLED, BAD_DELAY, BAD_BRANCH = range(6, 10)
 
@@ -27,6 +41,7 @@ TRACE_TIME, TRACE_TRANSITION, TRACE_DELAY, TRACE_COLOURS = range(4)
 def _record(
     floats: str = "", longs: str = "", ints: str = "", shorts: str = "", flags: str = ""
 ) -> np.dtype[Any]:
+    """Return a record type. Each argument lists, with spaces between, the fields of one type."""
     groups = ((floats, "f8"), (longs, "i8"), (ints, "i4"), (shorts, "i2"), (flags, "i1"))
     fields = [(name, kind) for names, kind in groups for name in names.split()]
     return np.dtype((np.record, np.dtype(fields, align=True)))
@@ -36,17 +51,23 @@ def _record(
 # reaches `check_at`, the event loop asks whether it may go on. `witness` is a place that must
 # empty, if there is any, and most likely one with tokens. A run that is `finishing` stops when all
 # such places are empty, even before the time that it was given.
+# `key` is the hash of the seed and the replication. `free` is the first unused row of `tokens`, and
+# `spare` their number. `fed` and `traced` count the rows used of `feed` and `trace`.
 CLOCK = _record(
     floats="now serial",
     longs="key firings check_at instant_start moved_at moves witness "
     "looks last fault heap_size free spare room fed traced colours finishing",
 )
-# From `takers` to `wakes_end` are ranges of `wakes`: the transitions that take their first token
-# from the place, and those whose choice of tokens depends on it in other ways. From `inhibits` to
-# `gates_end` are ranges of `gates`. `heir` is the only transition that waits for its tokens, if
-# that one asks no questions. If it just passes them on, and no one else would notice, `relay` is
-# where to. A place is `watched` if it has more than takers and inhibitor arcs, or a gauge. A token
-# that enters wakes nobody while `entered` is below `alarm`.
+# A place. Its queue of ready tokens runs from `head` to `tail`.
+# - From `takers` to `wakes_end` are ranges of `wakes`, each ending where the next begins: the
+#   transitions that take their first token from the place, and those whose choice of tokens depends
+#   on it in other ways.
+# - From `inhibits` to `gates_end` are ranges of `gates`: inhibitor arcs, then arcs that need
+#   tokens.
+# - `heir` is the only transition that waits for its tokens, if that one is `plain` and has no
+#   rivals. If it just passes them on, and nothing else depends on this place, `relay` is where to.
+# - A place is `watched` if it has more than takers and inhibitor arcs, or a gauge.
+# - A token that enters wakes none of `on_enter` while `entered` is below `alarm`.
 PLACE = _record(
     floats="token_time changed alarm",
     longs="entered",
@@ -54,13 +75,14 @@ PLACE = _record(
     "takers on_ready on_enter on_leave wakes_end inhibits supplies gates_end",
     flags="discipline must_empty watched",
 )
-# `place` is that of the first input. A guard that looks at no token is a `condition`.
-# A `single` transition takes one token in all, and its last output passes that on. One that is
-# also `plain` takes the first of the queue whenever the counts allow. Rivals are `alike` if they
-# are all of one kind. `peeks`: an expression reads another input's colours.
-# `extras`: it is recorded, or has several outputs. One that `counts` has the guard
-# ``colour <= entered``, and is alone in watching that place. One that is `firm` takes any token
-# that passes its guard, which looks at nothing else.
+# A transition. `place` is that of the first input. A guard that looks at no token is a `condition`.
+# - `single`: it takes one token in all, and its last output passes that on.
+# - `plain`: it is single, and takes the first of the queue whenever the counts allow.
+# - `alike`: it and its rivals are all of one `kind`, as in RIVAL.
+# - `peeks`: an expression reads another input's colours.
+# - `extras`: it is recorded, or has several outputs.
+# - `counts`: it has the guard ``colour <= entered``, and is alone in watching that place.
+# - `firm`: it takes any token that passes its guard, which looks at nothing else.
 TRANSITION = _record(
     ints="place delay outputs outputs_end rivals_end stream inputs inputs_end guard condition",
     flags="single plain alike peeks recorded extras counts firm",
@@ -72,8 +94,12 @@ RIVAL = _record(floats="weight", ints="rank idle kind")
 # ready before `refused`, and would do so again.
 TALLY = _record(floats="refused", longs="fired unmet")
 GATE = _record(ints="limit transition")
+# An input arc takes from `least` to `most` tokens. They are `moved` if an output takes them over.
 INPUT = _record(ints="place least most match moved")
+# An output arc passes on the tokens of the input `source`, or makes so many `copies` of the first.
+# If it `moves` them, it uses their own rows. With a `selector`, it is a branch among `options`.
 OUTPUT = _record(ints="place source copies moves delay sets sets_end selector options options_end")
+# A colour update: the expression `value`, or if that is NONE, the addition of `increment`.
 SET = _record(floats="increment", ints="colour value")
 WAKE = _record(longs="mask word")
 WORD = _record(longs="awake open")
@@ -82,14 +108,16 @@ INSTRUCTION = _record(
     floats="number", ints="a start length next", shorts="b c", flags="op combine family"
 )
 TOKEN = _record(floats="ready since rank", ints="next previous place")
+# An entry of the heap: a token, and when it becomes ready.
 DUE = _record(floats="time", ints="token place")
 STREAM = _record(longs="name drawn")
 SPAN = _record(ints="start end")
 TIE = _record(floats="weight", longs="transition")
 LEAD = _record(longs="look token")
-# A token in a place claims `weight` units for one `share` of a gauge. A share's `claimed` units are
-# granted in order, as far as the gauge's `units` go. `time` is the integral of `granted`, up to the
-# time `since`.
+# A gauge splits the time of its `units` among states, its shares. Each token in a place asks for
+# `weight` units for one `share`, and `shares` is the range of all that gauge's shares. A share's
+# `claimed` units are `granted` as far as earlier shares leave any. `time` is the integral of
+# `granted`, up to the time `since`.
 CLAIM = _record(floats="weight units", ints="share shares shares_end")
 SHARE = _record(floats="claimed granted since time")
 

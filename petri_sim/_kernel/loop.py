@@ -1,4 +1,13 @@
-"""The event loop, and its compilation."""
+"""The event loop, and its compilation. `advance` is the kernel's one entry point.
+
+The loop fires the first enabled transition, in firing order, until none is left. Then it moves the
+clock to the next time at which a token becomes ready, or is due from the *feed*: the list of tokens
+that are put in from outside. It never raises or allocates. It returns a status from `layout`, and
+`Simulation` then makes room, raises an error or goes on.
+
+A *candidate* is a transition that may be enabled. A place's *heir* is the only transition that
+takes its tokens. The *witness* is a place that must empty, and that had tokens when last asked.
+"""
 
 import hashlib
 import logging
@@ -38,7 +47,7 @@ def _ready_all(state: State, first: int) -> None:
 
 @called
 def _admit_fed(state: State) -> bool:
-    """Put in the tokens from outside that are due. False if the token pool is too small."""
+    """Put in the tokens from outside that are due. Return False if there is no room for all."""
     clock, feed = state.clock[0], state.feed
     while clock.fed < len(feed) and feed[clock.fed, layout.FEED_TIME] <= clock.now:
         if clock.spare == 0:
@@ -55,7 +64,10 @@ def _admit_fed(state: State) -> bool:
 
 @called
 def _hindrance(state: State, goal: int) -> int:
-    """Why there can be no further firing. If that is NONE, it sets when to ask again."""
+    """Return the status that forbids another firing, or NONE, and then set when to ask again.
+
+    `goal` is the count of firings at which the run is to pause.
+    """
     clock = state.clock[0]
     limit = clock.instant_start + INSTANT_LIMIT + 10 * len(state.tokens)
     if clock.fault != NONE:
@@ -75,7 +87,7 @@ def _hindrance(state: State, goal: int) -> int:
 
 @called
 def _find_witness(state: State) -> bool:
-    """Whether a place that must empty has tokens. It is remembered, to be asked first next time."""
+    """Return whether a place that must empty has tokens, and remember it, to ask it first."""
     clock = state.clock[0]
     for step in range(len(state.places)):
         where = (clock.witness + step) % len(state.places)
@@ -87,10 +99,11 @@ def _find_witness(state: State) -> bool:
 
 @called
 def _has_moved(state: State) -> bool:
-    """Whether a token has entered or left a place that must empty, since this was last asked."""
+    """Return whether a token has entered or left a place that must empty, since the last call."""
     clock, moves = state.clock[0], 0
     for where in range(len(state.places)):
         place = state.places[where]
+        # Entries plus exits, as the exits are `entered - token_count`.
         moves += place.must_empty * (2 * place.entered - place.token_count)
     moved = moves != clock.moves
     clock.moves, clock.moved_at = moves, clock.firings
@@ -120,14 +133,14 @@ def _move_clock(state: State, until: float) -> int:
 
 @inlined
 def _is_fed(state: State) -> bool:
-    """Whether a token from outside is due."""
+    """Return whether a token from outside is due."""
     clock = state.clock[0]
     return clock.fed < len(state.feed) and state.feed[clock.fed, layout.FEED_TIME] <= clock.now
 
 
 @inlined
 def _advance(state: State, until: float, budget: int) -> int:
-    """Fire at most `budget` transitions, none later than `until`, and say why it stopped."""
+    """Do the work of `advance`. This is the function that numba compiles."""
     clock = state.clock[0]
     goal, clock.check_at = clock.firings + budget, 0
     if not _admit_fed(state):
@@ -142,12 +155,14 @@ def _advance(state: State, until: float, budget: int) -> int:
                 enqueue(state, token)
             return status
         index = first_candidate(state)
+        # Nothing more can fire at this instant.
         if token == NONE and index == len(state.transitions):
             status = _move_clock(state, until)
             if status != NONE:
                 return status
             if state.heap[0].time <= clock.now:
                 token = pop_earliest(state)
+            # If several tokens are due at once, all must be in their queues before any is taken.
             if state.heap[0].time <= clock.now or _is_fed(state):
                 if token != NONE:
                     _ready_all(state, token)
@@ -157,6 +172,8 @@ def _advance(state: State, until: float, budget: int) -> int:
                 continue
         if token != NONE:
             heir = state.places[state.tokens[token].place].heir
+            # The token in hand skips its queue only if its heir is next to fire. NONE, for no heir,
+            # is larger than any index.
             if heir >= index or not is_open(state, heir):
                 enqueue_inline(state, token)
                 token = NONE
@@ -192,6 +209,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
 @cache
 def _compile(state_type: Any) -> Callable[[State, float, int], int]:
+    """Return the compiled event loop for states of this type, from numba's cache if it is there."""
     # numba's cache watches only this file. It also keys on closure variables, so this digest
     # makes a change to any other kernel file recompile too.
     sources = sorted(Path(__file__).parent.glob("*.py"))
@@ -214,7 +232,11 @@ _kernel: list[Callable[[State, float, int], int]] = []
 
 
 def advance(state: State, until: float, budget: int) -> int:
-    """Run the event loop, compiled on first use."""
+    """Fire at most `budget` transitions, none later than `until`, and return why it stopped.
+
+    The result is one of the statuses in `layout`. `state` is changed in place. The first call
+    compiles the loop, or loads it from numba's cache.
+    """
     if numba.config.DISABLE_JIT:
         with np.errstate(all="ignore"):
             return _advance(state, until, budget)

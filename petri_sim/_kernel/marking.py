@@ -1,4 +1,15 @@
-"""Moving tokens: the pool, each place's counts, and its queue of ready tokens."""
+"""Puts tokens into places and takes them out, and tells the transitions and gauges concerned.
+
+A token is a row of `state.tokens`, the *pool*. It passes through a place in four steps:
+
+- `enter`: it counts as being there, for inhibitor arcs and gauges.
+- `enqueue`: its delay is over, so it is *ready*, and joins the place's queue, a linked list.
+- `dequeue`: a transition takes it from the queue.
+- `leave`: it no longer counts.
+
+Each step opens or shuts the *gates* (thresholds of arcs) that the place's count crosses, and wakes
+transitions that may now fire: see `enabling`. `where` is always the number of a place.
+"""
 
 import math
 
@@ -12,17 +23,20 @@ from petri_sim._kernel.layout import FIFO, LIFO, NONE, State
 
 @inlined
 def allocate(state: State) -> int:
+    """Return an unused row of the pool, with stale colours. There must be one to spare."""
     clock = state.clock[0]
     token = clock.free
     clock.free = state.tokens[token].next
     clock.spare -= 1
     if clock.spare < clock.room:
+        # Have the event loop stop for more room before the next firing.
         clock.check_at = 0
     return token
 
 
 @inlined
 def discard(state: State, token: int) -> None:
+    """Give a token's row back to the pool."""
     clock = state.clock[0]
     state.tokens[token].next = clock.free
     state.tokens[token].place = NONE
@@ -32,12 +46,14 @@ def discard(state: State, token: int) -> None:
 
 @inlined
 def copy_colours(state: State, source: int, target: int) -> None:
+    """Give the token `target` all the colours of the token `source`."""
     for colour in range(state.clock[0].colours):
         state.colours[target, colour] = state.colours[source, colour]
 
 
 @inlined
 def _link_after(state: State, token: int, where: int, before: int) -> None:
+    """Link a token into a queue behind the token `before`, or at the head if that is NONE."""
     tokens, place = state.tokens, state.places[where]
     if before == NONE:
         after = place.head
@@ -69,7 +85,10 @@ def _unlink(state: State, token: int, where: int) -> None:
 
 @called
 def _last_ranked_before(state: State, token: int, before: int) -> int:
-    """Rank a token, and walk back from `before` to the token it must follow."""
+    """Rank a token, and return the one that it must follow, or NONE if it goes first.
+
+    The search goes from the token `before` towards the head of the queue.
+    """
     tokens = state.tokens
     rank = evaluate(state, state.places[tokens[token].place].rank, token)
     if rank != rank:  # A token without a rank goes last.
@@ -100,6 +119,7 @@ def enqueue(state: State, token: int) -> None:
 
 @inlined
 def enqueue_inline(state: State, token: int) -> None:
+    """As `enqueue`, but compiled into its caller."""
     where = state.tokens[token].place
     place = state.places[where]
     if place.discipline == FIFO:
@@ -119,6 +139,7 @@ def enqueue_inline(state: State, token: int) -> None:
 
 @inlined
 def dequeue(state: State, token: int, where: int) -> None:
+    """Take a ready token out of its place's queue. It still counts there until `leave`."""
     place = state.places[where]
     _unlink(state, token, where)
     if place.watched:
@@ -132,7 +153,8 @@ def dequeue(state: State, token: int, where: int) -> None:
 def enter(state: State, token: int, where: int, ready: float) -> int:
     """Put a token into a place. It counts there at once, but cannot be taken before `ready`.
 
-    If that is now, it is returned, for the caller to `enqueue` or to fire with.
+    Return the token if it is ready now, for the caller to `enqueue` or to fire with. Otherwise
+    schedule it, and return NONE.
     """
     clock, place, row = state.clock[0], state.places[where], state.tokens[token]
     row.place = where

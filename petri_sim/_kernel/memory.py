@@ -1,4 +1,9 @@
-"""How compiled code reaches the state: through one pointer, with no checks.
+"""Teaches numba to reach the kernel's arrays through one pointer, with no checks.
+
+Nothing here is about Petri nets. The event loop calls `pinned(state)` once, and the kernel then
+writes ``state.places[3].head`` as it would in numpy. In that example `state` is a `_Pinned`,
+`state.places` a `_Table`, and ``state.places[3]`` a `_Row`. The functions below tell numba the type
+of each such access, and give the LLVM instructions for it.
 
 Speed: numba's own arrays are passed as seven words each, test every index for a negative value,
 and may all overlap, so that each store forces everything to be read again. `pinned` gives a view
@@ -57,7 +62,7 @@ for _kind in (_Pinned, _Table, _Row):
 
 
 def widened(kind: Any) -> Any:
-    """The type that compiled code computes in."""
+    """Return the numba type that compiled code computes in: int64 for any whole number."""
     return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
 
 
@@ -80,7 +85,7 @@ def _store(builder: Any, base: Any, offset: Any, value: Any, label: str) -> None
 
 
 def _keep_small(function: Any) -> None:
-    """Settings for every function that uses the state, for which numba has no options.
+    """Mark an LLVM function as one to keep small, for which numba has no options.
 
     The kernel's loops mostly go round once or twice, so unrolling them or turning them into
     vector instructions only slows them down. And what is not marked `inlined` would be copied to
@@ -94,7 +99,7 @@ def _keep_small(function: Any) -> None:
 
 @intrinsic
 def pinned(_: Any, state: Any) -> Any:
-    """A view of a state. It is valid until the function that asks for it returns."""
+    """Return a view of a state for compiled code. It is valid until its caller returns."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _keep_small(builder.function)
@@ -116,6 +121,8 @@ def pinned(_: Any, state: Any) -> Any:
 
 @infer_getattr
 class _Arrays(AttributeTemplate):  # type: ignore[misc]
+    """Gives numba the type of ``state.name``."""
+
     key = _Pinned
 
     def generic_resolve(self, state: Any, name: str) -> Any:
@@ -130,6 +137,8 @@ def _array(context: Any, builder: Any, state: Any, headers: Any, name: str) -> A
 
 @infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
+    """Gives numba the type of ``row.name``."""
+
     key = _Row
 
     def generic_resolve(self, row: Any, name: str) -> Any:
@@ -177,7 +186,7 @@ def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _row(context: Any, builder: Any, table: Any, header: Any, row: Any) -> tuple[Any, Any]:
-    """The address of a row, and its size in bytes."""
+    """Return the address of a row, and its size in bytes."""
     if table.target.ndim == 1:
         size = _LONG(context.get_abi_sizeof(context.get_data_type(table.target.dtype)))
     else:
@@ -187,7 +196,7 @@ def _row(context: Any, builder: Any, table: Any, header: Any, row: Any) -> tuple
 
 
 def _item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """The address of ``table[row]`` or of ``table[row, column]``."""
+    """Return the address of ``table[row]`` or of ``table[row, column]``."""
     (table, kind), (header, index) = signature.args[:2], arguments[:2]
     if table.target.ndim == 1:
         row = context.cast(builder, index, kind, types.int64)

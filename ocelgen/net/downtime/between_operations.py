@@ -2,6 +2,10 @@
 
 Each kind puts a token into a place for as long as a stop lasts, and `places.stoppages` turns those
 places into inhibitor arcs. A kind that needs no place of its own can use `places.halting_place`.
+
+`add_downtime` sorts the model's downtime by its *trigger*, which is what sets it off, and calls the
+function that builds each kind. Downtime that *preempts*, or holds up an operation under way, is
+left to `within_operations`.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,8 +25,8 @@ from ocelgen.net.downtime.places import halting_place
 from ocelgen.net.downtime.services import add_services
 from ocelgen.net.plant_net import PlantNet
 
-#: Adds the downtime that has one class of trigger. It is given by the name of the resource or
-#: station that it belongs to, as its scope says.
+#: A function that adds all downtime with one class of trigger. It gets that downtime by the name of
+#: the resource or station that it belongs to.
 _Builder = Callable[[PlantNet, Mapping[str, list[Downtime]]], None]
 
 #: These begin on time, whatever else the resource is doing.

@@ -1,4 +1,9 @@
-"""Stops that the clock sets off: a resource's dated stops, and a station's periodic shutdowns."""
+"""Stops that the clock sets off: a resource's dated stops, and a station's periodic shutdowns.
+
+A dated stop happens once, as from Monday 08:00 to 12:00. A periodic shutdown comes again and again.
+While either lasts, a token in the place `stopped` or `shut` keeps the resources from taking orders.
+Operations under way go on.
+"""
 
 import math
 from collections.abc import Mapping
@@ -30,6 +35,7 @@ def add_dated_stops(plant: PlantNet, by_resource: Mapping[str, list[Downtime]]) 
 
 
 def _add_spans(plant: PlantNet, resource: str, spans: list[tuple[float, float]]) -> None:
+    """Add Stop and Resume for a resource. `spans` are (begin, end), in seconds from time 0."""
     net = plant.net
     tokens = [Token({"step": number}, begin) for number, (begin, _) in enumerate(spans)]
     planned = net.place(f"planned:{resource}", tokens)
@@ -55,6 +61,7 @@ def add_periodic_shutdowns(plant: PlantNet, by_station: Mapping[str, list[Downti
 
 
 def _add_series(plant: PlantNet, name: str, downtime: Downtime, shut: str) -> None:
+    """Add one series of shutdowns. If the time of none is known, it starts at a random phase."""
     series = downtime.trigger
     assert isinstance(series, Periodic)
     if series.one_at:

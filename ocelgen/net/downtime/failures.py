@@ -2,6 +2,9 @@
 
 A resource that can fail has one token, which goes round the places `up` and `down`. In `up` it
 becomes ready when a failure is due, and in `down` when the repair is over.
+
+While the token is in `down`, the resource takes no orders. A resource with one slot finishes its
+order before it fails. Failures that interrupt an operation are in `within_operations`.
 """
 
 import math
@@ -35,6 +38,7 @@ def _add_failure(plant: PlantNet, name: str, downtime: Downtime) -> None:
     is_worn = is_running and not isinstance(failure.uptime, Exponential)
     inhibitors = places.until_free(plant, name)  # Before `down` exists, so that it is not one.
     up = net.place(f"up:{name}")
+    # A token that starts in `down` is ready at once, so Repair draws its first uptime at time 0.
     down = net.place(places.down(name), 0 if is_worn else 1)
     if is_worn:
         places.start_midway(plant, up, failure.uptime, ageing_calendar)
@@ -62,7 +66,11 @@ def _add_failure(plant: PlantNet, name: str, downtime: Downtime) -> None:
 
 
 def _occasions(plant: PlantNet, resource: str, failure: Failure) -> dict[str, dict[str, int]]:
-    """Return the label of each Fail transition, with the orders that must be waiting for it."""
+    """Return the read arcs of each Fail transition, by its label.
+
+    A failure that shows only when work waits has a Fail for each of the resource's stations, which
+    needs enough orders in that queue for a batch. Any other has one Fail, with no such arc.
+    """
     if not failure.needs_order:
         return {resource: {}}
     posts = plant.posts_of[resource]
@@ -70,7 +78,10 @@ def _occasions(plant: PlantNet, resource: str, failure: Failure) -> dict[str, di
 
 
 def add_repairs_under_way(plant: PlantNet, down_since: Mapping[str, float]) -> None:
-    """Halt each resource that is down at time 0, until its repair is over."""
+    """Halt each resource that is down at time 0, until its repair is over.
+
+    `down_since` says when each went down, in seconds from time 0, and so at or below 0.
+    """
     for resource, since in down_since.items():
         if resource not in plant.posts_of:
             continue
@@ -81,6 +92,7 @@ def add_repairs_under_way(plant: PlantNet, down_since: Mapping[str, float]) -> N
 
 
 def _rest_of_repair(plant: PlantNet, name: str, since: float) -> Expression:
+    """Return an expression for the seconds left of a repair that began at `since`."""
     resource = plant.model.resource(name)
     rank = draw(f"halt {name}")
     failures = with_trigger(resource_downtime(resource), Failure)

@@ -1,4 +1,9 @@
-"""The places in which a token keeps a resource from taking orders, and what the kinds share."""
+"""Names the places in which a token keeps a resource from taking orders.
+
+Each kind of stop has its own, such as ``down:RESOURCE`` for a failure. `stoppages` gives them all
+as inhibitor arcs, ``{place: 1}``, which keep a transition from firing while one has a token. The
+other functions are parts that several kinds of stop are built from.
+"""
 
 from ocelgen.model.distributions import Family
 from ocelgen.net.calendars import in_open_time, off_shift
@@ -67,7 +72,11 @@ def halting_place(plant: PlantNet, resource: str) -> str:
 
 
 def start_midway(plant: PlantNet, place: str, time: Family, calendar: str | None = None) -> None:
-    """Start with a token in `place`, for what is left of a time that began nobody knows when."""
+    """Make `place` start with a token that is ready after a random remainder of `time`.
+
+    This is for a repeating time, such as an uptime, whose start is not known. With a `calendar`,
+    the remainder runs only while that is open.
+    """
     rest = in_open_time(plant, calendar, quantile(residual(time), draw(f"first {place}")))
     found = plant.net.place(f"found:{place}", 1)
     plant.net.transition(f"Continue:{place}", found, place, delay=rest, priority=CLOCK)

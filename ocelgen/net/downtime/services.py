@@ -1,9 +1,15 @@
-"""Maintenance that is due after so many orders.
+"""Adds maintenance that is due after so many orders, such as a tool change after every 50.
 
 A resource has a token for each kind of service. It waits in `worn` until the resource has done
-enough orders, and then spends the service in `serviced`. The token's `group` is the kind, and its
-`step` the count of orders at which it is due. Its `order` and `visit` key its draws, so that
-resources which are alike can share their expressions.
+enough orders. The transition Service then moves it to `serviced`, where it keeps the resource from
+taking orders, and Restore moves it back.
+
+The token borrows the colours (named numbers) of an order, with other meanings:
+
+- `group` is the kind of service.
+- `step` is the count of the resource's orders at which it is next due.
+- `order` numbers the token, and `visit` counts its rounds. These two fix its random draws, so that
+  resources which are alike can share their expressions.
 """
 
 from collections.abc import Iterator, Mapping
@@ -84,6 +90,7 @@ def _add_under_way(
 
 
 def _add_transitions(plant: PlantNet, name: str, services: list[Downtime]) -> None:
+    """Add Service, which begins a service that is due, and Restore, which sets the next."""
     resource = plant.model.resource(name)
     kinds = [(service.trigger, service.duration) for service in services]
     key = "maintenance", repr(kinds), resource.calendar

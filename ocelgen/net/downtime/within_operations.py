@@ -2,6 +2,10 @@
 
 A token's delay is fixed when its operation starts. So these stops have no places of their own: the
 time that they will take is drawn at the start, and added to the operation's.
+
+There are three kinds, by what sets them off (their *trigger*): failures, mishaps (at most one
+interruption of an operation), and periodic shutdowns. Times are expressions, which the engine works
+out for the order at hand. A *post* is one resource at one station.
 """
 
 from collections.abc import Callable, Sequence
@@ -94,6 +98,7 @@ def _interruption(operation: _Operation, downtime: Downtime, number: int) -> Exp
     # Speed: the chance goes by the mean, so the time is not drawn twice.
     mean_time = operation.plant.colours.decide(rules, lambda rule: scaled(rule, rule.duration.mean))
     rank = keyed("interrupted")
+    # An operation is interrupted with the chance ``mean_time / every_s``.
     stop = where(rank * every_s < mean_time, sample(downtime.length, "interruption"), 0)
     if any(rule.scale for rule in rules):
         return stop

@@ -1,1 +1,4 @@
-"""The command line, reports and studies. Import nothing here: ``--help`` must answer at once."""
+"""What a user runs: the command line (`cli`), HTML reports, the live twin and the studies.
+
+Import nothing here: ``--help`` must answer at once.
+"""

@@ -1,4 +1,7 @@
-"""The main job, end to end, on the built-in fab."""
+"""The work behind ``ocelgen demo``: mine, simulate and validate a built-in wafer fab.
+
+The fab is a simulator from `twin_testbeds`, and stands in for a real plant.
+"""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +16,7 @@ from ocelgen.mining.pipeline import mine
 from twin_app.report import mining_report
 from twin_testbeds import FAB
 
+# The orders in each of the fab's two runs.
 _LOTS = 500
 _FILES = ("log.csv", "model.json", "orders.csv", "simulated.csv", "new_log.csv", "report.html")
 
@@ -27,7 +31,10 @@ class Demo(NamedTuple):
 
 
 def run_demo(folder: Path) -> Demo:
-    """Mine one run of the fab, and test the model on another with other orders."""
+    """Mine one run of the fab, and validate the model on a second run with other orders.
+
+    Both logs, the model, the orders, their simulation and a report are written to `folder`.
+    """
     files = [folder / name for name in _FILES]
     log_file, model_file, orders_file, simulated_file, new_log_file, report_file = files
     write_table(twin_testbeds.run(FAB, FAB.orders(_LOTS, seed=1), seed=1).events, log_file)

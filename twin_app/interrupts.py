@@ -1,4 +1,8 @@
-"""Ctrl-C ends a command at once, after it has removed what it had begun to write."""
+"""Make Ctrl-C end a command at once, with "Stopped." in place of a traceback.
+
+KeyboardInterrupt first unwinds the command, so that it can remove what it had begun to write. The
+process then exits without waiting for its threads.
+"""
 
 import _thread
 import os
@@ -22,6 +26,7 @@ def stopping_on_interrupt() -> Iterator[None]:
     def on_unraisable(problem: Any) -> None:
         # Python drops an exception within a finaliser or a callback, of which numba has many.
         if issubclass(problem.exc_type, KeyboardInterrupt):
+            # So raise it again a moment later, when that code has returned.
             threading.Timer(0.01, _thread.interrupt_main).start()
         elif not pressed.is_set():
             usual_hook(problem)

@@ -14,7 +14,7 @@ def print_json(data: dict[str, Any]) -> None:
 
 
 def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
-    """For `print_json`: times in ISO 8601, and null for what is missing."""
+    """Return a table's rows for `print_json`: times in ISO 8601, and None for what is missing."""
     cells = table.astype(object).where(table.notna(), None)
     return [
         {key: each.isoformat() if hasattr(each, "isoformat") else each for key, each in row.items()}
@@ -23,6 +23,7 @@ def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
 
 
 def _finite(value: Any) -> Any:
+    """Return `value` with None for each NaN or infinity, at any depth."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):

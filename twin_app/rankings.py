@@ -1,4 +1,9 @@
-"""Ranked scenarios in words and rows: the same in a terminal and in a report."""
+"""Put the result of a what-if into a table and a sentence, for the terminal and for reports.
+
+A `Comparison` ranks scenarios by one KPI, against the unchanged plant, which is called "as is".
+Each difference has two intervals. The model's (`low` to `high`) covers chance in the simulation.
+The real plant's (`plant_low` to `plant_high`) also covers what a log cannot give exactly.
+"""
 
 import math
 
@@ -12,7 +17,7 @@ from ocelgen.views.tables import Rows
 
 
 def unit_of(comparison: Comparison, column: str) -> tuple[str, float]:
-    """One unit for all of a KPI's values, and its size."""
+    """Return one unit for all values in a KPI's column, and its size, such as ("h", 3600.0)."""
     if column.endswith("_s"):
         return unit_for(comparison.ranking[column].min())
     return ("%", 0.01) if column == "on_time" else ("", 1.0)
@@ -23,12 +28,13 @@ def _number(value: float, unit: tuple[str, float]) -> str:
 
 
 def _change(comparison: Comparison, name: str) -> str:
-    """As in ``-1.20 ± 0.05 h (-4.9%)``."""
+    """Return a scenario's difference from "as is", as in ``-1.20 ± 0.05 h (-4.9%)``."""
     column, row = KPIS[comparison.rank_by].column, comparison.ranking.loc[name]
     (unit, size), base = unit_of(comparison, column), comparison.ranking.loc[AS_IS, column]
     if math.isnan(row["difference"]):
         return "n/a"
     margin = (row["high"] - row["difference"]) / size
+    # Two decimals, or up to four if the margin would otherwise show as zero.
     digits = min(max(2, -math.floor(math.log10(margin))), 4) if margin > 1e-9 else 2
     words = f"{row['difference'] / size:+.{digits}f} ± {margin:.{digits}f}"
     if unit == "%":
@@ -38,7 +44,7 @@ def _change(comparison: Comparison, name: str) -> str:
 
 
 def _in_the_plant(comparison: Comparison, name: str) -> str:
-    """As in ``-1.50 to -0.95 h``."""
+    """Return the real plant's interval for that difference, as in ``-1.50 to -0.95 h``."""
     row = comparison.ranking.loc[name]
     unit, size = unit_of(comparison, KPIS[comparison.rank_by].column)
     if math.isnan(row["plant_low"]):
@@ -48,6 +54,11 @@ def _in_the_plant(comparison: Comparison, name: str) -> str:
 
 
 def table(comparison: Comparison) -> Rows:
+    """Return the ranking as rows of text, the header first and then the best scenario.
+
+    The real plant's interval is shown only if it is wider than the model's, and ties only if there
+    are any.
+    """
     ranking, first = comparison.ranking, KPIS[comparison.rank_by]
     # Output is shown once: as a count over a period, and otherwise as a rate.
     hidden = {"throughput_per_day" if "finished" in ranking else "makespan_s", first.column}
@@ -67,13 +78,16 @@ def table(comparison: Comparison) -> Rows:
 
 
 def is_clear(comparison: Comparison) -> bool:
-    """Whether the best scenario is so in the model, and beats "as is" in the real plant too."""
+    """Return whether the best scenario wins clearly, in the model and in the real plant too.
+
+    It must have no tie, and 0 must not lie inside the real plant's interval for its difference.
+    """
     best = comparison.ranking.iloc[0]
     return not best["tied_with"] and not best["plant_low"] < 0 < best["plant_high"]
 
 
 def verdict(comparison: Comparison) -> str:
-    """Which scenario is best, or which cannot be told apart."""
+    """Return a sentence or two on which scenario is best, or which cannot be told apart."""
     best: pd.Series = comparison.ranking.iloc[0]
     label = KPIS[comparison.rank_by].label.lower()
     if best["tied_with"]:

@@ -1,4 +1,8 @@
-"""Validation and monitoring in words and rows: the same in a terminal and in a report."""
+"""Put validation and monitoring results into words and tables, for the terminal and for reports.
+
+A `Validation` compares a model with one log, and has a verdict: valid, not valid or inconclusive. A
+`Monitoring` is a series of checks along a log. Tables are rows of text, the header first.
+"""
 
 import math
 
@@ -8,8 +12,10 @@ from assimilation import Monitoring, Validation
 from ocelgen.durations import format_duration
 from ocelgen.views.tables import Rows
 
+# The heading of each score that compares two series.
 LABELS = {"r2": "R²", "ks_p": "KS p", "dtw": "DTW", "spectral": "Spectral"}
 
+# What to say for each value of `Validation.fault`.
 _FAULTS = {
     "inputs": "The inputs are at fault: given the log's own processing times, it fits.",
     "logic": "The logic is at fault: given the log's own processing times, it still does not fit.",
@@ -17,6 +23,7 @@ _FAULTS = {
     "result, but do not put it right.",
 }
 _PERCENTILES = {"mean": "Mean", "median": "Median", "p90": "90th percentile"}
+# The most order types that a table lists, beside "All".
 _MOST_TYPES = 12
 # Stations are listed down to this share of the largest effect, and up to so many.
 _NOTABLE, _MOST_STATIONS = 0.1, 5
@@ -27,7 +34,10 @@ def _cells(scores: dict[str, float]) -> list[str]:
 
 
 def figures(validation: Validation) -> Rows:
-    """What the verdict compares: for all orders, and for the commonest types that have enough."""
+    """Return the table behind the verdict: mean, median and 90th percentile, in plant and model.
+
+    It has a row for all orders, and one for each of the commonest types that have enough orders.
+    """
     table = validation.figures.fillna({"order_type": ""}).set_index(["order_type", "figure"])
     rows = [
         ["Orders", "Count", *(f"{name}: plant, model" for name in _PERCENTILES.values()), "Verdict"]
@@ -43,13 +53,13 @@ def figures(validation: Validation) -> Rows:
 
 
 def _pair(figure: pd.Series) -> str:
-    """As in ``11.1 h, 10.7 h (-3%)``."""
+    """Return the plant's value, the model's and the error, as in ``11.1 h, 10.7 h (-3%)``."""
     error = f" ({figure['error']:+z.0%})" if math.isfinite(figure["error"]) else ""
     return f"{format_duration(figure['real'])}, {format_duration(figure['simulated'])}{error}"
 
 
 def table(validation: Validation) -> Rows:
-    """The papers' scores, which do not decide the verdict."""
+    """Return the table of the scores in `LABELS`, by order type. They do not decide the verdict."""
     summary = validation.summary()
     by_type = summary["by_order_type"] if len(summary["by_order_type"]) > 1 else {}
     return [["Scores", "Count", *LABELS.values()]] + [
@@ -59,13 +69,13 @@ def table(validation: Validation) -> Rows:
 
 
 def suspects(validation: Validation) -> pd.DataFrame:
-    """The stations whose differences weigh most in the cycle time."""
+    """Return the few stations whose differences from the plant weigh most in the cycle time."""
     weights = validation.stations["weight_s"]
     return validation.stations[weights >= _NOTABLE * weights.max()][:_MOST_STATIONS]
 
 
 def stations(validation: Validation) -> Rows:
-    """The `suspects`, real against simulated."""
+    """Return the table of the `suspects`: their visits, waits and times, in plant and model."""
     whose = f" of {validation.stations_for}" if validation.stations_for else ""
     header = ["Station", f"Effect on cycle time{whose}"]
     header += [f"{what}: plant, model" for what in ("Visits an order", "Wait", "Time")]
@@ -84,12 +94,17 @@ def stations(validation: Validation) -> Rows:
 
 
 def advice(validation: Validation) -> list[str]:
-    """What to try, once for all the `suspects` that it applies to."""
+    """Return what to try at the `suspects`. Stations with the same advice share a line."""
     by_advice = suspects(validation).groupby("advice", sort=False).groups
     return [f"{', '.join(names)}: {words}" for words, names in by_advice.items()]
 
 
 def correlated(validation: Validation) -> Rows:
+    """Return the table of scores that test the model's logic apart from its input distributions.
+
+    A trace-driven run takes each operation's time from the log. A quasi trace-driven run takes only
+    its rank, and the time from the model's distribution.
+    """
     return [
         ["Test of", "Compares", *LABELS.values()],
         ["Logic", "Trace-driven runs with the log", *_cells(validation.logic)],
@@ -98,12 +113,13 @@ def correlated(validation: Validation) -> Rows:
 
 
 def verdict(validation: Validation) -> str:
-    """A few sentences on how well a model fits, and why not."""
+    """Return a few sentences on how well the model fits and, if it does not, why."""
     fault = f" {_FAULTS[validation.fault]}" if validation.fault else ""
     return validation.explanation + fault
 
 
 def alarms(monitoring: Monitoring) -> Rows:
+    """Return the table of when the monitor found the model not valid, and why."""
     return [["Not valid at", "Cause", "Refitted"]] + [
         [each["time"], each["cause"], "yes" if each["refitted"] else "no"]
         for each in monitoring.summary()["alarms"]
@@ -111,6 +127,7 @@ def alarms(monitoring: Monitoring) -> Rows:
 
 
 def tally(monitoring: Monitoring) -> str:
+    """Return a line with the number of checks of each status, and the status of the last."""
     summary = monitoring.summary()
     counts = ", ".join(f"{count} {status}" for status, count in summary["counts"].items())
     return f'{summary["checks"]} checks: {counts}. The last says "{summary["status"]}".'

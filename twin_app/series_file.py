@@ -1,4 +1,4 @@
-"""Reads a file of one number a line."""
+"""Read a file with one number on each line, for ``ocelgen score``."""
 
 import codecs
 import math
@@ -9,11 +9,16 @@ from ocelgen.errors import InputError
 from ocelgen.files import require_file
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# Words for a missing value, which must not pass for a heading.
 _MISSING = {"nan", "na", "n/a", "null", "none", "inf", "infinity"}
 
 
 def read_series(path: Path) -> tuple[list[float], list[str]]:
-    """The numbers, and notes on what was skipped. Headings may stand above the first number."""
+    """Return the numbers in a file, and a note for each heading that was skipped.
+
+    Headings may stand above the first number. Blank lines and "# " comments are ignored. Raise
+    InputError for any other line that is not a finite number, or if there are no numbers.
+    """
     values: list[float] = []
     notes: list[str] = []
     for number, line in enumerate(_decoded(require_file(path).read_bytes()).splitlines(), 1):
@@ -37,21 +42,29 @@ def read_series(path: Path) -> tuple[list[float], list[str]]:
 
 
 def _is_heading(text: str, first: bool) -> bool:
-    """Below a first heading, a line with digits is more likely a spoilt value than a second."""
+    """Return whether a line above the numbers is a heading. `first` means that none came before.
+
+    Below a first heading, a line with digits is more likely a spoilt value than a second.
+    """
     words = text[0].isalpha() and text.lower() not in _MISSING
     return words and (first or not any(map(str.isdigit, text)))
 
 
 def _decoded(content: bytes) -> str:
-    """Digits are the same in every code page, so only the wide encodings need telling apart."""
+    """Return a file's text, whatever its encoding.
+
+    Digits are the same in every code page, so only the wide encodings need telling apart.
+    """
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     else:
+        # Without a byte order mark, UTF-16 shows by the zero byte in its first character.
         encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(content.find(0), "utf-8-sig")
     return content.decode(encoding, errors="replace")
 
 
 def _shown(text: str) -> str:
+    """Return the start of a line, fit to be quoted in a message."""
     return "".join(each if each.isprintable() else " " for each in text[:40])

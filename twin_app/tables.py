@@ -1,4 +1,4 @@
-"""Forecasts and decisions as rows of text, the first row the header."""
+"""The tables that ``ocelgen predict`` and ``ocelgen route`` print: rows of text, header first."""
 
 import math
 
@@ -16,7 +16,10 @@ _WHERE = {"processing": "in process at", "waiting": "waiting at", "travelling": 
 
 
 def forecasts(table: pd.DataFrame) -> Rows:
-    """The chance of being late is left out where no order has a due date."""
+    """Return a row for each order in a table from `assimilation.predict`.
+
+    The chance of being late is left out where no order has a due date.
+    """
     rows = [["Order", "Now", "Remaining", "80% interval", "Completion", "Chance of being late"]]
     rows += [
         [
@@ -33,6 +36,7 @@ def forecasts(table: pd.DataFrame) -> Rows:
 
 
 def decisions(table: pd.DataFrame) -> Rows:
+    """Return a row for each decision in a table from `assimilation.route`."""
     return [["Order", "At", "Best path", "Remaining", "By default", "Gain", "Advice"]] + [
         [
             row.order,

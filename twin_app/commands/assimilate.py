@@ -1,4 +1,8 @@
-"""``ocelgen assimilate``."""
+"""``ocelgen assimilate``: step through a log, and keep a model up to date with the plant.
+
+Several candidate models, called samples, are scored at each step. The command writes their scores,
+notes on what changed, the best model, a report, and a checkpoint to resume from.
+"""
 
 import math
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""``ocelgen convert``."""
+"""``ocelgen convert``: read an event log, and write it in another file format."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -1,4 +1,7 @@
-"""``ocelgen demo``."""
+"""``ocelgen demo``: show the tool at work on a built-in plant, without any input files.
+
+The work is in `twin_app.demo` and, for ``--live``, in `twin_app.live.demo`.
+"""
 
 import sys
 from pathlib import Path
@@ -52,6 +55,7 @@ def demo(
 
 
 def _live(output: Path, as_json: bool) -> None:
+    """Serve the live twin while it controls a simulated line, and print the throughput."""
     require_extra()
     from twin_app.live.demo import SETTINGS, STORY, Line, emptied
     from twin_app.live.service import serving, take_over_process, wait_for

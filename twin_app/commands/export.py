@@ -1,4 +1,4 @@
-"""``ocelgen export``."""
+"""``ocelgen export``: write a model as PNML, as a SimPy script or as a picture."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""``ocelgen generate``."""
+"""``ocelgen generate``: mine a model file from an event log, with an HTML report if asked."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""``ocelgen inspect``."""
+"""``ocelgen inspect``: show what was read from a log, which columns were used, and any guesses."""
 
 from twin_app.commands.options import AsJson, LogReader, reads_log
 from twin_app.commands.output import print_table

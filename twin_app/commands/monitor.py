@@ -1,4 +1,4 @@
-"""``ocelgen monitor``."""
+"""``ocelgen monitor``: check a model at regular times along a log, and print the alarms."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,8 @@
-"""Arguments and flags that several commands share."""
+"""Arguments and flags that several commands share.
+
+Most are annotated types, which a command uses as in ``seed: Seed = 0``. The many flags for reading
+a log come together, from the decorator `reads_log`.
+"""
 
 import functools
 import inspect
@@ -106,6 +110,7 @@ def _read_log(
     since: Annotated[str | None, Option(metavar="TIME", help="Cut off what came before.")] = None,
     until: Annotated[str | None, Option(metavar="TIME", help="Cut off what came after.")] = None,
 ) -> "EventLog":
+    """Return the log. `reads_log` copies these parameters into each command that reads one."""
     from ocelgen import read_log
 
     return read_log(
@@ -129,7 +134,9 @@ def _read_log(
 def reads_log(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's parameter `read` by the LOG argument and the flags for reading it.
 
-    If `read` defaults to None, the log is optional, and is given with ``--from``.
+    The command is then called with a function as `read`, and ``read()`` returns the `EventLog`. If
+    `read` defaults to None, the log is optional: it is given with ``--from``, and without that
+    `read` is None.
     """
     reading = inspect.signature(_read_log).parameters
     argument, *flags = reading.values()
@@ -144,6 +151,8 @@ def reads_log(command: Callable[..., None]) -> Callable[..., None]:
         _keep_apart([*(settings["log"] or ()), settings["order_table"]], given)
         command(read=(lambda: _read_log(**settings)) if settings["log"] else None, **given)
 
+    # Typer builds the command line from the signature. Keyword-only parameters may come in any
+    # order, with or without defaults.
     keywords = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
     with_log.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     with_log.__annotations__ = {each.name: each.annotation for each in parameters}
@@ -163,6 +172,7 @@ def _keep_apart(inputs: list[Path | None], given: dict[str, Any]) -> None:
 
 
 def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
+    """Return a repeated flag's KEY=VALUE items as a dict. One without "=" is a usage error."""
     for item in items or ():
         if "=" not in item:
             raise typer.BadParameter(f'"{item}" has no "=" in it.', param_hint=flag)

@@ -1,4 +1,7 @@
-"""Results go to stdout; progress and warnings go to stderr."""
+"""How commands print, and how they check the files that they are about to write.
+
+Results go to stdout. Progress and warnings go to stderr.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,7 +10,7 @@ from pathlib import Path
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    """Print rows under the first as their header."""
+    """Print a table whose first row is the header, and a blank line after it."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -21,12 +24,13 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def warn(notes: Iterable[str]) -> None:
+    """Print each note on stderr."""
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
 
 
 def print_caveats(caveats: Iterable[str]) -> None:
-    """They are part of the answer, so they go to stdout with it."""
+    """Print what limits an answer. That is part of the answer, so it goes to stdout."""
     for caveat in caveats:
         print(f"Caveat: {caveat}")
 
@@ -59,6 +63,7 @@ def check_outputs(*outputs: Path | None, inputs: Iterable[Path | str | None] = (
 
 
 def make_folder(folder: Path) -> None:
+    """Create a folder and its parents if they are missing, or raise InputError."""
     from ocelgen.errors import InputError
 
     try:

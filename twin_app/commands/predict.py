@@ -1,4 +1,4 @@
-"""``ocelgen predict``."""
+"""``ocelgen predict``: forecast the finish of the orders that a log leaves in progress."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,6 +18,7 @@ from twin_app.commands.output import check_outputs, print_caveats, print_table, 
 from twin_app.commands.runs import simulating
 from twin_app.json_output import print_json, records
 
+# The most orders that are printed, the likeliest to be late first. A file gets them all.
 _SHOWN = 20
 
 

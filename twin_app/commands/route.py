@@ -1,4 +1,4 @@
-"""``ocelgen route``."""
+"""``ocelgen route``: recommend a path for each order that can go more than one way next."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Where a command's simulations run, and how far they are."""
+"""Show the progress of a command's simulations, and send them to a Dask cluster if asked."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +12,10 @@ _SETTLED = 2.0
 
 @contextmanager
 def simulating(what: str, scheduler: str | None) -> Iterator[None]:
-    """As `working`, with the share of the runs that is done. They go to `scheduler`, if given."""
+    """Show `what` and the share of runs done, on a terminal, while the block simulates.
+
+    The runs go to the Dask cluster at the address `scheduler`, if one is given.
+    """
     with working(what) as show:
         from ocelgen import on_cluster
         from petri_sim import watching
@@ -23,6 +26,7 @@ def simulating(what: str, scheduler: str | None) -> Iterator[None]:
 
 
 def _meter(what: str, show: Callable[[str], None]) -> Callable[[float], None]:
+    """Return a callback that takes the share done, from 0 to 1, and shows it with the time left."""
     from ocelgen.durations import format_duration
 
     began = shown = 0.0

@@ -1,4 +1,4 @@
-"""``ocelgen score``."""
+"""``ocelgen score``: compare two files of numbers by R², KS, DTW and the spectral indicator."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""``ocelgen serve``."""
+"""``ocelgen serve``: run the live twin of `twin_app.live` until Ctrl-C."""
 
 import sys
 from importlib.util import find_spec
@@ -19,10 +19,12 @@ from twin_app.commands.options import (
 )
 from twin_app.json_output import print_json
 
+# The modules that the optional install "serve" brings.
 _EXTRA = ("fastapi", "filelock", "paho", "uvicorn")
 
 
 def _every(what: str, default: str) -> object:
+    """Return the option that sets the period of one of the twin's jobs."""
     return Option(metavar="D", help=f"The event time between {what}. Default: {default}.")
 
 
@@ -104,6 +106,7 @@ def serve(
 
 
 def require_extra() -> None:
+    """Raise InputError, with how to install them, if the live twin's packages are missing."""
     from ocelgen.errors import InputError, listing
 
     if missing := [name for name in _EXTRA if find_spec(name) is None]:

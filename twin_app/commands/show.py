@@ -1,4 +1,4 @@
-"""``ocelgen show``."""
+"""``ocelgen show``: print a summary of a model file."""
 
 from twin_app.commands.options import AsJson, ModelFile
 from twin_app.commands.output import print_table

@@ -1,4 +1,4 @@
-"""``ocelgen simulate``."""
+"""``ocelgen simulate``: run a model file, and print the KPIs of the plant and its stations."""
 
 from pathlib import Path
 from typing import Annotated, Literal

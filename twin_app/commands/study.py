@@ -1,4 +1,4 @@
-"""``ocelgen study``."""
+"""``ocelgen study``: run one of the experiments in `twin_app.studies`, and print its findings."""
 
 from importlib import import_module
 from pathlib import Path
@@ -30,7 +30,8 @@ STUDIES = (
     "verdict-trials",
     "interval-trials",
 )
-# These draw everything from one stream of random numbers. The others spread their own trials.
+# These draw everything from one stream of random numbers, so each runs as a single task. The others
+# spread their own trials over the workers.
 _ONE_PIECE = ("mm2-queue", "blocking-line", "gg1-grid", "score-comparison")
 
 

@@ -1,4 +1,4 @@
-"""``ocelgen validate``."""
+"""``ocelgen validate``: say whether a model reproduces a log, and where it differs if not."""
 
 from typing import Annotated
 

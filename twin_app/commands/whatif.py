@@ -1,4 +1,4 @@
-"""``ocelgen whatif``."""
+"""``ocelgen whatif``: simulate the scenarios in a TOML file, and print their ranking."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,14 @@
-"""Events from an MQTT broker, and decisions back to it."""
+"""Connect the live twin to an MQTT broker: events come in, and routing decisions go out.
+
+There are three topics, under a prefix that is "ocelgen" by default:
+
+- PREFIX/events: the plant publishes a JSON row, or an array of rows.
+- PREFIX/decisions: the twin publishes the path that an order should take.
+- PREFIX/echo: the twin sends itself a message, to learn whether it has caught up with the events.
+
+The MQTT client's thread only queues messages. A second thread stores and acknowledges them. Trouble
+with the connection is not raised, but shown in the twin's `faults`.
+"""
 
 import contextlib
 import json
@@ -19,9 +29,12 @@ from twin_app.live.store.database import set_properties
 from twin_app.live.twin import Twin
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+# The name of this source among the twin's faults, and of its thread.
 _PART = "mqtt"
 # Messages that wait to be stored. With more, the connection stalls and the broker holds the rest.
 _WAITING = 1000
+# In seconds: between pings, at most between reconnections, between looks at a full queue, and the
+# wait for an echo.
 _KEEP_ALIVE, _LONGEST_RECONNECT, _RETRY, _ECHO_WAIT = 30, 5, 1.0, 5.0
 
 
@@ -35,6 +48,10 @@ class Address(NamedTuple):
 
 
 def address_of(url: str) -> Address:
+    """Return the address in a URL such as mqtts://HOST:PORT/PREFIX.
+
+    Raise InputError if it is malformed, or holds credentials or wildcards.
+    """
     example = "Write it as mqtt://localhost:1883, or mqtts://HOST/PREFIX."
     if "@" in url:
         raise InputError(
@@ -58,6 +75,7 @@ def address_of(url: str) -> Address:
 
 
 def _tls() -> ssl.SSLContext:
+    """Return the TLS settings, with the files named by OCELGEN_MQTT_CA, _CERT and _KEY, if any."""
     authority, certificate, key = (
         os.environ.get(f"OCELGEN_MQTT_{name}") or None for name in ("CA", "CERT", "KEY")
     )
@@ -73,7 +91,11 @@ def _tls() -> ssl.SSLContext:
 
 
 class Broker:
-    """A persistent session. A message is acknowledged once its rows are on disk."""
+    """The twin's connection to a broker, from `start` to `stop`.
+
+    The session is persistent, so the broker keeps events while the twin is away. A message is
+    acknowledged only once its rows are on disk.
+    """
 
     def __init__(self, twin: Twin, address: Address) -> None:
         self._twin, self._address = twin, address
@@ -98,19 +120,24 @@ class Broker:
         client.on_message = self._on_message
 
     def start(self) -> None:
+        """Begin to connect and to store messages, in the background."""
         self._twin.faults.expect(_PART)
         self._client.connect_async(self._address.host, self._address.port, _KEEP_ALIVE)
         self._client.loop_start()
         self._storing.start()
 
     def stop(self) -> None:
-        """Call it once the twin is `closing`."""
+        """Disconnect. The twin's `closing` must be set first, or this never returns."""
         self._storing.join()
         self._client.disconnect()
         self._client.loop_stop()
 
     def is_current(self) -> bool:
-        """An echo queues behind the events at the broker, so its return shows them stored."""
+        """Return whether all events that the broker has had so far are in the store.
+
+        It publishes an echo and waits up to `_ECHO_WAIT` seconds for it. The echo queues behind the
+        events at the broker, so its return shows them stored.
+        """
         self._awaited = uuid.uuid4().hex.encode()
         self._echoed.clear()
         if not self._client.is_connected():
@@ -127,11 +154,15 @@ class Broker:
         return False
 
     def send(self, decision: dict[str, Any]) -> bool:
-        """At QoS 0 and not retained: whatever is queued or sent again would be late or double."""
+        """Publish a decision as JSON, and return whether the client could send it.
+
+        It goes at QoS 0 and is not retained: whatever is queued or sent again would be late or
+        double.
+        """
         return self._client.publish(self._decisions, json.dumps(decision)).rc == MQTT_ERR_SUCCESS
 
     def _client_id(self) -> str:
-        """It belongs to the store, so that the session outlives the process."""
+        """Return the client id. It is kept in the store, so the session outlives the process."""
         store = self._twin.store
         if (name := store.property("mqtt_client")) is None:
             with store.writing() as db:
@@ -151,6 +182,7 @@ class Broker:
     def _on_subscribe(
         self, client: Client, _: Any, mid: int, reasons: Any, properties: Any
     ) -> None:
+        # The value is the QoS granted for the events: 1 means "at least once".
         if reasons[0].value == 1:
             return self._twin.faults.clear(_PART)
         self._twin.faults.report(_PART, f"The broker denies {self._events} at QoS 1: {reasons[0]}.")
@@ -171,6 +203,7 @@ class Broker:
                 return self._messages.put((self._connection, message), timeout=_RETRY)
 
     def _store_messages(self) -> None:
+        """Store and acknowledge the queued messages, until the twin closes."""
         while not self._twin.closing.is_set():
             batch = self._next_batch()
             events = [message for _, message in batch if message.topic == self._events]
@@ -178,14 +211,14 @@ class Broker:
             if rows and not self._twin.receive_patiently(rows, self._events):
                 return
             for connection, message in batch:
-                # After a reconnection its number may be another's. The broker sends it again.
+                # After a reconnection, a message's id may be another's. The broker sends it again.
                 if connection == self._connection:
                     self._client.ack(message.mid, message.qos)
                 if message.topic == self._echo and message.payload == self._awaited:
                     self._echoed.set()
 
     def _next_batch(self) -> list[tuple[int, MQTTMessage]]:
-        """All that wait, so that one commit serves them."""
+        """Return the messages that wait, up to a limit, so that one commit serves them all."""
         batch, size = list[tuple[int, MQTTMessage]](), 0
         with contextlib.suppress(queue.Empty):
             while len(batch) < _WAITING and size < MOST_BYTES:

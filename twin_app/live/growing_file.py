@@ -1,4 +1,12 @@
-"""Rows from a file that another program appends to: delimited text, or a JSON row on each line."""
+"""Feed the live twin from a file that another program appends to (``ocelgen serve --follow``).
+
+The file is delimited text with headings, or has a JSON row on each line. `GrowingFile` polls it and
+hands new rows to the twin. Three words are used here:
+
+- The *form* is how the file is written: its encoding, separator and headings.
+- A *record* is the text of one row: a line, or several if a quoted cell has line breaks.
+- The *mark* is a hash of samples of what has been read. If it changes, the file was rewritten.
+"""
 
 import codecs
 import csv
@@ -19,14 +27,19 @@ from twin_app.live.intake import Unreadable, rows_in
 from twin_app.live.store.database import set_properties
 from twin_app.live.twin import Twin
 
+# The name of this source among the twin's faults, and of its thread.
 _PART = "file"
+# The bytes read at once, those searched for headings, and those hashed at each end for the mark;
+# then the seconds between polls.
 _PIECE, _TOP, _MARK_BYTES, _POLL = 2**20, 2**16, 256, 0.2
+# Encodings by their byte order mark. UTF-32 comes first, as its LE mark begins with UTF-16's.
 _WIDE = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+# What "surrogateescape" makes of bytes that are not valid in the encoding.
 _STRAY = re.compile("[\udc80-\udcff]")
 # A quoted cell may run over so many lines. Beyond them, its quotation mark is taken as a slip.
 _MOST_LINES = 10
@@ -43,7 +56,9 @@ class _Form(NamedTuple):
 
 
 class GrowingFile:
-    """Only whole lines are read. A file that is replaced or rewritten is read from its start.
+    """Follows one file from `start` to `stop`, and stores its rows in the twin.
+
+    Only whole lines are read. A file that is replaced or rewritten is read from its start.
 
     Reading a row twice changes nothing, so the place in the file is saved only to save time.
     """
@@ -52,6 +67,7 @@ class GrowingFile:
         if path.is_dir():
             raise InputError(f"--follow: {path} is a folder. Give the name of a file.")
         try:
+            # Only a check that the encoding exists.
             "".encode(options.encoding or "utf-8")
         except LookupError:
             raise InputError(
@@ -65,17 +81,21 @@ class GrowingFile:
         self._thread = threading.Thread(None, self._follow, _PART, daemon=True)
 
     def start(self) -> None:
+        """Begin to poll the file in the background. It need not exist yet."""
         self._thread.start()
 
     def stop(self) -> None:
-        """Call it once the twin is `closing`."""
+        """Close the file. The twin's `closing` must be set first, or this never returns."""
         if self._thread.ident:
             self._thread.join()
         if self._file:
             self._file.close()
 
     def catch_up(self) -> bool:
-        """Store all whole lines that the file has now, and say whether that could be done."""
+        """Store all whole lines that the file has now, and return whether that could be done.
+
+        An error is not raised, but shown in the twin's `faults`.
+        """
         with self._turn:
             try:
                 while self._read_piece() or self._reopen():
@@ -95,7 +115,10 @@ class GrowingFile:
             self._twin.closing.wait(_POLL)
 
     def _reopen(self) -> bool:
-        """A file that was moved away has been read to its end by now. Say if there is a new one."""
+        """Open the file at the path unless it is the one already open, and return whether it did.
+
+        A file that was moved away has been read to its end by now.
+        """
         if self._file and os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
             return False
         new = self._path.open("rb", buffering=0)
@@ -105,7 +128,7 @@ class GrowingFile:
         return True
 
     def _read_piece(self) -> bool:
-        """Say whether there was anything new."""
+        """Store the records in the next `_PIECE` bytes, and return whether there were any."""
         if self._file is None:
             return False
         if self._mark_at(self._offset) != self._mark:
@@ -134,18 +157,22 @@ class GrowingFile:
         return self._file.read(count)
 
     def _mark_at(self, offset: int) -> str:
-        """It stays the same while the file is only added to, and is read in the same way."""
+        """Return a hash of the read options and of both ends of the first `offset` bytes.
+
+        It stays the same while the file is only added to, and is read in the same way.
+        """
         size = min(offset, _MARK_BYTES)
         content = self._bytes(0, size) + self._bytes(offset - size, size)
         return hashlib.sha256(content + repr(self._options).encode()).hexdigest()
 
 
 def _errors(encoding: str) -> str:
-    """The handler with which any bytes decode, and encode to the same again."""
+    """Return the error handler with which any bytes decode, and encode to the same again."""
     return "surrogatepass" if encoding in _WIDE.values() else "surrogateescape"
 
 
 def _size(text: str, encoding: str) -> int:
+    """Return the number of bytes that `text` takes in the file."""
     return len(text.encode(encoding, _errors(encoding)))
 
 
@@ -155,7 +182,11 @@ def _whole_lines(content: bytes, encoding: str) -> list[str]:
 
 
 def _form_of(top: bytes, path: Path, options: ReadOptions) -> _Form | None:
-    """None while too little has been written to tell."""
+    """Return how a file is written, from its first bytes, or None while too few are there.
+
+    The separator is the one under which the headings name most fields. Raise InputError if there
+    are no headings, or if a JSON row runs over lines.
+    """
     given = codecs.lookup(options.encoding or "utf-8").name.removesuffix("-sig")
     encoding = next((name for mark, name in _WIDE.items() if top.startswith(mark)), given)
     lines = _whole_lines(top, encoding)[:TOP_ROWS]
@@ -198,7 +229,10 @@ def _is_closed(record: str, form: _Form) -> bool:
 
 
 def _records(lines: list[str], form: _Form) -> Iterator[str]:
-    """Lines, joined where a quoted cell runs on. One that may yet be closed is left for later."""
+    """Yield the lines, joined where a quoted cell runs on.
+
+    A cell that may yet be closed is left for a later read, with all that follows it.
+    """
     at = 0
     while at < len(lines):
         length = 1
@@ -207,10 +241,15 @@ def _records(lines: list[str], form: _Form) -> Iterator[str]:
             length = next((n for n in lengths if _is_closed("".join(lines[at : at + n]), form)), 0)
             if not length and len(lengths) < _MOST_LINES:
                 return
+        # This also moves `at` on. A line whose quotation mark is never closed stands alone.
         yield "".join(lines[at : (at := at + (length or 1))])
 
 
 def _rows(record: str, form: _Form) -> list[Any]:
+    """Return the rows in a record, with an `Unreadable` in place of a malformed one.
+
+    A blank line or a repeat of the headings gives none.
+    """
     if not (text := record.strip("\ufeff\r\n\0\x1a")).strip():
         return []
     if _STRAY.search(text):

@@ -1,4 +1,10 @@
-"""The one way into the store, for rows from any source."""
+"""Check rows from any source (HTTP, MQTT or a file), and write their events to the store.
+
+A row is one dict, and gives one event or the several events of an operation. It ends in one of
+three ways: *stored*, *repeated* (already in the store, and ignored), or *rejected* (kept in a table
+of its own, with the reason). So a bad row does not hold up the others, and a sender may safely send
+a row twice.
+"""
 
 import hashlib
 import json
@@ -18,6 +24,7 @@ from twin_app.live.store.events import head_of
 
 #: The largest body or message that is read.
 MOST_BYTES = 2**23
+# A rejected row is kept for the user to look at, cut to this length.
 _LONGEST_KEPT = 2**16
 _EPOCH, _UTC_EPOCH = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -26,14 +33,14 @@ _log = logging.getLogger(__name__)
 
 
 class Unreadable(NamedTuple):
-    """Stands among rows for something that could not even be taken apart."""
+    """Takes the place of a row that could not be parsed, so that it is rejected like any other."""
 
     content: str
     reason: str
 
 
 class Receipt(NamedTuple):
-    """What became of some rows."""
+    """How many rows of one call were stored and repeated, and which were rejected."""
 
     stored: int
     repeated: int
@@ -42,7 +49,10 @@ class Receipt(NamedTuple):
 
 
 def rows_in(message: bytes | str) -> list[Any]:
-    """The rows of a JSON array, or one row alone."""
+    """Return the rows in a JSON message, which is an array of rows or one row alone.
+
+    A message that is too large, or is not JSON, gives one `Unreadable`.
+    """
     try:
         if len(message) > MOST_BYTES:
             reason = f"It is larger than {MOST_BYTES >> 20} MiB. Send fewer rows at a time."
@@ -56,7 +66,12 @@ def rows_in(message: bytes | str) -> list[Any]:
 
 
 class Intake:
-    """`on_events` is called whenever new ones are on disk."""
+    """Writes rows to a store, for one caller at a time.
+
+    `zone` names the plant's time zone. Without it, the first row of a new store decides. A row in
+    the future may be at most `window` seconds ahead of all others. `on_events` is called once
+    events are on disk.
+    """
 
     def __init__(
         self,
@@ -70,9 +85,10 @@ class Intake:
         self._turn = threading.Lock()
         #: The seconds spent on rows so far.
         self.busy = 0.0
-        #: The rows stored.
+        #: The number of rows in the store.
         self.count: int = store.value("SELECT coalesce(sum(ends_row), 0) FROM events")
         if zone_named(zone) is not None and zone != (before := store.property("zone")):
+            # "" means that the stored times have no zone, and None that it is not yet settled.
             if before == "":
                 raise InputError(
                     f"The times in {store.path} have no zone. Leave out --timezone, or choose "
@@ -82,7 +98,11 @@ class Intake:
                 set_properties(db, zone=zone)
 
     def receive(self, rows: Sequence[Any], source: str) -> Receipt:
-        """Store the good rows and set the others aside, or else raise StoreError and do neither."""
+        """Store the good rows and the rejected ones in one transaction, and return a receipt.
+
+        `source` says where they came from, such as "http". If StoreError is raised, nothing has
+        been written.
+        """
         with self._turn:
             began, timeline = monotonic(), _Timeline(self._store, self._window)
             events, rejected = list[tuple[Any, ...]](), dict[int, str]()
@@ -92,6 +112,7 @@ class Intake:
                         raise InputError(row.reason)
                     events += timeline.events_of(self._reader.read(row))
                 except InputError as error:
+                    # The message may quote lone surrogates, which UTF-8 cannot hold.
                     rejected[at] = str(error).encode(errors="replace").decode()
                 except RecursionError:
                     rejected[at] = "It is nested too deeply."
@@ -108,6 +129,7 @@ class Intake:
         return Receipt(stored, len(rows) - stored - len(rejected), rejected)
 
     def _write(self, events: list[Any], rejected: Iterable[Any], zone: str | None) -> int:
+        """Commit events and rejected rows, and return how many rows were new."""
         with self._store.writing() as db:
             if zone is not None and events:
                 set_properties(db, zone=zone)
@@ -116,12 +138,14 @@ class Intake:
             insert_new(db, "events", columns, events)
             if rows := list(rejected):
                 insert_new(db, "rejected", "received, source, reason, content, digest", rows)
+            # `ends_row` is 1 for the last event of each row, so its sum counts rows.
             return db.execute(
                 "SELECT coalesce(sum(ends_row), 0) FROM events WHERE id > ?", last
             ).fetchone()[0]
 
 
 def _set_aside(rows: Sequence[Any], reasons: dict[int, str], source: str) -> Iterable[Any]:
+    """Yield a record of the `rejected` table for each row whose position is in `reasons`."""
     received = datetime.now().astimezone().isoformat(timespec="seconds")
     for at, reason in reasons.items():
         try:
@@ -133,7 +157,7 @@ def _set_aside(rows: Sequence[Any], reasons: dict[int, str], source: str) -> Ite
 
 
 class _Timeline:
-    """Puts the rows of one transaction on the store's time axis."""
+    """Converts the times of one transaction's rows to the store's microseconds, and checks them."""
 
     def __init__(self, store: Store, window: float) -> None:
         self._store, self._window = store, window
@@ -145,6 +169,7 @@ class _Timeline:
         self._latest, self._knows_clock = 0, False
 
     def events_of(self, row: Row) -> list[tuple[Any, ...]]:
+        """Return a row's records for the `events` table, or raise InputError for a bad time."""
         if not self._settled:
             self.new_zone = zone_name(row.events[0][0]) or ""
             self._zone = zone_named(self.new_zone or None)
@@ -163,6 +188,7 @@ class _Timeline:
         ]
 
     def _stored(self, time: datetime) -> int:
+        """Return microseconds from 1970. A time without a zone is taken to be in the store's."""
         if self._zone is not None:
             return (time.replace(tzinfo=time.tzinfo or self._zone) - _UTC_EPOCH) // _MICROSECOND
         if time.tzinfo is not None:
@@ -173,7 +199,10 @@ class _Timeline:
         return (time - _EPOCH) // _MICROSECOND
 
     def _require_no_leap(self, time: int) -> None:
-        """A simulated plant may run into the future, but it does not jump there."""
+        """Raise InputError for a time after tomorrow that is also over a window past all others.
+
+        A simulated plant may run into the future, but it does not jump there.
+        """
         if time > self._tomorrow and not self._knows_clock:
             if head := head_of(self._store, self._window):
                 self._latest = max(self._latest, head.time)

@@ -1,4 +1,8 @@
-"""How often each part of the loop runs, and how far it looks back."""
+"""How often each job of the live twin runs, and how far back it looks.
+
+All durations are in event time: they pass as the events' timestamps do, not by the computer's
+clock. The *window* is the stretch of recent events that counts as the plant's present.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,7 +17,11 @@ _LONGEST_WINDOW = 1000 * DAY
 
 @dataclass(frozen=True)
 class Settings:
-    """Seconds of event time. With `control_every` 0, control looks at every event."""
+    """The window, and the time between the runs of each job, in seconds.
+
+    Sync renews the plant's state and forecasts, validate checks the model, assimilate mines new
+    models, and control routes orders. With `control_every` 0, control looks at every event.
+    """
 
     window: float
     sync_every: float
@@ -30,6 +38,11 @@ class Settings:
         assimilate: str | None = None,
         control: str | None = None,
     ) -> Self:
+        """Return the settings for durations such as "3d" or "30s".
+
+        A period that is not given is in proportion to the window, and control then looks at every
+        event. Raise InputError for a bad duration, or a period longer than the window.
+        """
         if (span := parse_duration(window, "--window")) > _LONGEST_WINDOW:
             raise InputError(f"--window must be at most 1000d, got {window}.")
 

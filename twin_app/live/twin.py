@@ -1,4 +1,17 @@
-"""The store, the way into it, and the loop that runs on it (Lugaresi et al. 2023, section 3)."""
+"""The live twin itself: it stores events, and runs the jobs that keep a model up to date.
+
+Five *jobs*, each in its own thread, mine models, check them, give a verdict, forecast orders and
+route them (Lugaresi et al. 2023, section 3). They share results only through the *store*, an SQLite
+file. A job wakes when there are new events or a new model, and runs if it is due. The sources of
+events and the web server are added in `service`.
+
+    twin = Twin(Path("twin.db"), Settings.parse("3d"))
+    twin.start()
+    twin.receive(rows, "my script")
+    twin.settle()
+    print(twin.status())
+    twin.close()
+"""
 
 import threading
 from collections.abc import Sequence
@@ -22,13 +35,20 @@ from twin_app.live.store.models import current_caveats, stored_verdict
 
 # A job that failed is tried again after a pause, which doubles between these, in seconds.
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
+# The seconds for which `close` waits for each job.
 _PATIENCE = 2.0
-# A job makes way for so many times as long as it competed with intake, in waits of so many seconds.
+# After a run, a job rests `_DEFERENCE` times as long as rows were being stored meanwhile. Every
+# `_WAIT` seconds it looks whether they still come.
 _DEFERENCE, _WAIT = 3, 0.5
 
 
 class Twin:
-    """It takes in rows from the moment it is made. Its loop runs between `start` and `close`."""
+    """A live twin on the store at `path`, which is created if need be.
+
+    It takes in rows from the moment it is made. Its jobs run between `start` and `close`. `reader`
+    says how rows are read, and `zone` names the plant's time zone. InputError is raised if the
+    store cannot be opened, or is in use.
+    """
 
     def __init__(
         self,
@@ -40,9 +60,11 @@ class Twin:
         self.store, self.settings, self.faults = Store(path), settings, Faults()
         #: Whether decisions go to the plant.
         self.steers = False
+        # Set when the twin shuts down. Its jobs and its sources of events then end.
         self.closing = threading.Event()
         self._news = threading.Condition()
-        #: Counts the changes that may give a job something to do, and has each job's last.
+        #: `_version` counts the changes that may give a job something to do. `_done` has the last
+        #: version that each job has dealt with.
         self._version, self._done = 0, dict[str, int]()
         self._head: tuple[int, Head | None] = (-1, None)
         self._threads: list[threading.Thread] = []
@@ -55,6 +77,7 @@ class Twin:
             raise
 
     def jobs(self, outlet: Outlet | None = None) -> list[Job]:
+        """Return a new instance of each job. `outlet` is as for `start`."""
         own = (self.store, self.settings)
         return [
             Assimilating(*own),
@@ -65,7 +88,10 @@ class Twin:
         ]
 
     def start(self, outlet: Outlet | None = None) -> None:
-        """With an `outlet`, control is on."""
+        """Start a thread for each job.
+
+        Routing decisions go to the plant through `outlet`. Without one, they are only advice.
+        """
         self.steers = outlet is not None
         for job in self.jobs(outlet):
             self._done[job.name] = -1
@@ -74,7 +100,10 @@ class Twin:
             thread.start()
 
     def receive(self, rows: Sequence[Any], source: str) -> Receipt:
-        """As `Intake.receive`, with a failing store shown among the faults."""
+        """Store rows, and return how many were new, repeated and rejected.
+
+        If the store cannot be written, show that among the `faults` and raise StoreError.
+        """
         try:
             receipt = self._intake.receive(rows, source)
         except StoreError as error:
@@ -84,7 +113,7 @@ class Twin:
         return receipt
 
     def receive_patiently(self, rows: Sequence[Any], source: str) -> bool:
-        """Wait until the store takes them, and say whether it has before the twin closed."""
+        """Store rows, trying again while the store fails. Return False if the twin closes first."""
         while not self.closing.is_set():
             try:
                 self.receive(rows, source)
@@ -94,19 +123,24 @@ class Twin:
         return False
 
     def head(self) -> Head | None:
+        """Return the id of the last event and the twin's clock, or None if there is no event."""
         version, head = self._head
         if version != (present := self._version):
             self._head = present, (head := head_of(self.store, self.settings.window))
         return head
 
     def settle(self, timeout: float | None = None) -> bool:
-        """Wait until every job has dealt with all that is stored, and say whether they have."""
+        """Wait until every job has dealt with all that is stored.
+
+        Return False if `timeout` seconds pass first. A run that failed counts as dealt with.
+        """
         with self._news:
             return self._news.wait_for(
                 lambda: all(each == self._version for each in self._done.values()), timeout
             )
 
     def status(self) -> dict[str, Any]:
+        """Return what ``GET /status`` shows: counts of rows, the clock, the model and faults."""
         store, head = self.store, self.head()
         model = store.value("SELECT max(id) FROM models")
         validity, cause = self._validity(model)
@@ -123,7 +157,11 @@ class Twin:
         }
 
     def close(self) -> None:
-        """A job that is in the middle of a long step is not waited for: the step is done again."""
+        """Stop the jobs and close the store.
+
+        A job in the middle of a long step is not waited for: the step is done again after a
+        restart.
+        """
         self.closing.set()
         self._wake()
         for thread in self._threads:
@@ -131,7 +169,12 @@ class Twin:
         self.store.close()
 
     def _validity(self, model: int | None) -> tuple[str | None, str | None]:
-        """The worse of the monitor's last check and the verdict, and why. "Valid" needs both."""
+        """Return the worse of the monitor's last check and the verdict, and the cause.
+
+        The check looks for a recent change, and the verdict for a model that is wrong over a longer
+        time. A passed check alone does not make a model "valid": without a verdict, its validity is
+        None.
+        """
         check = self.store.row("SELECT * FROM checks ORDER BY id DESC LIMIT 1")
         status = check["status"] if check and check["model"] == model else None
         verdict = stored_verdict(self.store, model)
@@ -144,11 +187,13 @@ class Twin:
         return verdict["outcome"], None if is_valid else verdict["reason"].rstrip(".")
 
     def _wake(self) -> None:
+        """Tell the jobs that there may be something new."""
         with self._news:
             self._version += 1
             self._news.notify_all()
 
     def _work(self, job: Job) -> None:
+        """Run a job after each change, until the twin closes. This is the body of its thread."""
         pause = _FIRST_PAUSE
         while not self.closing.is_set():
             version, busy = self._version, self._intake.busy
@@ -170,12 +215,17 @@ class Twin:
         Threads share the GIL equally, so a flood of rows would get a sixth of it beside five jobs.
         """
         busy = None
+        # The intake's busy time stands still once rows stop coming.
         while seconds > 0 and busy != (busy := self._intake.busy):
             self.closing.wait(min(seconds, _WAIT))
             seconds -= _WAIT
 
     def _run(self, job: Job) -> bool:
-        """Whatever goes wrong in one job must not stop it for good, nor any other."""
+        """Run a job if it is due, and return False if it failed.
+
+        Whatever goes wrong in one job must not stop it for good, nor any other, so an exception
+        only becomes one of the `faults`.
+        """
         latest = "SELECT max(id) FROM models"
         try:
             before = self.store.value(latest)

@@ -1,7 +1,8 @@
-"""What-if from the twin's present state.
+"""Answer ``POST /whatif``: rank scenarios with the twin's model, from the plant's present state.
 
-A few keys can ask for years of computing, and a thread cannot be stopped. So each question is
-answered by a child process, which runs this module and has limited time and memory.
+A short question can ask for years of computing, and a thread cannot be stopped. So each question is
+answered by a child process, which runs this module and has limited time and memory. It reads the
+question on stdin, and prints the answer as JSON.
 """
 
 import faulthandler
@@ -21,9 +22,12 @@ from twin_app.live.store.events import head_of, recent_log
 from twin_app.live.store.history import open_orders
 from twin_app.live.store.models import current_caveats, current_model
 
+# The child's limits on time and, on Linux, on memory.
 SECONDS, _BYTES = 60.0, 2**32
-# The time is for each so many orders in progress, as even the default question grows with them.
+# A plant with more orders in progress gets proportionally longer, as even the default question
+# grows with them.
 ORDERS = 400
+# The child's exit status when it has printed a message for the user in place of an answer.
 _REFUSED = 2
 _TOO_COSTLY = "Ask for a shorter duration, or fewer replications or scenarios."
 
@@ -45,7 +49,11 @@ class Question(BaseModel):
 
 
 def answer(question: Question, store: Reader, window: float) -> dict[str, Any]:
-    """As ``ocelgen whatif --json`` gives it, with the `model` that was used."""
+    """Return the ranking as ``ocelgen whatif --json`` gives it, with the id of the `model` used.
+
+    The store must have a model. `window` is the twin's, in seconds. Raise InputError if the
+    question is wrong or too costly, and RuntimeError if the child process fails otherwise.
+    """
     seconds = SECONDS * max(1, len(open_orders(store)) / ORDERS)
     try:
         child = subprocess.run(
@@ -64,6 +72,7 @@ def answer(question: Question, store: Reader, window: float) -> dict[str, Any]:
 
 
 def _compare(question: Question, store: Reader, window: float) -> dict[str, Any]:
+    """Return the answer, computed in this process and without limits."""
     current, head = current_model(store), head_of(store, window)
     assert current and head
     comparison = what_if(
@@ -81,6 +90,7 @@ def _compare(question: Question, store: Reader, window: float) -> dict[str, Any]
 
 
 def _main() -> None:
+    """Run as the child process. Its arguments are the store, the window and the time limit."""
     path, window, seconds = Path(sys.argv[1]), *map(float, sys.argv[2:])
     faulthandler.dump_traceback_later(2 * seconds, exit=True)  # In case the twin has been killed.
     if sys.platform == "linux":

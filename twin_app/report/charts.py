@@ -1,4 +1,4 @@
-"""The charts that several reports use, and the style of all of them."""
+"""The Plotly charts that several HTML reports use, and the style of all of them."""
 
 import textwrap
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from plotly.graph_objects import Bar, Figure, Scatter
 from ocelgen.durations import unit_for
 from ocelgen.stats.fitting import Fit, cumulative
 
+# The colours of the plant's data, of the model's, and of guide lines.
 REAL = "#7b93ab"
 MODEL = "#c2410c"
 FAINT = "#aab5c0"

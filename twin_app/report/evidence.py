@@ -1,4 +1,7 @@
-"""Report sections on what mining saw in the log."""
+"""Sections of the mining report on what was seen in the log: flow, behaviours and fitted times.
+
+A *behaviour* is something that mining looks for beyond routes and times, such as breakdowns.
+"""
 
 from ocelgen.mining.evidence import BEHAVIOURS
 from ocelgen.mining.pipeline import Mined

@@ -1,4 +1,10 @@
-"""Pieces of a page. Every function takes plain text and escapes it; `Html` is what is safe."""
+"""Build an HTML page from sections, paragraphs, tables and charts.
+
+A parameter of type `str` is plain text, and is escaped. One of type `Html` is markup that is
+already safe. Only `picture` trusts a `str`: the SVG that Graphviz drew.
+
+    page("Report", [section("Stations", text("S4 is the bottleneck."), table(rows))])
+"""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -67,6 +73,7 @@ def bullets(items: Iterable[str]) -> Html:
 def table(rows: Sequence[Sequence[str]], most: int = 14) -> Html:
     """Return a table whose first row is the header. Rows beyond `most` are folded away."""
     header, *body = rows
+    # Three rows or fewer are not worth a fold.
     if len(body) > most + 3:
         rest = folded(f"{len(body) - most} more", table([header, *body[most:]], len(body)))
         return Html(table([header, *body[:most]], most) + rest)

@@ -49,6 +49,7 @@ def bottleneck(results: Results, basis: str, with_cycle_time: bool = True) -> Ht
 
 
 def _states(results: Results, stations: list[str]) -> Figure:
+    """Return stacked bars of the share of time that each station's resources are in each state."""
     shares = results.stations.loc[stations[::-1]]
     bars = [
         Bar(

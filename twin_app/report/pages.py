@@ -1,4 +1,8 @@
-"""What goes into each report: the verdict first, the details last."""
+"""Put together the HTML reports of ``ocelgen generate``, ``validate`` and ``simulate``.
+
+Each function returns a whole page as text, with the verdict first and the details last. The
+sections come from the other modules of this package.
+"""
 
 from pathlib import Path
 
@@ -82,7 +86,7 @@ def simulation_report(model: Model, results: Results, source: str) -> str:
 
 
 def _replications(log: EventLog) -> int:
-    """Fewer for a long log, where each says more and takes longer."""
+    """Return how many runs to validate with: fewer for a long log, where each says more."""
     return min(max(_OPERATIONS // len(log.operations), _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
 
 
@@ -92,6 +96,7 @@ def _about(log: EventLog) -> Html:
 
 
 def _validation_parts(model: Model, validation: Validation, basis: str) -> list[Html]:
+    """Return the verdict and the sections behind it. `basis` says what it was validated on."""
     replay = validation.replay
     # Nobody knows when the orders that the runs began with were released.
     loads = kpis.bottleneck(
@@ -109,6 +114,7 @@ def _validation_parts(model: Model, validation: Validation, basis: str) -> list[
 
 
 def _doubts(notes: list[str]) -> Html:
+    """Return the section with the notes from mining and replay."""
     general = (
         "A capacity seen in a log is a lower bound: a resource may take more than it was given."
     )

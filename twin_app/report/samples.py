@@ -1,4 +1,9 @@
-"""The report of an assimilation: how its samples scored, and how the best model changed."""
+"""The HTML report of ``ocelgen assimilate``, which keeps a model up to date along a log.
+
+Assimilation keeps several candidate models, called *samples*, and scores them at each step. The
+*fitness* is the score used, such as "r2". The report shows the scores, and how the best model
+changed.
+"""
 
 import math
 from pathlib import Path
@@ -21,7 +26,11 @@ _MOST_POINTS = 5000
 def scores_by_age(
     steps: pd.DataFrame, x: pd.Series, title: str, x_title: str, fitness: str
 ) -> Figure:
-    """Return a chart of every sample's score over time, coloured by age, the best as a line."""
+    """Return a chart of every sample's score over time, coloured by age, the best as a line.
+
+    `steps` has a row for each sample at each step, with `score`, `age` and `best`. `x` has each
+    row's place on the time axis.
+    """
     rows = steps.assign(x=x.array, score=steps["score"].clip(lower=-1))
     best = rows[rows["best"]]
     rest = rows[:: math.ceil(len(rows) / _MOST_POINTS)]

@@ -1,4 +1,7 @@
-"""The report section on where a large plant's orders wait, as its log shows."""
+"""The report section on where a large plant's orders wait, as its log shows.
+
+It also decides which models are *large*, so that reports fold their details away.
+"""
 
 import numpy as np
 import pandas as pd
@@ -38,6 +41,7 @@ def by_station(mined: Mined) -> pd.DataFrame:
     model = mined.model
     span = visits["ended"].max() - visits["began"].min()
     waits = (visits["start"] - visits["ready"]).clip(lower=0)
+    # The orders of a batch share one run, whose work counts once.
     work = (visits["end"] - visits["start"]).mask(visits["run"].duplicated())
     table = pd.DataFrame({"visits": waits.notna(), "wait": waits, "work": work, "runs": work > 0})
     table = table.groupby(visits["station"], observed=True).sum()

@@ -1,4 +1,4 @@
-"""The report on a comparison of scenarios."""
+"""The HTML report of ``ocelgen whatif``: scenarios ranked against the unchanged plant."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -17,6 +17,7 @@ from ocelgen.views.tables import Rows
 from twin_app import rankings
 from twin_app.report import charts, html, kpis
 
+# A scenario's name is cut to so many characters on a chart's axis.
 _LONGEST_LABEL = 28
 
 
@@ -93,6 +94,7 @@ def differences(comparison: Comparison) -> Figure:
 
 
 def _spread(comparison: Comparison) -> Figure:
+    """Return a box plot of the ranked KPI over each scenario's replications."""
     kpi = KPIS[comparison.rank_by]
     ranking = comparison.ranking
     runs = comparison.replications
@@ -103,6 +105,7 @@ def _spread(comparison: Comparison) -> Figure:
 
 
 def _by_scenario(figure: Figure, ranking: pd.DataFrame) -> Figure:
+    """Return the figure with the scenarios' names on its y axis, the best at the top."""
     labels = [
         escape(name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…", False)
         for name in ranking.index
@@ -121,6 +124,7 @@ def _changes(comparison: Comparison) -> Rows:
 
 
 def _settings(value: Any, keys: tuple[str, ...]) -> Iterator[str]:
+    """Yield each of a scenario's nested settings as "dotted.key = value"."""
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _settings(item, (*keys, key))
@@ -144,7 +148,10 @@ def _in_words(key: str, value: Any) -> str:
 
 
 def _utilisation(comparison: Comparison) -> Rows:
-    """The station that is busiest in any scenario comes first."""
+    """Return the table of each station's utilisation in each scenario.
+
+    The station that is busiest in any scenario comes first.
+    """
     names = comparison.ranking.index
     loads = pd.DataFrame({name: comparison.results[name].stations["utilisation"] for name in names})
     loads = loads.loc[loads.max(axis=1).sort_values(ascending=False, kind="stable").index]

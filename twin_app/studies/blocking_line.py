@@ -1,4 +1,9 @@
-"""Lugaresi et al. 2019, section V-C: the spectral indicator on a line with blocking."""
+"""Study: does the spectral indicator tell right inputs from wrong, on a line with blocking?
+
+The indicator compares two series of cycle times, and is 1 if they are equal. Each model is run
+quasi trace-driven: with the ranks of the plant's times, and its own distribution. This repeats
+Lugaresi et al. 2019, section V-C.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -26,6 +31,7 @@ _SETTINGS = {
 
 
 def run(seed: int) -> Findings:
+    """Return the mean indicator for each model's distribution and each number of orders."""
     data = pd.DataFrame(_scores(np.random.default_rng(seed)))
     means = data.pivot_table("spectral", "orders", "setting")[list(_SETTINGS)]
     table = [["Orders", *_SETTINGS]] + [
@@ -48,6 +54,7 @@ def run(seed: int) -> Findings:
 
 
 def _scores(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Yield the indicator for each replication, number of orders and model."""
     nets = {name: QueueNet(time, _STATIONS, room=_ROOM) for name, time in _SETTINGS.items()}
     for number in range(_REPLICATIONS):
         gaps = rng.exponential(size=max(_LENGTHS))

@@ -1,4 +1,9 @@
-"""Tan, Seok and Cai (2023), section 5.4: S4.1 stops on day 7, and S4.2 gains slots on day 14."""
+"""Study: how soon does assimilation learn of a breakdown in the fab, and of its recovery?
+
+Machine S4.1 stops on day 7, and S4.2 gains slots on day 14. Assimilation keeps several candidate
+models and ranks them by a score, the *fitness*. Each method is tried with each fitness. This
+repeats Tan, Seok and Cai (2023), section 5.4.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -29,6 +34,7 @@ from twin_app.studies.support.twin_runs import (
 from twin_testbeds import Change
 
 DAYS, BREAKDOWN, RECOVERY = 28, 7, 14
+# The testbed counts minutes, of which a day has 1440.
 CHANGES = (
     Change(BREAKDOWN * 1440, "stop", "S4.1"),
     Change(RECOVERY * 1440, "more slots", "S4.2", 2),
@@ -39,7 +45,7 @@ _COLOURS = {"P1": charts.MODEL, "P2": "#2563eb", "P3": charts.REAL}
 def _follow(
     real: Reality, seed: int, method: str
 ) -> Iterator[tuple[tuple[Any, ...], list[Figure]]]:
-    """A row and figures for each fitness."""
+    """Assimilate the log by one method, and yield a row and figures for each fitness."""
     for name, followed in follow(
         real.log, FITNESSES, method=method, window="7d", seed=seed
     ).items():
@@ -57,6 +63,7 @@ def _follow(
 
 
 def run(seed: int) -> Findings:
+    """Return the hours until the best model has each change, its score and its forecast error."""
     real = reality(DAYS, seed, CHANGES)
     found = rows_of(partial(_follow, real, seed), METHODS)
     rows = [row for row, _ in found]
@@ -88,6 +95,7 @@ def run(seed: int) -> Findings:
 
 
 def _if_never_repaired(followed: AlignedLog, real: Reality) -> Figure:
+    """Return a chart of the cycle times that the best model of day 10 predicts from there on."""
     time = next(time for time in followed.models if day_of(time) >= BREAKDOWN + 3)
     model, orders = followed.models[time], real.orders[["order", "order_type", "release"]]
     results = simulate(model, orders, state=synchronise(model, real.log, time), replications=1)

@@ -1,4 +1,8 @@
-"""Lugaresi et al. 2022, section 6: the monitor on a closed line whose second station degrades."""
+"""Study: does the monitor notice that the second station of a closed line has slowed?
+
+The monitor checks a mined model against the line's log every minute, once with the paper's fixed
+threshold and once with a calibrated one. This repeats Lugaresi et al. 2022, section 6.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,7 +25,7 @@ _METHODS = {"threshold 0.92, as in the paper": 0.92, "calibrated, with evidence"
 
 
 def _watch(number: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """The checks of one run, and their outcome, by each method."""
+    """Run the line with this seed, and yield the checks and their outcome for each method."""
     log = read_log(run_closed_line(_ENDS, number, (_DEGRADES, _ENDS)))
     model = generate(log.between(until=log.first + pd.Timedelta(seconds=_MINED)))
     for method, threshold in _METHODS.items():
@@ -34,6 +38,7 @@ def _watch(number: int) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
 
 
 def run(seed: int) -> Findings:
+    """Return each method's false alarms, its delay, and how well it names and refits the change."""
     watched = rows_of(_watch, range(seed * _RUNS, (seed + 1) * _RUNS))
     frames, outcomes = map(list, zip(*watched, strict=True))
     totals = dict.fromkeys(("early", "named", "valid_again"), "sum")
@@ -62,6 +67,11 @@ def run(seed: int) -> Findings:
 
 
 def _outcome(checks: pd.DataFrame) -> dict[str, Any]:
+    """Return what one run's checks came to.
+
+    That is the failures before the change (`early`), the minutes to the first alarm, whether it
+    `named` station 2, and whether the last check passed.
+    """
     after = checks["minute"] > _DEGRADES / 60
     alarms = checks[after & (checks["status"] == "not valid")]
     return {

@@ -1,4 +1,8 @@
-"""Finish-time forecasts for the fab, against the true plant run again from the same moment."""
+"""Study: how good are the forecasts of when the fab's orders will finish?
+
+Chance limits any forecast. So the yardstick is the simulated fab itself, run again from the same
+moment with other seeds.
+"""
 
 from dataclasses import replace
 from itertools import product
@@ -16,12 +20,15 @@ from twin_testbeds import run as run_plant
 from twin_testbeds._plant import START
 
 _RUNS, _LOTS, _RERUNS = 5, 420, 15
+# The days on which forecasts are made.
 _DAYS = (10, 14, 18, 22, 26)
+# The edges of the chart's bins of time to go.
 _HOURS = (0, 4, 8, 12, 16, 20, 100)
 _TRUE, _GIVEN, _MODELLED = "true plant, run again", "releases given", "releases from the model"
 
 
 def run(seed: int) -> Findings:
+    """Return each kind of forecast's mean error, and how often its 80% interval holds."""
     runs = range(seed * _RUNS, (seed + 1) * _RUNS)
     data = pd.concat(rows_of(lambda case: [_forecasts(*case)], product(runs, _DAYS)))
     data["error_h"] = (data["remaining_s"] - data["actual_s"]).abs() / 3600
@@ -46,6 +53,7 @@ def run(seed: int) -> Findings:
 
 
 def _forecasts(seed: int, day: int) -> pd.DataFrame:
+    """Return the three forecasts for each order in progress on `day`, with its actual time left."""
     at, orders = START + pd.Timedelta(days=day), FAB.orders(_LOTS, seed)
     # No lot that is released later can meet one that is in progress.
     orders = orders[orders["release"] < at + pd.Timedelta(days=3)]

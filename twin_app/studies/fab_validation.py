@@ -1,4 +1,9 @@
-"""Tan, Seok and Cai (2023), section 5.2: the generated model against the fab it was mined from."""
+"""Study: does a mined model reproduce the cycle times of the fab that it was mined from?
+
+Three *sides* run a log's orders again, and are scored against it: the default model, the model by
+the paper's method, and the simulated fab itself with other seeds, which is the ceiling for any
+model. This repeats Tan, Seok and Cai (2023), section 5.2.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,6 +20,7 @@ from twin_testbeds import FAB
 from twin_validators import ks_p, r2
 
 _LOTS, _LOGS, _RERUNS = 500, 10, 10
+# The scores that the paper reports, by order type.
 _PAPER = {
     "P1": {"r2": 0.99, "ks_p": 0.78},
     "P2": {"r2": None, "ks_p": 0.81},  # The paper calls the other two R² "similar".
@@ -24,7 +30,10 @@ _SIDES = {"model": "Model", "paper_method": "--method paper", "true_plant": "Tru
 
 
 def run(seed: int) -> Findings:
-    """One run is a noisy judge, so each figure is a median over logs and re-runs."""
+    """Return each side's R² and KS p-value by order type, beside the paper's.
+
+    One run is a noisy judge, so each figure is a median over logs and re-runs.
+    """
     trials = rows_of(lambda number: [_trial(seed * _LOGS + number)], range(_LOGS))
     data = pd.DataFrame(
         row for number, trial in enumerate(trials) for row in _scores(number, trial)
@@ -67,7 +76,7 @@ def run(seed: int) -> Findings:
 
 
 def _trial(number: int) -> dict[str, pd.DataFrame]:
-    """The cycle times of one real run, and of each side's re-runs of the same orders."""
+    """Return the cycle times of one real run, and of each side's re-runs of the same orders."""
     orders = FAB.orders(_LOTS, seed=number)
     real, *again = (
         twin_testbeds.run(FAB, orders, seed=number * (_RERUNS + 1) + run)

@@ -1,4 +1,9 @@
-"""Lugaresi et al. 2023, section 5: the five-machine line with and without routing control."""
+"""Study: how much does routing control gain on a five-machine line?
+
+Parts go to one of two machines, of which one speeds up during the run. Three policies choose
+between them: alternating, our controller, and one that knows the true times. This repeats Lugaresi
+et al. 2023, section 5.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,6 +25,7 @@ _ALTERNATING, _CONTROLLED, _ALL_KNOWING = "alternating", "our controller", "know
 
 
 def run(seed: int) -> Findings:
+    """Return the mean number of parts that each policy finishes."""
     runs = range(seed * _RUNS, (seed + 1) * _RUNS)
     data = pd.DataFrame(rows_of(_output, runs))
     parts = data.groupby(["time_s", "policy"])["parts"].mean().unstack()
@@ -41,6 +47,7 @@ def run(seed: int) -> Findings:
 
 
 def _output(seed: int) -> Iterator[dict[str, Any]]:
+    """Yield the parts finished so far under each policy, every five minutes and at the `_ENDS`."""
     controlled = FiveMachineLine(_ENDS[-1], seed)
     Controller(seed=seed).run(controlled)
     lines = {

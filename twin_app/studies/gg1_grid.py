@@ -1,4 +1,9 @@
-"""Lugaresi et al. 2022, section 5: the DTW index on a G/G/1 queue, for right and wrong inputs."""
+"""Study: does the DTW index tell right processing times from wrong, on a G/G/1 queue?
+
+The index compares two series of inter-departure times by dynamic time warping, and is 1 if they are
+equal. Each model gets the plant's arrivals and the ranks of its times, but has its own mean and
+standard deviation. This repeats Lugaresi et al. 2022, section 5.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -21,6 +26,7 @@ _MEANS, _SDS = (4.0, 4.5, 5.0), (1.0, 1.5, 2.0)
 
 
 def run(seed: int) -> Findings:
+    """Return the mean index for each model and each number of orders."""
     data = pd.DataFrame(_scores(np.random.default_rng(seed)))
     means = data.pivot_table("dtw", "orders", ["sd", "mean"])
     shown = _LENGTHS[::2]
@@ -48,6 +54,7 @@ def run(seed: int) -> Findings:
 
 
 def _scores(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Yield the index for each replication, number of orders and model."""
     nets = {pair: QueueNet(Normal(*pair)) for pair in itertools.product(_MEANS, _SDS)}
     for number in range(_REPLICATIONS):
         releases = rng.exponential(_GAP, max(_LENGTHS)).cumsum()

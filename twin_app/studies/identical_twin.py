@@ -1,4 +1,9 @@
-"""Tan, Seok and Cai (2023), section 5.3: assimilation of a fab that does not change."""
+"""Study: how well does assimilation match a fab that does not change?
+
+Assimilation keeps several candidate models, called *samples*, and ranks them by a score, the
+*fitness*. The best score is set against a *ceiling*: the best that re-runs of the true plant get.
+This repeats Tan, Seok and Cai (2023), section 5.3.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -23,11 +28,12 @@ from twin_app.studies.support.twin_runs import (
 )
 from twin_validators import SCORES
 
+# The days in a run and in the scoring window, the runs, and the re-runs behind a ceiling.
 DAYS, WINDOW, SEEDS, RERUNS = 21, 3, 5, 10
 
 
 def _follow(number: int) -> Iterator[tuple[tuple[Any, ...], Figure | None]]:
-    """A row for each method and fitness, with a figure if this is the study's first run."""
+    """Yield a row for each method and fitness, with a figure if this is the study's first run."""
     real = reality(DAYS, number)
     reruns = [reality(DAYS, number, rerun=count + 1) for count in range(RERUNS)]
     for method in METHODS:
@@ -42,7 +48,10 @@ def _follow(number: int) -> Iterator[tuple[tuple[Any, ...], Figure | None]]:
 
 
 def run(seed: int) -> Findings:
-    """Each figure is a median over the steps after the first full window, and then over seeds."""
+    """Return the best score, the ceiling and the forecast error of each method and fitness.
+
+    Each figure is a median over the steps after the first full window, and then over seeds.
+    """
     found = rows_of(_follow, range(seed * SEEDS, (seed + 1) * SEEDS))
     rows, figures = [row for row, _ in found], [each for _, each in found if each is not None]
     measures = ["best_score", "ceiling", "next_day_error"]
@@ -63,6 +72,8 @@ def run(seed: int) -> Findings:
 
 
 def _ceiling(real: Reality, reruns: list[Reality], fitness: str, time: pd.Timestamp) -> float:
+    """Return the best score of any re-run against the real run, in the window up to `time`."""
+
     def window(each: Reality) -> pd.Series:
         done = each.orders[each.orders["completion"].between(time - WINDOW * DAY, time, "right")]
         return done.sort_values("completion")["cycle_time_s"]

@@ -1,4 +1,8 @@
-"""How often the 95% intervals of a mined model hold the plant's true mean cycle time."""
+"""Study: how often do a mined model's 95% intervals hold the plant's true mean cycle time?
+
+There are two intervals. The model's covers chance in the simulation. The plant's also covers what a
+log cannot give exactly. They are tried on M/M/1 queues and on plants with breakdowns.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -30,6 +34,7 @@ _INTERVALS = {"model": ("low", "high"), "plant": ("plant_low", "plant_high")}
 
 
 def run(seed: int) -> Findings:
+    """Return the share of trials in which each interval holds the truth, for each case."""
     queues = [(load, 1000 * seed + number) for load in _LOADS for number in range(_QUEUE_LOGS)]
     rows = rows_of(lambda case: queue_trial(*case), queues)
     rows += rows_of(lambda number: plant_trials(100 * seed + number), range(_PLANTS))
@@ -59,7 +64,10 @@ def run(seed: int) -> Findings:
 
 
 def queue_trial(load: float, seed: int) -> Iterator[Row]:
-    """Mine one log of the M/M/1 queue. Simulate it, and ask what a faster machine would gain."""
+    """Mine one log of the M/M/1 queue, and yield two rows of the truth and the intervals.
+
+    The first is for the mean cycle time, and the second for what a faster machine would gain.
+    """
     model = generate(_queue_log(load, seed))
     truth = _cycle_time(load)
     kpi = simulate(model, seed=seed).kpis.iloc[0]
@@ -70,7 +78,10 @@ def queue_trial(load: float, seed: int) -> Iterator[Row]:
 
 
 def plant_trials(seed: int) -> Iterator[Row]:
-    """Mine several logs of one plant with breakdowns, and simulate each model's own releases."""
+    """Mine several logs of one plant with breakdowns, and yield the truth and intervals of each.
+
+    Each model is simulated with its own releases.
+    """
     plant = random_plant(seed, ["failure"])
     truth = _history(plant, _ORDERS_FOR_TRUTH, 0).orders["cycle_time_s"][_FILLING:].mean()
     for number in range(1, _PLANT_LOGS + 1):
@@ -83,6 +94,7 @@ def _history(plant: Plant, orders: int, seed: int) -> twin_testbeds.History:
 
 
 def _cycle_time(load: float) -> float:
+    """Return the M/M/1 queue's mean cycle time in seconds, by queueing theory."""
     return load * _GAP / (1 - load)
 
 

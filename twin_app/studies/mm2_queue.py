@@ -1,4 +1,9 @@
-"""Lugaresi et al. 2019, section V-B: the spectral indicator on an M/M/2 queue."""
+"""Study: does the spectral indicator tell right inputs from wrong, on an M/M/2 queue?
+
+The indicator compares two series of cycle times, and is 1 if they are equal. Each model is run
+quasi trace-driven: with the ranks of the plant's gaps and times, and its own distributions. This
+repeats Lugaresi et al. 2019, section V-B.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -25,12 +30,15 @@ _SETTINGS = ("exponential, fitted", "exponential, true", "normal")
 
 
 class _Real(NamedTuple):
+    """One run of the plant: each order's gap since the last release, processing and cycle time."""
+
     gaps: Floats
     times: Floats
     cycle_times: Floats
 
 
 def run(seed: int) -> Findings:
+    """Return the mean indicator by number of orders, and the model's rates at which it peaks."""
     rng = np.random.default_rng(seed)
     by_length, on_map = pd.DataFrame(_by_length(rng)), pd.DataFrame(_on_map(rng))
     means = by_length.pivot_table("spectral", "orders", "setting")[list(_SETTINGS)]
@@ -65,11 +73,13 @@ def _real(rng: np.random.Generator, length: int) -> _Real:
 
 
 def _simulated(real: _Real, gaps: Floats, net: QueueNet) -> Floats:
+    """Return the model's cycle times, for these gaps and the ranks of the plant's times."""
     releases = gaps.clip(0).cumsum()
     return net.departures(releases, ranks(real.times)[:, None]) - releases
 
 
 def _by_length(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Yield the scores for each replication, number of orders and kind of input."""
     for number in range(_REPLICATIONS):
         # No order waits for a later one, so the start of a long run is a short run.
         whole = _real(rng, max(_LENGTHS))
@@ -88,6 +98,7 @@ def _by_length(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
 
 
 def _on_map(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Yield the indicator for each replication, over a grid of the model's two rates."""
     nets = {rate: QueueNet(Exponential(1 / rate), servers=_SERVERS) for rate in _SERVICE_RATES}
     for number in range(_REPLICATIONS):
         real = _real(rng, _MAP_LENGTH)

@@ -1,4 +1,8 @@
-"""The monitor on plants that do not change, and on a fab that does."""
+"""Study: how often does the monitor raise a false alarm, and how soon a true one?
+
+The monitor checks a model against a log at regular times. Here it watches simulated plants that do
+not change, and then the fab through four changes, whose cause it should name.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,6 +21,7 @@ from twin_app.studies.support.trials import rows_of
 from twin_testbeds import BEHAVIOURS, FAB, Plant, random_plant
 from twin_testbeds.changing import run_changing
 
+# The orders in a log that is mined, in one that is watched, and before and after a change.
 _MINED, _WATCHED, _AROUND_CHANGE = 1000, 700, (100, 150)
 _SCHEDULE: dict[str, Any] = {"every": "2h", "window": "3d"}
 
@@ -34,6 +39,7 @@ _CHANGES = {
 
 
 def run(seed: int) -> Findings:
+    """Return each plant's warnings and alarms, and the delay and cause of its first alarm."""
     data = pd.concat([*_unchanged(seed), *_changed(seed)])
     cases = pd.DataFrame(
         _outcome(name, checks) for name, checks in data.groupby("case", sort=False)
@@ -70,6 +76,7 @@ def run(seed: int) -> Findings:
 
 
 def _log(plant: Plant, count: int, seed: int, arrivals: bool = True) -> EventLog:
+    """Return a plant's log up to its last release, with or without Arrive events."""
     orders = plant.orders(count, seed)
     log = read_log(twin_testbeds.run(plant, orders, seed).events)
     log = log.between(until=orders["release"].max())
@@ -77,6 +84,7 @@ def _log(plant: Plant, count: int, seed: int, arrivals: bool = True) -> EventLog
 
 
 def _unchanged(seed: int) -> list[pd.DataFrame]:
+    """Return the checks of each plant that does not change. Every other log lacks arrivals."""
     plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
 
     def watch(case: tuple[int, str]) -> Iterator[pd.DataFrame]:
@@ -91,6 +99,7 @@ def _unchanged(seed: int) -> list[pd.DataFrame]:
 
 
 def _changed(seed: int) -> list[pd.DataFrame]:
+    """Return the checks of the fab for each change, with their `hours` from that change."""
     model = generate(_log(FAB, _MINED, 2 * seed))
 
     def watch(name: str) -> Iterator[pd.DataFrame]:
@@ -102,6 +111,8 @@ def _changed(seed: int) -> list[pd.DataFrame]:
 
 
 def _outcome(name: str, checks: pd.DataFrame) -> dict[str, Any]:
+    """Return one case's counts of checks, and the delay and cause of its first alarm."""
+    # `hours` is NaN where nothing changes. Unlike `> 0`, this keeps those checks.
     alarms = checks[(checks["status"] == "not valid") & ~(checks["hours"] <= 0)]
     cause = "".join(alarms["cause"][:1])
     return {

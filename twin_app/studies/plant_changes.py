@@ -1,4 +1,8 @@
-"""How soon the best model knows of other changes to the fab than the paper's."""
+"""Study: how soon does assimilation's best model take on each of nine changes to the fab?
+
+Machines fail, slow down or are added, and routes change. The experiment of Tan et al. 2023 itself
+is in `breakdown_recovery`.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -22,12 +26,16 @@ from twin_app.studies.support.twin_runs import (
 )
 from twin_testbeds import FAB, Change
 
+# The days in a run, the day of the change, and the runs of each case.
 DAYS, CHANGE, SEEDS = 14, 10, 3
+# The testbed counts minutes.
 _AT = CHANGE * 1440
 _P1 = list(FAB.routes["P1"])
 
 
 def _slower(machine: str, minutes: float) -> tuple[Change, Callable[[Model], bool]]:
+    """Return the case in which a machine with a mean of `minutes` slows by 30%."""
+
     def is_right(model: Model) -> bool:
         return abs(digest(model)[machine, "mean time"] / (1.3 * 60 * minutes) - 1) < 0.1
 
@@ -35,11 +43,13 @@ def _slower(machine: str, minutes: float) -> tuple[Change, Callable[[Model], boo
 
 
 def _rerouted(route: list[str]) -> tuple[Change, Callable[[Model], bool]]:
+    """Return the case in which order type P1 gets a new route."""
     return Change(
         _AT, "route", "P1", route
     ), lambda model: list(digest(model)["P1", "route"]) == route
 
 
+# Each case is a change to the plant, and a test of whether a model has it.
 CASES: dict[str, tuple[Change, Callable[[Model], bool]]] = {
     "S4.2 fails": (Change(_AT, "stop", "S4.2"), lambda model: capacity(model, "S4") == 1),
     "S6, a station's only machine, fails": (
@@ -57,6 +67,7 @@ CASES: dict[str, tuple[Change, Callable[[Model], bool]]] = {
 
 
 def _follow(trial: tuple[str, int]) -> Iterator[tuple[Any, ...]]:
+    """Yield the case, the seed, the hours until the change is known, and the next-day error."""
     case, number = trial
     change, is_right = CASES[case]
     real = reality(DAYS, number, [change])
@@ -66,6 +77,7 @@ def _follow(trial: tuple[str, int]) -> Iterator[tuple[Any, ...]]:
 
 
 def run(seed: int) -> Findings:
+    """Return the hours until each change is known, and the forecast error after it."""
     rows = rows_of(_follow, product(CASES, range(seed * SEEDS, (seed + 1) * SEEDS)))
     data = pd.DataFrame(rows, columns=["case", "seed", "known_after_h", "next_day_error"])
     table = [["Change", "Known after", "Next day's cycle time, error"]] + [

@@ -1,4 +1,8 @@
-"""Lugaresi et al. 2022, section 6.3: go on with a degraded station, or stop to repair it."""
+"""Study: does a what-if choose rightly between running on with a slow station and a repair?
+
+Each choice is predicted from the log so far, and then made in the simulated plant, a closed line of
+two stations. This repeats Lugaresi et al. 2022, section 6.3.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,9 +25,11 @@ _REPAIRS_MIN = (5, 15, 25, 35, 45)
 
 
 def run(seed: int) -> Findings:
+    """Return the predicted and the true output of doing nothing, and of each length of repair."""
     runs = range(seed * _RUNS, (seed + 1) * _RUNS)
     data = pd.DataFrame(rows_of(_decide, runs))
     for side in ("predicted", "true"):
+        # The first row of each run is that of doing nothing.
         data[f"{side}_gain"] = data[side] - data.groupby("run")[side].transform("first")
     data["right"] = (data["predicted_gain"] > 0) == (data["true_gain"] > 0)
     means = data.groupby("scenario", sort=False).mean()
@@ -54,6 +60,7 @@ def run(seed: int) -> Findings:
 
 
 def _decide(seed: int) -> Iterator[dict[str, Any]]:
+    """Yield the predicted and the true number of orders finished, for each choice in one run."""
     log = read_log(run_closed_line(_DECIDES, seed, (_DEGRADES, _ENDS)))
     now = log.first + pd.Timedelta(seconds=_DECIDES)
     model = generate(log.between(until=log.first + pd.Timedelta(seconds=_MINED)))

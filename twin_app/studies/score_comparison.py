@@ -1,4 +1,9 @@
-"""The comparison that Tan et al. 2023 leave open: which score sees a change in a short window."""
+"""Study: which score best detects a change in a plant, from a short window of orders?
+
+Tan et al. 2023 leave this open. Each score compares a line of three stations with its unchanged
+model, and gets a threshold for a given rate of false alarms. The model's run is either "plain",
+with random times of its own, or "quasi trace-driven", with the ranks of the plant's times.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -27,6 +32,7 @@ _CHANGES = {
     "erratic": (1, 2),
 }
 _RATES, _SHOWN_RATE = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5), 0.05
+# The series that are compared, from the orders' release and departure times.
 _SERIES: dict[str, Callable[[Floats, Floats], Floats]] = {
     "cycle time": lambda releases, left: left - releases[: len(left)],
     "inter-departure": lambda _, left: np.diff(left, prepend=0),
@@ -35,6 +41,7 @@ _CASE = ["series", "run", "window", "score"]
 
 
 def run(seed: int) -> Findings:
+    """Return the share of changes that each score detects, by series, kind of run and window."""
     data = pd.DataFrame(_scores(np.random.default_rng(seed)))
     rates = _detection_rates(data)
     at_rate = rates[rates["false_alarms"] == _SHOWN_RATE]
@@ -70,6 +77,7 @@ def run(seed: int) -> Findings:
 
 
 def _scores(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """Yield every score for each run of the plant, changed or not, and each way to compare it."""
     net, size = QueueNet(Gamma(_LOAD, _LOAD * _CV), _STATIONS), _WARM_UP + max(_WINDOWS)
 
     def times(mean: float, cv: float, *shape: int) -> Floats:
@@ -94,6 +102,10 @@ def _scores(rng: np.random.Generator) -> Iterator[dict[str, Any]]:
 
 
 def _detection_rates(data: pd.DataFrame) -> pd.DataFrame:
+    """Return the share of each change's runs that score below the threshold, for each rate.
+
+    The threshold is that quantile of the unchanged runs' scores.
+    """
     rows = []
     for case, own in data.groupby(_CASE):
         values = dict(iter(own.groupby("change")["value"]))

@@ -1,4 +1,8 @@
-"""How often the verdict is right: on a plant's true model, and on models that are 25% off."""
+"""Study: how often is the verdict of validation right?
+
+The verdict on a model is valid, not valid or inconclusive. It is taken for a simulated plant's true
+model, which should pass, and for models whose mean cycle time is 25% off, which should not.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -25,6 +29,7 @@ from twin_testbeds import BEHAVIOURS, FAB, Plant, random_plant
 _ORDERS, _LOGS = (300, 1000, 2500), 5
 # The wrong models are just this far off, which is where they are hardest to tell from the truth.
 _ERROR = 0.25
+# The replications from which a model's own mean cycle time is taken.
 _RUNS_FOR_TRUTH = 60
 # A plant is calm if its mean cycle time varies by less than this from run to run.
 _CALM = 0.03
@@ -32,6 +37,7 @@ _OUTCOMES = {"valid": "#15803d", "inconclusive": "#b08900", "not valid": "#b91c1
 
 
 def run(seed: int) -> Findings:
+    """Return the share of each verdict, for the true models and for each kind of wrong one."""
     plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
     plants["failure and shift"] = random_plant(seed, ["failure", "shift"])
 
@@ -63,7 +69,7 @@ def run(seed: int) -> Findings:
 
 
 def trial(plant: Plant, count: int, seed: int) -> Iterator[dict[str, Any]]:
-    """The verdict on the true model and on each wrong one, for several logs of the same orders."""
+    """Yield the verdicts on the true and the wrong models, for logs of the same `count` orders."""
     orders, true = plant.orders(count, seed), true_model(plant)
     means = _means(true, orders)
     models = {"true": true}
@@ -84,6 +90,7 @@ def trial(plant: Plant, count: int, seed: int) -> Iterator[dict[str, Any]]:
 
 
 def _means(model: Model, orders: pd.DataFrame) -> pd.Series:
+    """Return the mean cycle time of each replication, in seconds."""
     runs = simulate(model, orders, replications=_RUNS_FOR_TRUTH, seed=1, keep_orders=True).orders
     return runs.groupby("replication")["cycle_time_s"].mean()
 
@@ -91,7 +98,7 @@ def _means(model: Model, orders: pd.DataFrame) -> pd.Series:
 def _off_by(
     fault: Callable[[Model, float], Model], true: Model, orders: pd.DataFrame, goal: float
 ) -> Model:
-    """The model with as much of a fault as gives the mean cycle time `goal`, or a little more."""
+    """Return the model with enough of a fault for the mean cycle time `goal`, or a little more."""
 
     def miss(size: float) -> float:
         return math.log(_means(fault(true, size), orders).mean() / goal)
@@ -109,7 +116,10 @@ def _faster(model: Model, size: float) -> Model:
 
 
 def _erratic(model: Model, size: float) -> Model:
-    """Every station stops in one operation of 2,000, for up to 500 times the operation's length."""
+    """Return the model with rare, long stops at every station.
+
+    They come in one operation of 2,000, and last 500 times `size` operations on average.
+    """
     stations = []
     for station in model.stations:
         usual = station.times[-1].duration.mean
@@ -118,6 +128,7 @@ def _erratic(model: Model, size: float) -> Model:
     return model.model_copy(update={"stations": stations})
 
 
+# Each way to make a model wrong, and the error in mean cycle time that it is sized to give.
 _FAULTS: dict[str, tuple[Callable[[Model, float], Model], float]] = {
     "slower": (_slower, _ERROR),
     "faster": (_faster, -_ERROR),

@@ -1,4 +1,8 @@
-"""What-if predictions from mined models, against making the same change in the plant."""
+"""Study: does a mined model predict what a change will do to the plant?
+
+Each simulated plant is mined, and three changes are tried on its model. The same changes are then
+made in the plant itself, and the mean cycle times are compared.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,17 +20,21 @@ from twin_app.studies.support.findings import Findings
 from twin_app.studies.support.trials import rows_of
 from twin_testbeds import BEHAVIOURS, FAB, Plant, Station, random_plant
 
+# The orders in the mined log and in each comparison, and the runs of each changed plant.
 _MINED, _RELEASED, _RERUNS = 2000, 600, 20
+# The factor on the slower machine's times, and the error within which a prediction is good.
 _SLOWER, _GOAL = 1.15, 0.05
 _CHANGES = ("one more machine", "a slower machine", "another rule")
 _ALL = "all"
 
 
 def run(seed: int) -> Findings:
+    """Return the error in predicted mean cycle time, for each plant and change."""
     plants = {"fab": FAB} | {name: random_plant(seed, [name]) for name in BEHAVIOURS}
     data = pd.concat(rows_of(lambda name: [trial(plants[name], seed).assign(plant=name)], plants))
     data = data.reset_index(drop=True).assign(error=lambda d: d["predicted_s"] / d["true_s"] - 1)
     for side in ("true", "predicted"):
+        # The first row of each group is that of the unchanged plant.
         base = data.groupby(["plant", "orders"])[f"{side}_s"].transform("first")
         data[f"{side}_effect"] = data[f"{side}_s"] / base - 1
     changed = data[data["scenario"] != AS_IS]
@@ -56,9 +64,10 @@ def run(seed: int) -> Findings:
 
 
 def trial(plant: Plant, seed: int) -> pd.DataFrame:
-    """Mean cycle times of a plant and of its mined model, as it is and with each change.
+    """Return the mean cycle times of a plant and its mined model, as it is and with each change.
 
-    The busiest station gains a machine, or gets slower. The rule changes at every station.
+    The busiest station gains a machine, or gets slower. The dispatching rule changes at every
+    station. There is a row for all orders, and one for each type.
     """
     history = twin_testbeds.run(plant, plant.orders(_MINED, 2 * seed), 2 * seed)
     model, orders = generate(read_log(history.events)), plant.orders(_RELEASED, 2 * seed + 1)
@@ -107,6 +116,7 @@ def _tally(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _load(plant: Plant, station: Station) -> float:
+    """Return a station's minutes of work per order released, for each machine and batch place."""
     work = sum(
         share * plant.routes[kind].count(station.name) * station.mean_for(kind)
         for kind, share in plant.mix.items()

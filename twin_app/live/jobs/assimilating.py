@@ -1,4 +1,10 @@
-"""Assimilation: the samples follow the plant, and the best becomes the model when it differs."""
+"""The live twin's job that keeps its model in step with a changing plant.
+
+An `Assimilator` keeps several candidate models, called *samples*, and scores them against recent
+events. This job gives it the new events once a period, and saves it in the store as a checkpoint.
+The best sample becomes the twin's model if there is none yet, if the current one has been found not
+valid, or if it has changed and differs from the current one.
+"""
 
 import json
 import logging
@@ -27,10 +33,13 @@ _log = logging.getLogger(__name__)
 
 
 class Assimilating(Job):
+    """Takes a step of assimilation every `assimilate_every` seconds of event time."""
+
     name = "assimilation"
     _assimilator: Assimilator | None = None
 
     def run_if_due(self, head: Head) -> None:
+        """Take a step if a period has passed or the number of events has doubled."""
         store, settings = self.store, self.settings
         last = json.loads(store.property("assimilated") or "{}")
         on_time = has_passed(settings.assimilate_every, last.get("time"), head.time)
@@ -41,6 +50,7 @@ class Assimilating(Job):
         shape = [settings.assimilate_every, settings.window]
         # Until this step is on disk, the one in the store is the one to go on from.
         loop, self._assimilator = self._assimilator, None
+        # An early step, other settings or a clock that has gone back all start a new assimilator.
         goes_on = on_time and last.get("settings") == shape and head.time > last["time"]
         if loop := (loop or self._restored()) if goes_on else None:
             events = new_events(store, last["id"], head, span)
@@ -52,6 +62,7 @@ class Assimilating(Job):
         self._assimilator = loop
 
     def _record(self, loop: Assimilator, step: Step, head: Head, progress: dict[str, Any]) -> None:
+        """Store a step's checkpoint, scores and any new model, in one transaction."""
         store, best = self.store, None if step.skipped else loop.best
         current = current_model(store)
         reason = best and self._reason(current, best, step, head)
@@ -70,7 +81,7 @@ class Assimilating(Job):
             announce(store, adopted)
 
     def _reason(self, current: Adopted | None, best: Model, step: Step, head: Head) -> str | None:
-        """Why the best sample should become the model, if it should."""
+        """Return why the best sample should become the model, or None if it should not."""
         if current is None:
             return "The first model"
         if best.to_json() == current.model.to_json():
@@ -82,10 +93,12 @@ class Assimilating(Job):
         before = parsed(self.store.property("best_sample"))
         if not (changes_between(current.model, best) and changes_between(before, best)):
             return None
+        # Sentences about a change in the plant are known by their saying since when.
         news = [words for words in step.told if " since " in words]
         return f"The plant has changed: {in_brief(news)}" if news else "Another sample fits best"
 
     def _restored(self) -> Assimilator | None:
+        """Return the assimilator in the store's checkpoint, or None if none can be read."""
         if not (checkpoint := self.store.property("checkpoint")):
             return None
         with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,13 @@
-"""Control: the best path for each order at a branching point, as advice or sent to the plant."""
+"""The live twin's job that chooses the best path for each order at a branching point.
+
+A branching point is a station after which an order can go more than one way. The twin *steers* when
+it sends its decisions to the plant. Each decision is stored with one of four outcomes:
+
+- "no gain": no path gains enough to be recommended.
+- "advice": a path is recommended, but the twin has no channel to the plant.
+- "published": it was sent.
+- "withheld": the twin was behind the plant, the order had moved on, or sending failed.
+"""
 
 import json
 from typing import Any, Protocol
@@ -15,24 +24,29 @@ from twin_app.live.store.database import Store, insert, micros, set_properties
 from twin_app.live.store.events import Head, next_events, recent_events
 from twin_app.live.store.models import current_model, parsed
 
+# A controller that is this many events behind is replaced by one that starts from the window.
 _MOST_EVENTS = 100_000
 
 
 class Outlet(Protocol):
-    """The way to the plant."""
+    """A channel that takes decisions to the plant, such as an MQTT broker."""
 
     def is_current(self) -> bool:
-        """Whether the plant can be reached, and all that it has sent so far is in the store."""
+        """Return whether the plant can be reached, and all that it has sent is in the store."""
 
     def send(self, decision: dict[str, Any]) -> bool:
-        """Send it now or never, and say whether it went."""
+        """Send a decision now or never, and return whether it went.
+
+        It has the keys `id`, `time`, `order`, `station` and `path`.
+        """
 
 
 class Controlling(Job):
-    """Without an `outlet`, decisions are advice.
+    """Makes routing decisions, and sends them through `outlet`. Without one, they are advice.
 
     The controller keeps a model of its own: once it steers, the routes in the log are its doing,
     and the twin's model, which follows them, no longer says what the plant would do if left alone.
+    That model is kept in the store as the property "steered_by".
     """
 
     name = "control"
@@ -41,6 +55,7 @@ class Controlling(Job):
         super().__init__(store, settings)
         self._outlet = outlet
         self._controller: Controller | None = None
+        # How far the controller has been given events.
         self._fed = Head(0, 0)
         #: The twin's model that was last looked at, and whether it has a branching point.
         self._branches = 0, False
@@ -48,12 +63,14 @@ class Controlling(Job):
         self._past = store.value("SELECT coalesce(max(id), 0) FROM events")
 
     def run_if_due(self, head: Head) -> None:
+        """Give the controller the new events, and store and send the decisions that it makes."""
         store, settings, fed = self.store, self.settings, self._fed
         every = settings.control_every
         if head.id <= max(fed.id, self._past) or (
             every and not has_passed(every, fed.time, head.time)
         ):
             return
+        # It is put back only after a whole step, so one that fails halfway is not used again.
         controller, self._controller = self._controller, None
         if self._is_idle():
             return
@@ -81,7 +98,10 @@ class Controlling(Job):
             self._issue(each, head, bool(is_current), controller)
 
     def _is_idle(self) -> bool:
-        """Whether the twin knows of no branching point. Watching a large plant is costly."""
+        """Return whether the twin knows of no branching point, so that control can be skipped.
+
+        Watching a large plant is costly.
+        """
         if self.store.property("steered_by"):
             return False
         if (latest := self.store.value("SELECT max(id) FROM models")) is None:
@@ -102,7 +122,10 @@ class Controlling(Job):
         )
 
     def _issue(self, decision: Decision, head: Head, is_current: bool, by: Controller) -> None:
-        """It is on disk before it is sent, so that no crash can have it sent again."""
+        """Store a decision with its outcome, and send it if that is "published".
+
+        It is on disk before it is sent, so that no crash can have it sent again.
+        """
         outlet = self._outlet
         row = {name: getattr(decision, name) for name in ("order", "station")}
         numbers = {name: getattr(decision, name) for name in ("remaining_s", "default_s", "gain")}
@@ -128,7 +151,11 @@ class Controlling(Job):
 
 
 def _in_sequence(events: pd.DataFrame) -> list[dict[str, Any]]:
-    """By time. At one instant an order leaves, arrives and starts, unless work takes no time."""
+    """Return the events as rows for the controller, by time, without those of class Other.
+
+    At one instant an order leaves, arrives and starts, in that order. Only an operation that takes
+    no time has its end after its start.
+    """
     rows = [row for row in events.to_dict("records") if row["event"] != OTHER]
     begun = {_instant(row) for row in rows if row["event"] == PRODUCE}
     ranks = {ROUTE: 0, ARRIVE: 1, PRODUCE: 2}
@@ -145,10 +172,12 @@ def _in_sequence(events: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _instant(row: dict[str, Any]) -> tuple[Any, ...]:
+    """Return a key that an operation's start and end share if it takes no time."""
     return row["timestamp"], row["order"], row["resource"], str(row.get("operation"))
 
 
 def _typed(text: Any) -> Any:
+    """Return an attribute as a number if it reads as one. The store keeps attributes as text."""
     try:
         return float(text)
     except ValueError:

@@ -1,6 +1,8 @@
-"""The verdict on the current model: the one that ``ocelgen validate`` gives, on the recent log.
+"""The live twin's job that gives the verdict on its model: valid, not valid or inconclusive.
 
-The monitor's checks find a change quickly, but they pass a model that has been wrong all along.
+It is the verdict that ``ocelgen validate`` gives, on the recent log. The checks in `validating`
+find a change quickly, but they pass a model that has been wrong all along. A *window* is the
+stretch of time that one such check looks back.
 """
 
 import json
@@ -20,9 +22,12 @@ _PER_WINDOW = 8
 
 
 class Judging(Job):
+    """Keeps the verdict on the current model in the store's property "verdict"."""
+
     name = "verdict"
 
     def run_if_due(self, head: Head) -> None:
+        """Judge the current model if it has no verdict yet, or if that is due for renewal."""
         store, settings = self.store, self.settings
         if (current := current_model(store)) is None:
             return
@@ -36,6 +41,7 @@ class Judging(Job):
             set_properties(db, verdict=json.dumps(verdict))
 
     def _judge(self, current: Adopted, head: Head) -> tuple[Outcome, str]:
+        """Return the verdict, and the reason for it."""
         store, window = self.store, self.settings.window
         if is_steered(store, head.time, _WINDOWS * window):
             return "inconclusive", "The twin is steering orders, which the model does not do."

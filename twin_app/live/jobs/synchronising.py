@@ -1,4 +1,8 @@
-"""Synchronisation: where each order is, and when it will be done."""
+"""The live twin's job that finds where each order is, and forecasts when it will be done.
+
+Each run writes a row of the store's `states` table: work in progress, throughput, each station's
+queue and utilisation, and the forecasts. The dashboard and ``GET /predictions`` show the latest.
+"""
 
 import json
 from collections import Counter
@@ -18,11 +22,14 @@ from twin_app.live.store.models import current_model
 
 
 class Synchronising(Job):
+    """Renews the plant's state and the forecasts every `sync_every` seconds of event time."""
+
     name = "synchronisation"
     #: The last event that this process has looked at.
     _seen = 0
 
     def run_if_due(self, head: Head) -> None:
+        """Store a new state if a period has passed, the model is new, or events came late."""
         store, settings = self.store, self.settings
         last = store.row("SELECT id, time, model FROM states ORDER BY id DESC LIMIT 1")
         if (current := current_model(store)) is None:
@@ -50,7 +57,8 @@ class Synchronising(Job):
         self._seen = head.id
 
     def _is_behind(self, last: int, head: Head) -> bool:
-        """Whether it is time, or late events have changed the past."""
+        """Return whether a period has passed since `last`, or late events changed the past."""
+        # NOT INDEXED has SQLite search the few new ids, and not all earlier times.
         late = "SELECT 1 FROM events NOT INDEXED WHERE id > ? AND time <= ? LIMIT 1"
         return has_passed(self.settings.sync_every, last, head.time) or bool(
             self.store.value(late, self._seen, last)
@@ -58,6 +66,7 @@ class Synchronising(Job):
 
 
 def _throughput(log: EventLog, state: PlantState, since: pd.Timestamp) -> float:
+    """Return the orders finished per day, from `since` to the time of `state`."""
     tails = log.operations.drop_duplicates("order", keep="last")
     done = tails["end"].notna() & ~tails["order"].isin(state.orders["order"])
     count = int((done & (last_events(tails) > since)).sum())
@@ -65,11 +74,15 @@ def _throughput(log: EventLog, state: PlantState, since: pd.Timestamp) -> float:
 
 
 def _stations(model: Model, log: EventLog, state: PlantState, since: pd.Timestamp) -> pd.DataFrame:
-    """Each station's orders now, and the share of its capacity that was in use `since` then."""
+    """Return each station's orders now, its resources that are down, and its utilisation.
+
+    Utilisation is the share of its capacity that was in use from `since` until now.
+    """
     orders, work = state.orders, log.operations.dropna(subset="start")
     in_process = orders["status"] == "processing"
     running = work["order"].isin(orders["order"][in_process]) & ~work["order"].duplicated("last")
     work = work.assign(end=work["end"].mask(running, state.at)).dropna(subset="end")
+    # The orders of a batch share one operation, which must count once.
     batching = [name for each in model.stations if each.batch_max > 1 for name in each.resources]
     work = work[~(work["resource"].isin(batching) & work.duplicated(["resource", "start"]))]
     seconds = (work["end"] - work["start"].clip(lower=since)).dt.total_seconds().clip(lower=0)

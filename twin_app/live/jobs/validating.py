@@ -1,4 +1,9 @@
-"""Validation: whether the current model still matches the plant, and a refit if it does not."""
+"""The live twin's job that checks whether its model still matches the plant.
+
+A *check* compares the last window of events with a simulation of the model, and gives "valid",
+"warning" or "not valid". The last is an *alarm*, after which a refitted model may replace the
+current one. *Limits* are the thresholds at which a check fails, calibrated for the model.
+"""
 
 import json
 import logging
@@ -23,10 +28,14 @@ _log = logging.getLogger(__name__)
 
 
 class Validating(Job):
+    """Adds a row to the store's `checks` every `validate_every` seconds of event time."""
+
     name = "validation"
+    # The clock at this process's last attempt, even if there were too few orders for a check.
     _tried: int | None = None
 
     def run_if_due(self, head: Head) -> None:
+        """Check the model if a period has passed and the recent log has enough orders."""
         store, settings = self.store, self.settings
         last = store.row("SELECT * FROM checks ORDER BY id DESC LIMIT 1")
         tried = self._tried if self._tried is not None or last is None else last["time"]
@@ -41,6 +50,7 @@ class Validating(Job):
         self._tried = head.time
 
     def _check(self, current: Adopted, log: EventLog, now: int, failures: int) -> None:
+        """Store one check, and adopt any refitted model. `failures` in a row came before it."""
         store, limits = self.store, self._limits(current, log, now)
         window, since = self.settings.window, store.time(current.time)
         steered = is_steered(store, now, window)
@@ -57,7 +67,10 @@ class Validating(Job):
             announce(store, adopted)
 
     def _limits(self, current: Adopted, log: EventLog, now: int) -> Limits:
-        """They are slow to set, so they are stored with what they were set from."""
+        """Return the stored limits if they still apply, and else calibrate and store new ones.
+
+        They are slow to set, so they are stored with what they were set from.
+        """
         every, window = self.settings.validate_every, self.settings.window
         shape = [every, window, *sorted(station.name for station in current.model.stations)]
         old = json.loads(self.store.property("calibration") or "{}")

@@ -1,6 +1,10 @@
-"""Opening the store, and its transactions.
+"""Open the live twin's SQLite file, the *store*, and read and write it.
 
-sqlite3 gives up the GIL at every row, and waits for its turn behind the loop's threads to get it
+One `Store` writes the file, and any number of `Reader` objects may read it. The tables are in
+``schema.sql``. A stored time counts microseconds from 1970. A *property* is a single named value,
+such as the time zone or a job's progress.
+
+sqlite3 gives up the GIL at every row, and waits for its turn behind the jobs' threads to get it
 back. So rows pass to and from SQLite many at a time, as one JSON text.
 """
 
@@ -23,6 +27,7 @@ from ocelgen.times import zone_named
 
 #: SQLite's `application_id` ("OCEL" in ASCII) and `user_version`.
 APPLICATION, VERSION = 0x4F43454C, 1
+# SQLite's write-ahead log is cut back to this size once it has been applied.
 _LOG_BYTES = 2**24
 
 
@@ -35,6 +40,7 @@ class Reader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        # The zone is cached in a tuple, as None is also an answer: that times have no zone.
         self._zone: tuple[tzinfo | None] | None = None
 
     @contextmanager
@@ -48,16 +54,21 @@ class Reader:
             raise StoreError(f"{self.path} cannot be read: {error}.") from error
 
     def row(self, sql: str, *parameters: Any) -> dict[str, Any] | None:
+        """Return a query's first row by column name, or None if it has no rows."""
         with self._connection() as db:
             db.row_factory = sqlite3.Row
             found = db.execute(sql, parameters).fetchone()
         return found and dict(found)
 
     def value(self, sql: str, *parameters: Any) -> Any:
+        """Return the first value of a query's first row, or None if it has no rows."""
         return next(iter((self.row(sql, *parameters) or {}).values()), None)
 
     def table(self, columns: str, source: str, *parameters: Any) -> pd.DataFrame:
-        """``SELECT columns FROM source``, for plain names of columns."""
+        """Return the result of ``SELECT columns FROM source``, for plain names of columns.
+
+        `source` may go on with WHERE and other clauses. A column `time` becomes timestamps.
+        """
         sql = (
             f"SELECT json_group_array(json_array({columns})) FROM (SELECT {columns} FROM {source})"
         )
@@ -66,24 +77,34 @@ class Reader:
         return table.assign(time=self.times(table["time"])) if "time" in table else table
 
     def property(self, name: str) -> Any:
+        """Return the value of a property, or None if it is not set."""
         return self.value("SELECT value FROM properties WHERE name = ?", name)
 
     def zone(self) -> tzinfo | None:
-        """That of all times. It is settled by the first event."""
+        """Return the zone of all stored times, or None if they have none or it is not yet known.
+
+        The first event settles it, unless the user has named one.
+        """
         if self._zone is None and (name := self.property("zone")) is not None:
             self._zone = (zone_named(name or None),)
         return self._zone and self._zone[0]
 
     def times(self, stored: pd.Series) -> pd.Series:
+        """Return stored times as timestamps in the store's zone."""
         times = pd.to_datetime(pd.to_numeric(stored), unit="us").dt.as_unit("us")
         return times.dt.tz_localize("UTC").dt.tz_convert(zone) if (zone := self.zone()) else times
 
     def time(self, stored: int) -> pd.Timestamp:
+        """Return a stored time as a timestamp in the store's zone."""
         return pd.Timestamp(stored, unit="us", tz=self.zone())
 
 
 class Store(Reader):
-    """The one writer of a store, which it creates if need be."""
+    """The one writer of a store, which it creates if need be.
+
+    InputError is raised if the file is in use by another twin, is not a store, is of a later
+    version, or cannot be opened.
+    """
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -124,6 +145,7 @@ class Store(Reader):
             )
 
     def _prepare(self) -> None:
+        """Make commits durable, and create the tables if the file is new."""
         # FULL has each commit reach the disk, so that a power cut loses nothing either.
         self._db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
@@ -138,7 +160,11 @@ class Store(Reader):
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        """A transaction. It is on disk when the block ends."""
+        """Yield the connection in a transaction, for one thread at a time.
+
+        It is on disk when the block ends, and is rolled back if the block raises. A failure to
+        write raises StoreError.
+        """
         with self._turn:
             try:
                 with self._db:
@@ -151,6 +177,7 @@ class Store(Reader):
                 ) from error
 
     def close(self) -> None:
+        """Wait for any transaction to end, and release the file for another twin."""
         with self._turn:
             self._db.close()
             self._ownership.release()
@@ -175,9 +202,10 @@ def insert_new(db: sqlite3.Connection, table: str, columns: str, rows: list[Any]
 
 
 def set_properties(db: sqlite3.Connection, **values: Any) -> None:
+    """Set or replace the named properties, within a transaction."""
     db.executemany("INSERT OR REPLACE INTO properties VALUES (?, ?)", values.items())
 
 
 def micros(seconds: float) -> int:
-    """A duration in the unit of stored times."""
+    """Return seconds as whole microseconds, the unit of stored times."""
     return round(seconds * 1e6)

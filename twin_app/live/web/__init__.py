@@ -1,1 +1,1 @@
-"""The HTTP routes and the dashboard."""
+"""The live twin's HTTP side: its `routes`, their `guard` and `server`, and the `dashboard`."""

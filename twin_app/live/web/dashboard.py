@@ -1,4 +1,8 @@
-"""The dashboard's page, and what it loads. Only ``/`` is a public route."""
+"""Serve the live twin's dashboard: its page, its scripts and styles, and its data.
+
+The page's script polls ``/dashboard/view`` for what to show. Only ``/`` belongs to the documented
+API, so the other routes are left out of its schema.
+"""
 
 import threading
 from functools import cache
@@ -15,6 +19,7 @@ from twin_app.live.web.panels import view
 
 @cache
 def _text(name: str) -> str:
+    """Return the content of one of the page's files."""
     if name == "plotly.js":
         return get_plotlyjs()
     package = "twin_app.report" if name == "page.css" else __package__
@@ -22,6 +27,7 @@ def _text(name: str) -> str:
 
 
 def dashboard(twin: Twin) -> APIRouter:
+    """Return the routes of a twin's dashboard."""
     # Graphviz is not safe in threads.
     router, drawing = APIRouter(), threading.Lock()
 

@@ -1,4 +1,9 @@
-"""Who may ask."""
+"""Decide which HTTP requests the live twin answers, and add security headers to its answers.
+
+A request from another site's page is refused with 403. If the twin has a token, every request must
+bring it, as a bearer token or a Basic password, or gets 401. If it has none, a request must address
+it by a loopback name such as localhost, or gets 403.
+"""
 
 import base64
 import ipaddress
@@ -18,6 +23,7 @@ _HEADERS = {
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether `host` is "localhost" or a loopback address. No name is looked up."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -25,7 +31,7 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    """Keeps out other sites' pages in the user's browser, and with a `token`, all who lack it."""
+    """ASGI middleware that keeps out other sites' pages and, with a `token`, all who lack it."""
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self._app, self._token = app, token
@@ -40,6 +46,7 @@ class Guard:
         await (refusal or self._app)(scope, receive, send_marked)
 
     def _refusal(self, headers: Headers) -> Response | None:
+        """Return the response that refuses a request, or None if it may pass."""
         host, origin = headers.get("host", ""), headers.get("origin")
         if origin is not None and origin.partition("://")[2].lower() != host.lower():
             return JSONResponse({"detail": "Pages of other sites may not call the twin."}, 403)
@@ -58,6 +65,7 @@ class Guard:
 
 
 def _name_in(host: str) -> str:
+    """Return the name in a Host header, without its port, or "" if it is malformed."""
     try:
         return urlsplit(f"//{host}").hostname or ""
     except ValueError:
@@ -65,6 +73,7 @@ def _name_in(host: str) -> str:
 
 
 def _token_in(authorization: str) -> bytes:
+    """Return the bearer token or Basic password in an Authorization header, or else b""."""
     scheme, _, value = authorization.partition(" ")
     if scheme.lower() != "basic":
         return value.encode("latin-1") if scheme.lower() == "bearer" else b""

@@ -1,4 +1,9 @@
-"""What the dashboard shows. Names come from events, and reach the page only through `html`."""
+"""Build what the live twin's dashboard shows, from its store.
+
+A *panel* is a piece of HTML, such as the status line or the table of orders at risk. Names come
+from events, which anyone may have written, so they reach the page only through `html`, which
+escapes them.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -17,7 +22,9 @@ from twin_app.report import html
 from twin_app.report.html import Html
 from twin_app.report.waiting import FEW_STATIONS
 
+# The rows that a panel's table shows before the rest is folded away.
 _ROWS = 8
+# The CSS class for each validity of the model.
 _STYLES = {
     "valid": "good",
     "inconclusive": "open",
@@ -28,7 +35,11 @@ _STYLES = {
 
 
 def view(twin: Twin) -> dict[str, Any]:
-    """The `panels` and `charts` by the id of their place in the page, and the form's `stations`."""
+    """Return all that the dashboard shows now, ready for JSON.
+
+    `panels` and `charts` are keyed by the id of their place in the page. `stations` has the names
+    for the what-if form.
+    """
     store, status = twin.store, twin.status()
     state, models = latest_state(store), history(store, "models")
     checks = history(store, "checks")
@@ -62,6 +73,10 @@ def _span(seconds: float | None) -> str:
 
 
 def _status(status: dict[str, Any], skipped: str | None) -> Html:
+    """Return the panel on the model's validity, the counts of rows, caveats and faults.
+
+    `skipped` is why the last step of assimilation was skipped, if it was.
+    """
     if status["time"] is None:
         words = "Waiting for events. POST a JSON array of rows to /events."
     elif status["model"] is None:
@@ -81,6 +96,10 @@ def _status(status: dict[str, Any], skipped: str | None) -> Html:
 
 
 def _plant(state: dict[str, Any], document: str) -> Html:
+    """Return the panel on the stations: a picture of the flow, or only a table if there are many.
+
+    `document` is the model as JSON.
+    """
     stations = state["stations"]
     rows = [
         [
@@ -116,12 +135,14 @@ def _picture(document: str, captions: tuple[tuple[str, str], ...], marked: str |
 
 
 def _latest_first(header: list[str], rows: list[list[str]], what: str) -> Html:
+    """Return a table of the rows in reverse, or a note that there is no `what` yet."""
     return html.table([header, *rows[::-1]], _ROWS) if rows else _nothing(what)
 
 
 def _alarms(checks: pd.DataFrame) -> Html:
-    """Each run of failed checks, with the status and cause that it came to."""
+    """Return a table of each run of failed checks, with the status and cause that it came to."""
     failed = checks["status"] != "valid"
+    # The count of passed checks stays the same throughout a run of failed ones.
     runs = checks[failed].groupby([(~failed).cumsum()[failed], "model"])
     rows = [
         [_clock(run["time"].iloc[0]), str(len(run)), *run[["status", "cause"]].iloc[-1]]
@@ -131,6 +152,10 @@ def _alarms(checks: pd.DataFrame) -> Html:
 
 
 def _at_risk(forecasts: list[dict[str, Any]]) -> Html:
+    """Return the panel of orders with a 10% chance or more of being late, the likeliest first.
+
+    If no order has a due date, it lists all, with the longest remaining time first.
+    """
     if not forecasts:
         return html.text("No order is in progress.", "faint")
     dated = [each for each in forecasts if each["late_chance"] is not None]

@@ -1,4 +1,8 @@
-"""The HTTP routes."""
+"""The live twin's HTTP API, as a FastAPI application.
+
+``POST /events`` takes rows from the plant, and ``POST /whatif`` ranks scenarios. The GET routes
+read what the twin has stored: its status, models, forecasts, decisions and rejected rows.
+"""
 
 import threading
 from importlib.metadata import version
@@ -19,7 +23,9 @@ from twin_app.live.web.guard import Guard
 from twin_app.live.whatif import Question, answer
 
 _NO_MODEL = "There is no model yet. The first needs three orders from release to completion."
+# SQLite's largest integer. A larger one cannot be put into a query.
 _LARGEST_ID = 2**63 - 1
+# The body of POST /events, for the OpenAPI schema.
 _EVENTS = {
     "schema": {"type": "array", "items": {"type": "object"}},
     "example": [
@@ -54,6 +60,7 @@ class Status(BaseModel):
 
 
 async def _body(request: Request) -> bytes:
+    """Return a request's body, or answer 413 as soon as it exceeds `MOST_BYTES`."""
     content = bytearray()
     try:
         async for piece in request.stream():
@@ -66,6 +73,7 @@ async def _body(request: Request) -> bytes:
 
 
 def _takes(content: dict[str, Any]) -> dict[str, Any]:
+    """Return the OpenAPI entry for a JSON body, which FastAPI cannot infer from raw bytes."""
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
@@ -77,6 +85,7 @@ After = Annotated[
 
 
 def application(twin: Twin, token: str | None = None) -> FastAPI:
+    """Return a twin's API and dashboard. With a `token`, every request must bring it."""
     # FastAPI's pages for the API load their scripts from the internet.
     app = FastAPI(title="ocelgen", version=version("ocelgen"), docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token)
@@ -158,6 +167,7 @@ def application(twin: Twin, token: str | None = None) -> FastAPI:
 
 
 def _question(body: bytes) -> Question:
+    """Return the what-if question in a body, or answer 422 with what is wrong."""
     try:
         return Question.model_validate_json(body)
     except ValidationError as error:

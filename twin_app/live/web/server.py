@@ -1,4 +1,8 @@
-"""The listening socket, and the thread that answers on it."""
+"""Run the live twin's web server in a background thread.
+
+Opening the socket (`listen`) is apart from answering on it (`Server`), so that a port in use is
+found before the twin is started.
+"""
 
 import os
 import socket
@@ -10,10 +14,15 @@ from starlette.types import ASGIApp
 from ocelgen import InputError
 from twin_app.live.web.guard import is_loopback
 
+# The fewest characters in a token, and the seconds that open requests get at shutdown.
 _SHORTEST_TOKEN, _PATIENCE = 16, 3
 
 
 def token_for(host: str) -> str | None:
+    """Return the token in OCELGEN_TOKEN, or None if it is not set.
+
+    Raise InputError if it is too short, or if there is none and `host` is not loopback.
+    """
     token = os.environ.get("OCELGEN_TOKEN", "").strip() or None
     make = (
         'Set OCELGEN_TOKEN to a secret, such as from: python -c "import uuid; print(uuid.uuid4())"'
@@ -26,6 +35,7 @@ def token_for(host: str) -> str | None:
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Return a listening socket, or raise InputError. Port 0 takes a free one."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
@@ -39,7 +49,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 class Server:
-    """It answers from `start` to `stop`."""
+    """Serves an application on a listening socket, at `url`, from `start` to `stop`."""
 
     def __init__(self, app: ASGIApp, listener: socket.socket) -> None:
         host, port = listener.getsockname()[:2]
@@ -51,8 +61,10 @@ class Server:
         self._thread = threading.Thread(None, self._server.run, "http", [[listener]], daemon=True)
 
     def start(self) -> None:
+        """Begin to answer, in a thread."""
         self._thread.start()
 
     def stop(self) -> None:
+        """Stop answering, and wait for the thread to end."""
         self._server.should_exit = True
         self._thread.join()

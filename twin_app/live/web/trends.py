@@ -1,4 +1,8 @@
-"""The dashboard's charts, all over the same stretch of time."""
+"""The three charts of the live twin's dashboard, all over the same stretch of time.
+
+They show the plant's throughput, the result of each check of the model ("validity"), and the scores
+of the candidate models that assimilation keeps ("fitness").
+"""
 
 import json
 from typing import Any
@@ -13,11 +17,16 @@ from twin_app.report import charts
 from twin_app.report.samples import scores_by_age
 
 _COLOURS = {"valid": "#15803d", "warning": "#b08900", "not valid": "#b91c1c"}
+# The charts reach back at most so many of the twin's windows.
 _WINDOWS = 5
 
 
 def trends(twin: Twin, checks: pd.DataFrame, models: pd.DataFrame) -> dict[str, Any]:
-    """Plotly figures as plain data. A dotted line marks each new model."""
+    """Return the Plotly figures as plain data, by name. There are none before the first model.
+
+    `checks` and `models` are the store's tables, from `history`. A dotted line marks each new
+    model.
+    """
     if models.empty or (head := twin.head()) is None:
         return {}
     store, window = twin.store, twin.settings.window
@@ -46,6 +55,7 @@ def trends(twin: Twin, checks: pd.DataFrame, models: pd.DataFrame) -> dict[str, 
 
 
 def _clock(rows: pd.DataFrame) -> pd.Series:
+    """Return the rows' times as the plant's clock shows them, without a zone."""
     return rows["time"].dt.tz_localize(None)
 
 

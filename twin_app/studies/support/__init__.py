@@ -1,1 +1,1 @@
-"""What several studies share."""
+"""What several studies share: their result type, charts, parallel trials and reference models."""

@@ -9,7 +9,10 @@ _COLOURS = (charts.MODEL, "#1d4e89", "#2a9d8f", "#b08900", "#7b5ea7", charts.REA
 
 
 def curves(table: pd.DataFrame, title: str, x_title: str, y_title: str, log: bool = True) -> Figure:
-    """A line for each column of `table`, over its index."""
+    """Return a chart with a line for each of the first six columns of `table`, over its index.
+
+    With `log`, the x axis is logarithmic.
+    """
     lines = (
         Scatter(x=table.index, y=table[name], name=str(name), line_color=colour, marker_size=4)
         for name, colour in zip(table, _COLOURS, strict=False)

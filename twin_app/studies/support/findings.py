@@ -1,4 +1,4 @@
-"""What a study hands back."""
+"""The result that every study returns, which ``ocelgen study`` prints and saves."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +26,7 @@ class Findings:
     figures: list[Figure]
 
     def save(self, folder: Path, name: str) -> list[Path]:
-        """Write the measurements as CSV, and a page with the table and figures."""
+        """Write the measurements to NAME.csv and a page to NAME.html, and return both paths."""
         data, page = folder / f"{name}.csv", folder / f"{name}.html"
         write_table(self.data, data)
         body = [html.table(self.table), html.text(self.text), html.figures(self.figures)]

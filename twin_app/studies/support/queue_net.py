@@ -1,4 +1,9 @@
-"""The model side of the queue studies: stations in a row, as a net that is fed its ranks."""
+"""A line of queues as a Petri net: the model that the queue studies compare with their plant.
+
+The net draws no random times. It is given a *rank* between 0 and 1 for each operation, and takes
+that quantile of its distribution. With the ranks of the plant's own times, a run is "quasi
+trace-driven": its operations are long where the plant's were.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +14,11 @@ Floats = NDArray[np.float64]
 
 
 class QueueNet:
-    """The twin of `twin_testbeds.queues.departures`, with one distribution for all stations."""
+    """The net for the line of `twin_testbeds.queues.departures`.
+
+    Each station has `servers` servers, and the distribution `time`. With `room`, an order starts
+    only while it and the others bound for the next station, or already there, number at most that.
+    """
 
     def __init__(
         self, time: Distribution, stations: int = 1, servers: int = 1, room: int | None = None
@@ -33,7 +42,10 @@ class QueueNet:
         self._empty = Simulation(net, record=f"end {stations - 1}")
 
     def departures(self, releases: Floats, ranks: Floats) -> Floats:
-        """When each order leaves. `ranks` has a row an order and a column a station."""
+        """Return when each order leaves the line, in the order of `releases`.
+
+        `ranks` has a row for each order and a column for each station.
+        """
         run = self._empty.fork()
         colours = {f"u{station}": column for station, column in enumerate(ranks.T)}
         run.put("queue 0", {"order": np.arange(len(releases)), **colours}, at=releases)

@@ -1,4 +1,4 @@
-"""The independent parts of a study, side by side."""
+"""Run a study's independent trials in parallel, and collect their rows."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -12,7 +12,7 @@ Row = TypeVar("Row")
 
 
 def rows_of(trial: Callable[[Case], Iterable[Row]], cases: Iterable[Case]) -> list[Row]:
-    """All that `trial` yields for each of the cases, in their order."""
+    """Return all that `trial` yields for each of the cases, as one list in the cases' order."""
     heuristics_miner.load()  # It swaps `sys.stdout` for a moment, which two threads must not.
     return [row for rows in spread(partial(_listed, trial), cases) for row in rows]
 

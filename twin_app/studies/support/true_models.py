@@ -1,4 +1,8 @@
-"""The model that has a testbed plant's true parameters, written down and not mined."""
+"""Translate a simulated plant of `twin_testbeds` into a `Model` with its true parameters.
+
+No log or mining is involved, so a study can ask how a model fares that is known to be right. A
+`Plant` gives its times in minutes, and a `Model` in seconds.
+"""
 
 from typing import Any
 
@@ -9,12 +13,15 @@ Data = dict[str, Any]
 
 _MINUTE = 60.0
 _SHIFT = "shift"
-# As the testbeds draw them.
+# The coefficients of variation with which the testbeds draw setups and repairs.
 _SETUP_CV, _REPAIR_CV = 0.1, 0.5
 
 
 def true_model(plant: Plant) -> Model:
-    """It needs orders that bring their due date and priority, as the plant's own do."""
+    """Return the model that has the plant's true parameters.
+
+    Simulate it with orders that bring their due date and priority, as the plant's own do.
+    """
     gap = plant.gap * _MINUTE
     return Model.model_validate(
         {
@@ -109,7 +116,10 @@ def _station(plant: Plant, station: Station) -> Data:
 
 
 def _moves(plant: Plant, kind: str, at: int) -> list[Data]:
-    """The ways on from a position in a route: rework, scrap, or the next step not skipped."""
+    """Return the moves from position `at` of an order type's route, with their chances.
+
+    They are rework, scrap, or the next step that is not skipped. A move to None leaves the plant.
+    """
     route = plant.routes[kind]
     rework, back = plant.rework.get(route[at], (0.0, 0))
     scrap = (1 - rework) * plant.scrap.get(route[at], 0.0)

@@ -1,4 +1,10 @@
-"""An assimilation of the testbed fab, measured against what the fab really is and does."""
+"""Run assimilation on the simulated wafer fab, and measure it against what the fab really does.
+
+Assimilation steps through a log and keeps several candidate models, called *samples*. It ranks them
+by a *fitness*, a score of their cycle times against the log's. A study makes a log with `reality`,
+assimilates it with `follow`, and measures the best models with `hours_until` and `next_day_errors`.
+Days count from the fab's start.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,6 +24,7 @@ from twin_testbeds._plant import START
 from twin_validators import SCORES
 
 DAY = pd.Timedelta(days=1)
+# The days in which the fab fills, which are left out of its log.
 WARM_UP = 5
 METHODS, FITNESSES = ("default", "paper"), ("r2", "dtw", "spectral")
 
@@ -30,22 +37,27 @@ class Reality(NamedTuple):
 
 
 class AlignedLog(NamedTuple):
-    """The samples' scores at each step, and the best model after it, by time."""
+    """The result of one assimilation: the samples' scores at each step, and the best models."""
 
     steps: pd.DataFrame
     models: dict[pd.Timestamp, Model]
 
     def best_scores(self, since_day: float) -> pd.Series:
+        """Return the best sample's score at each step from that day on, by time."""
         best = self.steps[self.steps["best"]].set_index("time")["score"]
         return best[day_of(best.index) >= since_day]
 
 
 def day_of(times: Any) -> Any:
+    """Return the days since the fab's start, with fractions, for one timestamp or many."""
     return (times - START) / DAY
 
 
 def reality(days: int, seed: int, changes: Sequence[Change] = (), rerun: int = 0) -> Reality:
-    """Another `rerun` has the same orders, and other processing times."""
+    """Run the fab for `days` with the given changes, and return its log and orders.
+
+    Another `rerun` has the same orders, and other processing times.
+    """
     orders = FAB.orders(round(1.1 * days * 1440 / FAB.gap), seed)
     history = twin_testbeds.run(replace(FAB, changes=changes), orders, 1000 * rerun + seed)
     events = history.events[day_of(history.events["timestamp"]).between(WARM_UP, days)]
@@ -57,7 +69,10 @@ def reality(days: int, seed: int, changes: Sequence[Change] = (), rerun: int = 0
 def follow(
     log: EventLog, fitnesses: Sequence[str] = ("r2",), **settings: Any
 ) -> dict[str, AlignedLog]:
-    """An assimilation for each fitness. They share the mining, which the fitness has no part in."""
+    """Assimilate a log, and return the result for each fitness. `settings` go to `Assimilator`.
+
+    The fitnesses share the mining, in which they have no part.
+    """
     loop = Assimilator(fitness=fitnesses[0], **settings)
     state = state_of(loop)
     state.populations += [Population(state.settings, SCORES[name]) for name in fitnesses[1:]]
@@ -77,7 +92,10 @@ def follow(
 def hours_until(
     run: AlignedLog, is_right: Callable[[Model], bool], day: float, until: float
 ) -> float:
-    """From `day` until the best model is right, and stays so up to `until`. NaN if it never is."""
+    """Return the hours from `day` until the best model is right and stays so up to day `until`.
+
+    Return NaN if it never does.
+    """
     since = np.nan
     for time, model in run.models.items():
         if day <= day_of(time) < until:
@@ -86,17 +104,20 @@ def hours_until(
 
 
 def hours(value: float) -> str:
+    """Return a result of `hours_until` as text."""
     return "never" if np.isnan(value) else f"{value:.1f} h"
 
 
 def capacity(model: Model, station: str) -> int:
+    """Return a station's working capacity in a model, or 0 if the model lacks the station."""
     return sum(model.working_capacity(each) for each in model.stations if each.name == station)
 
 
 def next_day_errors(run: AlignedLog, real: Reality, first_day: int) -> pd.Series:
-    """At each midnight, the best model's relative error in the next day's mean cycle time.
+    """Return, for each midnight, the relative error in the next day's mean cycle time.
 
-    It runs from the plant's state with the day's real releases. No sample was selected on this.
+    The best model so far runs from the plant's state with the day's real releases. No sample was
+    selected on this. The error is NaN if the model cannot be run.
     """
     errors = {}
     for day in range(first_day, int(day_of(real.log.last))):

@@ -1,4 +1,4 @@
-"""Durations as people type and read them."""
+"""Convert between seconds and durations as people write them, such as ``1d12h``."""
 
 import math
 import re
@@ -7,14 +7,21 @@ from datetime import timedelta
 from ocelgen.errors import InputError
 
 HOUR, DAY, WEEK = 3_600.0, 86_400.0, 604_800.0
+#: The seconds in each unit that a user may type.
 UNITS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": HOUR, "d": DAY, "w": WEEK}
+#: One number with its unit, such as "1.5h".
 _PART = r"(\d+\.?\d*|\.\d+)\s*(min|[smhdw])\s*"
 
+#: A text such as "2h", a number of seconds, or a timedelta.
 Duration = str | float | timedelta
 
 
 def parse_duration(value: Duration, what: str = "duration", may_be_zero: bool = False) -> float:
-    """Seconds in a text such as ``90s``, ``2h`` or ``1d12h``, a timedelta, or a number of them."""
+    """Return the seconds in a text such as ``90s`` or ``1d12h``, a timedelta, or a number.
+
+    A number is taken as seconds. Raises `InputError`, which calls the value `what`, if a text is
+    not understood or the duration is not finite and positive. `may_be_zero` allows 0 too.
+    """
     if isinstance(value, timedelta):
         seconds = value.total_seconds()
     elif not isinstance(value, str) or value.strip() == "0":
@@ -29,7 +36,7 @@ def parse_duration(value: Duration, what: str = "duration", may_be_zero: bool = 
 
 
 def unit_for(seconds: float) -> tuple[str, float]:
-    """The unit that suits a duration, and its length in seconds."""
+    """Return the name of the unit in which to show a duration, and that unit's seconds."""
     for name, limit in (("d", 2 * DAY), ("h", 3 * HOUR), ("min", 180.0)):
         if abs(seconds) >= limit:
             return name, UNITS[name]
@@ -37,7 +44,10 @@ def unit_for(seconds: float) -> tuple[str, float]:
 
 
 def format_duration(seconds: float) -> str:
-    """A duration to three significant digits, such as ``25.9 h``."""
+    """Return a duration as text, such as ``25.9 h``, or ``n/a`` if it is not finite.
+
+    It has three significant digits, or is a whole number from 100 on.
+    """
     if not math.isfinite(seconds):
         return "n/a"
     name, size = unit_for(seconds)

@@ -1,4 +1,7 @@
-"""Outputs are written whole or not at all."""
+"""Check the paths that a user gives, and write each output whole or not at all.
+
+An output goes to a scratch file first, so a run that fails leaves an existing file as it was.
+"""
 
 import os
 import tempfile
@@ -12,7 +15,10 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> None:
-    """Fail now, before any work is done, if `path` cannot become a file."""
+    """Raise `InputError` if `path` is a folder, or lies in a folder that does not exist.
+
+    Call it before long work, so that a mistyped path fails early.
+    """
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file to write.")
@@ -22,7 +28,10 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch file of the same name, which becomes `path` if the block succeeds."""
+    """Yield a scratch path with the same file name, which replaces `path` if the block succeeds.
+
+    Raises `InputError` if `path` cannot be written, and for any `OSError` inside the block.
+    """
     check_writable(path)
     target = Path(path)
     try:
@@ -30,6 +39,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             yield target
             return
         final = target.resolve()
+        # The scratch folder is beside the target: a rename works only within one file system.
         with tempfile.TemporaryDirectory(dir=final.parent, prefix=".ocelgen-") as folder:
             yield Path(folder) / target.name
             os.replace(Path(folder) / target.name, final)
@@ -39,12 +49,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write `text` to `path` as UTF-8 with Unix line ends, whole or not at all."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
 def require_file(path: PathLike) -> Path:
-    """The path, if it is a file that can be read."""
+    """Return `path` as a `Path`. Raises `InputError` if it is a folder, missing or unreadable."""
     source = Path(path)
     if source.is_dir():
         raise InputError(f"{source} is a folder. Give the name of a file.")

@@ -1,10 +1,11 @@
-"""What a notebook shows for one of our objects."""
+"""Build the HTML that a Jupyter notebook shows for one of ocelgen's objects."""
 
 from collections.abc import Sequence
 from html import escape
 
 import pandas as pd
 
+#: Longer tables and lists of notes are cut short, to keep a cell's output readable.
 _MOST_ROWS, _MOST_NOTES = 20, 10
 
 
@@ -14,9 +15,11 @@ def as_html(
     svg: str | None = None,
     notes: Sequence[str] = (),
 ) -> str:
-    """The object's own one-line description, a picture, tables and notes. Names stay text.
+    """Return HTML with a title, the picture `svg`, the `tables` and a list of `notes`.
 
-    A table given as rows has its header first.
+    The title is the `repr` of `owner` without its angle brackets. A table given as a list of rows
+    has its header first. All text is escaped, so a name from a log cannot act as markup; `svg` is
+    inserted unescaped.
     """
     parts = [f"<p><b>{escape(repr(owner)[1:-1])}</b></p>"]
     if svg:

@@ -1,4 +1,7 @@
-"""Times: from an argument, into a zone, to seconds, and back."""
+"""Parse times and time zones, and convert between calendar times and seconds since an origin.
+
+A log may have no time zone. Its times are then plain "clock readings", and its zone is None.
+"""
 
 from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -13,7 +16,10 @@ Time = str | datetime
 
 
 def zone_named(name: str | None) -> tzinfo | None:
-    """The zone for a name such as ``Europe/Rome``, or an offset such as ``+02:00``."""
+    """Return the zone for a name such as ``Europe/Rome`` or an offset such as ``+02:00``.
+
+    None gives None. Raises `InputError` if there is no such zone.
+    """
     if name is None:
         return None
     try:
@@ -27,7 +33,7 @@ def zone_named(name: str | None) -> tzinfo | None:
 
 
 def zone_name(time: datetime) -> str | None:
-    """A name for a time's zone that `zone_named` understands."""
+    """Return a name for a time's zone that `zone_named` understands, or None if it has none."""
     if time.tzinfo is None:
         return None
     offset = time.strftime("%z")
@@ -35,7 +41,10 @@ def zone_name(time: datetime) -> str | None:
 
 
 def parse_time(value: Time, zone: tzinfo | None, what: str) -> pd.Timestamp:
-    """One time, in `zone`. If only one of them has a zone, the clock reading is kept."""
+    """Return `value` as a time in `zone`, converted as `in_zone` does.
+
+    Raises `InputError`, which calls the value `what`, if it is not a time.
+    """
     try:
         time = pd.Timestamp(value)
     except (ValueError, TypeError):
@@ -48,7 +57,12 @@ def parse_time(value: Time, zone: tzinfo | None, what: str) -> pd.Timestamp:
 
 
 def in_zone(times: pd.Series, zone: tzinfo | None) -> pd.Series:
-    """Times in `zone`. A clock reading that occurs twice is taken as the first."""
+    """Return the times in `zone`.
+
+    If the times have no zone, or `zone` is None, the clock readings are kept. A reading that occurs
+    twice as the clocks go back is taken as the first. One that is skipped as they go forward
+    becomes the next that exists.
+    """
     if times.dt.tz is not None and zone is not None:
         return times.dt.tz_convert(zone)
     first = np.ones(len(times), dtype=bool)
@@ -56,11 +70,11 @@ def in_zone(times: pd.Series, zone: tzinfo | None) -> pd.Series:
 
 
 def to_seconds(times: pd.Series, origin: datetime) -> NDArray[np.float64]:
-    """Seconds since `origin`, and NaN where there is no time."""
+    """Return the seconds since `origin` of each time, and NaN where there is no time."""
     return (times - origin).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
 
 
 def from_seconds(seconds: ArrayLike, origin: datetime) -> pd.Series:
-    """The inverse of `to_seconds`, to the microsecond."""
+    """Return the times that lie `seconds` after `origin`, to the microsecond. NaN gives NaT."""
     elapsed = np.round(np.asarray(seconds, dtype=float) * 1e6).astype("timedelta64[us]")
     return pd.Series(elapsed) + pd.Timestamp(origin).as_unit("us")

@@ -1,4 +1,11 @@
-"""Plants in SimPy that stand in for reality. They share no code with the engine under test."""
+"""Simulated factories, in SimPy, that stand in for reality in tests and benchmarks.
+
+Their true parameters are known, so a model mined from their logs can be checked against them. They
+share no code with the engine under test. For example:
+
+    plant = random_plant(seed=1, behaviours=["batch"])
+    log = run(plant, plant.orders(500, seed=1), seed=1).events
+"""
 
 from twin_testbeds._fab import FAB
 from twin_testbeds._plant import START, Change, Plant, Station

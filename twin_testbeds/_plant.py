@@ -1,4 +1,8 @@
-"""The true parameters of a plant, in minutes, and the orders it receives."""
+"""The description of a test plant: its true parameters, and the orders that it receives.
+
+`twin_testbeds.run` simulates a `Plant`, and gives the log from which a model is mined. Durations
+are in minutes, and "cv" is a coefficient of variation: the standard deviation over the mean.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-#: A Monday.
+#: Minute 0 of every run. It is a Monday, which the shifts rely on.
 START = pd.Timestamp("2026-01-05")
 
 
@@ -23,15 +27,18 @@ class Station:
     #: The least and most orders in one operation, and whether they must be of one type.
     batch: tuple[int, int] = (1, 1)
     batch_by_type: bool = False
-    #: fifo, lifo, spt, edd, cr, priority (low first) or -priority (high first).
+    #: The dispatching rule: fifo, lifo, spt (shortest processing time), edd (earliest due date), cr
+    #: (critical ratio), priority (low first) or -priority (high first).
     rule: str = "fifo"
     #: The mean of an unlogged changeover, when a machine's order type changes.
     setup: float = 0.0
     #: The mean of exponential uptimes, and of repairs. Neither is logged.
     failure: tuple[float, float] | None = None
-    #: A failure shows only when the machine is free and an order waits; or else once it is free.
+    #: If true, a repair begins only when the machine is free and an order waits. If false, it
+    #: begins as soon as the failed machine is free.
     fails_on_demand: bool = True
-    #: Room for orders that wait or are on their way. It blocks after service, or else before.
+    #: Room for orders that wait or are on their way, or None for no limit. When it is full, the
+    #: machine upstream keeps its finished order or, with `blocks_before`, does not start it.
     buffer: int | None = None
     blocks_before: bool = False
     #: The mean time to get here from another station, and its coefficient of variation.
@@ -39,16 +46,18 @@ class Station:
     travel_cv: float = 0.0
 
     def mean_for(self, order_type: str) -> float:
-        """The mean processing time of one order type."""
+        """Return the mean processing time of one order type."""
         return self.mean[order_type] if isinstance(self.mean, Mapping) else self.mean
 
 
 class Change(NamedTuple):
-    """What happens to a plant at the minute `at`.
+    """Something that happens to a plant at the minute `at`.
 
-    A machine can "stop" for good, "slow" down by the factor `value`, or get `value` "more slots".
-    A station can "add" a machine. An order type can take a new "route" from its next release on.
-    And the run can go on with another "seed".
+    `subject` names the machine, station or order type that it happens to.
+
+    A machine can "stop" for good, "slow" down by the factor `value`, or get `value` "more slots". A
+    station can "add" a machine. An order type can take a new "route" from its next release on. And
+    the run can go on with another "seed".
     """
 
     at: float
@@ -59,11 +68,13 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Plant:
-    """Stations, a route and a weight in the mix for each order type, and gamma release gaps."""
+    """A whole test plant: its stations, its order types, and how orders are released."""
 
     stations: Sequence[Station]
+    #: By order type: the stations that it visits in turn, and its weight among the releases.
     routes: Mapping[str, Sequence[str]]
     mix: Mapping[str, float]
+    #: The mean time between releases, which is gamma distributed, and its cv.
     gap: float
     gap_cv: float
     #: By station: the chance that an order is sent back from it, and by how many steps.
@@ -77,12 +88,16 @@ class Plant:
     changes: Sequence[Change] = ()
 
     def with_station(self, name: str, **settings: Any) -> Self:
-        """The same plant, but for these settings of one station."""
+        """Return the same plant, but for these settings of one station."""
         stations = [replace(s, **settings) if s.name == name else s for s in self.stations]
         return replace(self, stations=stations)
 
     def orders(self, count: int, seed: int, load: float = 1.0) -> pd.DataFrame:
-        """An orders file with exactly the plant's mix, at `load` times its release rate."""
+        """Return `count` orders in exactly the plant's mix, at `load` times its release rate.
+
+        The columns are `order`, `order_type`, `release`, `due` (one to three days after the
+        release) and `priority` (1 for about a quarter of the orders, and otherwise 2).
+        """
         rng = np.random.default_rng([seed, 0])
         bounds = np.cumsum(list(self.mix.values())) / sum(self.mix.values())
         kinds = rng.permutation(np.searchsorted(bounds, (np.arange(count) + 0.5) / count))
@@ -100,5 +115,5 @@ class Plant:
 
 
 def as_times(minutes: Sequence[float] | np.ndarray) -> pd.Series:
-    """Minutes since `START` as times, to the second, as a plant would log them."""
+    """Return minutes since `START` as times, to the second, as a plant would log them."""
     return pd.Series(START + pd.to_timedelta(np.round(np.asarray(minutes) * 60), unit="s"))

@@ -1,4 +1,8 @@
-"""Random plants, each with chosen behaviours and a bottleneck loaded to about 80%."""
+"""Generate random test plants, to try mining on plants that it was not tuned for.
+
+A "behaviour" is a feature that a plant may have beyond plain queues, such as batches or failures.
+Processing times are set so that each station is loaded to between about 50% and 80%.
+"""
 
 import random
 from collections.abc import Collection
@@ -8,11 +12,16 @@ from twin_testbeds._plant import Plant, Station
 
 BEHAVIOURS = ("batch", "rules", "setup", "failure", "buffer", "travel", "rework", "shift")
 _RULES = ("fifo", "lifo", "spt", "edd", "cr", "priority", "-priority")
+#: The mean minutes between releases, in every plant. Processing times are scaled to it.
 _GAP = 60.0
 
 
 def random_plant(seed: int, behaviours: Collection[str] = ()) -> Plant:
-    """A re-entrant shop with parallel machines, or with "buffer" a line."""
+    """Return a plant with the given `behaviours`. The same arguments give the same plant.
+
+    It is a re-entrant shop with parallel machines or, with "buffer", a line. It has up to nine
+    stations and two to four order types. Raises `ValueError` for a name not in `BEHAVIOURS`.
+    """
     if unknown := set(behaviours) - set(BEHAVIOURS):
         raise ValueError(f"Unknown behaviours {sorted(unknown)}. There are: {BEHAVIOURS}.")
     rng = random.Random(f"{seed} {sorted(behaviours)}")
@@ -41,6 +50,7 @@ def random_plant(seed: int, behaviours: Collection[str] = ()) -> Plant:
 
 
 def _route(rng: random.Random, names: list[str]) -> list[str]:
+    """Return a route from the first station to the last, with 6 to 10 random visits between."""
     route = names[:1]
     for _ in range(rng.randint(6, 10)):
         route.append(rng.choice([name for name in names[1:-1] if name != route[-1]]))
@@ -50,6 +60,11 @@ def _route(rng: random.Random, names: list[str]) -> list[str]:
 def _station(
     rng: random.Random, plant: Plant, name: str, everywhere: Collection[str], here: Collection[str]
 ) -> Station:
+    """Return a random station whose processing times give it a randomly drawn load.
+
+    `everywhere` holds the plant's behaviours, and `here` those for which this station was picked.
+    Batches, failures and setups occur only at the stations picked for them.
+    """
     station = Station(name, 1.0, rng.choice([0.1, 0.25, 0.5]), machines=rng.choice([1, 1, 2, 3]))
     weights = {kind: rng.uniform(0.6, 1.4) for kind in plant.mix}
     load = rng.uniform(0.5, 0.8)

@@ -1,4 +1,9 @@
-"""Runs a plant: a process for each machine."""
+"""Simulate a test `Plant` in SimPy, and return the event log that it would have written.
+
+`run` is the way in. Each machine is a SimPy process that takes "loads" from its station's queue:
+one order, or a batch. The log has the events Arrive (an order joins a queue), Produce (work starts)
+and Route (it leaves the machine). Setups and failures are not logged. The clock is in minutes.
+"""
 
 import math
 import random
@@ -19,7 +24,8 @@ _DAY = 1440
 class History(NamedTuple):
     """What a plant did."""
 
-    #: Its log, in the events layout.
+    #: Its log: `timestamp`, `order`, `resource`, `event` and the order's attributes, for each
+    #: event.
     events: pd.DataFrame
     #: The orders, with their `cycle_time_s`.
     orders: pd.DataFrame
@@ -28,7 +34,11 @@ class History(NamedTuple):
 
 
 def run(plant: Plant, orders: pd.DataFrame, seed: int) -> History:
-    """Release the orders into an empty plant, and run until all have finished."""
+    """Release the orders into an empty plant, run until nothing more can happen, and return that.
+
+    `orders` is a table as `Plant.orders` gives it, sorted by release. The same seed gives the same
+    `History`. An order's cycle time runs from its release to its last event.
+    """
     shop = _Shop(plant, seed)
     release, due = ((orders[name] - START).dt.total_seconds() / 60 for name in ("release", "due"))
     jobs = map(_Job, orders["order"], orders["order_type"], orders["priority"], due)
@@ -49,6 +59,8 @@ def run(plant: Plant, orders: pd.DataFrame, seed: int) -> History:
 
 @dataclass
 class _Job:
+    """An order in the plant. `kind` is its type, and `step` its position in its `route`."""
+
     order: str
     kind: str
     priority: int
@@ -58,6 +70,8 @@ class _Job:
 
 
 class _Shop:
+    """The state of one run: the clock, the random numbers, the stations and the log so far."""
+
     def __init__(self, plant: Plant, seed: int) -> None:
         self.plant = plant
         self.env = simpy.Environment()
@@ -72,6 +86,7 @@ class _Shop:
             self.env.process(self.make(change))
 
     def make(self, change: Change) -> Process:
+        """Wait until a change is due, and apply it."""
         yield self.env.timeout(change.at)
         name = change.subject
         match change.what:
@@ -92,17 +107,22 @@ class _Shop:
         self.events.append((self.env.now, job.order, resource, event))
 
     def lognormal(self, mean: float, cv: float) -> float:
+        """Return a lognormal sample with this mean and coefficient of variation."""
         variance = math.log1p(cv**2)
         return self.rng.lognormvariate(math.log(mean) - variance / 2, math.sqrt(variance))
 
     def source(self, releases: list[tuple[float, _Job]]) -> Process:
+        """Release each job at its time, on the route that its type has then."""
         for time, job in releases:
             yield self.env.timeout(max(0.0, time - self.env.now))
             job.route = self.routes[job.kind]
             self.groups[job.route[0]].arrive(job)
 
     def next_step(self, job: _Job) -> int:
-        """Where a job goes after its present step. The length of its route means out."""
+        """Draw a job's next step, with rework, scrap and skips.
+
+        A step equal to the length of its route means that it leaves the plant.
+        """
         plant, route = self.plant, job.route
         chance, back = plant.rework.get(route[job.step], (0.0, 0))
         if chance and self.rng.random() < chance:
@@ -117,19 +137,21 @@ class _Shop:
         return step
 
     def group_at(self, job: _Job, step: int) -> "_Group | None":
+        """Return the station at a step of a job's route, or None beyond its end."""
         return self.groups[job.route[step]] if step < len(job.route) else None
 
     def until_open(self, time: float) -> float:
-        """The time from `time` to the next moment on shift."""
+        """Return the time from `time` to the next moment on shift."""
         if self.plant.shift is None:
             return 0.0
         opens, closes = (60 * hour for hour in self.plant.shift)
         day = int(time // _DAY) + (time % _DAY >= closes - 1e-6)
+        # Day 0 is a Monday, so days 5 and 6 are the weekend.
         day += max(0, 7 - day % 7) if day % 7 >= 5 else 0
         return max(0.0, day * _DAY + opens - time)
 
     def elapsed(self, work: float) -> float:
-        """How long work takes from now, with the nights and weekends if it pauses."""
+        """Return how long work takes from now, with the nights and weekends if it pauses."""
         if self.plant.shift is None or not self.plant.pauses:
             return work
         time = float(self.env.now)
@@ -163,17 +185,20 @@ class _Group:
             event.succeed()
 
     def make_room(self, orders: int) -> None:
+        """Free places for this many orders, and wake the machines that wait for one."""
         assert self.room
         self.room.put(orders)
         self.room_made.succeed()
         self.room_made = self.shop.env.event()
 
     def arrive(self, job: _Job) -> None:
+        """Log a job's arrival, queue it, and wake the idle machines."""
         self.shop.log(job, self.station.name, "Arrive")
         self.queue.append(job)
         self.call()
 
     def send(self, job: _Job) -> None:
+        """Let a job arrive here, after its travel time if there is one."""
         station = self.station
         if not station.travel:
             return self.arrive(job)
@@ -181,6 +206,7 @@ class _Group:
         journey.callbacks.append(lambda _: self.arrive(job))
 
     def rank(self, job: _Job) -> float:
+        """Return a job's sort key under the dispatching rule. The lowest is served first."""
         match self.station.rule:
             case "spt":
                 return self.station.mean_for(job.kind)
@@ -195,6 +221,7 @@ class _Group:
         return 0.0
 
     def next_load(self) -> list[_Job]:
+        """Return the jobs to start next, without taking them. Empty if too few wait for a batch."""
         station = self.station
         ranked = self.queue[::-1] if station.rule == "lifo" else sorted(self.queue, key=self.rank)
         for first in ranked:
@@ -204,12 +231,14 @@ class _Group:
         return []
 
     def machine(self, name: str) -> Process:
+        """Run one machine: take a load, set up, process it and pass it on, until it is stopped."""
         shop, station, env = self.shop, self.station, self.shop.env
         last_kind, fails_at = None, math.inf
         if station.failure:
             fails_at = shop.rng.expovariate(1 / station.failure[0])
 
         free_since = 0.0
+        # After any wait the loop starts again, as another machine may have taken the load.
         while (slowness := shop.slowness.get(name, 1.0)) < math.inf:
             if not (load := self.next_load()):
                 self.idle.append(called := env.event())
@@ -224,6 +253,7 @@ class _Group:
             if wait := shop.until_open(env.now):
                 yield env.timeout(wait)
                 continue
+            # Next steps are drawn before the work, as blocking before service needs room there now.
             steps = [shop.next_step(job) for job in load]
             targets = [shop.group_at(job, step) for job, step in zip(load, steps, strict=True)]
             early = {

@@ -1,4 +1,4 @@
-"""The log of a plant that changes."""
+"""Make the log of a test plant that changes once, by running two plants one after the other."""
 
 import pandas as pd
 
@@ -9,9 +9,11 @@ from twin_testbeds._shop import run
 def run_changing(
     before: Plant, after: Plant, counts: tuple[int, int], seed: int
 ) -> tuple[pd.DataFrame, pd.Timestamp]:
-    """Events of one plant until it is empty, then of the other; and the time between them.
+    """Return the events of `before` followed by those of `after`, and the time of the change.
 
-    A station's only machine counts as its first, so that machines can come and go.
+    `counts` is the number of orders for each. The first plant runs until it is empty, and the
+    second begins then. If a station has several machines in one plant and one in the other, that
+    one is logged as its first ("S1.1"), so that machines can come and go.
     """
     parts: list[pd.DataFrame] = []
     moment = START

@@ -1,4 +1,8 @@
-"""The two-station closed line of Lugaresi et al. 2022, section 6.3. Times are in seconds."""
+"""A test plant: the two-station closed line of Lugaresi et al. 2022, section 6.3.
+
+A fixed number of pallets circulate between two stations, each with a finite buffer. Station 2 can
+be slowed, or the line stopped, for a period. Times are in seconds.
+"""
 
 import itertools
 import math
@@ -11,10 +15,12 @@ import simpy
 
 from twin_testbeds._plant import START
 
+#: The pallets in the loop, and the places in the buffer before each station.
 PALLETS, BUFFER = 12, 8
 #: The minimum, maximum and mode of triangular processing times.
 FIRST, SECOND, DEGRADED = (3, 8, 5), (2, 5, 3), (9, 14, 11)
 
+#: The second at which a period begins, and that at which it ends.
 Period = tuple[float, float]
 NEVER = (math.inf, math.inf)
 
@@ -22,9 +28,10 @@ NEVER = (math.inf, math.inf)
 def run_closed_line(
     seconds: float, seed: int, degraded: Period = NEVER, stopped: Period = NEVER
 ) -> pd.DataFrame:
-    """Its log, in the events layout. Station 2 is slow over the period `degraded`.
+    """Run the line for `seconds`, and return its log with a row for each event.
 
-    Over the period `stopped`, neither station starts an order.
+    The columns are `timestamp`, `order`, `resource` and `event` (Arrive, Produce or Route). Station
+    2 is slow over the period `degraded`. Over `stopped`, neither station starts an order.
 
     A pallet takes a new order as it leaves station 2, so a cycle time is a whole lap. Route is
     logged when the pallet leaves a station, which a full buffer delays: blocking after service.

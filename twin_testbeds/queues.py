@@ -1,4 +1,8 @@
-"""Stations in a row, fed with given times: the queues of Lugaresi et al. 2019 and 2022."""
+"""A test plant: stations in a row, as in the queues of Lugaresi et al. 2019 and 2022.
+
+Nothing here is random. The caller gives every release and processing time, so the same inputs can
+be put through different plants.
+"""
 
 from collections.abc import Generator
 from typing import Any
@@ -13,7 +17,10 @@ Floats = NDArray[np.float64]
 def departures(
     releases: Floats, times: Floats, servers: int = 1, room: int | None = None
 ) -> Floats:
-    """When each order leaves the last station. `times` has a row for each order.
+    """Return the time at which each order leaves the last station.
+
+    `releases` are in rising order. `times` holds the processing times, in the same unit, with a row
+    for each order and a column for each station.
 
     Every station has `servers`, and serves in order of arrival. With `room`, each but the first
     holds that many orders, and an operation starts only once its order has a place at the next

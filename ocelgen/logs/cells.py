@@ -1,4 +1,9 @@
-"""What a column holds: text, names or numbers."""
+"""Clean the columns of a table that was just read, and convert them to text, names or numbers.
+
+Every file format's rows pass through `tidy`. The `as_...` functions then convert one column, once
+it is known what the column is for. "Names" are identifiers, such as those of orders and machines,
+kept as a categorical column of text.
+"""
 
 import json
 import re
@@ -18,13 +23,19 @@ from ocelgen.logs.vocabulary import plain
 BLANKS = ("na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n", "-", "--", "?")
 #: The heading of a column that has none.
 UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")
+#: What is trimmed from cells: white space, with its no-break, wide and invisible kinds.
 _SPACE = " \t\r\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
+#: One item of a list in a cell: in single quotes, in double quotes, or bare.
 _QUOTED = re.compile(r"""'([^']*)'|"([^"]*)"|([^,;\s][^,;]*)""")
 
 
 def tidy(rows: pd.DataFrame) -> pd.DataFrame:
-    """A copy with distinct headings, and columns of numbers, times or trimmed text."""
+    """Return a copy with distinct headings, in which each column is numbers, times or trimmed text.
+
+    Empty text and infinities become missing, and timedeltas become seconds. Two columns whose
+    headings differ only in spelling are merged, if no row fills both.
+    """
     columns: dict[str, pd.Series] = {}
     spellings: dict[str, str] = {}
     for at, name in enumerate(_headings(rows.columns)):
@@ -40,7 +51,7 @@ def tidy(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _headings(names: Iterable[object]) -> list[str]:
-    """Distinct, trimmed names for columns."""
+    """Return distinct, trimmed headings. A second "x" is "x.1", and a blank one "Unnamed: 3"."""
     found: dict[str, None] = {}
     for at, cell in enumerate(names):
         text = unicodedata.normalize("NFC", _spelled(cell) or "")
@@ -53,6 +64,7 @@ def _headings(names: Iterable[object]) -> list[str]:
 
 
 def _tidy(values: pd.Series) -> pd.Series:
+    """Return one column as numbers, times or trimmed text."""
     if isinstance(values.dtype, pd.CategoricalDtype | pd.ArrowDtype):
         values = values.astype(object).infer_objects()
     if values.dtype.kind == "m":
@@ -68,6 +80,7 @@ def _tidy(values: pd.Series) -> pd.Series:
 
 
 def _spelled(cell: Any) -> str | None:
+    """Return any cell as text, or None if it is missing. A collection becomes a JSON list."""
     if isinstance(cell, str):
         return cell.encode(errors="replace").decode()
     if isinstance(cell, list | tuple | set | frozenset | np.ndarray):
@@ -83,11 +96,12 @@ def _spelled(cell: Any) -> str | None:
 
 
 def is_text(values: pd.Series) -> bool:
+    """Return whether a column has pandas' string type, which `tidy` gives to all text."""
     return isinstance(values.dtype, pd.StringDtype)
 
 
 def as_text(values: pd.Series) -> pd.Series:
-    """Any column as text. A whole number has no decimal point."""
+    """Return any column as text, with missing cells left missing. 7.0 becomes "7"."""
     if is_text(values) or values.dtype.kind in "iu":
         return values.astype("str")
     try:
@@ -98,19 +112,21 @@ def as_text(values: pd.Series) -> pd.Series:
 
 
 def arrow(text: pd.Series) -> pa.LargeStringArray:
-    """Text in one piece of memory."""
+    """Return a column of text as an Arrow array in one piece of memory."""
     cells = pa.array(text, pa.large_string(), from_pandas=True)
     return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
 
 
 def _series(cells: pa.Array, like: pd.Series) -> pd.Series:
+    """Return Arrow text as a column with the index and the name of `like`."""
     return pd.Series(pd.array(cells, dtype="str"), like.index, name=like.name)
 
 
 def without_blanks(values: pd.Series) -> pd.Series:
-    """The column, with the words for "no value" as missing."""
+    """Return the column with the words for "no value" (`BLANKS`) made missing."""
     if not is_text(values):
         return values
+    # Speed: if every cell is longer than every such word, there is no need to compare.
     shortest = pc.min(pc.binary_length(arrow(values))).as_py() or 0
     if shortest > max(map(len, BLANKS)):
         return values
@@ -118,7 +134,7 @@ def without_blanks(values: pd.Series) -> pd.Series:
 
 
 def as_names(values: pd.Series) -> pd.Series:
-    """A column as categories of text, in alphabetical order."""
+    """Return a column as categories of text, in alphabetical order."""
     codes, unique = pd.factorize(values)
     text = as_text(pd.Series(unique))
     # The two ways to keep a spreadsheet from taking text for a number or a formula.
@@ -131,9 +147,11 @@ def as_names(values: pd.Series) -> pd.Series:
 
 
 def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
-    """A column as numbers, missing where a cell is not one. Whole numbers stay exact if all are.
+    """Return a column of text as numbers, missing where a cell is not one.
 
-    `decimal_comma` settles ``1,234`` and ``1.234`` if no other cell does.
+    Whole numbers stay exact if all cells are whole. Thousands separators and decimal commas are
+    understood: `decimal_comma` settles ``1,234`` and ``1.234`` if no other cell does. A column that
+    is not text is returned as it is.
     """
     if not is_text(values):
         return values
@@ -146,6 +164,8 @@ def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
             return pd.Series(numbers, values.index, name=values.name).mask(np.isinf(numbers))
     text = values.str.normalize("NFKC").str.replace("[ '\u2019](\\d{3})", r"\1", regex=True)
     text = text.str.replace("\u2212", "-")
+    # Which cells could have commas or points between thousands, or a decimal comma? A cell that can
+    # be read in only one way decides for the whole column.
     by_commas = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
     by_points = text.str.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
     fractions = text.str.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
@@ -162,7 +182,11 @@ def as_numbers(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
 
 
 def as_attribute(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
-    """Numbers if every cell is one, and otherwise names. Codes such as 007 are names."""
+    """Return a column of text as numbers if every filled cell is one, and otherwise as names.
+
+    Codes are names too: those with a leading zero, such as 007, and those of 16 digits or more. A
+    column that is not text is returned as it is.
+    """
     if not is_text(values):
         return values
     codes, unique = pd.factorize(values)
@@ -176,7 +200,10 @@ def as_attribute(values: pd.Series, decimal_comma: bool = False) -> pd.Series:
 
 
 def listed(values: pd.Series) -> pd.Series:
-    """The items of cells such as ``['a', 'b']``, each under the index of its cell."""
+    """Return the items of cells such as ``['a', 'b']``, each under the index of its cell.
+
+    A cell that is not a list is one item.
+    """
 
     def items(cell: str) -> list[str]:
         if cell[0] + cell[-1] not in ("[]", "{}"):

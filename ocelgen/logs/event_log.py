@@ -1,4 +1,9 @@
-"""The one form that every log takes, whether it was read or simulated."""
+"""`EventLog`, the one form that every log takes, whether it was read or simulated.
+
+A log is kept as operations. An operation is one visit of an order to a resource, with up to three
+times: `arrive` (it joined the queue), `start` and `end`. In a file with a row for each event, these
+are the events Arrive, Produce and Route. `assemble` builds a log from operations.
+"""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
@@ -25,10 +30,12 @@ class Reading:
 
     source: str = "log"
     format: str = "memory"
+    #: "events" if a row of the file was one event, and "operations" if it had a start and an end.
     layout: str = "events"
     rows: int = 0
     #: The column that was taken for each field.
     columns: dict[str, str] = field(default_factory=dict)
+    #: Sentences for the user: what was guessed, and what was wrong with the content.
     guesses: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     #: How its dates and numbers were read, for the files that go with it.
@@ -40,7 +47,7 @@ class Reading:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EventLog:
-    """What happened in a plant.
+    """What happened in a plant: a table of operations, and a table of their orders.
 
     `operations` has a row for each visit of an order to a resource, sorted by order and time:
     `order`, `resource`, `queue` (the name on the Arrive event), `operation`, the times `arrive`,
@@ -77,9 +84,11 @@ class EventLog:
         return bool(self.operations["arrive"].notna().any())
 
     def between(self, since: Time | None = None, until: Time | None = None) -> "EventLog":
-        """The log as known at `until`, without operations that had ended before `since`.
+        """Return the log as known at `until`, without operations that had ended before `since`.
 
         Orders keep their release and their count of earlier operations.
+
+        Raises `InputError` if a limit is not a time, or if no event is left.
         """
         operations, orders = self.operations.copy(), self.orders.copy()
         reading = self.reading
@@ -113,7 +122,7 @@ class EventLog:
         return EventLog(operations.reset_index(drop=True), orders, reading)
 
     def summary(self) -> dict[str, Any]:
-        """Counts, the period covered, and how the log was read, as plain data."""
+        """Return counts, the period covered, and how the log was read, as plain data."""
         operations, reading = self.operations, self.reading
         return {
             "orders": len(self.orders),
@@ -136,17 +145,22 @@ class EventLog:
 
 
 def first_events(operations: pd.DataFrame) -> pd.Series:
-    """The earliest known time of each operation."""
+    """Return the earliest known time of each operation."""
     return operations["arrive"].fillna(operations["start"]).fillna(operations["end"])
 
 
 def last_events(operations: pd.DataFrame) -> pd.Series:
-    """The latest known time of each operation."""
+    """Return the latest known time of each operation."""
     return operations["end"].fillna(operations["start"]).fillna(operations["arrive"])
 
 
 def assemble(operations: pd.DataFrame, orders: pd.DataFrame, reading: Reading) -> EventLog:
-    """An `EventLog` from operations in any order, and whatever is known of their orders."""
+    """Return an `EventLog` from operations in any order, and whatever is known of their orders.
+
+    `operations` needs `order` and `end`. The other standard columns are added empty if absent.
+    `orders` is indexed by order; those without an operation are dropped. An order's release is set
+    to its first event.
+    """
     operations = operations.reset_index(drop=True)
     for column in OPERATION_COLUMNS:
         if column in TIME_COLUMNS:
@@ -174,7 +188,10 @@ def assemble(operations: pd.DataFrame, orders: pd.DataFrame, reading: Reading) -
 
 
 def sorted_categories(names: pd.Series | None, size: int = 0) -> pd.Categorical:
-    """Names as categories that are all used and in alphabetical order, or `size` missing ones."""
+    """Return names as categories that are all used and in alphabetical order.
+
+    If `names` is None, return `size` missing values.
+    """
     if names is None:
         return pd.Categorical.from_codes(np.full(size, -1), pd.Index([], dtype=str))
     values = names.astype("category").array

@@ -1,4 +1,7 @@
-"""Tables of cycle times that were measured apart from the log."""
+"""Read a table of cycle times that were measured apart from the log.
+
+Each row is one observation: a `time`, and a cycle time in seconds under `cycle_time_s`.
+"""
 
 from datetime import tzinfo
 
@@ -19,7 +22,10 @@ _LONGEST_CYCLE_TIME = 1e12
 
 
 def read_observations(source: PathLike | pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
-    """Return `time`, in the plant's zone, and `cycle_time_s`, from a table or any table file."""
+    """Return `time`, in the plant's `zone`, and `cycle_time_s`, from a table or a file.
+
+    Raises `InputError` if a column is missing, or a row lacks a time or a usable cycle time.
+    """
     if isinstance(source, pd.DataFrame) and source.empty:
         no_times = in_zone(pd.Series([], dtype="datetime64[us]"), zone)
         return pd.DataFrame({"time": no_times, "cycle_time_s": 0.0})

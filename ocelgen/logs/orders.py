@@ -1,4 +1,9 @@
-"""Tables with a row for each order: what to release, and what an ERP system knows of a log's."""
+"""Read tables that have one row for each order.
+
+There are two kinds. An "orders file" lists the orders to release into a simulation, and is read by
+`read_orders`. An "order table", such as an ERP export, adds types, priorities and due dates to the
+orders of a log; `choose_order_table` finds its columns for `read_log`.
+"""
 
 from collections.abc import Collection
 
@@ -20,11 +25,12 @@ _NEEDS = "An orders file needs order, order_type and release: rename or add the 
 def read_orders(
     source: Source, order_types: Collection[str], log: EventLog | None = None
 ) -> pd.DataFrame:
-    """Rows of `order`, `order_type`, `release` and any attributes, by release and then by order.
+    """Return rows of `order`, `order_type`, `release` and attributes, by release and then order.
 
-    Types are spelt as in `order_types`. If there is only one, the column may be absent.
-    Times that can be read in two ways are read as those of `log` were. Warnings are in
-    ``attrs["warnings"]``.
+    Types are spelt as in `order_types`. If there is only one, the column may be absent. Times that
+    can be read in two ways are read as those of `log` were. Warnings are in ``attrs["warnings"]``.
+
+    Raises `InputError` if one of these three is missing or empty, or an order is listed twice.
     """
     options = ReadOptions(
         zone=log.timezone if log else None, beside=log.reading if log else Reading()
@@ -64,11 +70,16 @@ def read_orders(
 
 
 def _share_among(values: pd.Series, names: Collection[str]) -> tuple[float]:
+    """Return the share of the values that are among `names`, as a score for `Chooser.choose`."""
     return (values.astype("str").isin(list(names)).mean(),)
 
 
 def choose_order_table(table: Table, orders: pd.Series, options: ReadOptions) -> dict[str, str]:
-    """The fields of a cross-reference table. Its order column is the one that has `orders`."""
+    """Return the heading of the column for each field that an order table has.
+
+    Its order column is the one that holds most of the log's `orders`. Raises `InputError` if no
+    column holds any.
+    """
     chooser = Chooser(table, options)
     names = set(orders.dropna().unique().astype("str"))
     matches = {name: len(names.intersection(table.rows[name].astype("str"))) for name in table.rows}

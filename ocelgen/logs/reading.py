@@ -1,4 +1,12 @@
-"""From files to an `EventLog`."""
+"""`read_log`, which turns a factory's export into an `EventLog`.
+
+It opens each source as a table, finds which column is which field (the order, the resource, the
+times), converts the cells, and builds one row for each operation. A table has one of two "layouts":
+
+- events: a row has one timestamp, and is an Arrive (the order joins a queue), a Produce (work
+  starts) or a Route (work ends).
+- operations: a row has the start and the end of one operation.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -56,11 +64,24 @@ def read_log(
     since: Time | None = None,
     until: Time | None = None,
 ) -> EventLog:
-    """Read a file, a DataFrame or a pm4py log, or a list of them as one log.
+    """Return the `EventLog` in a file, a DataFrame or a pm4py log, or in a list of them.
 
-    `columns` maps a field to the name of its column, and `events` a word to Arrive, Produce, Route
-    or Other, where the usual names do not do. ``docs/logs.md`` has the rest. The source is never
-    changed, and ``log.reading`` tells of every guess and every row that was not used.
+    The source is never changed, and ``log.reading`` tells of every guess and every row that was not
+    used. Raises `InputError` if it cannot be read. ``docs/logs.md`` has the details.
+
+    The options are needed only where a guess would be wrong:
+
+    - `columns` maps a field to the name of its column, as in {"order": "Lot ID"}.
+    - `events` maps a word to Arrive, Produce, Route or Other.
+    - `table` names a sheet or a table, and `order_object` the OCEL object type of the orders.
+    - `encoding`, `time_unit`, `timezone` and `dayfirst` say how text and times are written.
+
+    These change what the log holds:
+
+    - `order_table` is a second source, with the attributes of each order.
+    - `skip_bad_rows` leaves out, with a warning, rows that would raise an error.
+    - `estimate_starts` gives a start to operations that have only an end.
+    - `since` and `until` cut the log to a period, as `EventLog.between` does.
     """
     options = ReadOptions(
         columns=columns or {},
@@ -84,6 +105,7 @@ def read_log(
         chosen.append((erp, choose_order_table(erp, orders, bare)))
     typed = typed_fields(chosen, options, notes)
 
+    # The order table, if there is one, is last in `typed.rows`, and `zip` leaves it out.
     parts = [
         _usable(each, found, rows, options)
         for (each, found), rows in zip(files, typed.rows, strict=False)
@@ -114,7 +136,7 @@ def read_log(
 def _open(
     sources: Sequence[Source], options: ReadOptions, since: Time | None, until: Time | None
 ) -> list[tuple[Table, dict[str, str]]]:
-    """Each source's table, and the column of each field."""
+    """Return each source's table, with the heading of the column for each field."""
     if not sources:
         raise InputError("The list of logs is empty. Give at least one file.")
     files: list[tuple[Table, dict[str, str]]] = []
@@ -129,7 +151,10 @@ def _open(
 def _usable(
     table: Table, found: Mapping[str, str], rows: pd.DataFrame, options: ReadOptions
 ) -> pd.DataFrame:
-    """The rows that have an order and a time, with all the fields of their layout."""
+    """Return the rows that have an order and a time, with all the fields of their layout.
+
+    Raises `InputError` if none is left.
+    """
     times = rows[rows.columns.intersection(["timestamp", *TIME_COLUMNS])]
     unowned, untimed = rows["order"].isna().to_numpy(), times.isna().all(axis=1).to_numpy()
     table.leave_out(rows.index[unowned], "no order")
@@ -156,7 +181,10 @@ def _usable(
 
 
 def _forwards(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """The rows whose times run forwards."""
+    """Return the rows whose times run forwards. An arrival after the start is cleared.
+
+    An end before its start raises `InputError`, or has its row left out if bad rows are skipped.
+    """
     if (zone := rows["end"].dt.tz) is not None and (rows["end"] < rows["start"]).any():
         # An end in the hour that occurs twice may be in its second pass.
         second = np.zeros(len(rows), bool)
@@ -179,7 +207,11 @@ def _forwards(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.Data
 
 
 def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows by order and time. Ties go by `row`: the log's own numbering, or else its order."""
+    """Return the rows sorted by order and time, and numbered afresh in `row`.
+
+    Ties go by the log's own numbering, or else by the order in the file. Either is reversed if it
+    runs from the newest row to the oldest.
+    """
     times = rows[[name for name in ("timestamp", "start", "end", "arrive") if name in rows]]
     time = times.iloc[:, 0]
     for name in times.columns[1:]:
@@ -198,7 +230,10 @@ def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _operations(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Operations from rows in either layout, in the order that breaks their ties."""
+    """Return operations from rows in either layout or both, in the order that breaks their ties.
+
+    `assemble` sorts them by time, and keeps this order among equal times.
+    """
     if "timestamp" not in rows:
         operations = rows
     elif (is_event := rows["timestamp"].notna()).all():
@@ -220,6 +255,10 @@ def _operations(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def _reading(chosen: list[tuple[Table, dict[str, str]]], files: int, notes: Notes) -> Reading:
+    """Return the record of how the log was read, with the notes of all its tables.
+
+    The first `files` entries of `chosen` are the log's own. One more is the order table.
+    """
     tables = [table for table, _ in chosen]
 
     def gathered(kind: str) -> tuple[str, ...]:

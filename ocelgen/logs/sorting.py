@@ -1,11 +1,13 @@
-"""Sorting millions of rows by whole numbers."""
+"""A fast stable sort by whole numbers, for grouping millions of rows by order or by visit."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 
 def stable_order(codes: NDArray[np.integer]) -> NDArray[np.int64]:
-    """As a stable ``argsort`` of numbers from 0 to 2**31.
+    """Return the positions that sort `codes`, with equal ones kept in their order.
+
+    This is a stable ``argsort``, for numbers from 0 to below 2**31 only.
 
     Sorting each number with its position in the low bits is several times faster.
     """

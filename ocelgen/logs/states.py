@@ -1,4 +1,8 @@
-"""Tables of machine states: when each resource was busy, idle or down."""
+"""Read a table of machine states, which says when each resource was busy, idle or down.
+
+Such a table goes with an event log. A row is either a change of state at one time, or a state with
+its start and end. `read_states` turns both into changes of state.
+"""
 
 import pandas as pd
 
@@ -19,11 +23,14 @@ _NEEDS = (
 
 
 def read_states(source: Source, log: EventLog) -> pd.DataFrame:
-    """Rows of `timestamp`, `resource` and `state`, by time, read as `log` was and in its zone.
+    """Return rows of `timestamp`, `resource` and `state`, by time, in the zone of `log`.
 
-    A row with a `start` and an `end` becomes two: its state, and "up" at its end, unless another
-    of the resource's rows goes on from there. Rows at one instant keep the file's order.
-    Warnings are in ``attrs["warnings"]``.
+    A row with a `start` and an `end` becomes two: its state, and "up" at its end, unless another of
+    the resource's rows goes on from there. Rows at one instant keep the file's order. Warnings are
+    in ``attrs["warnings"]``.
+
+    Unclear times are read as those of `log` were, and resources are spelt as it has them. Raises
+    `InputError` if a column is missing, or an end is before its start.
     """
     options = ReadOptions(zone=log.timezone, beside=log.reading)
     table = read_table(source, options, (*_COLUMNS, "start", "end"))
@@ -54,7 +61,7 @@ def read_states(source: Source, log: EventLog) -> pd.DataFrame:
 
 
 def _ends(rows: pd.DataFrame) -> pd.DataFrame:
-    """An "up" wherever a resource's intervals, taken together, stop."""
+    """Return a row with the state "up" wherever a resource's intervals, taken together, stop."""
     rows = rows.sort_values(["resource", "timestamp", "end"])
     by_resource = rows.groupby("resource")
     reached = by_resource["end"].cummax()

@@ -1,4 +1,8 @@
-"""The names that columns go by, and the words for events."""
+"""The headings and event words that factories' exports use, and how to recognise them.
+
+`name_rank` says how well a heading such as "Lot ID" names a "field": a column that ocelgen looks
+for, here the order. `event_classes` says what a word such as "TrackIn" reports, here a start.
+"""
 
 import re
 import unicodedata
@@ -7,6 +11,7 @@ from functools import lru_cache
 
 from ocelgen.errors import InputError
 
+#: The event classes: an order joins a queue, work on it starts, and work on it ends.
 ARRIVE, PRODUCE, ROUTE = EVENT_CLASSES = ("Arrive", "Produce", "Route")
 #: The class of a row that tells of an order, but neither queues it nor starts or ends work.
 OTHER = "Other"
@@ -52,16 +57,19 @@ LOG_FIELDS = tuple(name for name in _NAMES if name not in ("release", "state", "
 WEAK = 1000
 
 _TIME = "timestamp|datetime|time|date|ts|dt"
+#: What may stand before, and what after, a usual name, as in "actual_start_time".
 _AROUND_TIMES = (
     f"ocel|case|event|txn|transaction|log|sim|actual|act|real|op|operation|order|lot|job|{_TIME}",
     f"{_TIME}|at|on|utc|local|real|actual|epoch|unix|iso|str|seconds|sec|s|ms|us|ns|minutes|min|"
     "hours|h|days",
 )
+#: The same for fields that are not times, as in "MES lot number".
 _AROUND_NAMES = (
     "ocel|case|mes|id",
     "s|identifier|id|number|nummer|num|nbr|no|nr|name|code|key|ref",
 )
 
+#: The usual words for each event class, in `plain` form.
 _WORDS = {
     ARRIVE: "arrive arrival arrived arrives arriving queue queued enqueue enqueued queuein "
     "schedule scheduled wait waiting ready enabled ankunft a q",
@@ -80,19 +88,24 @@ _CLASSES = {word: name for name, words in _WORDS.items() for word in words.split
 
 
 def plain(name: str) -> str:
-    """A name without case, accents, spaces or punctuation."""
+    """Return a name without case, accents, spaces or punctuation: "Lot-ID" gives "lotid"."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
 
 
 @lru_cache(maxsize=4096)
 def name_rank(name: str, field: str) -> int | None:
-    """How well a name says `field`: 0 is its own, then higher is worse, and None is not at all."""
+    """Return how well the heading `name` names `field`: lower is better, and None is not at all.
+
+    0 is the field's own name. From `WEAK` on, the heading often means something else.
+    """
+    # Drop a remark in brackets, such as a unit, and the ".1" that marks a repeated heading.
     text = plain(re.sub(r"(?<=.)([(\[].*[)\]]|\.\d$)", "", name[:80]))
     if text == plain(field) and field != "row":
         return 0
     before, after = _AROUND_TIMES if field in (*TIME_FIELDS, "duration") else _AROUND_NAMES
     rank = 0
     for word in _NAMES[field].split():
+        # Steps of 2 leave room to rank a word with additions just after the bare word.
         rank += WEAK if word == "|" else 2
         if word in text and re.fullmatch(f"({before}){{0,2}}{word}({after}){{0,3}}", text):
             return rank + (text != word)
@@ -100,7 +113,11 @@ def name_rank(name: str, field: str) -> int | None:
 
 
 def event_classes(words: Iterable[str], given: Mapping[str, str]) -> dict[str, str | None]:
-    """The class of each event word, or None if it is unknown. `given` adds to the usual words."""
+    """Return the class of each event word, or None for a word that is unknown.
+
+    `given` maps the user's own words to classes, and takes precedence over the usual words. Raises
+    `InputError` if it names a class that does not exist.
+    """
     own = {}
     for word, name in given.items():
         own[plain(word) or word] = name.strip().capitalize()
@@ -112,5 +129,6 @@ def event_classes(words: Iterable[str], given: Mapping[str, str]) -> dict[str, s
 
 
 def _usual_class(word: str) -> str | None:
+    """Return the class of a `plain` word, also in forms such as "jobstart", or None."""
     about = "lot|job|order|operation|op|process|processing|proc|work|step|task|machine|event"
     return _CLASSES.get(word) or _CLASSES.get(re.sub(f"^({about})|({about})$", "", word))

@@ -1,4 +1,9 @@
-"""From an `EventLog`, or any table, to a file."""
+"""Write an `EventLog`, or any table, to a file whose extension names the format.
+
+As a table, a log has one of two "layouts". In "events", a row is an Arrive (the order joins a
+queue), a Produce (work starts) or a Route (work ends). In "operations", a row has a start and an
+end. Every file is written whole or not at all.
+"""
 
 import gzip
 import shutil
@@ -32,6 +37,8 @@ def write_log(log: EventLog, path: PathLike, *, layout: str = "events") -> None:
 
     ``.csv``, ``.tsv`` and ``.parquet`` are tables in either layout. ``.json``, ``.xml`` and
     ``.sqlite`` are OCEL 2.0, ``.jsonocel`` is OCEL 1.0, and ``.xes`` is XES.
+
+    Raises `InputError` if the format is unknown or cannot hold the layout, or writing fails.
     """
     suffix = _suffix(path, (*_TABLES, *_WRITERS))
     if suffix in _TABLES:
@@ -54,7 +61,11 @@ def write_log(log: EventLog, path: PathLike, *, layout: str = "events") -> None:
 
 
 def as_table(log: EventLog, layout: str = "events") -> pd.DataFrame:
-    """A log's rows in the events or the operations layout, by time."""
+    """Return a log as one table in `layout`, by time, with each order's attributes on its rows.
+
+    The "operations" layout leaves out arrivals, and so the visits that are still waiting. Raises
+    `InputError` for a layout other than that and "events".
+    """
     if layout not in ("events", "operations"):
         raise InputError(f'The layout must be "events" or "operations", got "{layout}".')
     operations = log.operations
@@ -69,15 +80,18 @@ def as_table(log: EventLog, layout: str = "events") -> pd.DataFrame:
 
 
 def _order_attributes(log: EventLog) -> pd.DataFrame:
+    """Return the orders' columns, without those that are worked out from the operations."""
     return log.orders.drop(columns=["release", "earlier_operations"])
 
 
 def _extras(operations: pd.DataFrame) -> list[str]:
+    """Return the optional columns to write: `operation` if ever filled, and the attributes."""
     named = ["operation"] if operations["operation"].notna().any() else []
     return named + [name for name in operations if name not in OPERATION_COLUMNS]
 
 
 def _events(operations: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each known arrival, start and end, by time."""
     columns = ["timestamp", "order", "resource", "event", *_extras(operations)]
     if (instance := _instances(operations)).notna().any():
         operations, columns = operations.assign(instance=instance), [*columns, "instance"]
@@ -86,12 +100,16 @@ def _events(operations: pd.DataFrame) -> pd.DataFrame:
         operations.assign(timestamp=operations[time], resource=name, event=event)[columns]
         for time, name, event in zip(TIME_COLUMNS, names, EVENT_CLASSES, strict=True)
     ]
+    # Sorting by operation first keeps an order's events in sequence where their times are equal.
     rows = pd.concat(parts).dropna(subset="timestamp").sort_index(kind="stable")
     return rows.sort_values("timestamp", kind="stable", ignore_index=True)
 
 
 def _instances(operations: pd.DataFrame) -> pd.Series:
-    """A number for each operation of the orders whose events could be paired in another way."""
+    """Return a number for each operation of the orders whose events could be paired wrongly.
+
+    Written beside the events, it tells a reader which start goes with which end.
+    """
     order, start, end = operations["order"], operations["start"], operations["end"]
     follows = order.cat.codes.diff() == 0
     overlaps = follows & ((start.fillna(end) < end.shift()) | (start == start.shift()))
@@ -102,6 +120,7 @@ def _instances(operations: pd.DataFrame) -> pd.Series:
 
 
 def _suffix(path: PathLike, known: tuple[str, ...]) -> str:
+    """Return the file's extension before any ``.gz``. Raises `InputError` if it is not `known`."""
     suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
     if suffix not in known:
         raise InputError(
@@ -111,7 +130,7 @@ def _suffix(path: PathLike, known: tuple[str, ...]) -> str:
 
 
 def check_format(path: PathLike) -> None:
-    """Fail unless `write_table` knows the file's extension."""
+    """Raise `InputError` unless `write_table` knows the file's extension."""
     _suffix(path, _TABLES)
 
 
@@ -129,7 +148,11 @@ def _packing(path: PathLike) -> Iterator[Path]:
 
 
 def write_table(rows: pd.DataFrame, path: PathLike) -> None:
-    """Write CSV, TSV or Parquet, by the file's extension. Times are ISO 8601."""
+    """Write `rows`, without their index, as CSV, TSV or Parquet, by the file's extension.
+
+    The file is gzipped if ``.gz`` follows. Times in text are ISO 8601. Raises `InputError` if the
+    format is unknown or writing fails.
+    """
     suffix = _suffix(path, _TABLES)
     with _packing(path) as scratch:
         if suffix == ".parquet":
@@ -147,7 +170,10 @@ def write_table(rows: pd.DataFrame, path: PathLike) -> None:
 
 
 def _cells(values: pd.Series) -> pd.Series:
-    """A column for CSV. An apostrophe keeps a spreadsheet from running a name as a formula."""
+    """Return a column as CSV cells.
+
+    An apostrophe keeps a spreadsheet from running a name as a formula.
+    """
     if values.dtype.kind == "M":
         return iso_times(values)
     if values.dtype.kind != "O":

@@ -1,4 +1,8 @@
-"""Scores that ignore the order of the values."""
+"""Two scores that compare the distributions of a real and a simulated series.
+
+Both ignore the order of the values, take series of any two lengths, and are 1 for equal series.
+They raise `ValueError` unless each series is one or more finite numbers.
+"""
 
 import warnings
 
@@ -10,10 +14,10 @@ from twin_validators._series import as_series, scaled_pair
 
 
 def r2(real: ArrayLike, simulated: ArrayLike) -> float:
-    """``1 - SSres / SStot`` between the sorted real values and the matching simulated quantiles.
+    """Return ``1 - SSres / SStot`` of the sorted real values against the simulated quantiles.
 
-    This is no squared correlation: a shift or a change of scale lowers it, without limit.
-    A constant real series scores 1 if the simulated one equals it, and otherwise 0.
+    This is no squared correlation: a shift or a change of scale lowers it, without limit. A
+    constant real series scores 1 if the simulated one equals it, and otherwise 0.
     """
     observed, model = map(np.sort, scaled_pair(real, simulated))
     matched = np.interp(
@@ -27,7 +31,7 @@ def r2(real: ArrayLike, simulated: ArrayLike) -> float:
 
 
 def ks_p(real: ArrayLike, simulated: ArrayLike) -> float:
-    """The p-value of the two-sample Kolmogorov-Smirnov test, which assumes independent values."""
+    """Return the two-sample Kolmogorov-Smirnov p-value, which assumes independent values."""
     pair = as_series(real, "real"), as_series(simulated, "simulated")
     with warnings.catch_warnings():
         # scipy warns when it falls back from the exact p-value to the asymptotic one.

@@ -1,4 +1,8 @@
-"""The validity index of Lugaresi et al. 2022, equation 1."""
+"""Score how closely a simulated series follows a real one, by dynamic time warping (DTW).
+
+DTW matches the values of two series in order, but lets either run ahead, so a peak that comes a
+little late costs little. The score is the validity index of Lugaresi et al. 2022, equation 1.
+"""
 
 import numpy as np
 from numba import njit
@@ -6,15 +10,18 @@ from numpy.typing import ArrayLike
 
 from twin_validators._series import Series, scaled_pair
 
+#: The band of a quick first pass, whose distance lets the full pass skip cells.
 _NARROW = 4
 
 
 def dtw(real: ArrayLike, simulated: ArrayLike, *, band: int | None = None) -> float:
-    """``1 - distance / longer length``, by dynamic time warping. It lies between 0 and 1.
+    """Return ``1 - DTW distance / longer length``, from 0 to 1. Equal series score 1.
 
-    The distance sums absolute differences, after both series are divided by their joint maximum
-    (by their joint range, if it spans zero). With a `band`, matched values are at most that many
+    The distance sums absolute differences, after both series are divided by their joint maximum (by
+    their joint range, if it spans zero). With a `band`, matched values are at most that many
     positions apart, plus the difference in length.
+
+    Raises `ValueError` for a series that is empty or not finite, or an invalid `band`.
     """
     one, other = scaled_pair(real, simulated)
     longer = max(len(one), len(other))
@@ -32,7 +39,10 @@ def dtw(real: ArrayLike, simulated: ArrayLike, *, band: int | None = None) -> fl
 
 @njit(cache=True, nogil=True)
 def _distance(one: Series, backwards: Series, band: int, bound: float) -> float:
-    """Fills the table by anti-diagonals, keeping three. Entry i + 1 of one is its cell in row i.
+    """Return the DTW distance between `one` and a second series, which is given `backwards`.
+
+    The table of distances is filled by anti-diagonals, of which three are kept. Entry i + 1 of each
+    is its cell in row i.
 
     Speed: the cells of an anti-diagonal do not depend on each other, and with the second series
     reversed all their inputs are contiguous, so the inner loop compiles to vector instructions.

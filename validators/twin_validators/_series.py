@@ -1,4 +1,4 @@
-"""What every score accepts."""
+"""Check and scale the real and the simulated series before a score compares them."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -7,7 +7,11 @@ Series = NDArray[np.float64]
 
 
 def as_series(values: ArrayLike, name: str) -> Series:
-    """One or more finite numbers, or a `ValueError` that says what is wrong with them."""
+    """Return `values` as a one-dimensional array of floats.
+
+    Raises `ValueError` unless they are one or more finite numbers. `name`, such as "real", tells
+    the series in the message.
+    """
     unusable = ValueError(f"The {name} series must be a list of one or more numbers.")
     try:
         series = np.asarray(values, dtype=float)
@@ -21,7 +25,10 @@ def as_series(values: ArrayLike, name: str) -> Series:
 
 
 def scaled_pair(real: ArrayLike, simulated: ArrayLike) -> tuple[Series, Series]:
-    """Both series, divided by their largest magnitude so that no square overflows."""
+    """Return both series, checked, and divided by their joint largest magnitude.
+
+    No value is then above 1 in size, so no square overflows.
+    """
     one, other = as_series(real, "real"), as_series(simulated, "simulated")
     largest = max(np.abs(one).max(), np.abs(other).max()) or 1.0
     return one / largest, other / largest

@@ -1,4 +1,9 @@
-"""The spectral indicator of Lugaresi et al. 2019: appendix I, then equations 1 to 4."""
+"""Score how alike a real and a simulated series fluctuate, by comparing their power spectra.
+
+Both series are cut at the same places into "batches": short runs of consecutive values, which have
+nothing to do with batches of orders. The spectra are compared batch by batch. This is the spectral
+indicator of Lugaresi et al. 2019: appendix I, then equations 1 to 4.
+"""
 
 import math
 from collections import defaultdict
@@ -13,6 +18,8 @@ from twin_validators._series import Series, as_series, scaled_pair
 
 
 class Batch(NamedTuple):
+    """A run of consecutive values, and the name of the scipy window for its spectrum."""
+
     start: int
     length: int
     window: str
@@ -26,11 +33,14 @@ def spectral(
     delta: float = 0.01,
     psi: float | None = None,
 ) -> float:
-    """``exp(-psi * D)``, where D is the mean distance between the power spectra of short batches.
+    """Return ``exp(-psi * D)``, where D is the mean distance between the batches' power spectra.
 
     The longer series is cut to the shorter. `batch` is the initial batch length, and `delta` the
     width of a frequency interval, in cycles for each value. By default `psi` is 1 over the real
     series' own D from zero, so that the unit of the values does not matter.
+
+    The score lies from 0 to 1, and is 1 for equal series. Raises `ValueError` for a series that is
+    empty or not finite, or a setting that is out of range.
     """
     if not isinstance(batch, int | np.integer) or batch < 4:
         raise ValueError(f"batch must be a whole number from 4, got {batch!r}.")
@@ -40,6 +50,7 @@ def spectral(
     one, other = as_series(real, "real"), as_series(simulated, "simulated")
     if psi is None:
         one, other = scaled_pair(one, other)
+    # Speed: batches of one length and window go through the periodogram together.
     alike = defaultdict(list)
     for start, length, window in partition(one[: len(other)], batch):
         alike[length, window].append(start)
@@ -59,7 +70,10 @@ def spectral(
 
 
 def _weights(frequencies: Series, delta: float) -> Series:
-    """Equations 1 and 2: a mean within each interval, times `delta`, then a mean over intervals."""
+    """Return the weight of each frequency in the distance D.
+
+    Equations 1 and 2 take a mean within each interval, times `delta`, then a mean over intervals.
+    """
     _, interval, sizes = np.unique(
         np.floor(frequencies / delta + 1e-9), return_inverse=True, return_counts=True
     )
@@ -67,7 +81,12 @@ def _weights(frequencies: Series, delta: float) -> Series:
 
 
 def partition(series: Series, longest: int) -> Iterator[Batch]:
-    """Batches that hold whole periods, from `longest` down to half of it; else a Hann window."""
+    """Yield consecutive batches of the series, each holding whole periods if it can.
+
+    Lengths are tried from `longest` down to half of it. If none holds whole periods, the batch is
+    `longest` long and gets a Hann window. A remainder shorter than `longest` is left out, unless it
+    is the whole series.
+    """
     if len(series) < longest:
         yield Batch(0, len(series), "boxcar")
     start = 0
@@ -84,7 +103,10 @@ def partition(series: Series, longest: int) -> Iterator[Batch]:
 
 
 def _period(values: Series) -> int | None:
-    """The lag of the first peak of the autocorrelation that is about as high as any."""
+    """Return the period of the values, or None if they show none.
+
+    It is the lag of the first peak of the autocorrelation that is about as high as any.
+    """
     size, centred = len(values), values - values.mean()
     lags = np.arange(min(size // 2 + 2, size))
     correlation = np.correlate(centred, centred, "full")[size - 1 + lags] / (size - lags)

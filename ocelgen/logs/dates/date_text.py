@@ -1,7 +1,11 @@
-"""Dates as people spell them, taken apart a whole column at a time.
+"""Split dates written as text into year, month, day, time of day and offset from UTC.
 
-With every digit replaced by 0, a column has only a few different cells. Each such shape is matched
-once, which tells where the digits of each part stand in all the cells of that shape.
+`split_dates` does so for a whole column at once. It leaves open whether 01/02/2026 is day first or
+month first: `time_columns` decides that from all the dates of a log.
+
+Speed: a cell's "shape" is its text with every digit replaced by 0, such as "00/00/0000 00:00". A
+column has only a few different shapes. Each is matched once, which tells where the digits of each
+part stand in all the cells of that shape.
 """
 
 import re
@@ -16,6 +20,7 @@ from ocelgen.logs.cells import arrow
 from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.vocabulary import plain
 
+#: How each month's name begins, without accents, in English and other European languages.
 _MONTH_NAMES = (
     "jan ene gen",
     "feb fev",
@@ -36,6 +41,7 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "
 _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "sgt": 8, "jst": 9, "kst": 9, "est": -5, "edt": -4}
 _ZONES |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
+#: The patterns from here on match shapes, so in them 0 stands for any digit.
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DAY, _YEAR = r"(?P<day>00?)(?:st|nd|rd|th|\.)?", r"(?P<year>0000|00)"
 _CLOCK = (
@@ -63,6 +69,7 @@ _SPELLINGS = [
         *(rf"(?=00?:){_CLOCK}{_ZONE},? {date}" for date in _DATES[:5]),
     )
 ]
+#: A table by byte that turns every digit into 0, and so a text into its shape.
 _NO_DIGITS = np.arange(256, dtype=np.uint8)
 _NO_DIGITS[ord("0") : ord("9") + 1] = ord("0")
 NO_TIME = np.datetime64("NaT", "us")
@@ -70,8 +77,12 @@ NO_TIME = np.datetime64("NaT", "us")
 
 @dataclass
 class Dates:
-    """The parts of each cell, in the order written where that may be day or month first."""
+    """The parts of the dates in a column. Every array has an entry for each cell.
 
+    Where the order of the parts is unclear (`either`), they are stored as if the day came first.
+    """
+
+    #: Whether the cell is spelled as a date. If not, its other entries mean nothing.
     found: NDArray[np.bool_]
     year: NDArray[np.int16]
     month: NDArray[np.int16]
@@ -85,7 +96,11 @@ class Dates:
     dotted: bool = True
 
     def times(self, order: str) -> NDArray[np.datetime64]:
-        """Clock readings, with unclear dates read as "dmy", "mdy" or "ymd". NaT if impossible."""
+        """Return each cell's date and time as written, without its offset. NaT if there is none.
+
+        Unclear dates are read in `order`: "dmy", "mdy" or "ymd". An impossible date is NaT too. A
+        year of two digits is taken to lie in 1969 to 2068.
+        """
         year, month, day = self.year, self.month, self.day
         if order == "mdy":
             month, day = np.where(self.either, day, month), np.where(self.either, month, day)
@@ -102,7 +117,7 @@ class Dates:
 
 
 def split_dates(text: pd.Series) -> Dates:
-    """Take apart the cells that are spelled as a date, with or without a time of day."""
+    """Return the parts of the cells that are spelled as a date, with or without a time of day."""
     size = len(text)
     year, month, day = np.ones((3, size), np.int16)
     found, either = np.zeros((2, size), bool)
@@ -114,6 +129,7 @@ def split_dates(text: pd.Series) -> Dates:
         return dates
     data = np.frombuffer(content, np.uint8)
     starts = np.frombuffer(offsets, np.int64)[cells.offset :]
+    # The shapes are as long as the cells, so they can share the cells' offsets.
     buffers = [None, offsets, pa.py_buffer(_NO_DIGITS[data])]
     shapes = pa.Array.from_buffers(cells.type, size, buffers, 0, cells.offset).dictionary_encode()
     codes = shapes.indices.to_numpy()
@@ -125,10 +141,13 @@ def split_dates(text: pd.Series) -> Dates:
 
 
 def _month(name: str) -> int | None:
+    """Return the number of the month with this name, or None."""
+    # Four letters are tried first, to tell the French "juin" from "juil".
     return _MONTHS.get(plain(name)[:4]) or _MONTHS.get(plain(name)[:3])
 
 
 def _match(shape: str) -> re.Match[str] | None:
+    """Return the match of the first date pattern that fits a shape, or None."""
     if len(shape) > 80 or "00" not in shape:
         return None
     for match in filter(None, (each.fullmatch(shape) for each in _SPELLINGS)):
@@ -148,6 +167,10 @@ def _fill(
     data: NDArray[np.uint8],
     starts: NDArray[np.int64],
 ) -> None:
+    """Write the parts of the cells `rows`, which all have the matched shape, into `dates`.
+
+    `data` is the column's text as bytes, and `starts` is where each of these cells begins in it.
+    """
     parts = match.groupdict()
 
     def number(part: str) -> NDArray[np.int64]:

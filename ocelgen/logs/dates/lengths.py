@@ -1,4 +1,4 @@
-"""Operations given as one time and a duration."""
+"""Complete the operations of a log that gives a duration and only one of start and end."""
 
 import pandas as pd
 
@@ -6,13 +6,19 @@ from ocelgen.logs.cells import as_numbers, as_text, without_blanks
 from ocelgen.logs.dates.time_columns import MICROSECONDS, unit_in_heading
 from ocelgen.logs.table import ReadOptions, Table
 
+#: Ten years, in seconds. A longer duration is refused as a mistake in the cell.
 _LONGEST_S = 10 * 365 * 86400
 
 
 def with_both_ends(
     table: Table, rows: pd.DataFrame, heading: str, options: ReadOptions
 ) -> pd.DataFrame:
-    """Work out the missing one of `start` and `end` from `duration`: a number, or h:mm[:ss]."""
+    """Return `rows` with `duration` replaced by whichever of `start` and `end` they lack.
+
+    A duration is h:mm[:ss] or a number. A number's unit is the one in `heading`, the column's name
+    in the file; or else `options.time_unit`; or else seconds, with a warning. Any other filled cell
+    raises `InputError`, or has its row left out if bad rows are to be skipped.
+    """
     cells = without_blanks(as_text(rows["duration"]))
     unit = unit_in_heading(heading) or options.time_unit
     numbers = as_numbers(cells, table.decimal_comma)

@@ -1,4 +1,12 @@
-"""Columns of times. Day or month first, unit and zone are decided once, from all of them."""
+"""Convert the time columns of a log to datetimes, whether they hold text or numbers.
+
+One cell often cannot say whether 01/02/2026 is day first, which unit a number is in, or which time
+zone applies. `parse_columns` decides each of these once, from all the columns together.
+
+A "clock reading" is a date and time without a zone, and an "offset" is its minutes from UTC. A
+"calendar time" names a real date, unlike a count from zero such as a simulation's clock. A
+"placeholder" is a value such as 1900-01-01 that a system writes where it has no time.
+"""
 
 import re
 from collections.abc import Sequence
@@ -20,10 +28,12 @@ from ocelgen.times import Time, in_zone
 
 Clocks = NDArray[np.datetime64]
 
+#: The microseconds in each unit of --time-unit. "excel" is a spreadsheet's count of days.
 MICROSECONDS = {"ns": 1e-3, "us": 1, "ms": 1e3, "s": 1e6, "m": 6e7, "min": 6e7, "h": 36e8}
 MICROSECONDS |= {"d": 864e8, "excel": 864e8}
 _UNIT_WORDS = {name: name for name in ("ns", "us", "ms", "s", "min", "h", "d")}
 _UNIT_WORDS |= {"sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
+#: The number that spreadsheets give to 1 January 1970.
 _EXCEL_1970 = 25569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # One zone for each widely used set of daylight-saving rules.
@@ -36,16 +46,20 @@ _ZONES = (
 
 @dataclass(frozen=True)
 class Parsed:
-    """For each column its times and the cells that are not times; and what was decided."""
+    """The result of `parse_columns`. Each list has an entry for each column."""
 
     times: list[pd.Series]
+    #: Which cells are filled, but hold neither a time nor a placeholder.
     unreadable: list[NDArray[np.bool_]]
+    #: How unclear dates and numbers were read, or None if that was neither given nor needed.
     dayfirst: bool | None
     unit: str | None
 
 
 @dataclass
 class _Column:
+    """A column with its cells that are dates in text, and those that are numbers, if it has any."""
+
     table: Table
     values: pd.Series
     dates: Dates | None
@@ -53,7 +67,10 @@ class _Column:
 
 
 def time_shares(values: pd.Series) -> tuple[float, float]:
-    """Of the filled cells, the share that could be times, and the share that are calendar times."""
+    """Return the share of the filled cells that could be times, and that are calendar times.
+
+    Any number could be a time, so the first share is never below the second.
+    """
     values = without_blanks(values).dropna()
     if values.empty or values.dtype.kind == "M":
         return (float(not values.empty),) * 2
@@ -69,7 +86,14 @@ def time_shares(values: pd.Series) -> tuple[float, float]:
 def parse_columns(
     columns: Sequence[tuple[Table, pd.Series]], options: ReadOptions, notes: Notes
 ) -> Parsed:
-    """Read columns of one log as times in one zone. The first is the most telling."""
+    """Return the columns of one log as times, all in one zone or all without one.
+
+    Each column comes with its table, for messages. Put the main column first: it has most say in
+    the unit and the zone. What `options` does not settle is guessed, and recorded in `notes`.
+
+    Raises `InputError` for an unknown unit, or if it cannot be told whether the day or the month is
+    first. A cell that is not a time raises nothing: it is marked in `unreadable`.
+    """
     if options.time_unit not in (None, *MICROSECONDS):
         raise InputError(
             f'--time-unit: "{options.time_unit}" is not one of {listing(MICROSECONDS)}.'
@@ -88,6 +112,7 @@ def parse_columns(
     zone = options.zone or _zone(split, clocks, offsets, notes)
     times = []
     for column, clock, offset, unit in zip(split, clocks, offsets, units, strict=True):
+        # Numbers count from 1970 in UTC, but a spreadsheet's days are local clock readings.
         if unit not in (None, "excel") and column.numbers is not None:
             offset = np.where(column.numbers.notna(), 0, offset)
         local = pd.Series(clock, column.values.index, name=column.values.name)
@@ -97,7 +122,11 @@ def parse_columns(
 
 
 def parse_like(value: Time | None, log: EventLog, what: str) -> Time | None:
-    """One time that may be written as those of `log` were: as a number, or day first."""
+    """Return an argument such as --since as a time, read as the times of `log` were.
+
+    So it may be a number in the log's unit, or a date with the day first. A value in ISO form, or
+    one that cannot be read this way, is returned unchanged. `what` names it in messages.
+    """
     if not isinstance(value, str) or re.match(r"\d{4}-\d", value):
         return value
     cell = pd.Series([value.strip()], [1], "str", name=what)
@@ -110,6 +139,7 @@ def parse_like(value: Time | None, log: EventLog, what: str) -> Time | None:
 
 
 def _split(table: Table, values: pd.Series, options: ReadOptions) -> _Column:
+    """Return a column with its cells sorted into dates in text and numbers."""
     if values.dtype.kind == "M" or values.isna().all():
         return _Column(table, values, None, None)
     if is_text(values) and (times := _plain_iso(values)) is not None:
@@ -128,7 +158,10 @@ def _split(table: Table, values: pd.Series, options: ReadOptions) -> _Column:
 
 
 def _plain_iso(values: pd.Series) -> pd.Series | None:
-    """A shortcut for the commonest case: every cell is ISO 8601 without an offset."""
+    """Return the times if every cell is ISO 8601 without an offset, and otherwise None.
+
+    This is a shortcut for the commonest case.
+    """
     cells = arrow(values)
     try:
         cells[:100].cast(pa.timestamp("us"))  # A failing cast is slow, so it is tried on a few.
@@ -139,12 +172,13 @@ def _plain_iso(values: pd.Series) -> pd.Series | None:
 
 
 def _compact_dates(numbers: pd.Series) -> Dates:
+    """Return the parts of dates that are written as numbers, such as 20260302061000."""
     digits = as_text(numbers).str.pad(14, "right", "0")
     return split_dates(digits.str[:8] + "T" + digits.str[8:])
 
 
 def _is_compact(numbers: pd.Series) -> bool:
-    """Whether numbers are dates without punctuation, such as 20260302061000."""
+    """Return whether numbers are dates without punctuation, such as 20260302061000."""
     typical = numbers.median()
     if not any(1990 <= typical / 10**digits < 2100 for digits in (4, 8, 10)):
         return False
@@ -152,32 +186,37 @@ def _is_compact(numbers: pd.Series) -> bool:
 
 
 def _calendar_unit(numbers: pd.Series) -> str | None:
-    """The unit in which the numbers are dates of our time, if there is one."""
+    """Return the unit in which the numbers are dates of our time, or None if there is none."""
     numbers = numbers[numbers != 0]
     if numbers.empty:
         return None
     low, high = numbers.astype(float).quantile([0.01, 0.99])
+    # Counted from 1970, these bounds are the years 1979 and 2103.
     for unit in ("s", "ms", "us", "ns"):
         if low * MICROSECONDS[unit] > 3e14 and high * MICROSECONDS[unit] < 4.2e15:
             return unit
+    # Spreadsheet days from 1987 to 2064 that span under ten years, some with a time of day.
     if low > 32000 and high < min(low + 3660, 60000) and (numbers % 1 != 0).any():
         return "excel"
     return None
 
 
 def unit_in_heading(heading: str) -> str | None:
-    """The unit in a heading such as "time_min" or "Start (h)"."""
+    """Return the unit that ends a heading such as "time_min" or "Start (h)", or None."""
     last = re.search(r"[\W_]([a-z]+)\W*$", heading.lower())
     return _UNIT_WORDS.get(last[1]) if last else None
 
 
 def are_days(values: pd.Series) -> bool:
-    """Whether a column could be spreadsheet dates without a time of day."""
+    """Return whether a column's numbers could all be spreadsheet dates, from 1987 to 2064."""
     return bool(as_numbers(values).dropna().between(32000, 60000).all())
 
 
 def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[str | None]:
-    """The unit of each column that has numbers. A count from zero is in one unit throughout."""
+    """Return the unit of each column's numbers, or None for a column that has none.
+
+    Calendar times may differ in unit between columns. A count from zero has one unit throughout.
+    """
     numbers = [None if each.numbers is None else each.numbers.dropna() for each in columns]
     own = [None if each is None else _calendar_unit(each) for each in numbers]
     present = [at for at, each in enumerate(numbers) if each is not None]
@@ -215,6 +254,7 @@ def _units(columns: list[_Column], options: ReadOptions, notes: Notes) -> list[s
 
 
 def _from_numbers(numbers: pd.Series, unit: str) -> Clocks:
+    """Return numbers in `unit` as clock readings. One far out of range becomes NaT."""
     if unit == "ns" and numbers.dtype.kind == "i":
         return ((numbers.to_numpy() + 500) // 1000).astype("M8[us]")
     micro = (numbers.to_numpy(float) - _EXCEL_1970 * (unit == "excel")) * MICROSECONDS[unit]
@@ -227,7 +267,7 @@ def _from_numbers(numbers: pd.Series, unit: str) -> Clocks:
 def _clocks(
     column: _Column, order: str, unit: str | None
 ) -> tuple[Clocks, NDArray[np.float32], NDArray[np.bool_]]:
-    """Clock readings, their offsets from UTC in minutes, and which of them stand for no time."""
+    """Return a column's clock readings, their offsets (or NaN), and which are placeholders."""
     values, size = column.values, len(column.values)
     clock: Clocks = np.full(size, NO_TIME)
     offset: NDArray[np.float32] = np.full(size, np.nan, np.float32)
@@ -242,6 +282,8 @@ def _clocks(
         placeholder = dates.found & (dates.month == 0) & (dates.day == 0)
     if column.numbers is not None and unit:
         clock = np.where(column.numbers.notna(), _from_numbers(column.numbers, unit), clock)
+    # Among real dates, 1970-01-01 is a 0 that stands for "empty". In a count from zero it is a
+    # time.
     if (clock > np.datetime64("1990")).any():
         placeholder |= clock == np.datetime64("1970")
     placeholder |= (clock < np.datetime64("1901")) | (clock >= np.datetime64("9999"))
@@ -249,7 +291,10 @@ def _clocks(
 
 
 def _date_order(columns: list[_Column], options: ReadOptions, notes: Notes) -> str | None:
-    """Which way round dates such as 01/02/2026 are, or None if there are none."""
+    """Return "dmy", "mdy" or "ymd" for dates such as 01/02/2026, or None if it does not matter.
+
+    Raises `InputError` if nothing tells day first from month first.
+    """
     unclear = [(each, each.dates) for each in columns if each.dates and each.dates.either.any()]
     if not unclear:
         return None
@@ -285,6 +330,7 @@ def _date_order(columns: list[_Column], options: ReadOptions, notes: Notes) -> s
 def _ambiguous(
     column: _Column, dates: Dates, readings: dict[str, Clocks], options: ReadOptions
 ) -> InputError:
+    """Return the error for dates that read either way round, with each way's period."""
     cell = column.values[dates.either].head(1)
     days, months = (
         f"{times.min():%d %b %Y} to {times.max():%d %b %Y}"
@@ -301,7 +347,11 @@ def _ambiguous(
 def _zone(
     columns: list[_Column], clocks: list[Clocks], offsets: list[NDArray[np.float32]], notes: Notes
 ) -> tzinfo | None:
-    """The zone that the times themselves give."""
+    """Return the zone that the times themselves give, or None if none has an offset.
+
+    Several offsets give a named zone whose daylight saving explains them all, or else the
+    commonest.
+    """
     if columns[0].values.dtype.kind == "M" and columns[0].values.dt.tz is not None:
         zone = columns[0].values.dt.tz
         return UTC if str(zone) == "UTC" else zone
@@ -328,7 +378,7 @@ def _zone(
 
 
 def _zoned(local: pd.Series, offset: NDArray[np.float32], zone: tzinfo, notes: Notes) -> pd.Series:
-    """Clock readings as times in `zone`, which is also where those without an offset were read."""
+    """Return clock readings as times in `zone`. One without an offset is local to `zone`."""
     known = ~np.isnan(offset)
     utc = local - np.where(known, offset, 0).astype(np.int64).astype("m8[m]")
     times = utc.dt.tz_localize(UTC).dt.tz_convert(zone)

@@ -1,6 +1,11 @@
-"""OCEL 2.0 as JSON, XML and SQLite, and OCEL 1.0 as JSON.
+"""Write an object-centric event log (OCEL): 2.0 as JSON, XML or SQLite, and 1.0 as JSON.
 
-The orders are the objects, the resource is an attribute, and a batch is one event.
+In OCEL an event relates to any number of objects. Here the orders are the objects, the resource is
+an attribute of the event, and a batch is one event with several orders.
+
+Each writer takes the same tables from `writing.write_log`. `rows` has a row for each event of each
+order: `timestamp`, `order`, `resource`, `event` and attributes. `orders` has the orders'
+attributes, indexed by order.
 """
 
 import json
@@ -34,8 +39,11 @@ class _Event:
 
 @dataclass(frozen=True)
 class _Content:
+    """A log's events and objects, before they are put into any one file format."""
+
     events: list[_Event]
     orders: dict[str, dict[str, Any]]
+    #: The event types that occur: Arrive, Produce or Route.
     classes: list[str]
     #: The type of each attribute.
     of_event: dict[str, str]
@@ -43,6 +51,10 @@ class _Content:
 
 
 def _content(rows: pd.DataFrame, orders: pd.DataFrame, unknown_offset: str = "") -> _Content:
+    """Return the events and objects. Rows that differ only in their order become one event.
+
+    `unknown_offset` is written after times that have no zone.
+    """
     batch = rows.groupby(list(rows.columns.drop("order")), dropna=False, sort=False).ngroup()
     heads = rows[~batch.duplicated()]
     members: list[list[str]] = [[] for _ in range(len(heads))]
@@ -67,6 +79,8 @@ def _content(rows: pd.DataFrame, orders: pd.DataFrame, unknown_offset: str = "")
 
 
 def _as_document(content: _Content) -> dict[str, list[dict[str, Any]]]:
+    """Return the log in the structure of OCEL 2.0 JSON, from which the XML is written too."""
+
     def declared(name: str, types: Mapping[str, str]) -> dict[str, Any]:
         return {"name": name, "attributes": [{"name": n, "type": t} for n, t in types.items()]}
 
@@ -94,11 +108,13 @@ def _as_document(content: _Content) -> dict[str, list[dict[str, Any]]]:
 
 
 def write_json(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
+    """Write the events `rows` and their `orders` to `path` as OCEL 2.0 JSON."""
     # The schema asks for RFC 3339 times, which must have an offset: -00:00 says it is unknown.
     path.write_text(json.dumps(_as_document(_content(rows, orders, "-00:00"))), encoding="utf-8")
 
 
 def write_xml(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
+    """Write the events `rows` and their `orders` to `path` as OCEL 2.0 XML."""
     from lxml import etree
 
     def element(tag: str, item: dict[str, Any]) -> Any:
@@ -115,6 +131,7 @@ def write_xml(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
         return node
 
     sections = _as_document(_content(rows, orders)).values()
+    # In the same order as the sections of `_as_document`.
     tags = ("object-type", "event-type", "object", "event")
     with path.open("wb") as file, etree.xmlfile(file, encoding="UTF-8") as xml:
         xml.write_declaration()
@@ -126,6 +143,7 @@ def write_xml(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
 
 
 def write_version_1(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
+    """Write the events `rows` and their `orders` to `path` as OCEL 1.0 JSON."""
     content = _content(rows, orders)
     document = {
         "ocel:global-event": {"ocel:activity": "__INVALID__"},
@@ -153,6 +171,7 @@ def write_version_1(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> Non
     path.write_text(json.dumps(document), encoding="utf-8")
 
 
+#: The tables that every OCEL 2.0 database has. `write_sqlite` adds one for each type.
 _SCHEMA = """
 CREATE TABLE event_map_type (ocel_type TEXT PRIMARY KEY, ocel_type_map TEXT UNIQUE);
 CREATE TABLE object_map_type (ocel_type TEXT PRIMARY KEY, ocel_type_map TEXT UNIQUE);
@@ -170,6 +189,10 @@ CREATE TABLE object_object (
 
 
 def write_sqlite(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
+    """Write the events `rows` and their `orders` to a new OCEL 2.0 SQLite file at `path`.
+
+    Raises `InputError` if SQLite fails.
+    """
     content = _content(rows, orders)
     events, of_event, of_order = content.events, content.of_event, content.of_order
     tables: dict[str, Iterable[tuple[Any, ...]]] = {
@@ -207,7 +230,10 @@ def write_sqlite(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
 
 
 def _declared(types: Mapping[str, str]) -> Iterator[str]:
-    """SQL for attribute columns. SQLite does not tell names apart by case."""
+    """Yield the SQL that declares each attribute's column, with a comma before it.
+
+    SQLite does not tell names apart by case, so one that would clash gets an underscore.
+    """
     taken = {"ocel_id", "ocel_time", "ocel_changed_field"}
     for name, kind in types.items():
         while name.lower() in taken:

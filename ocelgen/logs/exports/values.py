@@ -1,4 +1,4 @@
-"""Cells as the text that files hold."""
+"""Convert a table's cells to the plain text and numbers that the file writers need."""
 
 from typing import Any
 
@@ -7,7 +7,10 @@ import pandas as pd
 
 
 def iso_times(times: pd.Series, unknown_offset: str = "") -> pd.Series:
-    """ISO 8601, with `unknown_offset` after times that have no zone."""
+    """Return times as ISO 8601 text, with `unknown_offset` after those that have no zone.
+
+    They are given to the second, or all to the microsecond if any needs it. Missing stays missing.
+    """
     local = times.dt.tz_localize(None)
     unit: Any = "us" if local.dt.microsecond.fillna(0).any() else "s"
     text = pd.Series(np.datetime_as_string(local.to_numpy(), unit=unit), times.index, dtype="str")
@@ -21,13 +24,16 @@ def iso_times(times: pd.Series, unknown_offset: str = "") -> pd.Series:
 
 
 def value_types(rows: pd.DataFrame) -> dict[str, str]:
-    """The type of each column, as OCEL 2.0 names them."""
+    """Return each column's type as OCEL 2.0 names it: integer, float, time or string."""
     names = {"i": "integer", "u": "integer", "f": "float", "M": "time"}
     return {name: names.get(dtype.kind, "string") for name, dtype in rows.dtypes.items()}
 
 
 def records(rows: pd.DataFrame, unknown_offset: str = "") -> list[dict[str, Any]]:
-    """Each row's filled cells, as numbers or text."""
+    """Return a dict for each row, with its filled cells as numbers or text.
+
+    Times are written by `iso_times`, to which `unknown_offset` is passed.
+    """
     columns = []
     for name, kind in value_types(rows).items():
         values = iso_times(rows[name], unknown_offset) if kind == "time" else rows[name]

@@ -1,4 +1,8 @@
-"""XES: a trace for each order, with the events as lifecycle transitions."""
+"""Write a log as XES, the XML standard of process mining.
+
+Each order becomes a trace. Its Arrive, Produce and Route events become the lifecycle transitions
+"schedule", "start" and "complete".
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,18 +15,27 @@ from ocelgen.logs.formats.xes import LIFECYCLE, NAME, RESOURCE
 from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, ROUTE
 
 _TRANSITIONS = {ARRIVE: "schedule", PRODUCE: "start", ROUTE: "complete"}
+#: The standard XES key of each of our columns.
 _KEYS = {"timestamp": "time:timestamp", "resource": RESOURCE, "event": LIFECYCLE}
 _KEYS |= {"operation": NAME, "instance": "concept:instance"}
+#: The XES extensions that define those keys, each with its prefix.
 _EXTENSIONS = {"Concept": "concept", "Time": "time", "Organizational": "org"}
 _EXTENSIONS |= {"Lifecycle": "lifecycle"}
 _TAGS = {"integer": "int", "float": "float", "time": "date", "string": "string"}
 
 
 def write_xes(rows: pd.DataFrame, orders: pd.DataFrame, path: Path) -> None:
+    """Write a log to `path` as XES.
+
+    `rows` has a row for each event: `timestamp`, `order`, `resource`, `event` and attributes.
+    `orders` has the orders' attributes, indexed by order.
+    """
     from lxml import etree
 
+    # An attribute that is named like a standard key must make way for it.
     rows = rows.rename(columns={key: f"{key}_attribute" for key in _KEYS.values()})
     rows = rows.assign(event=rows["event"].map(_TRANSITIONS))
+    # XES wants a name for each event, so the resource stands in.
     if "operation" not in rows:
         rows["operation"] = rows["resource"]
     details = rows.drop(columns="order").rename(columns=_KEYS)

@@ -1,4 +1,7 @@
-"""SQLite files: OCEL 2.0, pm4py's OCEL 1.0, or any table."""
+"""Read a SQLite file as a `Table`: an object-centric event log (OCEL), or any one table.
+
+OCEL 2.0 and pm4py's OCEL 1.0 are recognised by the names of their tables, and flattened by `ocel`.
+"""
 
 import sqlite3
 from collections.abc import Sequence
@@ -14,20 +17,28 @@ from ocelgen.logs.formats.grid import pick_table
 from ocelgen.logs.limits import check_rows
 from ocelgen.logs.table import ReadOptions, Table
 
+#: The bytes with which every SQLite file begins.
 SQLITE = b"SQLite format 3\0"
+#: The tables by which each version of OCEL is recognised.
 _OCEL2 = {"event", "object", "event_object", "event_map_type", "object_map_type"}
 _OCEL1 = ("events", "objects", "relations")
 
 
 def quoted(name: str) -> str:
-    """A name as an SQL identifier."""
+    """Return a name in quotes, so that it is safe as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def read_database(
     file: Path | bytes, blank: Table, options: ReadOptions, fields: Sequence[str]
 ) -> Table:
-    """Read without writing. Views are passed over: they are programs, and may never end."""
+    """Return `blank`, a `Table` without rows, filled from a SQLite file's path or content.
+
+    It reads the table that `options` names; or else the OCEL, if the file is one; or else the table
+    whose headings best match `fields`. Raises `InputError` if the file cannot be read.
+
+    Nothing is written. Views are passed over: they are programs, and may never end.
+    """
     address = f"{file.resolve().as_uri()}?mode=ro" if isinstance(file, Path) else ":memory:"
     try:
         with closing(sqlite3.connect(address, uri=True)) as connection:
@@ -49,6 +60,8 @@ def read_database(
 
 
 class _Database:
+    """An open SQLite file, and the names of its stored tables."""
+
     def __init__(self, connection: sqlite3.Connection, blank: Table) -> None:
         self.connection, self.blank = connection, blank
         query = "SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0"
@@ -63,11 +76,13 @@ class _Database:
         return self.connection.execute(f"SELECT count(*) FROM {quoted(name)}").fetchone()[0]
 
     def rows(self, name: str) -> pd.DataFrame:
+        """Return a whole table, with its rows numbered from 1."""
         check_rows(self.size(name), self.blank.source)
         cells = self.connection.execute(f"SELECT * FROM {quoted(name)}").fetchall()
         return pd.DataFrame(cells, range(1, len(cells) + 1), self.headings(name), dtype=object)
 
     def read(self, options: ReadOptions, fields: Sequence[str]) -> Table:
+        """Return the OCEL or the one table that `read_database` promises."""
         if options.table is None and self.names.keys() >= _OCEL2:
             return ocel.flatten(
                 self.ocel2(), replace(self.blank, format="OCEL 2.0 SQLite"), options
@@ -81,12 +96,16 @@ class _Database:
         return replace(self.blank, rows=self.rows(name), format="SQLite")
 
     def of_types(self, kind: str) -> pd.DataFrame:
-        """The rows of all the tables that hold the attributes of one type each."""
+        """Return the attribute rows of every type of `kind`, "event" or "object".
+
+        OCEL 2.0 keeps them in one table for each type.
+        """
         names = (f"{kind}_{each}" for each in self.rows(f"{kind}_map_type")["ocel_type_map"])
         frames = [self.rows(name) for name in names if name.lower() in self.names]
         return pd.concat(frames or [pd.DataFrame(columns=["ocel_id"])], ignore_index=True)
 
     def ocel2(self) -> ocel.ObjectLog:
+        """Return the file's OCEL 2.0 log, with the earliest value of each object's attributes."""
         details = self.of_types("event").drop_duplicates("ocel_id")
         events = self.rows("event").merge(details, "left", "ocel_id", suffixes=("", "_again"))
         values = self.of_types("object")

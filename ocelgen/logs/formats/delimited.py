@@ -1,4 +1,8 @@
-"""CSV, TSV and text in aligned columns."""
+"""Read CSV, TSV and text in aligned columns as a `Table` of text.
+
+The separator and the row of headings are guessed from the top of the file. A "ruler" is a line such
+as ``----+----``, which printed tables have under their headings. It is not data.
+"""
 
 import csv
 import io
@@ -16,17 +20,24 @@ from ocelgen.logs import limits
 from ocelgen.logs.formats.grid import TOP_ROWS, filled, heading_row, note_title
 from ocelgen.logs.table import ReadOptions, Table
 
+#: The separators that are tried, and the name of the format that each gives.
 _FORMATS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV", " ": "aligned text"}
 # A word, a text in quotes, or a date with its time of day.
 _WORD = re.compile(r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d\d?:\d\d\S*(?: [AP]M\b)?|\S+')
+#: A cell such as 12,5 between semicolons: the sign of a file with decimal commas.
 _COMMA_FRACTION = re.compile(rb'(?:;|\n)[ "]*[+-]?[\d.]+,\d+[ "]*(?:[;\r\n]|$)')
 _RULER = re.compile(r"(?=.*[-=]{3})[-=+|: ]+")
 
 
 def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
-    """Read UTF-8 text, finding its separator and the row of its headings."""
+    """Return `blank`, a `Table` without rows, filled from UTF-8 text.
+
+    Rows are numbered as in the file. Raises `InputError` for too many rows, for a quotation mark
+    that is never closed, and for a row with more cells than headings unless bad rows are skipped.
+    """
     if b"\r\r\n" in content[: 2**17]:
         content = content.replace(b"\r\r\n", b"\n")
+    # Speed: a file with fewer bytes than the limit cannot have too many rows.
     if len(content) > limits.MOST_ROWS:
         limits.check_rows((content.count(b"\n") or content.count(b"\r")) - 1, blank.source)
     top = content[: 2**17].decode(errors="ignore")
@@ -34,6 +45,7 @@ def read_delimited(content: bytes, blank: Table, options: ReadOptions) -> Table:
     found = {each: heading_row(rows, options) for each, rows in tops.items()}
 
     def fit(separator: str) -> tuple[float, ...]:
+        """Return a score that sorts higher the better a separator splits the top rows."""
         rows, (at, named) = tops[separator], found[separator]
         width = len(rows[at]) if rows else 0
         below = [
@@ -72,6 +84,7 @@ def _is_ruler(row: list[str]) -> bool:
 
 
 def _top_rows(text: str, separator: str) -> list[list[str]]:
+    """Return the first rows of the text, split at `separator`."""
     if separator == " ":
         return [_words(line[:5000]) for line in text.splitlines()[:TOP_ROWS]]
     lines = io.StringIO(text[: csv.field_size_limit() - 1], newline="")
@@ -81,7 +94,10 @@ def _top_rows(text: str, separator: str) -> list[list[str]]:
 def _read_even(
     content: bytes, separator: str, top: list[list[str]], at: int
 ) -> pd.DataFrame | None:
-    """The fast way, for a file in which every row has as many cells as there are headings."""
+    """Return the rows below row `at`, read fast by Arrow, or None if the file is too irregular.
+
+    Every row must have as many cells as there are headings. `top` holds the first rows, split.
+    """
     quoted = b'"' in content
     if not top or (quoted and (f'{separator} "'.encode() in content or content.count(b'"') % 2)):
         return None
@@ -104,7 +120,10 @@ def _read_even(
 
 
 def _from_rows(rows: list[list[str]], at: int, table: Table, options: ReadOptions) -> Table:
-    """A table from headings and rows that may be shorter or longer than they are."""
+    """Return `table` filled from the headings, `rows[0]`, and rows that may be shorter or longer.
+
+    `at` is the number of rows above the headings in the file.
+    """
     headings, *body = rows or [[]]
     width, numbers = len(headings), pd.RangeIndex(at + 2, at + 2 + len(body))
     if body and body[-1] and body[-1][-1].count("\n") > 1:
@@ -124,16 +143,17 @@ def _from_rows(rows: list[list[str]], at: int, table: Table, options: ReadOption
 
 
 def _words(line: str) -> list[str]:
+    """Return the cells of a line between spaces. A quoted text, or a date and time, is one cell."""
     return [word.strip('"') for word in _WORD.findall(line)]
 
 
 def _are_numbers(cells: list[str]) -> bool:
-    """Whether cells number their rows, as R and pandas print them: without a heading."""
+    """Return whether cells could number their rows, as R and pandas print them: with no heading."""
     return len(set(cells)) == len(cells) and all(cell.strip().isdigit() for cell in cells)
 
 
 def _aligned(lines: list[str]) -> list[list[str]]:
-    """Cells between spaces: by words, by wider gaps, or else by their place in the line."""
+    """Return lines split into cells: by words, by wider gaps, or else by place in the line."""
     lines = ["" if _RULER.fullmatch(line) else line.expandtabs() for line in lines]
     for split in (_words, lambda line: re.split(r" {2,}", line.strip()) if line.strip() else []):
         rows = [split(line) for line in lines]
@@ -142,6 +162,7 @@ def _aligned(lines: list[str]) -> list[list[str]]:
             return rows
         if widths == {len(rows[0]) + 1} and _are_numbers([row[0] for row in rows[1:] if row]):
             return [["", *rows[0]], *rows[1:]]
+    # A span is a run of positions at which some line has a character.
     width = min(max(map(len, lines), default=0), 2000)
     used = np.zeros(width + 2, bool)
     for line in lines:

@@ -1,4 +1,4 @@
-"""From text in any encoding to UTF-8."""
+"""Find the encoding of a text file and convert it to UTF-8, which the text readers expect."""
 
 import codecs
 import re
@@ -6,17 +6,23 @@ import re
 from ocelgen.errors import InputError
 from ocelgen.logs.table import Table
 
+#: Byte-order marks. UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+#: The Windows encodings to guess among. The first that decodes the text is the fallback.
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gbk cp949 cp950"
 
 
 def as_utf8(content: bytes, table: Table, encoding: str | None) -> bytes:
-    """The text without a byte-order mark. A code page that has to be guessed is a warning."""
+    """Return `content` as UTF-8 without a byte-order mark.
+
+    If `encoding` is None it is detected, and a code page that has to be guessed adds a warning to
+    `table`. Raises `InputError` if the content is not text, or `encoding` is unknown or wrong.
+    """
     encoding = encoding or _marked(content)
     if encoding is None:
         content = _without_controls(content.removeprefix(codecs.BOM_UTF8), table)
@@ -48,7 +54,10 @@ def as_utf8(content: bytes, table: Table, encoding: str | None) -> bytes:
 
 
 def _without_controls(content: bytes, table: Table) -> bytes:
-    """Text without the padding of fixed-width fields, a DOS end mark or a terminal's colours."""
+    """Return text without zero padding, a DOS end mark or a terminal's colour codes.
+
+    Raises `InputError` if over 2% of its first bytes are control characters: it is then not text.
+    """
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:4096])) > len(content[:4096]) / 50:
         raise InputError(
             f"{table.source} is not text, nor any format that ocelgen knows. Export it as CSV."
@@ -60,10 +69,11 @@ def _without_controls(content: bytes, table: Table) -> bytes:
 
 
 def _mended(content: bytes, table: Table) -> bytes | None:
-    """UTF-8 with its few stray bytes read as cp1252, or None if it is not mostly UTF-8."""
+    """Return UTF-8 with its few stray bytes read as cp1252, or None if it is not mostly UTF-8."""
     text = content.decode(errors="surrogateescape")
     strays = re.compile("[\udc80-\udcff]")
     count = len(strays.findall(text))
+    # The difference counts the extra bytes of valid multi-byte characters: the evidence for UTF-8.
     if len(content) - len(text) < 2 * count:
         return None
     table.notes.count(count, "byte", "not UTF-8 like the rest of the text, and read as cp1252")
@@ -72,7 +82,7 @@ def _mended(content: bytes, table: Table) -> bytes | None:
 
 
 def _marked(content: bytes) -> str | None:
-    """The wide encoding that a mark, or the zero in every other byte, gives away."""
+    """Return UTF-16 or UTF-32 if a mark, or a zero in every other byte, shows it. Else None."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -91,7 +101,7 @@ def _decodes(content: bytes, encoding: str) -> bool:
 
 
 def _unusual_lines(content: bytes) -> bytes:
-    """Some of the different cells that are not ASCII."""
+    """Return a sample of the different cells that are not ASCII, one on each line."""
     first = re.search(rb"[\x80-\xff]", content)
     near = content[max(0, first.start() - 100) :][: 2**20] if first else b""
     cells = dict.fromkeys(each for each in re.split(rb"[,;\t\r\n\"<>]", near) if not each.isascii())
@@ -99,8 +109,10 @@ def _unusual_lines(content: bytes) -> bytes:
 
 
 def _code_page(content: bytes) -> str:
+    """Return the likeliest encoding of text that is not UTF-8."""
     possible = [name for name in _CODE_PAGES.split() if _decodes(content, name)]
     cells = _unusual_lines(content)
+    # A Chinese, Japanese or Korean date gives its encoding away.
     for name in possible:
         if re.search(r"\d[年년] ?\d\d?[月월]", cells.decode(name, "replace")):
             return name

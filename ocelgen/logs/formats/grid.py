@@ -1,4 +1,9 @@
-"""Finding the table in a grid of cells, and the right table among several."""
+"""Find the row of headings in a grid of cells, and the right table in a file with several.
+
+An export may have a title above its headings, and a workbook or database may have many tables. Both
+are settled by counting the cells that name a "field": a column that ocelgen looks for, such as the
+order, the resource or the start.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +18,10 @@ _FIELDS = ("order", "resource", "timestamp", "event", "start", "end", "operation
 
 
 def named_fields(cells: Sequence[Any], options: ReadOptions, fields: Sequence[str]) -> int:
-    """How many of the fields, and of the columns that the user named, a row could be heading."""
+    """Return a score for a row as headings: how many of `fields` its cells name.
+
+    Each column that the user named in `options` adds 2.
+    """
     names = [cell for cell in cells[:200] if isinstance(cell, str) and 0 < len(cell) < 80]
     given = {plain(name) for name in options.columns.values()}
     found = {
@@ -23,11 +31,16 @@ def named_fields(cells: Sequence[Any], options: ReadOptions, fields: Sequence[st
 
 
 def filled(cells: Sequence[Any]) -> int:
+    """Return how many of the cells are not blank."""
     return sum(bool(str(cell).strip()) for cell in cells if cell is not None)
 
 
 def heading_row(rows: Sequence[Sequence[Any]], options: ReadOptions) -> tuple[int, int]:
-    """The position of the headings among the top rows, and how many fields they name."""
+    """Return the position from 0 of the headings among the top rows, and their score.
+
+    The score is that of `named_fields`. If it is under 2, the first row that is about as wide as
+    the others is returned, with a score of 0.
+    """
     widths = [filled(row) for row in rows[:TOP_ROWS]]
     usual = sorted([width for width in widths if width] or [0])
     wide = [
@@ -47,6 +60,7 @@ def heading_row(rows: Sequence[Sequence[Any]], options: ReadOptions) -> tuple[in
 
 
 def note_title(rows_above: Sequence[Sequence[Any]], table: Table) -> None:
+    """Tell the user, in the table's guesses, if there was text above the headings."""
     if any(map(filled, rows_above)):
         table.notes.guesses.append(
             f"The headings are in row {len(rows_above) + 1}; what is above them is a title."
@@ -59,7 +73,12 @@ def pick_table(
     options: ReadOptions,
     fields: Sequence[str],
 ) -> str:
-    """Of tables with their headings and sizes, the one asked for, or else the likeliest."""
+    """Return the name of the table to read: the one that `options` names, or else the likeliest.
+
+    `candidates` gives each table's headings and number of rows. The likeliest is the largest of
+    those that name enough of `fields`, and `table` gets a note of the others. Raises `InputError`
+    if the named table does not exist, or if all are empty.
+    """
     if options.table is not None:
         for name in sorted(candidates, key=lambda name: name != options.table):
             if name.casefold() == options.table.casefold():
@@ -90,5 +109,6 @@ def pick_table(
 
 
 def _lists_orders(headings: Sequence[Any], options: ReadOptions) -> bool:
+    """Return whether the headings name an order but no resource."""
     orders, resources = (named_fields(headings, options, [each]) for each in ("order", "resource"))
     return bool(orders and not resources)

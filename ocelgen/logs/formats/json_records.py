@@ -1,4 +1,8 @@
-"""JSON: OCEL 1.0 and 2.0, a list of rows, or one row a line."""
+"""Read JSON as a `Table`: a list of rows, one row a line, or an object-centric log (OCEL).
+
+A row is a JSON object. Objects inside it become columns such as "outer.inner". OCEL 1.0 and 2.0 are
+recognised by their keys, and flattened by `ocel`.
+"""
 
 import json
 from collections.abc import Sequence
@@ -13,10 +17,16 @@ from ocelgen.logs.formats.grid import pick_table
 from ocelgen.logs.limits import check_rows
 from ocelgen.logs.table import ReadOptions, Table
 
+#: The most levels of nesting. No log needs more, and they are followed by recursion.
 _DEEPEST = 32
 
 
 def read_json(content: bytes, blank: Table, options: ReadOptions, fields: Sequence[str]) -> Table:
+    """Return `blank`, a `Table` without rows, filled from JSON or JSON Lines.
+
+    Of several lists of rows, it reads the one that `options` names, or else the one whose keys best
+    match `fields`. Raises `InputError` if the JSON is broken, nested too deep, or no table.
+    """
     try:
         return _read(content, blank, options, fields)
     except RecursionError:
@@ -35,6 +45,7 @@ def _read(content: bytes, blank: Table, options: ReadOptions, fields: Sequence[s
     try:
         document = json.loads(content, strict=False)
     except ValueError as error:
+        # More data after a whole document is the sign of JSON Lines.
         if getattr(error, "msg", None) != "Extra data":
             raise _broken(blank, getattr(error, "lineno", 1), error) from None
         return _read_lines(content, blank, options)
@@ -63,6 +74,7 @@ def _broken(table: Table, line: int, error: ValueError) -> InputError:
 
 
 def _read_lines(content: bytes, blank: Table, options: ReadOptions) -> Table:
+    """Return the table of a file with one JSON object on each line."""
     table = replace(blank, format="JSON Lines", unit="line")
     check_rows(content.count(b"\n"), table.source)
     records, broken = {}, {}
@@ -79,12 +91,13 @@ def _read_lines(content: bytes, blank: Table, options: ReadOptions) -> Table:
 
 
 def _from_records(records: dict[int, Any], table: Table) -> Table:
+    """Return `table` filled from JSON objects, which are keyed by their row number."""
     rows = [_flat(record) for record in records.values()]
     return replace(table, rows=pd.DataFrame(rows, list(records), dtype=object))
 
 
 def _flat(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
-    """A record's values, with those of the records inside it as "outer.inner"."""
+    """Return a record's values, with those of the records inside it as "outer.inner"."""
     if depth > _DEEPEST:
         raise RecursionError
     flat: dict[str, Any] = {}
@@ -97,6 +110,7 @@ def _flat(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
 
 
 def _shallow(value: Any, depth: int = 1) -> Any:
+    """Return `value` unchanged, or raise `RecursionError` if it is nested beyond `_DEEPEST`."""
     if isinstance(value, list | dict):
         if depth > _DEEPEST:
             raise RecursionError
@@ -106,6 +120,7 @@ def _shallow(value: Any, depth: int = 1) -> Any:
 
 
 def _ocel1(document: dict[str, Any]) -> ocel.ObjectLog:
+    """Return the events and objects of an OCEL 1.0 document."""
     found = ocel.Collector()
     for event in document["ocel:events"].values():
         values, related = _flat(event.get("ocel:vmap") or {}), event.get("ocel:omap") or ()
@@ -116,6 +131,7 @@ def _ocel1(document: dict[str, Any]) -> ocel.ObjectLog:
 
 
 def _ocel2(document: dict[str, Any]) -> ocel.ObjectLog:
+    """Return the events and objects of an OCEL 2.0 document."""
     found = ocel.Collector()
     for event in document["events"]:
         values = {each["name"]: _shallow(each["value"]) for each in event.get("attributes") or ()}

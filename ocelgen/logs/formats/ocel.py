@@ -1,4 +1,9 @@
-"""Object-centric logs of any version and form, flattened to a row for each event and order."""
+"""Flatten an object-centric event log (OCEL) to a `Table` with a row for each event and order.
+
+An OCEL has events, objects of several types (such as lots and machines), and "links" that say which
+objects took part in which event. The readers of its JSON, XML, SQLite and CSV forms all build an
+`ObjectLog`. `flatten` then decides which objects are the orders and which the resources.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,11 +20,14 @@ from ocelgen.logs.limits import check_rows
 from ocelgen.logs.table import ReadOptions, Table
 from ocelgen.logs.vocabulary import WEAK, name_rank, plain
 
+#: In OCEL 1.0 CSV, this and a type's name head the column that lists the objects of that type.
 _TYPE_COLUMN = "ocel:type:"
 
 
 @dataclass(frozen=True)
 class ObjectLog:
+    """An OCEL as three tables, whatever its version and file format."""
+
     #: `id`, `activity`, `timestamp` and attributes.
     events: pd.DataFrame
     #: `id`, `type` and the first value of each attribute.
@@ -31,17 +39,23 @@ class ObjectLog:
 
 
 def described(attributes: pd.DataFrame, **own: Iterable[Any]) -> pd.DataFrame:
-    """Events or objects: their `own` columns, then attributes, renamed if they clash."""
+    """Return a table of events or objects: the `own` columns, then the `attributes`.
+
+    The `own` columns become text, except `timestamp`. An attribute that is named like one of them
+    gets the suffix "_attribute".
+    """
     columns = {name: pd.Series(values).reset_index(drop=True) for name, values in own.items()}
     texts = {name: as_text(each) for name, each in columns.items() if name != "timestamp"}
     return _beside(pd.DataFrame(columns | texts), attributes)
 
 
 def links_of(events: Iterable[Any], objects: Iterable[Any]) -> pd.DataFrame:
+    """Return the table of links from two equally long lists: event ids and object ids."""
     return described(pd.DataFrame(), event=events, object=objects)
 
 
 def _beside(rows: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """Return `rows` with the columns of `more` added by position, and renamed if they clash."""
     more = more.rename(columns=lambda name: f"{name}_attribute" if name in rows else name)
     return pd.concat([rows, more.set_axis(rows.index)], axis=1) if len(more.columns) else rows
 
@@ -67,11 +81,13 @@ class Collector:
     def event(
         self, activity: Any, time: Any, values: Mapping[str, Any], ids: Sequence[Any]
     ) -> None:
+        """Add an event with its attributes, `values`, and link it to the objects `ids`."""
         self.linked_events += [len(self.events)] * len(ids)
         self.linked_objects += ids
         self.events.append((len(self.events), activity, time, values))
 
     def log(self) -> ObjectLog:
+        """Return all that was added as an `ObjectLog`."""
         ids, activities, times, values = zip(*self.events, strict=True) if self.events else [()] * 4
         names, types, details = zip(*self.objects, strict=True) if self.objects else [()] * 3
         return ObjectLog(
@@ -87,7 +103,7 @@ def _frame(records: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def from_frames(events: pd.DataFrame, objects: pd.DataFrame, links: pd.DataFrame) -> ObjectLog:
-    """From the three tables that pm4py keeps."""
+    """Return an `ObjectLog` from the three tables that the pm4py library keeps."""
     return ObjectLog(
         _events(events),
         described(_attributes(objects), id=objects["ocel:oid"], type=objects["ocel:type"]),
@@ -105,13 +121,14 @@ def _events(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_wide_table(rows: pd.DataFrame) -> bool:
-    """Whether a table has a column of objects for each type, as OCEL 1.0 CSV does."""
+    """Return whether a table has a column of objects for each type, as OCEL 1.0 CSV does."""
     names = [name.lower() for name in rows]
     typed = any(name.startswith(_TYPE_COLUMN) for name in names)
     return typed and {"ocel:activity", "ocel:timestamp"} <= set(names)
 
 
 def from_wide_table(rows: pd.DataFrame) -> ObjectLog:
+    """Return an `ObjectLog` from a table for which `is_wide_table` holds."""
     rows = rows.rename(columns=lambda name: re.sub(r"(?i)^ocel:\w+", lambda m: m[0].lower(), name))
     rows = rows.dropna(how="all").reset_index(drop=True)
     rows["ocel:eid"] = rows.index
@@ -124,9 +141,13 @@ def from_wide_table(rows: pd.DataFrame) -> ObjectLog:
 
 
 def flatten(log: ObjectLog, blank: Table, options: ReadOptions) -> Table:
-    """Rows indexed by event number. An event of several orders is a batch.
+    """Return `blank`, a `Table` without rows, filled with a row for each event and order.
 
+    Rows are indexed by event number. An event of several orders is a batch, and gives several rows.
     An object of another type becomes a column, so that it can be the resource or the order type.
+    What is left out is counted in the table's notes.
+
+    Raises `InputError` if the log is too large, or no object type can be taken for the orders.
     """
     table = replace(blank, unit="event")
     check_rows(max(len(log.events), len(log.links)), table.source)
@@ -166,13 +187,18 @@ def flatten(log: ObjectLog, blank: Table, options: ReadOptions) -> Table:
 
 
 def _rank(kind: str, field: str) -> int:
-    """How well a type's name, or its last word as in "Customer Order", says `field`."""
+    """Return how well a type's name, or its last word as in "Customer Order", says `field`.
+
+    Lower is better. From `WEAK` on the name often means something else, and `2 * WEAK` is no match.
+    """
     last = name_rank(re.split(r"[\s_-]", kind)[-1], field)
     ranks = [name_rank(kind, field), None if last is None else last + WEAK // 2]
     return min((rank for rank in ranks if rank is not None), default=2 * WEAK)
 
 
 def _order_types(links: pd.DataFrame, table: Table, options: ReadOptions) -> list[str]:
+    """Return the object types that are the orders: the one in `options`, or else a guess."""
+    # For each type, the number of different events and objects in its links.
     reach = links.groupby("type").nunique()
     if options.order_object is not None:
         alike = [kind for kind in reach.index if plain(kind) == plain(options.order_object)]
@@ -211,7 +237,10 @@ def _related(
     table: Table,
     options: ReadOptions,
 ) -> pd.DataFrame:
-    """For each event its object of each type, and as "resource" the likeliest of them."""
+    """Return for each event its object of each type, and as "resource" the likeliest of them.
+
+    `links` are those to objects that are not orders.
+    """
     links = links.assign(name=objects["id"].array.take(links["object"].to_numpy()))
     links = links.sort_values("name")
     further = links.duplicated(["event", "type"])

@@ -1,4 +1,8 @@
-"""From a file or an object in memory to a `Table`. The content tells the format, not the name."""
+"""Open a file, a DataFrame or a pm4py log as a `Table`: the first step in reading any input.
+
+A file is unpacked if it is compressed, and handed to the reader for its format. Its content tells
+the format, not its name. Which column means what is decided later, in `ocelgen.logs.meaning`.
+"""
 
 import bz2
 import contextlib
@@ -37,13 +41,20 @@ from ocelgen.times import Time
 #: A path, a DataFrame, or one of pm4py's logs, whose types cannot be named without importing it.
 Source = Any
 
+#: The first bytes of each kind of compressed file, and the function that opens it.
 _PACKERS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+#: What the unpackers and Arrow raise for a file that is corrupt or cut short.
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
 
 def read_table(source: Source, options: ReadOptions, fields: Sequence[str]) -> Table:
-    """The rows of a source. Of several tables in it, the one whose headings name most `fields`."""
+    """Return the rows of a source as a `Table`, with trimmed cells and distinct headings.
+
+    Of several tables in it, the one that `options` names is read, or else the one whose headings
+    best match `fields`, such as "order" and "start". Raises `InputError` if the source is missing,
+    damaged, too large or empty.
+    """
     if isinstance(source, str | os.PathLike):
         table = _read_file(source, options, fields)
     else:
@@ -58,7 +69,11 @@ def read_tables(
     since: Time | None,
     until: Time | None,
 ) -> Iterator[Table]:
-    """The rows of each source. Parquet files give only those that the period needs."""
+    """Return an iterator over the table of each source, as `read_table` gives it.
+
+    `since` and `until` only save memory: if all the sources are Parquet files, rows that the period
+    does not need may be left unread. The caller must still cut the log to the period.
+    """
     since, until = (time if _is_plain(time) else None for time in (since, until))
     tables = None
     if (since or until) and all(map(_is_parquet, sources)):
@@ -70,7 +85,7 @@ def read_tables(
 
 
 def _is_plain(time: Time | None) -> bool:
-    """Whether it means the same however the log writes its times."""
+    """Return whether a time means the same however the log writes its own: ISO, or a datetime."""
     if isinstance(time, str):
         return bool(re.match(r"\d{4}-\d", time)) and pd.notna(pd.to_datetime(time, errors="coerce"))
     return isinstance(time, datetime)
@@ -88,6 +103,10 @@ def _is_parquet(source: Source) -> bool:
 
 
 def _tidied(table: Table, options: ReadOptions) -> Table:
+    """Return the table with clean cells, and without empty rows or repeated headings.
+
+    An OCEL in CSV form is flattened, and a time of day is joined to its column of dates.
+    """
     rows = tidy(table.rows)
     if ocel.is_wide_table(rows):
         table = ocel.flatten(
@@ -107,11 +126,13 @@ def _tidied(table: Table, options: ReadOptions) -> Table:
 
 
 def _repeats_heading(rows: pd.DataFrame) -> Any:
+    """Return for each row whether three of its first four cells equal their headings."""
     equal = [(rows[name] == name).to_numpy() for name in rows.columns[:4] if is_text(rows[name])]
     return sum(equal, start=pd.Series(0, rows.index).to_numpy()) >= 3
 
 
 def _from_memory(source: Any, options: ReadOptions) -> Table:
+    """Return the table of a DataFrame, a pm4py OCEL or a pm4py event log."""
     if isinstance(source, pd.DataFrame):
         check_rows(len(source), "The DataFrame")
         named = [name for name in source.index.names if name and name not in source.columns]
@@ -128,6 +149,7 @@ def _from_memory(source: Any, options: ReadOptions) -> Table:
 
 
 def _read_file(source: Source, options: ReadOptions, fields: Sequence[str]) -> Table:
+    """Return the table of a file, from the reader that its first bytes call for."""
     if re.match(r"[a-z]{3,}:/", str(source)) and not os.path.exists(source):
         raise InputError(f"{source}: addresses are not fetched. Download the file first.")
     path = require_file(source)
@@ -159,6 +181,7 @@ def _read_file(source: Source, options: ReadOptions, fields: Sequence[str]) -> T
 
 
 def _unpacked(content: bytes, path: Path) -> bytes:
+    """Return the content unpacked if it is gzip, bzip2, xz or a zip of one file; else as it is."""
     packed = io.BytesIO(content)
     for mark, unpack in _PACKERS.items():
         if content.startswith(mark):
@@ -168,6 +191,7 @@ def _unpacked(content: bytes, path: Path) -> bytes:
         return content
     with zipfile.ZipFile(packed) as archive:
         names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
+        # A workbook (xlsx or ods) is a zip too, and its reader wants it whole.
         if {"[Content_Types].xml", "content.xml"} & set(names):
             return content
         if len(names) != 1 or archive.getinfo(names[0]).flag_bits & 1:
@@ -180,7 +204,10 @@ def _unpacked(content: bytes, path: Path) -> bytes:
 
 
 def _read_within_limits(file: IO[bytes], packed: IO[bytes], path: Path) -> bytes:
-    """Unpack piece by piece, so that a bomb shows after its first pieces."""
+    """Return all that `file` unpacks from `packed`, or raise `InputError` if it is too much.
+
+    It is checked piece by piece, so that a file built to fill the memory fails after its first.
+    """
     content = io.BytesIO()
     while piece := file.read(2**24):
         content.write(piece)

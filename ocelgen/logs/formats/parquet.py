@@ -1,4 +1,8 @@
-"""Parquet files. A period of one is read piece by piece, so the file need not fit in memory."""
+"""Read a Parquet file as a `Table`: all of it, or only the rows that a period needs.
+
+A period is read piece by piece, so the file need not fit in memory. With a `since`, that takes two
+passes: one to find the orders that were still in the plant then, and one to read their rows.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -21,14 +25,20 @@ from ocelgen.logs.table import ReadOptions, Table
 from ocelgen.logs.vocabulary import ARRIVE, PRODUCE, event_classes
 from ocelgen.times import Time, parse_time
 
+#: The bytes with which every Parquet file begins.
 PARQUET = b"PAR1"
+#: How many rows are read at a time.
 _PIECE = 2**17
-# A clock reading may be in another zone than the file's times. The exact cut comes later.
+#: The widest gap between two time zones. A period is widened by it when only one of the period and
+#: the file has a zone. The exact cut comes later.
 _ZONES = pd.Timedelta(hours=26)
 
 
 def read_parquet(content: bytes, blank: Table) -> Table:
-    """The whole of a file."""
+    """Return `blank`, a `Table` without rows, filled with a whole Parquet file.
+
+    Raises `InputError`, before any row is read, if the file's metadata shows it to be too large.
+    """
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
     about = file.metadata
     check_rows(about.num_rows, blank.source)
@@ -40,10 +50,13 @@ def read_parquet(content: bytes, blank: Table) -> Table:
 def read_period(
     paths: Sequence[Path], options: ReadOptions, since: Time | None, until: Time | None
 ) -> list[Table] | None:
-    """The rows up to `until` of the orders that had not left before `since`, and a few more.
+    """Return a table for each file that has rows needed for the period `since` to `until`.
 
-    An order's earlier rows give its release and its step. None if the files' times are not stored
-    as such, or the period holds nothing.
+    These are the rows up to `until` of the orders that had not left before `since`, and a few more.
+    An order's earlier rows are kept, as they give its release and its step.
+
+    Returns None if the files must be read whole: their columns are not recognised, their times are
+    not stored as timestamps, or the period holds nothing. One of the two limits must be given.
     """
     files = [_File(path, options) for path in paths]
     if not all(file.usable for file in files):
@@ -64,7 +77,10 @@ def _as_table(rows: pa.Table, index: pd.Index, blank: Table) -> Table:
 
 
 def _still_there(heard: pa.Table) -> pa.Array:
-    """The orders that were heard of in the period or later, or whose last word was no end."""
+    """Return the orders with an event since the period began, or whose last event was no end.
+
+    `heard` holds the tables from `_File.last_heard`.
+    """
     latest = heard.group_by("order").aggregate([("last", "max"), ("open", "max")])
     waiting = pc.fill_null(pc.equal(latest["open_max"], latest["last_max"]), False)
     recent = pc.greater_equal(latest["last_max"], 0)
@@ -72,7 +88,10 @@ def _still_there(heard: pa.Table) -> pa.Array:
 
 
 class _File:
-    """The columns are chosen from its first rows."""
+    """A Parquet file that is read in pieces. Which column is which is chosen from its first piece.
+
+    `usable` says whether a period can be picked out of it without reading it whole.
+    """
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._file, self._options = pyarrow.parquet.ParquetFile(path), options
@@ -88,6 +107,7 @@ class _File:
         )
 
     def _chosen(self) -> dict[str, str]:
+        """Return the column of each field, or an empty dict if they cannot be found."""
         for piece in self._file.iter_batches(_PIECE):
             table = _as_table(piece, pd.RangeIndex(len(piece)), Table(pd.DataFrame(), "", ""))
             try:
@@ -97,7 +117,11 @@ class _File:
         return {}
 
     def last_heard(self, since: Time) -> Iterator[pa.Table]:
-        """By `order`, for each piece: its `last` time, and the last at which it was `open`."""
+        """Yield, for each piece, a table of when each `order` in it was last seen.
+
+        `last` is its latest time, and `open` the latest in a row that left it waiting or in work.
+        Both are microseconds after `since`.
+        """
         names = [self._found[name] for name in ("order", "event") if name in self._found]
         for piece in self._file.iter_batches(_PIECE, columns=[*names, *self._times]):
             last = pc.max_element_wise(*self._after(piece, since, -_ZONES))
@@ -111,7 +135,10 @@ class _File:
             )
 
     def read(self, orders: pa.Array | None, until: Time | None, before: int) -> Table:
-        """`before` counts the rows that other files have given."""
+        """Return the rows of `orders` that begin by `until`. None, for either, means no limit.
+
+        `before` counts the rows that other files have given, towards the limit on rows.
+        """
         pieces, numbers, first = [], [np.zeros(0, int)], 1
         for piece in self._file.iter_batches(_PIECE):
             tests = [] if orders is None else [pc.is_in(self._orders(piece), orders)]
@@ -132,7 +159,10 @@ class _File:
         return piece[self._found["order"]].cast(pa.string())
 
     def _after(self, piece: pa.RecordBatch, time: Time, margin: pd.Timedelta) -> list[Any]:
-        """For each column of times, the microseconds since a time."""
+        """Return, for each column of times, its microseconds after `time`.
+
+        `margin` is added to `time` if only one of it and the column has a zone.
+        """
         columns = []
         for name in self._times:
             zoned = piece[name].type.tz is not None
@@ -144,6 +174,7 @@ class _File:
         return columns
 
     def _is_open(self, piece: pa.RecordBatch) -> pa.Array:
+        """Return for each row whether it leaves its order waiting or in work."""
         if "end" in self._found:
             return piece[self._found["end"]].is_null()
         if "event" not in self._found:

@@ -1,4 +1,4 @@
-"""Workbooks."""
+"""Read one sheet of a workbook, such as an Excel file, as a `Table`."""
 
 import io
 import re
@@ -17,7 +17,12 @@ from ocelgen.logs.table import ReadOptions, Table
 def read_spreadsheet(
     content: bytes, blank: Table, options: ReadOptions, fields: Sequence[str]
 ) -> Table:
-    """The sheet that looks most like the table wanted. Formulas give their stored values."""
+    """Return `blank`, a `Table` without rows, filled from one sheet of a workbook.
+
+    It reads the sheet that `options` names, or else the one whose headings best match `fields`.
+    Rows are numbered as in the sheet, and formulas give their stored values. Raises `InputError` if
+    the workbook cannot be opened or is too large.
+    """
     from python_calamine import CalamineError, CalamineWorkbook
 
     if zipfile.is_zipfile(io.BytesIO(content)):
@@ -43,6 +48,7 @@ def read_spreadsheet(
 
 
 def _check_limits(content: bytes, source: str) -> None:
+    """Raise `InputError` if a zipped workbook unpacks to too much, or a sheet spans too far."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(each.file_size for each in archive.infolist()), source, len(content))
         for name in archive.namelist():
@@ -50,6 +56,7 @@ def _check_limits(content: bytes, source: str) -> None:
                 continue
             # A sheet is read as a rectangle, so one far-off cell can take all the memory.
             text = archive.read(name)
+            # Cells carry addresses such as r="AB12". Only columns beyond Z are looked for.
             wide = set(re.findall(rb"""r=["']([A-Z]{2,3})\d""", text))
             rows = re.findall(rb"""r=["'][A-Z]+(\d+)""", text) if wide else [b"0"]
             if max(map(_column_number, wide), default=0) * max(map(int, rows)) > MOST_SHEET_CELLS:
@@ -60,4 +67,5 @@ def _check_limits(content: bytes, source: str) -> None:
 
 
 def _column_number(letters: bytes) -> int:
+    """Return the number of a column from its letters: A is 1, and AA is 27."""
     return sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters)))

@@ -1,4 +1,8 @@
-"""Traces of events, as XES and pm4py have them, as a table."""
+"""Turn the traces of an XES log into a `Table` with a row for each event.
+
+XES is the XML standard of process mining. A "trace" in it is one order's attributes and events. The
+traces come from `markup`, which parses the file, or from a log object of the pm4py library.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,13 +12,17 @@ import pandas as pd
 
 from ocelgen.logs.table import Table
 
+#: The standard keys for a trace's or an activity's name, the resource, and the kind of event.
 NAME, RESOURCE, LIFECYCLE = "concept:name", "org:resource", "lifecycle:transition"
 #: The attributes of a trace, and those of each of its events.
 Trace = tuple[Mapping[str, Any], Sequence[Mapping[str, Any]]]
 
 
 def from_traces(log: Iterable[Any], blank: Table) -> Table:
-    """From pm4py's `EventLog`, or from its `EventStream`, whose events name their traces."""
+    """Return `blank` filled from pm4py's `EventLog`, or from its `EventStream`.
+
+    A stream has no traces: each event names its own.
+    """
     traces: list[Trace] = [
         (each.attributes, each) if hasattr(each, "attributes") else ({}, [each]) for each in log
     ]
@@ -22,7 +30,11 @@ def from_traces(log: Iterable[Any], blank: Table) -> Table:
 
 
 def as_rows(traces: Sequence[Trace], blank: Table) -> Table:
-    """A row for each event, with the attributes of its trace."""
+    """Return `blank`, a `Table` without rows, filled with a row for each event of the traces.
+
+    A trace's attributes become columns that begin with "case:", and a trace without a name is named
+    by its number. If some events have a lifecycle transition, the others are "complete".
+    """
     table = replace(blank, unit="event")
     records = []
     for number, (trace, events) in enumerate(traces, 1):

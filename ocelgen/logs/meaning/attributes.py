@@ -1,4 +1,9 @@
-"""Which attributes belong to an order, and one spelling for each name."""
+"""Find the attributes that belong to whole orders, and give each name one spelling.
+
+A log repeats an order's type or due date on each of its rows; `order_attributes` gathers them into
+one row for each order. An "order table" is a second file, such as an ERP export, that adds to them.
+`unify_spellings` makes "Drill 1" and "DRILL 1" one resource.
+"""
 
 from collections.abc import Collection
 
@@ -10,14 +15,22 @@ from ocelgen.logs.event_log import OPERATION_COLUMNS
 from ocelgen.logs.table import Notes
 from ocelgen.logs.vocabulary import plain
 
+#: Fields that always belong to the order.
 _OF_ORDER = ("order_type", "priority", "due")
+#: Fields that never do.
 _OF_ROW = (*OPERATION_COLUMNS, "timestamp", "event", "instance", "row")
+#: Maps the full-width letters and digits of East Asian text to ASCII.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SLIPS = "case, spaces or a final point"
 
 
 def order_attributes(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """The first value of each order's fields, and of the columns that never change within one."""
+    """Return a table, indexed by order, of the columns of `rows` that describe whole orders.
+
+    Those are the type, priority and due date, of which the first value counts, and any other column
+    that never changes within an order. The latter must be filled for 90% of the orders, or in 90%
+    of the rows of the orders that have it.
+    """
     by_order = rows.groupby("order", observed=False)
     order = rows["order"].cat.codes.to_numpy()
     orders = pd.DataFrame(index=rows["order"].cat.categories)
@@ -45,7 +58,11 @@ def order_attributes(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def add_order_table(orders: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """`orders`, with what a cross-reference table says of them taking precedence."""
+    """Return `orders`, changed in place, with the columns of the order table `table`.
+
+    The order table's values take precedence, and the log's fill its gaps. Orders that it repeats or
+    lacks are counted in `notes`.
+    """
     table = unify_spellings(table.dropna(subset="order"), notes).drop_duplicates()
     if "order_type" not in table and "order_type" not in orders:
         notes.warnings.append("Neither the log nor the order table has a column of order types.")
@@ -65,7 +82,10 @@ def add_order_table(orders: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> 
 
 
 def plain_types(frame: pd.DataFrame, names: pd.Index, text: str) -> pd.DataFrame:
-    """Give columns the type that they would have in any file: whole numbers, or `text`."""
+    """Return `frame`, changed in place, with the columns `names` typed alike for any file format.
+
+    Floats that are all whole become integers. Categories become the dtype `text`.
+    """
     for name in names:
         values = frame[name]
         if values.dtype.kind == "f" and (values.abs() < 2**53).all() and not (values % 1).any():
@@ -76,7 +96,10 @@ def plain_types(frame: pd.DataFrame, names: pd.Index, text: str) -> pd.DataFrame
 
 
 def spelling(names: pd.Index) -> pd.Index:
-    """What names share that differ only in case, spaces, a final point or full-width letters."""
+    """Return a key for each name that ignores case, repeated spaces and a final point.
+
+    Full-width letters count as ordinary ones. Names with one key are spellings of one name.
+    """
     keys = names.astype("str")
     if not keys.str.isascii().all():
         keys = keys.str.translate(_FULL_WIDTH).str.normalize("NFC").str.casefold()
@@ -84,7 +107,7 @@ def spelling(names: pd.Index) -> pd.Index:
 
 
 def respelt(names: pd.Series, known: Collection[str]) -> pd.Series:
-    """Each name as it is among the `known` ones, where it is one of them in another spelling."""
+    """Return the names, with any other spelling of a `known` name replaced by that name."""
     usual = dict(zip(spelling(pd.Index(list(known))), known, strict=True))
     own = pd.Index(names.dropna().unique()).difference(list(known))
     found = {name: usual[key] for name, key in zip(own, spelling(own), strict=True) if key in usual}
@@ -92,7 +115,11 @@ def respelt(names: pd.Series, known: Collection[str]) -> pd.Series:
 
 
 def unify_spellings(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Join names that differ only as `spelling` allows, under the commonest. Orders stay apart."""
+    """Return `rows`, changed in place, with each name in its commonest spelling.
+
+    This applies to resources, order types and operations that have the same `spelling` key. Orders
+    with like names are kept apart, with a warning.
+    """
     for name in rows.columns.intersection(["order", "resource", "order_type", "operation"]):
         names = rows[name].cat.categories
         keys = spelling(names)

@@ -1,4 +1,16 @@
-"""Which column is which field, by its name and by its contents."""
+"""Decide which column of a table is which field, by its heading and by its contents.
+
+A "field" is a column that ocelgen looks for, such as the order or the start. For a log,
+`choose_log_columns` returns for example {"order": "Lot ID", "start": "TrackIn", ...}. The readers
+of other tables use a `Chooser` directly. Columns are compared in two ways:
+
+- The "rank" says how well a heading names the field. 0 is the field's own name and higher is worse.
+  From `WEAK` on, the heading often means something else; `2 * WEAK` is no match.
+- The "fit" says how well the contents suit the field. It is a tuple that sorts higher for a better
+  fit, or None if the column cannot be that field.
+
+Events have the classes Arrive (joins a queue), Produce (work starts), Route (work ends) and Other.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -23,16 +35,24 @@ from ocelgen.logs.vocabulary import (
     plain,
 )
 
+#: Speed: most tests of a column's contents look at about this many rows.
 _SAMPLE = 2000
+#: A column with more different words is not the event, unless its words are recognised.
 _MOST_EVENT_WORDS = 8
+#: Headings that, beside an end column, are taken for the start.
 _NOW = ("timestamp", "time", "datetime", "ts")
+#: Parts of headings of planned or clerical times, which are never chosen by contents alone.
 _NOT_WHAT_HAPPENED = re.compile("plan|sched|due|release|target|promis|export|updat|modif|deliver")
 #: How well a column's contents fit a field: a tuple that sorts higher for a better fit.
 Fit = Callable[[str], tuple[float, ...] | None]
 
 
 class Chooser:
-    """Gives each field of a table the best column that is still free."""
+    """Gives each field of a table the best column that no other field has taken.
+
+    `found` maps the fields chosen so far to their columns. It starts with those that the user
+    named, which are also in `given`. So the order of the calls to `choose` matters.
+    """
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options, self.rows = table, options, table.rows
@@ -41,6 +61,7 @@ class Chooser:
         self._shares: dict[str, tuple[float, float]] = {}
 
     def _column(self, field: str, name: str) -> str:
+        """Return the column that the user named for a field, or raise `InputError`."""
         if field not in LOG_FIELDS:
             raise InputError(f'--column: there is no field "{field}". {suggest(field, LOG_FIELDS)}')
         alike = [each for each in self.rows if plain(each) == plain(name)]
@@ -52,15 +73,19 @@ class Chooser:
 
     @cached_property
     def sample(self) -> pd.DataFrame:
+        """Rows taken at even steps through the whole table."""
         return self.rows.iloc[:: max(1, len(self.rows) // _SAMPLE)]
 
     def free(self) -> list[str]:
+        """Return the columns that no field has taken."""
         return [name for name in self.rows if name not in self.found.values()]
 
     def choose(self, field: str, fit: Fit | None = None, by_contents: bool = False) -> bool:
-        """Take the column that fits best, then has the best name. Say if the field has one.
+        """Give `field` the best free column in `found`, and return whether it now has one.
 
-        A column that is not named like the field is considered only `by_contents`.
+        The best fit wins, and the better heading breaks a tie. `fit` defaults to `time_fit` or
+        `name_fit`. A column that is not named like the field is considered only if `by_contents`. A
+        choice that was not obvious is recorded in the table's guesses.
         """
         if field in self.found:
             return True
@@ -82,23 +107,29 @@ class Chooser:
         return True
 
     def rank(self, name: str, field: str) -> int:
+        """Return how well the heading `name` names `field`. Lower is better."""
         rank = name_rank(name, field)
         return 2 * WEAK if rank is None else rank
 
     def filled(self, name: str) -> float:
+        """Return the share of a column's sampled cells that have a value."""
         return without_blanks(self.sample[name]).notna().mean()
 
     def name_fit(self, name: str) -> tuple[float, ...] | None:
+        """Return a column's fit for a field of names: best if it is mostly filled, and varies."""
         if self.rows[name].isna().all() or (len(self.rows) > 2 and _is_row_id(self.rows[name])):
             return None
         return (self.filled(name) >= 0.5, self.sample[name].nunique() > 1)
 
     def shares(self, name: str) -> tuple[float, float]:
+        """Return the shares of a column's filled cells that could be times, and that are dates."""
         if name not in self._shares:
             self._shares[name] = time_shares(self.sample[name])
         return self._shares[name]
 
     def time_fit(self, field: str) -> Fit:
+        """Return the function that gives a column's fit for the time field `field`."""
+
         def fit(name: str) -> tuple[float, ...] | None:
             (readable, dated), rank = self.shares(name), self.rank(name, field)
             if rank >= 2 * WEAK and (dated < 0.5 or _NOT_WHAT_HAPPENED.search(plain(name))):
@@ -114,6 +145,7 @@ class Chooser:
         return fit
 
     def order_fit(self, name: str) -> tuple[float, ...] | None:
+        """Return a column's fit as the order: best if mostly filled, with values that repeat."""
         distinct, rank = self.rows[name].nunique(), self.rank(name, "order")
         repeats = distinct < 0.9 * self.rows[name].count()
         if not distinct or (rank >= WEAK and not repeats and self.rank(name, "row") < WEAK):
@@ -124,6 +156,7 @@ class Chooser:
         return (filled, repeats and distinct > 1, rank == 0, rank < WEAK, finer)
 
     def order_type_fit(self, name: str) -> tuple[float, ...] | None:
+        """Return a column's fit as the order type, which should not change within an order."""
         rank = self.rank(name, "order_type")
         if rank == 0 or "order" not in self.found:
             return self.name_fit(name) and (True, True)
@@ -134,12 +167,13 @@ class Chooser:
         return (kinds > 1, False)
 
     def classes(self, name: str) -> pd.Series:
-        """The share of a column's filled cells in each event class, and under "" the unknown."""
+        """Return the share of a column's filled cells in each event class, "" being unknown."""
         tally = as_text(without_blanks(self.sample[name])).value_counts(normalize=True).head(100)
         classes = event_classes(tally.index, self.options.events)
         return tally.groupby([classes[word] or "" for word in tally.index]).sum()
 
     def event_fit(self, name: str) -> tuple[float, ...] | None:
+        """Return a column's fit as the event: best if it has words for both start and end."""
         shares, rank = self.classes(name), self.rank(name, "event")
         if not is_text(self.rows[name]) and rank and not self.options.events:
             return None
@@ -152,7 +186,7 @@ class Chooser:
         return (both, False, named) if rank < WEAK and (few or both) else None
 
     def require(self, fields: Iterable[str], remedy: str | None = None) -> None:
-        """Fail unless each of `fields` has a column."""
+        """Raise `InputError` unless each of `fields` has a column. `remedy` ends the message."""
         if missing := [name for name in fields if name not in self.found]:
             for name in self.rows:
                 if any(self.rank(name, each) < WEAK for each in missing) and not self.filled(name):
@@ -166,7 +200,14 @@ class Chooser:
 
 
 def choose_log_columns(table: Table, options: ReadOptions) -> dict[str, str]:
-    """The column of each field of a log. It has either a "timestamp", or a "start" and "end"."""
+    """Return the heading of the column for each field that a log's table has.
+
+    The result has an "order", and either a "timestamp" (a row is an event) or one or both of
+    "start" and "end" (a row is an operation). A column that only numbers the rows is under "row".
+
+    Guesses are recorded in the table's notes. Raises `InputError` if no column is the order or a
+    time, or if the columns named in `options` do not exist or do not go together.
+    """
     chooser = Chooser(table, options)
     found = chooser.found
     _choose_times(chooser)
@@ -214,10 +255,15 @@ def choose_log_columns(table: Table, options: ReadOptions) -> dict[str, str]:
 
 
 def _choose_times(chooser: Chooser) -> None:
+    """Choose the time columns, and so whether a row is an event or a whole operation.
+
+    Events get a "timestamp" and perhaps an "event". Operations get a "start", an "end" or both.
+    """
     found, given, guesses = chooser.found, chooser.given, chooser.table.notes.guesses
     before = len(guesses)
 
     def start_again() -> None:
+        """Undo the choices and guesses made here, and keep what the user named."""
         del guesses[before:]
         for name in found.keys() - given:
             del found[name]
@@ -261,7 +307,10 @@ def _choose_times(chooser: Chooser) -> None:
 
 
 def _choose_unnamed_interval(chooser: Chooser) -> bool:
-    """Take the only two columns of times as start and end, if one is never before the other."""
+    """Take the only two columns of times as start and end, and return whether it did.
+
+    One of them must be before the other in all but 5% of the rows.
+    """
     fit = chooser.time_fit("start")
     names = [name for name in chooser.free() if (fit(name) or ())[:2] == (True, True)]
     if len(names) != 2 or any(name_rank(name, "timestamp") is not None for name in names):
@@ -279,12 +328,13 @@ def _choose_unnamed_interval(chooser: Chooser) -> bool:
 
 
 def _is_counter(values: pd.Series) -> bool:
-    """Whether a column only counts its rows."""
+    """Return whether a column only counts its rows."""
     head = pd.to_numeric(values.head(200), errors="coerce") if values.dtype.kind != "M" else []
     return len(head) > 10 and bool((np.diff(head) == 1).all())
 
 
 def _is_row_id(values: pd.Series) -> bool:
+    """Return whether a column identifies rows: by its heading, and by values that rarely repeat."""
     name = str(values.name)
     named = name_rank(name, "row") is not None or name == "#" or UNNAMED.fullmatch(name)
     if not named or values.dtype.kind == "M" or values.hasnans:

@@ -1,4 +1,8 @@
-"""Tables as typed fields: what logs, orders files and state tables have in common."""
+"""Convert a table's chosen columns to times, names and numbers, under ocelgen's own headings.
+
+This is the step after `choosing`, for logs, orders files and state tables alike. A "field" is a
+column that ocelgen looks for, such as `order` or `start`. Any other column is an "attribute".
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,15 +17,19 @@ from ocelgen.logs.event_log import OPERATION_COLUMNS, ORDER_COLUMNS
 from ocelgen.logs.table import Notes, ReadOptions, Table
 from ocelgen.logs.vocabulary import LOG_FIELDS, TIME_FIELDS
 
+#: The fields that hold names, even where they look like numbers.
 _NAMES = ("order", "resource", "event", "order_type", "operation", "instance", "state")
+#: An attribute with one of these headings gets the suffix "_attribute".
 _RESERVED = {*LOG_FIELDS, *OPERATION_COLUMNS, *ORDER_COLUMNS, "row"}
 
 
 @dataclass(frozen=True)
 class Typed:
-    """Each table's fields under their own names, then its other columns."""
+    """The result of `typed_fields`."""
 
+    #: For each table, its fields under their own names, and its attributes.
     rows: list[pd.DataFrame]
+    #: How unclear dates and numbers were read as times, if that was given or decided.
     dayfirst: bool | None
     time_unit: str | None
 
@@ -29,7 +37,12 @@ class Typed:
 def typed_fields(
     tables: Sequence[tuple[Table, Mapping[str, str]]], options: ReadOptions, notes: Notes
 ) -> Typed:
-    """Convert tables whose columns have been chosen. Their times come out in one zone."""
+    """Return the tables with their columns converted, and all their times in one zone.
+
+    Each table comes with a mapping from field to heading. A cell that should be a time and is not
+    raises `InputError`, unless its row is a remark or a total, or bad rows are to be skipped. The
+    row is then left out with a warning.
+    """
     timed = [
         (at, name) for at, (_, found) in enumerate(tables) for name in TIME_FIELDS if name in found
     ]
@@ -51,6 +64,7 @@ def typed_fields(
 
 
 def _names_and_attributes(table: Table, found: Mapping[str, str]) -> pd.DataFrame:
+    """Return all but the time fields, converted. Empty and unheaded columns are left out."""
     fields = {}
     for name, column in found.items():
         if name in _NAMES:
@@ -72,7 +86,7 @@ def _names_and_attributes(table: Table, found: Mapping[str, str]) -> pd.DataFram
 
 
 def _attribute(table: Table, column: str) -> pd.Series:
-    """A column as numbers or names, with a warning if a few cells keep it from being numbers."""
+    """Return a column as numbers or names. Warn if just a few cells keep it from being numbers."""
     values = as_attribute(table.rows[column], table.decimal_comma)
     if isinstance(values.dtype, pd.CategoricalDtype):
         names = without_blanks(pd.Series(values.cat.categories)).dropna()
@@ -89,7 +103,11 @@ def _attribute(table: Table, column: str) -> pd.Series:
 def _reject(
     table: Table, cells: pd.Series, bad: np.ndarray, rows: pd.DataFrame, options: ReadOptions
 ) -> None:
-    """Deal with cells that are not times. A remark or a total under the table is no mistake."""
+    """Raise `InputError` for the `bad` cells, which are not times, or note that they are left out.
+
+    A remark or a total under the table is no mistake. It is told by its few filled cells, or by
+    having neither an order nor a resource.
+    """
     filled = table.rows[bad].notna().sum(axis=1).to_numpy()
     remark = filled <= min(2, table.rows.shape[1] // 2)
     if "order" in rows and "resource" in rows:
@@ -106,7 +124,7 @@ def _reject(
 
 
 def require_values(table: Table, rows: pd.DataFrame, fields: Sequence[str]) -> None:
-    """Fail at the first row where one of `fields` is empty."""
+    """Raise `InputError` if one of `fields` is empty in any row, naming the first such row."""
     for name in fields:
         if len(empty := rows.index[rows[name].isna()]):
             raise InputError(
@@ -115,13 +133,16 @@ def require_values(table: Table, rows: pd.DataFrame, fields: Sequence[str]) -> N
 
 
 def with_notes(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """The rows, with the table's warnings in ``attrs["warnings"]``."""
+    """Return `rows`, after putting the table's warnings in its ``attrs["warnings"]``."""
     rows.attrs["warnings"] = [f"{table.source}: {text}" for text in table.notes.warnings]
     return rows
 
 
 def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Frames under one another, numbered from 0. A column of names in one is so in all."""
+    """Return the frames under one another, with rows numbered from 0.
+
+    A column that is categorical in one of them is categorical in the result.
+    """
     if len(frames) == 1:
         return frames[0].reset_index(drop=True)
     rows = pd.concat(frames, ignore_index=True)

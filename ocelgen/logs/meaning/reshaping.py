@@ -1,4 +1,9 @@
-"""Tables that spread one field over two columns, or pack several values into one cell."""
+"""Rearrange a table so that each cell holds one value, as the later steps of reading expect.
+
+Three habits of exports are undone: a date and a time of day in separate columns, an activity and
+its event in one cell ("Drill start"), and a list of orders in one cell. Each function returns the
+table as it is if it does not have that habit, and otherwise notes its guess in the table.
+"""
 
 import re
 from dataclasses import replace
@@ -12,12 +17,16 @@ from ocelgen.logs.vocabulary import OTHER, PRODUCE, ROUTE, event_classes, name_r
 
 _CLOCK = r"(?i)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)?"
 _MIDNIGHT = r"[T ]00:00(:00(\.0+)?)?$"
+#: Words for "date" and "time". Without them, "Start date" and "Start time" have the same subject.
 _KIND = "date|datum|day|fecha|uhrzeit|time|zeit|hora|heure|clock"
 _BETWEEN_WORDS = r"[\s_+:|,/-]+"
 
 
 def join_dates_and_clocks(table: Table) -> Table:
-    """Give each column that has only a time of day the date from the column that goes with it."""
+    """Return the table with each time-of-day column joined to its column of dates.
+
+    The columns of dates that were used are dropped.
+    """
     heads = {name: table.rows[name].head(200).dropna() for name in table.rows}
     heads = {name: as_text(head) for name, head in heads.items() if len(head)}
     clocks = [name for name, head in heads.items() if head.str.fullmatch(_CLOCK).mean() > 0.9]
@@ -46,7 +55,11 @@ def join_dates_and_clocks(table: Table) -> Table:
 
 
 def split_activities(table: Table, options: ReadOptions) -> Table:
-    """Where activities are called "Drill start" and "Drill end", put the last word in a column."""
+    """Return the table with activities such as "Drill start" split into activity and event.
+
+    The last or first word goes, as its event class, to a new column "lifecycle". This is done only
+    if 60% of the different labels belong to an activity that has both a start and an end.
+    """
     ranks = {name: name_rank(name, "operation") for name in table.rows}
     names = [name for name, rank in ranks.items() if rank is not None and is_text(table.rows[name])]
     if "event" in options.columns or "lifecycle" in table.rows:
@@ -76,7 +89,10 @@ def split_activities(table: Table, options: ReadOptions) -> Table:
 
 
 def spread_batches(table: Table, order: str) -> Table:
-    """Where the order is a list such as ``["a", "b"]``, give each of them the row."""
+    """Return the table with a row for each order, where the column `order` holds lists.
+
+    A row with ``["a", "b"]`` becomes two, which keep its row number.
+    """
     values = table.rows[order]
     if not is_text(values) or not values.str.startswith(("[", "{")).any():
         return table

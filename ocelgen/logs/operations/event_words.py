@@ -1,4 +1,9 @@
-"""From the word in each row to its event class."""
+"""Translate the word in each row of a log, such as "TrackIn", to its event class.
+
+The classes are Arrive (the order joins a queue), Produce (work starts), Route (work ends) and
+Other. `vocabulary` has the usual class of each word. This module applies them to a log, and settles
+the words whose meaning depends on what else the log has.
+"""
 
 import numpy as np
 import pandas as pd
@@ -23,11 +28,16 @@ _AROUND_WORK = {
     **dict.fromkeys(["exit", "exited", "out", "moveout", "checkout", "unload", "leave"], OTHER),
     **{"loaded": ARRIVE, "unloaded": OTHER, "left": OTHER, "depart": OTHER, "departure": OTHER},
 }
+#: Headings, in `plain` form, of columns that can name the queue of an Arrive.
 _QUEUES = ("queueattribute", "station", "workcenter", "workcentre", "toolgroup", "machinegroup")
 
 
 def classified(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
-    """The rows with a class in `event`. In a log without event words, every row is a completion."""
+    """Return the rows with each word in `event` replaced by its class.
+
+    In a log without event words, every row is a Route: a completion. An Arrive without a resource
+    may get one from a column such as "station". Raises `InputError` for an unknown word.
+    """
     if "event" not in rows:
         codes = np.full(len(rows), _CLASSES.index(ROUTE))
         return rows.assign(event=pd.Categorical.from_codes(codes, _CLASSES))
@@ -51,7 +61,10 @@ def classified(table: Table, rows: pd.DataFrame, options: ReadOptions) -> pd.Dat
 
 
 def _around_work(rows: pd.DataFrame, classes: dict[str, str], given: set[str]) -> dict[str, str]:
-    """New classes for "enter" and "exit", if the same visits also have "start" and "end"."""
+    """Return new classes for "enter" and "exit", if the same visits have "start" and "end" too.
+
+    Entering is then an Arrive and leaving is Other. The words `given` by the user are left alone.
+    """
     outer = [word for word in classes if plain(word) in _AROUND_WORK.keys() - given]
     changed: dict[str, str] = {}
     for name in (PRODUCE, ROUTE):
@@ -66,7 +79,7 @@ def _around_work(rows: pd.DataFrame, classes: dict[str, str], given: set[str]) -
 
 
 def _with_queues(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Where an Arrive has no machine yet, take its queue from a column such as "station"."""
+    """Return the rows, where an Arrive without a resource names its queue from another column."""
     unplaced = ((rows["event"] == ARRIVE) & rows["resource"].isna()).to_numpy()
     for name in rows.columns if unplaced.any() else ():
         if plain(name).removesuffix("id") in _QUEUES and rows[name][unplaced].notna().any():

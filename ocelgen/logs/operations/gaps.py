@@ -1,4 +1,8 @@
-"""Operations that lack a time or a resource: how many, and an estimate of missing starts."""
+"""Deal with operations that lack a time or a resource: warn of them, and estimate starts.
+
+Both functions take the operations of an `EventLog`, sorted by order and time. An "Arrive" is the
+event of an order joining a queue, whose time is in the column `arrive`.
+"""
 
 import pandas as pd
 
@@ -6,7 +10,10 @@ from ocelgen.logs.table import Notes
 
 
 def with_estimated_starts(operations: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Start work that has only an end once both its order and its resource were free.
+    """Return the operations with an estimated start for those that have only an end.
+
+    Work is taken to start as soon as both its order and its resource were free. `notes` gets the
+    number of estimates.
 
     An order's first operation keeps no start without an Arrive: nothing says when it was released.
     """
@@ -16,6 +23,7 @@ def with_estimated_starts(operations: pd.DataFrame, notes: Notes) -> pd.DataFram
     ends = operations[["resource", "end"]].dropna().drop_duplicates().sort_values("end")
     ends["free"] = ends.groupby("resource", observed=True)["end"].shift()
     loads = operations[["resource", "end"]].merge(ends, how="left")
+    # A batch cannot start before the last of its orders is ready.
     ready = ready.groupby([loads["resource"], loads["end"]], observed=True).transform("max")
     estimate = ready.mask(loads["free"] > ready, loads["free"])
     estimate = estimate.where(operations["start"].isna() & (estimate <= operations["end"]))
@@ -25,6 +33,10 @@ def with_estimated_starts(operations: pd.DataFrame, notes: Notes) -> pd.DataFram
 
 
 def count_gaps(operations: pd.DataFrame, logs_arrivals: bool, notes: Notes) -> None:
+    """Add a warning to `notes` for each kind of incomplete operation, with how many there are.
+
+    A missing Arrive is reported only if the log has some, which `logs_arrivals` says.
+    """
     arrived, started, ended = (operations[name].notna() for name in ("arrive", "start", "end"))
     worked, placed = started | ended, operations["resource"].notna()
     last = operations["order"].cat.codes.diff(-1) != 0

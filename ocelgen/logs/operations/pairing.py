@@ -1,4 +1,14 @@
-"""From Arrive, Produce and Route events to operations."""
+"""Join a log's events into operations: one row for each visit of an order to a resource.
+
+A visit has up to three events: Arrive (the order joins the queue), Produce (work starts) and Route
+(work ends). For one order:
+
+    08:00 Arrive, 08:10 Produce, 08:25 Route  ->  arrive 08:00, start 08:10, end 08:25
+
+Logs lose rows and give several events one timestamp, and most of this module deals with that. An
+"instant" is a number shared by the events of one order at one time. `starts` and `ends` hold row
+positions in the table of events, or -1 for none, and `closing` marks the Routes.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,12 +24,14 @@ Flags = NDArray[np.bool_]
 
 
 def pair_events(events: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Operations from rows of `timestamp`, `order`, `resource`, `event`, `row` and attributes.
+    """Return a row for each operation, with its `arrive`, `start` and `end`, from rows of events.
 
-    The rows must be sorted by order and time. An event without its partner becomes an operation
-    that lacks that time.
+    `events` has `timestamp`, `order`, `resource`, `event`, `row` and attributes, and must be sorted
+    by order and time. An event without its partner becomes an operation that lacks that time. The
+    result is not sorted: its `row` is that of one of the operation's events.
     """
     events = events.reset_index(drop=True)
+    # Until the last line, `row` holds positions in `events` in place of the caller's numbers.
     numbers, events = events["row"].to_numpy(), events.assign(row=events.index)
     time, order = (
         events["timestamp"].astype("int64").to_numpy(),
@@ -37,7 +49,7 @@ def pair_events(events: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def _pair_work(events: pd.DataFrame, time: Rows, instants: Rows, notes: Notes) -> tuple[Rows, Rows]:
-    """The rows of each operation's Produce and Route, or -1."""
+    """Return the rows of each operation's Produce and Route, or -1 where it has none."""
     is_end = (events["event"] == ROUTE).to_numpy()
     rows = np.flatnonzero(is_end | (events["event"] == PRODUCE).to_numpy())
     visit = _visits(events, rows, is_end[rows])
@@ -50,6 +62,7 @@ def _pair_work(events: pd.DataFrame, time: Rows, instants: Rows, notes: Notes) -
 
     crossed = _crossed(events, instants, starts, ends)
     lost = len(rows) - 2 * len(starts)
+    # More overlaps than lost rows would explain: orders really are worked on twice at once.
     if crossed.sum() > max(1, 0.02 * len(starts) + min(lost / 4, 0.05 * len(starts))):
         starts, ends = _first_in_first_out(rows, visit, closing, opens)
     elif crossed.any():
@@ -62,6 +75,7 @@ def _pair_work(events: pd.DataFrame, time: Rows, instants: Rows, notes: Notes) -
         notes.count(false.sum(), "start", what)
         starts, ends = starts[~false], ends[~false]
 
+    # Each operation is headed by its Produce, or by its Route if that found no Produce.
     partner = np.full(len(events), -1)
     partner[starts] = ends
     heads = np.zeros(len(events), bool)
@@ -71,7 +85,10 @@ def _pair_work(events: pd.DataFrame, time: Rows, instants: Rows, notes: Notes) -
 
 
 def _visits(events: pd.DataFrame, rows: Rows, closing: Flags) -> Rows:
-    """A number that a Produce and its Route share."""
+    """Return for each of `rows` a number that a Produce and its Route share.
+
+    It stands for the order, and for its resource, operation and instance where both ends give them.
+    """
     visit = events["order"].cat.codes.to_numpy(np.int64)[rows]
     for name in events.columns.intersection(["resource", "operation", "instance"]):
         codes = events[name].cat.codes.to_numpy(np.int64)[rows] + 1
@@ -82,16 +99,17 @@ def _visits(events: pd.DataFrame, rows: Rows, closing: Flags) -> Rows:
         telling = fewer >= 10 or begun[0] == begun.sum() or ended[0] == ended.sum()
         if not telling or 2 * np.minimum(begun, ended).sum() >= fewer:
             visit = visit * size + codes
+            # `stable_order` takes numbers only up to this size.
             if visit.max(initial=0) >= 2**31:
                 visit = pd.factorize(visit)[0]
     return visit
 
 
 def _untie(visit: Rows, time: Rows, closing: Flags) -> Rows:
-    """An order of the rows in which events of one visit at one instant alternate.
+    """Return an order of the rows in which a visit's starts and ends at one instant alternate.
 
-    A Produce and a Route at one instant are an operation of no length, unless one was already
-    under way: then that one ends and the next begins.
+    A Produce and a Route at one instant are an operation of no length, unless one was already under
+    way: then that one ends and the next begins.
     """
     new = np.r_[True, (visit[1:] != visit[:-1]) | (time[1:] != time[:-1])][: len(visit)]
     if new.all():
@@ -107,7 +125,10 @@ def _untie(visit: Rows, time: Rows, closing: Flags) -> Rows:
 
 
 def _crossed(events: pd.DataFrame, instant: Rows, starts: Rows, ends: Rows) -> Flags:
-    """Whether the order queued, started or ended something strictly between each start and end."""
+    """Return for each pair whether its order queued, started or ended work strictly within it.
+
+    A pair that the log itself ties together by an `instance` never counts.
+    """
     busy = np.cumsum(np.bincount(instant, (events["event"] != OTHER).to_numpy()) > 0)
     crossed = np.greater(busy[instant[ends]] - busy[instant[starts]], 1)
     return (
@@ -116,7 +137,7 @@ def _crossed(events: pd.DataFrame, instant: Rows, starts: Rows, ends: Rows) -> F
 
 
 def _first_in_first_out(rows: Rows, visit: Rows, closing: Flags, opens: Rows) -> tuple[Rows, Rows]:
-    """Pairs for a log in which an order can be worked on twice at once.
+    """Return the starts and ends, paired, for a log where an order can be in work twice at once.
 
     Where every start of a visit has its end, they pair in turn; elsewhere as `opens` says.
     """
@@ -127,7 +148,11 @@ def _first_in_first_out(rows: Rows, visit: Rows, closing: Flags, opens: Rows) ->
 
 
 def _operations(events: pd.DataFrame, starts: Rows, ends: Rows) -> pd.DataFrame:
-    """Each attribute is the Produce's, or else the Route's. Some are kept from both."""
+    """Return a row for each start and end, with `arrive` still empty.
+
+    Each attribute is the Produce's, or else the Route's. For one that changes with the work, the
+    Route's value is kept too, under a name that ends in `AT_END`.
+    """
     columns = {}
     for name in events.columns.drop(["timestamp", "event", "instance"], errors="ignore"):
         at_start = (starts >= 0) & (events[name].notna().to_numpy()[starts] | (ends < 0))
@@ -140,7 +165,7 @@ def _operations(events: pd.DataFrame, starts: Rows, ends: Rows) -> pd.DataFrame:
 
 
 def _changes_with_work(values: pd.Series, starts: Rows, ends: Rows) -> bool:
-    """Whether it is a label, such as a location, that mostly differs between start and end."""
+    """Return whether a column is a label, such as a location, that mostly changes during work."""
     if not isinstance(values.dtype, pd.CategoricalDtype):
         return False
     whole, codes = (starts >= 0) & (ends >= 0), values.cat.codes.to_numpy()
@@ -152,7 +177,10 @@ def _changes_with_work(values: pd.Series, starts: Rows, ends: Rows) -> bool:
 def _attach_arrivals(
     operations: pd.DataFrame, arrivals: pd.DataFrame, instants: Rows
 ) -> pd.DataFrame:
-    """Give each operation the last Arrive of its order since the operation before it."""
+    """Return the operations, each with its order's last Arrive since the operation before it.
+
+    The resource on that Arrive becomes the `queue`. Any other Arrive gets a row of its own.
+    """
     if arrivals.empty:
         return operations
     size = len(operations)
@@ -193,6 +221,7 @@ def _attach_arrivals(
 
 
 def _with_waiting(operations: pd.DataFrame, waiting: pd.DataFrame) -> pd.DataFrame:
+    """Return the operations, and a row without start or end for each arrival in `waiting`."""
     if waiting.empty:
         return operations
     empty = operations.iloc[:0].reindex(waiting.index)
@@ -202,7 +231,11 @@ def _with_waiting(operations: pd.DataFrame, waiting: pd.DataFrame) -> pd.DataFra
 def _release_at_first_event(
     operations: pd.DataFrame, others: pd.DataFrame, notes: Notes
 ) -> pd.DataFrame:
-    """Let an order wait for its first operation from its first row, whatever that row says."""
+    """Return the operations, with each order waiting from its first row on.
+
+    `others` are the rows of class Other, such as "released". If one is an order's first, it gives
+    the `arrive` of its first operation. An order with only such rows is added as waiting.
+    """
     firsts = others.drop_duplicates("order").set_index("order")
     begins = first_events(operations)
     heads = begins.groupby(operations["order"], observed=True).idxmin()

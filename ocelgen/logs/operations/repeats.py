@@ -1,23 +1,32 @@
-"""Rows that were exported twice, and operations that were reported in parts."""
+"""Remove double counting from a log: rows exported twice, and operations reported in parts.
+
+`drop_repeated_rows` runs on the file's rows, before events are paired into operations, and
+`merge_parts` on the operations afterwards.
+"""
 
 import numpy as np
 import pandas as pd
 
 from ocelgen.logs.table import Notes
 
+#: The fields that say what happened. Rows that agree in all of them may be repeats.
 _IDENTITY = ("order", "resource", "timestamp", "event", "start", "end", "operation", "instance")
 #: Rows with one digest are then compared in full, so any large odd number will do.
 _MIXER = 6364136223846793005
+#: Fewer cases than this are too few to show that a log reports work in parts.
 _FEWEST_PARTS = 10
+#: An end and the next start that are this close have no gap between them.
 _CONTIGUOUS = pd.Timedelta(seconds=1)
 
 
 def drop_repeated_rows(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Keep one of the rows that say the same.
+    """Return the rows with only one of each set that says the same, and warn of the rest.
 
-    A column that tells most such rows apart, as a row id or an export time does, says nothing.
+    Rows must agree in the `_IDENTITY` fields and in the attributes. A column that tells most such
+    rows apart, as a row id or an export time does, is ignored.
     """
     fields = [name for name in _IDENTITY if name in rows]
+    # Speed: a hash of each row picks out the few that need to be compared.
     digest = np.zeros(len(rows), np.int64)
     for name in fields:
         values = rows[name].array
@@ -36,10 +45,12 @@ def drop_repeated_rows(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 
 def merge_parts(operations: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Join the parts of operations, which must be sorted by order and time.
+    """Return the operations, which must be sorted by order and time, with their parts joined.
 
-    An order that stays on a resource with no Arrive between may have been reported in parts, or
-    may have queued again. They are parts if, in the whole log, there is hardly ever a gap.
+    An order that stays on a resource with no Arrive between may have been reported in parts, or may
+    have queued again. They are parts if, in the whole log, there is hardly ever a gap.
+
+    A joined operation has the first part's start and the last part's end.
     """
     again = operations["resource"].notna() & operations["arrive"].isna()
     for name in ("order", "resource", "operation"):

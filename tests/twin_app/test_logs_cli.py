@@ -41,6 +41,15 @@ def test_no_file_of_a_log_is_overwritten(cli, files, command, output):
     assert "overwritten" in stderr
 
 
+def test_a_saved_model_does_not_overwrite_the_table_of_orders(cli, files, fab_model):
+    fab_model.save("model.json")
+    before = Path("erp.csv").read_text()
+    flags = "--order-table erp.csv --every 1h --window 2h --save-model erp.csv"
+    status, _, stderr = cli("monitor", "model.json", "a.csv", *flags.split())
+    assert (status, Path("erp.csv").read_text()) == (2, before)
+    assert "overwritten" in stderr
+
+
 def test_a_log_without_resources_converts_but_gives_no_model(cli):
     Path("log.csv").write_text("case,activity,timestamp\na,Pay,2026-01-01\na,Ship,2026-01-02\n")
     assert cli("convert", "log.csv", "-o", "log.xes")[0] == 0

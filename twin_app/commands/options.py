@@ -79,7 +79,7 @@ _FromLog = Annotated[
     Option("--from", metavar="LOG", help="Start from the plant's state in this log. Repeatable."),
 ]
 #: The parameters under which commands take the files that they write.
-_OUTPUTS = ("output", "report", "simulated_log")
+_OUTPUTS = ("output", "report", "simulated_log", "save_model")
 
 
 def _read_log(

@@ -82,3 +82,9 @@ def rows_meeting(rule: Rule, rows: pd.DataFrame) -> Flags:
     for field, values in rule.allowed().items():
         meets &= rows[column_of(field)].isin(values).to_numpy()
     return meets
+
+
+def unusable_attributes(log: EventLog) -> list[str]:
+    """Return the attributes that vary, but whose name means something else in a model."""
+    named = [name for name in _FIELDS_OF_VISITS if name in log.orders and name not in ORDER_COLUMNS]
+    return [name for name in named if log.orders[name].nunique() > 1]

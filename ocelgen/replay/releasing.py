@@ -122,7 +122,8 @@ def experiment_with(
 ) -> Experiment:
     """Return the experiment that releases some of the log's `whole_orders` into the model."""
     releases = aligned.model.releases
-    released = orders.drop(columns=["finished", "earlier_operations", *_MEASURED])
+    # From the log's own table, where an attribute may be named like a column of `whole_orders`.
+    released = aligned.log.orders.reset_index().loc[orders.index].drop(columns="earlier_operations")
     if releases.is_closed_loop:
         # Once a closed loop is full, release times are a result: an order enters if there is room.
         full_at = released["release"].iloc[: releases.wip_limit].max()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ocelgen.history.attributes import OrderAttributes
+from ocelgen.history.attributes import OrderAttributes, unusable_attributes
 from ocelgen.history.clock import Clock
 from ocelgen.history.visits import require_durations, to_visits
 from ocelgen.logs.event_log import EventLog
@@ -36,7 +36,14 @@ def read_source(given: Inputs, log: EventLog) -> Source:
     require_durations(visits, log.reading.source)
     attributes = OrderAttributes.of_log(log, origin)
     clock = Clock(origin, span=visits["ended"].max())
-    return Source(log, origin, clock, visits, attributes, _kinds_of_work(visits, attributes))
+    notes = [
+        f'The orders\' column "{name}" is not used, as a model has its own meaning for that name. '
+        "Rename it if times or batches depend on it."
+        for name in unusable_attributes(log)
+    ]
+    return Source(
+        log, origin, clock, visits, attributes, _kinds_of_work(visits, attributes), notes=notes
+    )
 
 
 def _kinds_of_work(visits: pd.DataFrame, attributes: OrderAttributes) -> list[str]:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import twin_testbeds
+from assimilation import validate
 from ocelgen import generate, read_log
 from ocelgen.mining.building import build_model
 from ocelgen.mining.evidence import BEHAVIOURS
@@ -70,14 +71,27 @@ def test_a_model_has_the_behaviours_of_its_findings_and_no_others(log):
     assert with_key(others, "travel") == with_key(mined.findings, "travel") != []
 
 
-@pytest.mark.parametrize("name", ["family", "group", "source", "duration", "station"])
-def test_the_name_of_an_attribute_does_not_matter(name):
-    starts = pd.Timestamp("2026-01-05") + pd.to_timedelta(range(0, 60_000, 1000), "s")
-    sizes = ["small", "large", "large"] * 20
+def jobs(name, sizes):
+    """A log of one machine, whose time goes by the attribute of this name."""
+    starts = pd.Timestamp("2026-01-05") + pd.to_timedelta(range(0, 1000 * len(sizes), 1000), "s")
     seconds = [{"small": 60, "large": 600}[size] for size in sizes]
-    rows = {"order": range(60), "machine": "M", "start": starts, "kind of job": sizes}
+    rows = {"order": range(len(sizes)), "machine": "M", "start": starts, "kind of job": sizes}
     log = read_log(pd.DataFrame(rows).assign(end=starts + pd.to_timedelta(seconds, "s")))
     log.orders.columns = [name if column == "kind of job" else column for column in log.orders]
-    *special, _ = generate(log, quick=True).stations[0].times
+    return log
+
+
+@pytest.mark.parametrize("name", ["family", "group", "source", "finished", "cycle_time_s"])
+def test_the_name_of_an_attribute_does_not_matter(name):
+    model = generate(jobs(name, ["small", "large", "large"] * 20), quick=True)
+    *special, _ = model.stations[0].times
     means = {rule.attributes[name][0]: rule.duration.mean for rule in special}
     assert means == {"small": 60, "large": 600}
+    assert not any(name in note for note in model.notes)
+    replayed = validate(model, jobs(name, ["small", "small", "large"] * 20), replications=5)
+    assert replayed.simulated_mean_s == pytest.approx(240)
+
+
+def test_an_attribute_that_no_model_can_name_is_left_out_with_a_note():
+    model = generate(jobs("step", ["small", "large", "large"] * 20), quick=True)
+    assert any('column "step" is not used' in note for note in model.notes)

@@ -122,8 +122,7 @@ class _Comparison:
         """Yield the changes in the slots and times of a given station's resources."""
         for resource in station.resources:
             capacity_changed = ("capacity", resource) in self._changed_in_log
-            mined_station = self._mined_station_of(resource)
-            if mined_station is None:
+            if resource not in self._mined_index.resources:
                 # A short log may simply not show it. It goes only if it was seen to fall silent.
                 if capacity_changed:
                     yield Change(resource, "capacity", "is silent", edit=RemoveResource(resource))
@@ -136,7 +135,8 @@ class _Comparison:
                 evidence = f"slots {given_slots} to {slots}"
                 yield Change(resource, "capacity", evidence, edit=SetSlots(resource, slots))
 
-            if self._times_differ(station, mined_station, resource):
+            mined_station = self._counterpart(station, resource)
+            if mined_station and self._times_differ(station, mined_station, resource):
                 yield _time_change(station, mined_station, resource)
 
     def of_new_resources(self, station: Station) -> Iterator[Change]:
@@ -151,28 +151,39 @@ class _Comparison:
         """Return the unknown resources that share a mined station with a given station's."""
         mined_stations = {}
         for resource in station.resources:
-            if mined_station := self._mined_station_of(resource):
+            if mined_station := self._counterpart(station, resource):
                 mined_stations[mined_station.name] = mined_station
         mates = dict.fromkeys(mate for mined in mined_stations.values() for mate in mined.resources)
         return [mate for mate in mates if mate not in self._given_index.resources]
 
     def _times_of_newcomer(self, station: Station, resource: str) -> list[TimeRule]:
         """Return the rules that the log shows for a new resource, or none if the station's do."""
-        for mined_station in self._mined_index.stations_of(resource):
-            name = mined_station.name
-            is_other_work = name != station.name and name in self._given_index.stations
-            if is_other_work:  # A worker may serve several stations.
-                continue
-            rules = time_rules_for(mined_station, resource)
-            has_own_rules = any(rule.resources for rule in rules)
-            if has_own_rules or self._times_differ(station, mined_station, resource):
-                return rules
-            break
+        mined_station = self._counterpart(station, resource)
+        if mined_station is None:
+            return []
+        rules = time_rules_for(mined_station, resource)
+        has_own_rules = any(rule.resources for rule in rules)
+        if has_own_rules or self._times_differ(station, mined_station, resource):
+            return rules
         return []
 
-    def _mined_station_of(self, resource: str) -> Station | None:
-        stations = self._mined_index.stations_of(resource)
-        return stations[-1] if stations else None
+    def _counterpart(self, station: Station, resource: str) -> Station | None:
+        """Return the mined station at which a resource does the work of a given station.
+
+        A worker may serve several. None if the log shows the resource only at other work.
+        """
+        served = self._mined_index.stations_of(resource)
+        for mined_station in served:
+            if mined_station.name == station.name:
+                return mined_station
+        serves_several = len(served) > 1 or len(self._given_index.stations_of(resource)) > 1
+        if not serves_several:
+            return served[0] if served else None
+        if station.name in self._mined_index.stations:
+            return None
+        renamed = [other for other in served if other.name not in self._given_index.stations]
+        mates = set(station.resources)
+        return max(renamed, key=lambda other: len(mates & set(other.resources)), default=None)
 
     def _times_differ(self, station: Station, mined_station: Station, resource: str) -> bool:
         # Speed: resources with no times of their own are alike, so one test serves them all.

@@ -31,13 +31,15 @@ class SetRouteRule(Edit):
 class TakeRoutes(Edit):
     """Take all routes from another model of the plant.
 
-    The order types and stations that only it has come along, with their resources and calendars.
+    The order types and stations that only it has come along, with their new resources and
+    calendars. A resource that the model already has keeps its settings.
     """
 
     other: ModelData
 
     def apply(self, model: AnyModel) -> AnyModel:
         known = {station.name for station in model.stations}
+        at_work = {name for station in model.stations for name in station.resources}
         resources = dict(model.resources)
         new_stations = []
         for station in self.other.stations:
@@ -46,7 +48,8 @@ class TakeRoutes(Edit):
                 continue
             new_stations.append(station)
             for name in station.resources:
-                resources.setdefault(name, self.other.resource(name))
+                if name not in at_work:
+                    resources[name] = self.other.resource(name)
         update = {
             "entry": self.other.entry,
             "stations": [*model.stations, *new_stations],

@@ -129,7 +129,7 @@ class SetResourceTimes(Edit):
         if station.resources == alone:
             times = [_on(rule, alone) if rule.resources else rule for rule in self.rules]
         else:
-            times = [_on(rule, alone) for rule in self.rules]
+            times = [_on(rule, alone) for rule in _up_to_general(self.rules)]
             times += [rule for rule in station.times if rule.resources != alone]
         return with_station(model, self.station, times=times)
 
@@ -161,3 +161,11 @@ class SetShifts(Edit):
 
 def _on(rule: TimeRule, resources: list[str]) -> TimeRule:
     return rule.model_copy(update={"resources": resources})
+
+
+def _up_to_general(rules: Sequence[TimeRule]) -> Sequence[TimeRule]:
+    """Return one resource's rules up to the first that times all its work. No later one applies."""
+    for number, rule in enumerate(rules, 1):
+        if not (rule.allowed() or rule.from_step or rule.to_step):
+            return rules[:number]
+    return rules

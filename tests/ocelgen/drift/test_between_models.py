@@ -120,3 +120,42 @@ def test_a_new_station_comes_with_its_slots_and_shifts():
     assert current.calendars == mined.calendars
     changes = needed_updates(given, mined, [rerouted], routes=False)
     assert "route" not in [change.kind for change in changes]
+
+
+def shop(cut, weld, welders=("ann", "bob")):
+    return model_of(
+        station("cut", 0, "weld", resources=["ann", "bob"], times=cut),
+        station("weld", 0, resources=list(welders), times=weld),
+    )
+
+
+def test_a_worker_of_several_stations_is_held_against_the_same_work():
+    given = shop([rule(100)], [rule(500)])
+    assert updates(given, given) == []
+    slower = updated(given, shop([rule(150, "bob"), rule(100)], [rule(500)]))
+    cut, weld = slower.stations
+    assert [(time.resources, time.duration.mean) for time in cut.times] == [
+        (["bob"], 150),
+        (None, 100),
+    ]
+    assert weld == given.stations[1]
+
+
+def test_a_worker_who_was_only_seen_at_other_work_keeps_the_given_times():
+    given = shop([rule(100)], [rule(500)])
+    cut, weld = updated(given, shop([rule(100)], [rule(500)], welders=["ann", "cy"])).stations
+    assert cut == given.stations[0]
+    assert (weld.resources, weld.times) == (["ann", "bob", "cy"], given.stations[1].times)
+
+
+def test_a_resource_that_joins_a_new_station_keeps_its_settings():
+    given = model_of(station("A", 60, resources=["W"]))
+    failing = {"breakdowns": {"uptime": constant(1000), "repair": constant(100)}}
+    mined = model_of(
+        station("A", 60, "B", resources=["W"]),
+        station("B", 60, resources=["W", "V"]),
+        resources={"W": failing, "V": failing},
+    )
+    model = updated(given, mined, Change("A", "route", "takes another route"))
+    assert list(model.resources) == ["V"]
+    assert model.stations[0].resources == ["W"]

@@ -5,7 +5,7 @@ chances of going from one place to the next. A log shows no places, only the res
 operation of each visit. `alignment.py` finds the places behind those.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -80,12 +80,16 @@ class Routes:
 
     def chance_of_move(self, order_type: str, place: Place, target: Place | None) -> float:
         """Return the chance of going from a place to another, or with None of leaving the plant."""
-        ways: Iterable[tuple[Place | None, float]]
         if target and target.station:
-            ways = self.ways_to(order_type, place, (target.station,))
-        else:
-            onward = self.onward(order_type, place)
-            ways = zip(onward.places, onward.chances, strict=True)
+            # Speed: the moves are compared as they are, without making a place for each.
+            number = self._rule_after(order_type, place)
+            return sum(
+                chance
+                for move, chance in self._moves_to(place.station, number, (target.station,))
+                if move.operation == target.operation and _step_after(place, move) == target.step
+            )
+        onward = self.onward(order_type, place)
+        ways = zip(onward.places, onward.chances, strict=True)
         return sum(chance for following, chance in ways if following == target)
 
     def dedications(
@@ -186,7 +190,11 @@ class Routes:
 
 
 def _after(place: Place, move: Move) -> Place:
-    return Place(move.to, move.operation, max(place.step + move.advance, 1))
+    return Place(move.to, move.operation, _step_after(place, move))
+
+
+def _step_after(place: Place, move: Move) -> int:
+    return max(place.step + move.advance, 1)
 
 
 def _chances(rule: RouteRule) -> list[float]:

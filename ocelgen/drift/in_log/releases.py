@@ -58,7 +58,3 @@ def _excess_of_repeats(order_types: Ints) -> float:
     repeats = np.mean(np.diff(order_types) == 0)
     shares = np.bincount(order_types) / len(order_types)
     return float(repeats - (shares**2).sum())
-
-
-follow_rate = detect_rate_change
-follow_mix = detect_mix_change

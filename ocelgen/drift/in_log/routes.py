@@ -112,6 +112,3 @@ def _has_trap(moves: pd.DataFrame, kept: Flags) -> bool:
     leaves_plant = moves["target"].isna().to_numpy()[kept]
     leaves_loop = (loop[source] != loop[target]) | leaves_plant
     return bool(set(loop[source]) - set(loop[source[leaves_loop]]))
-
-
-follow_routes = detect_route_changes

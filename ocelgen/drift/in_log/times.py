@@ -204,6 +204,3 @@ def _means_by_kind(values: Floats, kind: Ints, known: Ints, rows: Ints) -> Float
     overall = sums.sum() / max(sizes.sum(), 1)
     means = np.where(sizes > 0, sums / np.maximum(sizes, 1), overall)
     return means[kind[rows]]
-
-
-follow_times = detect_time_changes

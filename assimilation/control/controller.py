@@ -3,6 +3,8 @@
 At each event the controller extends its traces of the recent orders. Now and then it mines them, to
 keep its model up to date. When an order starts at a branching point, it reads the plant's state off
 the traces, and has `deciding` simulate the order's paths from there.
+
+A trace is one order's visits to stations so far.
 """
 
 import math

@@ -4,6 +4,8 @@ A mined routing rule with several moves may be a choice between like stations, b
 rework, scrap or a sampled inspection, which are not ours to choose. Two moves are alternatives if
 the plant takes them in turn or by queue, or if they do the same work and meet again. Paths are
 found by a depth-first search through those (Lugaresi et al. 2023, section 4.2).
+
+A place is a point on the model's routes: a station, an operation and a step number.
 """
 
 from functools import cache

@@ -3,6 +3,10 @@
 The log's orders are released into the model several times, and those runs are read as if they
 were the plant. Each limit is the reading that only the allowed share of their checks go beyond. So
 shifts, setups, breakdowns and blocking raise no alarm if the model has them.
+
+A check is one comparison of log and model, which looks back over a window of time. A reading is the
+number that a check gives for one thing that is watched (a signal), such as a resource's processing
+times. `aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Names the causes of a failed check."""
+"""Names the causes of a failed check.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched, such as a resource's processing times. Its reading is a number at each check,
+high where the two disagree.
+"""
 
 from collections.abc import Mapping
 

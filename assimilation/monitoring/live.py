@@ -1,6 +1,9 @@
 """The monitor for a log that is still growing: one check at its end, each time that it is called.
 
 The caller keeps the limits, and the count of failed checks, from one call to the next.
+
+A check is one comparison of log and model, which looks back over a window of time. Its limits say
+how far the two may disagree, and come from the model's own runs.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 It sets limits from the model's own runs (`calibration.py`), and then makes a check at regular
 times (`validator.py`).
+
+A check is one comparison of log and model, which looks back over a window of time. The limits say
+how far the two may disagree.
 """
 
 import math

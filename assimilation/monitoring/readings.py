@@ -3,6 +3,10 @@
 There are two kinds of evidence. The signals watch single resources and routing rules. The cycle
 times watch the plant as a whole: the log's orders are run through the model, each operation with
 the rank that its time had in the plant (a quasi trace-driven run), and the two series are scored.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. `aligned`
+is the log with each visit matched to the model's station, route step and rules.
 """
 
 import math

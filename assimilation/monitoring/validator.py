@@ -3,6 +3,10 @@
 An indicator is held against a threshold. Below it the check gives a warning, and the third warning
 in a row makes the model not valid, which is then updated. The paper's indicator is the score of the
 cycle times. Here a signal above its limit also holds the indicator down, and names the cause.
+
+A check compares log and model over a window of time. A signal is one thing that is watched. Its
+reading is a number at each check, high where the two disagree. `aligned` is the log with each visit
+matched to the model's station, route step and rules.
 """
 
 import math

@@ -3,6 +3,9 @@
 A step mines a model from the latest events and adds it to a set of samples. It runs every sample
 on to the present, scores its cycle times against the plant's, and keeps the best.
 ``docs/assimilation.md`` says where the default method departs from the paper, and why.
+
+A step is one cycle of the assimilation, not a step of a route. A sample is a candidate model, with
+its simulation that runs beside the plant.
 """
 
 from dataclasses import dataclass, field

@@ -2,6 +2,10 @@
 
 It holds what determines each sample's run, not the engine's arrays, so it outlives their layout.
 Reading it runs each sample again from its start.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant. A sample is one of those candidate models, with its simulation
+that runs beside the plant.
 """
 
 import io

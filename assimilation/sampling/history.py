@@ -1,4 +1,8 @@
-"""The stretch of events that one step mines. What lies before it is then forgotten."""
+"""The stretch of events that one step mines. What lies before it is then forgotten.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant.
+"""
 
 import pandas as pd
 

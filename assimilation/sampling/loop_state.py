@@ -1,4 +1,9 @@
-"""All that an assimilation carries from one step to the next. A checkpoint stores just this."""
+"""All that an assimilation carries from one step to the next. A checkpoint stores just this.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant. A sample is one of those candidate models, with its simulation
+that runs beside the plant.
+"""
 
 from dataclasses import dataclass, field
 from typing import Self

@@ -2,6 +2,9 @@
 
 Events are kept as they came, a row each, and are read as a log anew at every step. They are
 forgotten by whole orders, so that no order is left with half a route.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant.
 """
 
 from collections.abc import Collection

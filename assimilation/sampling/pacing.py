@@ -2,6 +2,9 @@
 
 The paper steps at a fixed period. By default steps come close together just after a change, and
 ever further apart while nothing happens. A surprising event calls for one at once.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant.
 """
 
 import pandas as pd

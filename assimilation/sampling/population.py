@@ -2,6 +2,10 @@
 
 A step makes `Candidates` of the samples and a new one, advances and scores those, and hands them
 back to `Population.keep_best`. Until then the set stays as it was, in case the step fails.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant. A sample is one of those candidate models, with its simulation
+that runs beside the plant.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 The assimilator says when each step is due, and gets only the events up to then. Its scores and
 notes are collected, and stored with each checkpoint, so that a replay can be resumed.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant.
 """
 
 from collections.abc import Callable

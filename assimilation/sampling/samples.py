@@ -1,5 +1,9 @@
 """A sample: a model, a simulation of it that runs alongside the plant, and what that has measured.
 
+A step is one cycle of the assimilation, not a step of a route. It mines a model from the latest
+events, which becomes a new sample. Any one model is only an estimate, so several samples compete,
+and those whose cycle times best match the plant's are kept.
+
 Samples are fed the plant's releases as a table of orders with three more columns, which
 `Population` fills and checkpoints store under these names.
 """
@@ -47,6 +51,8 @@ class Sample:
     from_first_start: bool
     #: Rows of completion time, in seconds from `start`, and cycle time.
     measured: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    #: How well its cycle times matched the plant's at the last step, by default as R². Higher is
+    #: better. NaN before it is first scored, or if either had too few cycle times.
     score: float = math.nan
     #: The plant has changed in a way that its model does not know.
     outdated: bool = False

@@ -2,6 +2,10 @@
 
 Three lengths matter. The *period* is the time between steps. The *window* is how far back cycle
 times are scored. The *history* is how far back events are kept and mined.
+
+A step is one cycle of the assimilation: it mines a model from the latest events, and scores it and
+the earlier models against the plant. A sample is one of those candidate models, with its simulation
+that runs beside the plant.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""What `validate` gives back: the verdict, the scores, and where a model goes wrong."""
+"""What `validate` gives back: the verdict, the scores, and where a model goes wrong.
+
+In a trace-driven run, the model's operations take the times that the log has. In a quasi
+trace-driven run, each takes the time of the same rank in the model's own distribution.
+"""
 
 from dataclasses import dataclass
 from typing import Any

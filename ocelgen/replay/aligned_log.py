@@ -2,6 +2,9 @@
 
 The `Aligner` finds the place of each visit on the model's routes. This turns those places into
 columns, by which a replay and the detectors of change set a log against the model's rules.
+
+A place is a point on the model's routes: a station, an operation and a step number. The step counts
+the visits along a route.
 """
 
 from collections.abc import Sequence

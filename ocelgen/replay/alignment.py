@@ -10,6 +10,10 @@ taken as a hidden Markov chain:
 
 `Aligner.places` says where an order is now, from the first two. `Aligner.align` says where each
 visit was, from all three.
+
+A place is a point on the model's routes: a station, an operation and a step number. A trace is one
+order's visits to stations so far. A sighting is what the log says of a visit: its resource, queue
+and operation.
 """
 
 from collections import defaultdict

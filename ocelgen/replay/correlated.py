@@ -3,6 +3,9 @@
 Both kinds feed the model each operation's rank. A quasi trace-driven run turns it into a duration
 by the model's distribution. A trace-driven run uses the log's own distribution, which gives back
 the logged duration, and a fitting one where a simulated order takes another route than the real.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules. `worked`
+has a row for each finished operation, with its seconds of `work`, less pauses and blocking.
 """
 
 from dataclasses import replace

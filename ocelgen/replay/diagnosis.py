@@ -3,6 +3,8 @@
 The log's orders are released into the model in three kinds of run. Independent runs give the
 verdict. Trace-driven and quasi trace-driven runs (see `correlated.py`) then tell whether a fault
 lies in the model's logic or in its processing times.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 from collections.abc import Callable

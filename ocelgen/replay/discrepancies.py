@@ -1,4 +1,7 @@
-"""Where a model's cycle time goes wrong: station by station, the replay against the log."""
+"""Where a model's cycle time goes wrong: station by station, the replay against the log.
+
+A replay is a set of runs of the model, with the log's own orders released into it.
+"""
 
 from itertools import islice
 

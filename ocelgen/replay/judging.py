@@ -1,4 +1,8 @@
-"""From a replay to its verdict: picks the series to compare, and has `verdict.py` judge them."""
+"""From a replay to its verdict: picks the series to compare, and has `verdict.py` judge them.
+
+A replay is a set of runs of the model, with the log's own orders released into it. A sample is one
+measure, such as cycle time, in the log and in each of those runs.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""Where a log's orders went under each of a model's routing rules."""
+"""Where a log's orders went under each of a model's routing rules.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
+"""
 
 import numpy as np
 import pandas as pd

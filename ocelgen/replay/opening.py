@@ -1,4 +1,7 @@
-"""The plant as it was when a log began. Where its orders were shows in what they did next."""
+"""The plant as it was when a log began. Where its orders were shows in what they did next.
+
+Aligned visits are those that have been matched to the model's stations and route steps.
+"""
 
 from typing import Any
 

@@ -2,6 +2,10 @@
 
 Orders that the log holds from their release are released again, at their real times. Those that
 were already under way make up the state that the runs begin with, and are not measured.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules. An order
+is held from its release if it is both `released` (the log has that moment) and `traced` (the steps
+of its route are known).
 """
 
 from dataclasses import replace

@@ -2,7 +2,7 @@
 
 A state of the chain is a `Place`: a station, an operation and a step. The routing rules give the
 chances of going from one place to the next. A log shows no places, only the resource, queue and
-operation of each visit. `alignment.py` finds the places behind those.
+operation of each visit (a sighting). `alignment.py` finds the places behind those.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 They hold no more than the real log does, so whatever is read from that can be read from these, to
 see what a true model looks like.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,9 @@
-"""Runs the `Aligner` over all orders in a table of visits."""
+"""Runs the `Aligner` over all orders in a table of visits.
+
+To align an order is to find the place of each of its visits. A place is a point on the model's
+routes: a station, an operation and a step number. A sighting is what the log says of a visit: its
+resource, queue and operation. An order's trace is here the series of its sightings.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -41,7 +46,7 @@ def locate_visits(
         of_visit = [positions.setdefault(place, len(positions)) for place in found.places]
         return of_visit, found.guessed
 
-    heads = np.flatnonzero(visits["first"])
+    heads = np.flatnonzero(visits["first"])  # The row of each order's first visit.
     bounds = np.r_[heads, len(visits)]
     orders = zip(
         pairwise(bounds.tolist()),

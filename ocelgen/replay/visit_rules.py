@@ -1,4 +1,8 @@
-"""Which of a model's routing and time rules apply to each visit, once its place is known."""
+"""Which of a model's routing and time rules apply to each visit, once its place is known.
+
+A place is a point on the model's routes: a station, an operation and a step number. A sighting is
+what the log says of a visit: its resource, queue and operation.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

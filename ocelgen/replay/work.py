@@ -2,6 +2,8 @@
 
 From start to end, a logged operation may also have paused off shift, run at another pace, or been
 blocked by a full buffer. What is left without those can be set against its rule's distribution.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 import numpy as np

@@ -2,6 +2,9 @@
 
 A log is kept by order. To tell where silent orders are and which machines are down, it is read here
 the other way: by resource and by station.
+
+A trace is one order's visits to stations so far. A sighting is what the log says of a visit: its
+resource, queue and operation.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Each move of its routing rule is weighed by the chance that it would have gone unseen so far. An
 order is unlikely to be at a station that would have logged its arrival, or started it, by now.
+
+A place is a point on the model's routes: a station, an operation and a step number. A way is a
+place that the order may have gone to, with its chance.
 """
 
 import math

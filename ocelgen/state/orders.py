@@ -2,6 +2,10 @@
 
 An order's last visit says what it is doing, and the `Aligner` at which place of its route. If that
 visit is over, its location has to be inferred.
+
+A trace is one order's visits to stations so far. A place is a point on the model's routes: a
+station, an operation and a step number. A way is a place that the order is at or may be bound for,
+with its chance.
 """
 
 import math

@@ -26,7 +26,8 @@ _PASSED_OVER = 3
 def find_down(state: PlantState, activity: Activity, now: float) -> dict[str, float]:
     """Return since when each resource that is down has been so, in seconds from the state's time.
 
-    `now` is the state's time on the clock of `activity`.
+    The times lie in the past, so they are negative: ``{"M1": -600.0}`` says that M1 has been down
+    for ten minutes. `now` is the state's time on the clock of `activity`.
     """
     index = ModelIndex(activity.aligner.model)
     busy = {position.resource for position in state.positions if position.status == "processing"}
@@ -51,7 +52,7 @@ def _queues(state: PlantState, activity: Activity) -> dict[str, list[Position]]:
     """Return, by station, the orders that wait there or may have got there unseen."""
     queues = defaultdict(list)
     for position in state.positions:
-        way = position.ways[0]
+        way = position.ways[0]  # The visit that the order is likeliest to be at, or bound for.
         if position.status == "processing" or not position.order or way.chance <= _SURELY_BOUND:
             continue
         # Where arrivals are logged, an order without one is still on its way.

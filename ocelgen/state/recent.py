@@ -2,6 +2,8 @@
 
 A controller must answer at each event, and reading a whole log each time would be too slow. So each
 event is added to its order's trace, and a log is made of the traces only when a model is mined.
+
+A trace is one order's visits to stations so far.
 """
 
 import math

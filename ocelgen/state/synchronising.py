@@ -2,6 +2,8 @@
 
 A state has all that a simulation needs to go on from there: where each order is, what each resource
 ran last, which are down or due for maintenance, and whose turn it is.
+
+A trace is one order's visits to stations so far.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,9 @@
-"""Gathers every kind of evidence that a plant no longer matches its model."""
+"""Gathers every kind of evidence that a plant no longer matches its model.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. `aligned`
+is the log with each visit matched to the model's station, route step and rules.
+"""
 
 import pandas as pd
 

@@ -2,6 +2,8 @@
 
 A blocked operation ends just as the next station takes an order, and always with the same number
 of orders ahead. That number is the size of the buffer.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 import numpy as np

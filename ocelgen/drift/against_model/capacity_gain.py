@@ -3,6 +3,10 @@
 Each start of an operation has a level: how many operations the resource then runs, or how many
 orders the batch has. The reading is the number of the latest starts whose level is above what the
 model allows, less those that slips in the log can account for.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. `aligned`
+is the log with each visit matched to the model's station, route step and rules.
 """
 
 from collections.abc import Callable, Iterator

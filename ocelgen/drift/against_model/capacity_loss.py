@@ -3,6 +3,10 @@
 At each check, the reading is the time on shift for which the resource has had a free slot while
 work waited, since it was last full. The model's planned stops are excused, and a reading is no
 alarm unless it is longer than the model's other stops can be.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. `aligned`
+is the log with each visit matched to the model's station, route step and rules.
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,10 @@
 
 The log's orders are run through the model, each operation with the rank that its time had in the
 plant (a quasi trace-driven run). If the model is true, the two series rise and fall together.
+
+A check is one comparison of log and model, which looks back over a window of time. `aligned` is the
+log with each visit matched to the model's station, route step and rules. `worked` has a row for
+each finished operation, with its seconds of `work`, less pauses and blocking.
 """
 
 import math

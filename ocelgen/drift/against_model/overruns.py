@@ -1,6 +1,10 @@
 """Evidence from operations that are still running, and have already taken too long.
 
 A resource that is stuck finishes nothing, so its finished operations would never show it.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. `aligned`
+is the log with each visit matched to the model's station, route step and rules.
 """
 
 from collections.abc import Iterator

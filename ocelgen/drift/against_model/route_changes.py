@@ -2,6 +2,9 @@
 
 If the rule already has the way that orders now take, it gets new shares. A new way shifts every
 later step of the route, so then all routes are mined again, from the orders released since.
+
+A way is a next station that orders go to under the rule. `aligned` is the log with each visit
+matched to the model's station, route step and rules.
 """
 
 from collections.abc import Callable

@@ -3,6 +3,11 @@
 Under each routing rule, some moves are counted: those to one next station, or those out of turn.
 The model allows them a share. The reading is a binomial test of that share, on the runs of the
 latest moves.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. A way is
+one next station, with all the moves under its rule. `aligned` is the log with each visit matched to
+the model's station, route step and rules.
 """
 
 from collections.abc import Callable, Iterator

@@ -3,6 +3,8 @@
 A signal is one thing that is watched, such as the processing times of one resource. It has a
 reading at each check, which is high where the log and the model disagree. Only a reading that is
 too high needs to be explained, as a `Change`.
+
+A check is one comparison of log and model, which looks back over a window of time.
 """
 
 from collections.abc import Callable

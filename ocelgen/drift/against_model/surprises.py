@@ -3,6 +3,8 @@
 A time is ranked in the model's distribution, and the rank is turned into the value that has it in
 a standard normal one. Scores of different rules and families can then be added up. A mined model
 is itself an estimate, so every time gets the benefit of some doubt.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 from typing import NamedTuple

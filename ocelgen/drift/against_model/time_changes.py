@@ -3,6 +3,10 @@
 The functions here take `onwards`, a resource's rows of `operations_worked` from the change to the
 end of the log, of which the first `seen` had ended at the check. Only those are evidence. The later
 ones give revisions, each due when its last operation ends.
+
+The check is the comparison of log and model that raised the alarm. `operations_worked` has a row
+for each finished operation, with its seconds of `work`. `aligned` is the log with each visit
+matched to the model's station, route step and rules.
 """
 
 from dataclasses import dataclass

@@ -3,6 +3,11 @@
 Each operation has a normal score for being slow, fast and far from the mean (see `surprises.py`).
 The sum of n such scores over the root of n is again a normal score. A resource's reading is the
 highest of those, over the runs of its latest operations.
+
+A check is one comparison of log and model, which looks back over a window of time. A signal is one
+thing that is watched. Its reading is a number at each check, high where the two disagree. `aligned`
+is the log with each visit matched to the model's station, route step and rules. `worked` has a row
+for each finished operation, with its seconds of `work`, less pauses and blocking.
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,8 @@
 
 The model says how long an order may take to get ready, which orders can form a batch, and where an
 order that is not heard of again has gone.
+
+`aligned` is the log with each visit matched to the model's station, route step and rules.
 """
 
 from dataclasses import replace

@@ -33,9 +33,13 @@ def detect_rate_change(
 def detect_mix_change(
     heads: pd.DataFrame, settings: DriftSettings = DEFAULT_DRIFT
 ) -> tuple[pd.DataFrame, list[Change]]:
-    """Return the orders' first visits, and the last change in their mix of types if any.
+    """Return `heads`, and the last change in the mix of order types if any.
 
-    The orders from before that change no longer count as `released`.
+    `heads` has a row for each order: its first visit to a station. Only the orders count that are
+    `released` (the log holds their release) and `traced` (the steps of their route are known).
+
+    After a change, the table returned is a copy with `released` cleared for the orders that began
+    before it. They stay in the table, but the model's mix is then taken from the later ones alone.
     """
     released = heads[heads["traced"] & heads["released"]].sort_values("began", kind="stable")
     order_types = codes(released["order_type"])

@@ -2,6 +2,8 @@
 
 A decision point is an order type at one step of its route, after one operation at one station.
 The ways that orders took from there form a series of labels, which is searched for its last switch.
+
+A step is a visit's number in its order's route. A way is the next station and operation.
 """
 
 import numpy as np

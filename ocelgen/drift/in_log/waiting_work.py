@@ -1,4 +1,8 @@
-"""Each station's history from mining's tables alone, before there is a model."""
+"""Each station's history from mining's tables alone, before there is a model.
+
+`visits` has a row for each visit of an order to a station, `runs` for each operation of a resource,
+and `moves` for each move of an order from one visit to the next.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

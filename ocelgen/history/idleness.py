@@ -6,7 +6,8 @@ judges that time must answer two questions, and all the answers are here.
 How long after `ready` is an order surely there?
 
 - With a model: `allowances`.
-- With a log alone, before its start delays are known: `travel_allowance`.
+- With a log alone, before its start delays (the waits of a ready order for a resource that is free)
+  are known: `travel_allowance`.
 - When mining stops: the long travel time that was found for the station, and `StopSettings`.
 
 How long must an idleness last to count?

@@ -1,4 +1,7 @@
-"""Builds the model: a base from the paper's six steps, and on it the edits of each finding."""
+"""Builds the model: a base from the paper's six steps, and on it the edits of each finding.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

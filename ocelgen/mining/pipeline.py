@@ -6,6 +6,10 @@ if a later stage takes it as an argument.
 
 The six steps and the releases give a base model. Other stages measure something for later ones, or
 propose a behaviour as edits to that model, with their evidence.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence. A
+*start delay* is the working time from when an operation could have started, with its order ready
+and its resource free, until it did.
 """
 
 from collections.abc import Callable, Collection

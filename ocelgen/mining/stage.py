@@ -5,6 +5,8 @@ station, and `runs` a row for each operation of a resource, a batch counting as 
 declares which of their columns it takes and which it gives. It is handed no other columns, so its
 result can be reused for as long as those, its arguments and its options stay the same.
 ``columns.py`` says what each column means.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from collections.abc import Callable, Hashable, Mapping

@@ -3,6 +3,8 @@
 In a log this looks like a second slot. The two are told apart by when a waiting order starts. On
 parallel slots it starts at once, or just after some operation ends. With an overlap it starts a
 steady time before the last operation ends.
+
+A *run* is one operation of a resource, a batch counting as one.
 """
 
 from dataclasses import dataclass, field

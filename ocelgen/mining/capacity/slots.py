@@ -3,6 +3,8 @@
 Orders that start and end together are a batch. Other operations that run at once show parallel
 slots. A capacity seen in a log is a lower bound, so the highest level counts, unless it is so rare
 that a late booking explains it better.
+
+A *run* is one operation of a resource, a batch counting as one.
 """
 
 from dataclasses import dataclass

@@ -4,6 +4,8 @@ A stop that is inferred from idleness is known only within bounds, so repair tim
 censored. The mean uptime is the time in which the resources could fail, divided by their failures.
 The stops also show whether failures interrupt operations, and whether repairs and uptime run on
 outside shifts.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,10 @@
 
 Failures are rare, so the resources of a station pool theirs in one fit, unless their numbers of
 stops differ by more than chance. The fit itself is in ``breakdown_fitting.py``.
+
+The *episodes* are all the stops of all resources, whatever their cause. A *run* is one operation of
+a resource, a batch counting as one. A *finding* is a behaviour proposed for the model: the edits
+that put it in, and the evidence.
 """
 
 from collections.abc import Collection, Mapping

@@ -1,7 +1,8 @@
 """Lists every stop of a resource, before any is put down to maintenance or to a breakdown.
 
-Where a table of machine states covers a resource, its stops are read from that. For the others
-they are inferred: a resource that is free and on shift, and yet leaves orders waiting, is down.
+Where a table of machine states covers a resource, its stops are read from that. For the others they
+are inferred: a resource that is free and on shift, and yet leaves orders waiting, is down. Such a
+stop, whatever its cause, is an *episode*.
 """
 
 from dataclasses import dataclass

@@ -4,6 +4,9 @@ The resources of a station share its intervals, and each keeps its own count of 
 may have several kinds, such as a change of tool and a larger service. They are found one at a
 time: the likeliest candidate is accepted, its pauses are set aside, and the search runs again on
 what is left. The candidates come from ``maintenance_intervals.py``.
+
+The *episodes* are all the stops of all resources, whatever their cause. A *finding* is a behaviour
+proposed for the model: the edits that put it in, and the evidence.
 """
 
 import math

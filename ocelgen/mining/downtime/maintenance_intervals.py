@@ -5,6 +5,9 @@ then looks like any other pause. So the known stops suggest an interval and a le
 pauses of that length are searched for a chain that keeps the interval (``stats/recurrence.py``).
 
 Throughout, `histories` holds the pauses of each resource of one station.
+
+A *run* is one operation of a resource, a batch counting as one. The *pause* before it lasts from
+when the resource came free (`freed`) until it took the run's order (`taken`).
 """
 
 import math

@@ -3,6 +3,10 @@
 A table of stops has a row for each: `resource`, the `begin` and `end` of the time it was surely
 down, and the `earliest` and `latest` that these can have been. All are seconds on the log's clock.
 A log shows a stop only while orders wait, so the two pairs can be far apart.
+
+A *run* is one operation of a resource, a batch counting as one. A station's *pace* is its usual
+times of work and of travel to it, and whether it is *prompt*: whether its resources, as a rule, get
+on with waiting work.
 """
 
 from collections.abc import Collection, Mapping

@@ -2,6 +2,8 @@
 
 Operations that were held up together show a shutdown. Those that no shutdown explains were
 interrupted one by one. Where the log does not show when the next shutdown is due, a note says so.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from collections.abc import Mapping

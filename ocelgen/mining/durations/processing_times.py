@@ -3,6 +3,8 @@
 A station's durations are first cleared of what is no processing: the effect of an order's size,
 time spent blocked, and long stops. They are then split by whatever they depend on, such as the
 operation or the resource, and each part gets a distribution and a rule of the model.
+
+A *run* is one operation of a resource, a batch counting as one.
 """
 
 from collections.abc import Sequence

@@ -4,7 +4,8 @@ A release is the first event of an order that the log holds from its beginning. 
 shifts, their gaps are measured in time on shift. If the log has no Arrive event at release, each
 order's first start stands in for it.
 
-Throughout, `heads` has the first visit of every order, with the order's attributes.
+Throughout, `heads` has the first visit of every order, with the order's attributes. An order is
+`released` if the log holds its release, and `traced` if its steps are known.
 """
 
 from dataclasses import dataclass, field, replace

@@ -3,6 +3,8 @@
 Times are taken to be in proportion to x + c, where x is the attribute and the constant c stands
 for the part of the work that does not grow with it. Every attribute is tried with a range of
 constants. The pair that leaves least variance in the log times wins, if it clearly beats none.
+
+A *run* is one operation of a resource, a batch counting as one.
 """
 
 import math
@@ -28,8 +30,8 @@ def find_scale(
 ) -> Scale | None:
     """Return how the `duration` of a station's runs grows with one of the columns `numbers`.
 
-    Return None if it grows with none. Each `kind_of_work`, numbered from 0, keeps its own pace. The
-    scale's factor is 1 at the attribute's mean.
+    Return None if it grows with none. Each `kind_of_work`, numbered from 0, keeps its own speed.
+    The scale's factor is 1 at the attribute's mean.
     """
     durations = runs["duration"].to_numpy()
     if not numbers or len(runs) < settings.fewest_operations or np.ptp(durations) == 0:

@@ -1,4 +1,7 @@
-"""Turns fitted processing times into rules of the model, and reads mean times back from those."""
+"""Turns fitted processing times into rules of the model, and reads mean times back from those.
+
+A *run* is one operation of a resource, a batch counting as one.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

@@ -1,6 +1,8 @@
 """Finds how orders are shared out between parallel resources, and between parallel stations.
 
 This is the stage. The methods are in ``resource_choice.py`` and ``station_choice.py``.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 import pandas as pd

@@ -4,6 +4,9 @@
 unless another rule clearly beats that. A rule such as "hot lots first" holds in the whole plant but
 shows seldom at any one station. So a rule that many stations prove is also given to the others,
 wherever it explains about as much as any.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence. Only
+*prompt* stations are judged: those whose resources, as a rule, get on with waiting work.
 """
 
 from collections import Counter

@@ -3,6 +3,9 @@
 Whenever a resource took an order, that order is paired with each rival: an order that was surely
 waiting, and that the resource could have taken instead. A rule explains the choice if it puts no
 rival first.
+
+An order is `taken` when its resource takes it, before any setup. A station's *pace* gives the usual
+and the long time of travel to it, after which an order is surely there.
 """
 
 import math

@@ -3,6 +3,9 @@
 Only a start at which several resources were free shows a choice. Two rules are scored on those:
 the resource that has been idle longest, and the first in a fixed order of preference. If neither
 explains enough, the choice is random, with weights if some resources are clearly favoured.
+
+A *run* is one operation of a resource, a batch counting as one. A *finding* is a behaviour proposed
+for the model: the edits that put it in, and the evidence.
 """
 
 import math

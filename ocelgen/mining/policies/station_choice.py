@@ -3,6 +3,8 @@
 Routing gives each way out of a station a share, and draws among them at random. Where the ways
 lead to stations that do the same step, the order of the moves may show a rule instead. If it shows
 none, the routing rule stays as it is.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from collections.abc import Mapping

@@ -3,6 +3,9 @@
 Its nodes are stations. It has an edge for each order type and each two stations that orders of that
 type visited one after the other. Its events are operations, and a batch is one event with several
 orders. So this stage also begins the two tables, of visits and of runs, that later stages add to.
+
+A *visit* is a stay of an order at a station. A *run* is one operation of a resource, a batch
+counting as one.
 """
 
 from dataclasses import dataclass

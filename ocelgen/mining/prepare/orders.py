@@ -2,6 +2,8 @@
 
 The two bear on each other. A route is learned from the orders that are traced from their release.
 It then locates some that were under way, which in turn tell more about where orders leave.
+
+An order is *traced* if its steps are known, and *finished* if it left the plant.
 """
 
 from dataclasses import dataclass

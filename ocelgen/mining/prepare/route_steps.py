@@ -4,6 +4,9 @@ If visits were just counted, an order that repeats an operation would be a step 
 ever after, and every later routing rule would blur. So each order is aligned with the route of its
 type. A visit that is not in that route keeps the step of the one before. Alignment also finds the
 steps of orders that were under way when the log began.
+
+An order is `traced` if its steps are known, and `released` if the log holds its release. A
+*finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from dataclasses import dataclass

@@ -26,7 +26,8 @@ class Flow(Result):
     #: The number of `orders` that went from `source` to `target`, and whether the edge is `kept`. A
     #: missing source is the release, and a missing target the exit.
     edges: pd.DataFrame
-    #: The token-replay fitness of the traced orders. It is 1 unless edges were dropped as noise.
+    #: The token-replay fitness of the orders whose steps are known. It is 1 unless edges were
+    #: dropped as noise.
     fitness: float
     #: The stations with more than one way on.
     decision_points: list[str]

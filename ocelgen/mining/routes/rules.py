@@ -1,7 +1,9 @@
 """Turns the counted moves from one station into its routing rules.
 
-A decision tree on order type, operation and step predicts the way on. Each leaf becomes a rule, in
-which orders draw their way by the frequencies seen in that leaf.
+A decision tree on order type, operation and step predicts the way on. A *leaf* is a group of moves
+that the tree splits no further. Each leaf becomes a rule, in which orders draw their way by the
+frequencies seen in that leaf. The *general rule* has no conditions, and uses the frequencies of all
+the station's moves. If there is a single leaf, the general rule is the only one.
 """
 
 from typing import Any, NamedTuple
@@ -64,11 +66,15 @@ def learn_rules(
 ) -> list[RouteRule]:
     """Return a rule for each leaf of the tree, over the steps seen in it, and then a general one.
 
-    Beyond those steps only general rules apply. They follow the stations' overall frequencies,
+    With a single leaf, return only the general rule.
+
+    Beyond a leaf's steps only general rules apply. They follow the stations' overall frequencies,
     which lead out of the plant, so no order can go round for ever.
 
-    `counted` holds the moves from one station, or from the release. `caution` is that of
-    `grow_leaves`. If `known_positions` are given, no leaf's rule sends an order anywhere else.
+    `counted` holds the moves from one station, or from the release. `caution` is how much
+    evidence a split of the tree needs: at 0 any gain will do, and higher values give fewer leaves
+    (see `grow_leaves`). If `known_positions` are given, no leaf's rule sends an order anywhere
+    else. A position is an order type with a station, an operation and a step.
     """
     ways = _ways(counted)
     features = _Features(counted)

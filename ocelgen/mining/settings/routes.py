@@ -20,7 +20,7 @@ class RoutingSettings:
     #: From this agreement on, orders are taken to follow fixed routes.
     fixed_routes_agreement: float = 0.9
     #: With fixed routes a single order proves a rule. The freer they are, the more it takes: a
-    #: tree's caution is this times the disagreement, up to 1.
+    #: tree's caution (the evidence that a split needs) is this times the disagreement, up to 1.
     caution_per_disagreement: float = 5
     #: So few orders on a way do not make it a new route that none has yet finished.
     most_stray_orders: int = 2

@@ -1,4 +1,10 @@
-"""The thresholds of ``mining/waiting/``. Times are in seconds, and shares are fractions of 1."""
+"""The thresholds of ``mining/waiting/``. Times are in seconds, and shares are fractions of 1.
+
+A *run* is one operation of a resource, a batch counting as one. A *start delay* is the working time
+from when an operation could have started, with its order ready and its resource free, until it did.
+A station's *pace* is its usual times of work and of travel to it, and whether it is *prompt*:
+whether its resources, as a rule, get on with waiting work.
+"""
 
 from dataclasses import dataclass, field
 

@@ -7,6 +7,10 @@ not be taken for processing or travel.
 
 The table of visits is by order and time, and its index counts its rows. So the index of the visit
 before another is one less.
+
+A *run* is one operation of a resource, a batch counting as one. A *finding* is a behaviour proposed
+for the model: the edits that put it in, and the evidence. A station is *prompt* if its resources,
+as a rule, get on with waiting work. Only prompt stations are tested for a buffer.
 """
 
 from dataclasses import dataclass

@@ -3,6 +3,11 @@
 ``shift_evidence.py`` judges each resource by itself. Here, resources whose starts fit one calendar
 are put together, which sharpens its edges. Each is then seen either to pause its work at the end of
 a shift, or to let it run on.
+
+A *run* is one operation of a resource, a batch counting as one. Its `ready` is when its order
+arrived, or else left the previous station, and `freed` is when its resource last got a slot free
+before it. A *finding* is a behaviour proposed for the model: the edits that put it in, and the
+evidence.
 """
 
 from collections.abc import Iterator

@@ -5,6 +5,9 @@ K is tried, and the one kept under which most releases are at one distance from 
 
 A line may also be fed without end and never reach a limit, because full buffers hold it back first.
 That can be seen only once the buffers are known, so it is a second stage: `find_saturation`.
+
+A *run* is one operation of a resource, a batch counting as one. An order counts as released in the
+log if it is both `released` (the log holds its release) and `traced` (its steps are known).
 """
 
 from dataclasses import dataclass, field, replace

@@ -1,6 +1,10 @@
 """When each run's orders were ready for it, and when its resource had a slot free.
 
 A run could not have started before either of these times, so its start delay counts from the later.
+
+A *run* is one operation of a resource, a batch counting as one. Its *start delay* is the working
+time from when it could have started until it did. The column `ready` is when its orders were ready,
+and `freed` is when its resource had a slot free.
 """
 
 from collections.abc import Mapping

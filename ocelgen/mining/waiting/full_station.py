@@ -4,6 +4,8 @@ A station's *level* is the number of orders that have come in and not yet gone o
 finds the level at its limit must wait, and comes in at the very moment at which another goes out.
 Such coincidences also happen by chance, above all where times are coarse or regular. So they must
 be far more common at that level than chance would make them, and the level must seldom be exceeded.
+
+An order is *taken* when a resource takes it from the queue, before any setup or handling.
 """
 
 from dataclasses import dataclass, replace

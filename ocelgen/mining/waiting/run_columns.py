@@ -1,4 +1,7 @@
-"""Columns that several stages derive from the table of runs, which is by resource and start."""
+"""Columns that several stages derive from the table of runs, which is by resource and start.
+
+A *run* is one operation of a resource, a batch counting as one.
+"""
 
 from collections.abc import Callable, Iterator
 

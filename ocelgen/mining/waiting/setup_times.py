@@ -2,6 +2,12 @@
 
 A start delay far above the rest holds a breakdown or blocking too. It is left out of the fit, so
 that later stages can explain it.
+
+*Handling* comes before every operation, and a *changeover* only after a change, as of order type. A
+*start delay* is the working time from when an operation could have started, with its order ready
+and its resource free, until it did. A *run* is one operation of a resource, a batch counting as
+one. A station's *pace* is its usual times of work and of travel to it. A *finding* is a behaviour
+proposed for the model: the edits that put it in, and the evidence.
 """
 
 from dataclasses import dataclass

@@ -6,6 +6,12 @@ every operation, and shows as a start delay that nearly all runs have. Only runs
 surely there are used, since the delay of any other may be travel.
 
 This file decides where there are setups. ``setup_times.py`` fits their times.
+
+A *run* is one operation of a resource, a batch counting as one. A *start delay* is the working time
+from when an operation could have started, with its order ready and its resource free, until it did.
+A run's `head_start` is how long its order had been ready when it could have started. The order is
+`taken` when its setup or handling begins. Only *prompt* stations are searched: those whose
+resources, as a rule, get on with waiting work.
 """
 
 from collections.abc import Sequence

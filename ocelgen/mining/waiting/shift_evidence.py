@@ -2,6 +2,10 @@
 
 Hours without starts are not yet time off, because the resource may have had nothing to do. They are
 time off only if it also left work undone in them.
+
+A *run* is one operation of a resource, a batch counting as one. Its `ready` is when its order
+arrived, or else left the previous station, and `freed` is when its resource last got a slot free
+before it.
 """
 
 from collections.abc import Mapping

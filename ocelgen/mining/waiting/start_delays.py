@@ -7,6 +7,10 @@ stages share it out to its causes. To tell an unusual delay from a usual one the
 Whose delay it is shows in the order's *head start*: how long it had been ready when the run could
 start. With none, the resource was waiting for the order, so the delay may be the order's travel.
 With a long one the order was surely there, so the delay is the resource's.
+
+A *run* is one operation of a resource, a batch counting as one. It `could` start at the first
+moment on shift with its order `ready` and a slot of its resource `freed`. Its start delay is the
+column `lag`. A station is *prompt* if its resources, as a rule, get on with waiting work.
 """
 
 from dataclasses import dataclass, replace

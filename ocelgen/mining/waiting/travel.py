@@ -7,6 +7,11 @@ prompt, and a delay if it is not.
 
 Only an order that found its resource free shows such a time exactly. One that had to queue may have
 been there earlier, so its wait is an upper bound. ``travel_times.py`` fits the times.
+
+A *start delay* is the working time from when an operation could have started, with its order ready
+and its resource free, until it did. A station is *prompt* if its resources, as a rule, get on with
+waiting work. A *run* is one operation of a resource, a batch counting as one. An order is `taken`
+when its resource takes it, before any setup.
 """
 
 from collections.abc import Iterator

@@ -3,6 +3,8 @@
 Some of those times are only upper bounds. Each is replaced by a value below it, from the times of
 the other orders that came the same way. The times are then split into rules by where an order came
 from, its operation or its type, wherever those make a difference.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from dataclasses import dataclass

@@ -101,7 +101,7 @@ def _releases(orders: pd.DataFrame) -> Floats:
 
 
 def rolling_ranks(worked: pd.DataFrame, window: float) -> pd.Series:
-    """Return its rank among those of the last `window` seconds, so that no later one changes it."""
+    """Return each operation's rank among those of the last `window` seconds, and no later ones."""
     ranked = np.full(len(worked), np.nan)
     work = pd.Series(worked["work"].to_numpy(), pd.to_timedelta(worked["end"].to_numpy(), "s"))
     for rows in worked.groupby("timed_by").indices.values():

@@ -50,7 +50,8 @@ def _follow(number: int) -> Iterator[tuple[tuple[Any, ...], Figure | None]]:
 def run(seed: int) -> Findings:
     """Return the best score, the ceiling and the forecast error of each method and fitness.
 
-    Each figure is a median over the steps after the first full window, and then over seeds.
+    The best score is a median over the steps after the first full window, and the error a mean
+    of its size. The table has the median of each over the seeds.
     """
     found = rows_of(_follow, range(seed * SEEDS, (seed + 1) * SEEDS))
     rows, figures = [row for row, _ in found], [each for _, each in found if each is not None]

@@ -9,9 +9,10 @@ Only an order that found its resource free shows such a time exactly. One that h
 been there earlier, so its wait is an upper bound. ``travel_times.py`` fits the times.
 
 A *start delay* is the working time from when an operation could have started, with its order ready
-and its resource free, until it did. A station is *prompt* if its resources, as a rule, get on with
-waiting work. A *run* is one operation of a resource, a batch counting as one. An order is `taken`
-when its resource takes it, before any setup.
+and its resource free, until it did. An order is *ready* when it arrives or, if arrivals are not
+logged, when it leaves its previous station: then the start delay includes its travel. A station is
+*prompt* if its resources, as a rule, get on with waiting work. A *run* is one operation of a
+resource, a batch counting as one. An order is `taken` when its resource takes it, before any setup.
 """
 
 from collections.abc import Iterator
@@ -49,7 +50,10 @@ class Journeys(Result):
     ),
 )
 def find_travel(given: Inputs, capacity: PresentCapacity, shifts: Shifts, paces: Paces) -> Journeys:
-    """Find the travel to each station, and the delay there that nothing explains."""
+    """Return a finding for the travel to each station, and one for its delay, where there is any.
+
+    Each holds fitted times, split by previous station, operation or order type where they differ.
+    """
     if not given.options.wants("travel") and not given.options.wants("delays"):
         return Journeys()
     settings = given.options.settings.waiting.travel

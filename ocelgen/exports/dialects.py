@@ -63,7 +63,7 @@ def dialect_shown_by(kind: str, parameters: Sequence[float]) -> Dialect | None:
 
 
 def delay_from(kind: str, parameters: Sequence[float], dialect: Dialect) -> Expression:
-    """Return a draw from a distribution, or raise a ValueError or an ArithmeticError."""
+    """Return an expression that samples a delay, or raise a ValueError or an ArithmeticError."""
     prom = dialect == "prom"
     if not all(map(math.isfinite, parameters)):
         raise ValueError("a parameter is not finite")

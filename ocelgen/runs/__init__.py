@@ -1,1 +1,1 @@
-"""Simulations of a model: experiments, their replications, results and KPIs."""
+"""Simulations of a model: what to run (an experiment), its replications, results and KPIs."""

@@ -1,4 +1,11 @@
-"""An experiment: a model's net, loaded with what to release, from which replications are forked."""
+"""An experiment: a model's net, loaded with what to release, from which replications are forked.
+
+It holds all that decides a run: the model, the orders to release, the start and the seed. The plant
+starts empty, or *live*: with the orders and resources as they are in a given state. In each run the
+*meter* reads the running totals that KPIs are made of, at set times called *checkpoints*.
+*Variants* are versions of the model within one net, each with one station sped up or with the mined
+parameters redrawn within their uncertainty.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,7 +1,11 @@
 """Reads from a running net the few sums that KPIs are made of.
 
-The engine keeps running sums for every place, transition and gauge. Each reading is a weighted sum
-of those, so one sparse matrix gives them all.
+The engine keeps running sums for every place, transition and gauge. (A *gauge* splits a resource's
+time into states, such as working or down, so that no second counts twice.) Each reading is a
+weighted sum of those, so one sparse matrix gives them all.
+
+Like an electricity meter, the `Meter` shows totals since the start of the run. What happened
+between two moments is the difference of their readings.
 """
 
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,10 @@
-"""One replication of a loaded net, and what is kept of it."""
+"""One replication of a loaded net, and what is kept of it.
+
+A *loaded* net has its releases scheduled, and each replication runs a copy of it. The run pauses at
+set times, the *checkpoints*, for the *meter* to read the running totals that KPIs are made of, such
+as the seconds that each resource has worked. A replication can follow a numbered *variant* of the
+model: one with a station sped up, or with the mined parameters redrawn.
+"""
 
 import math
 from collections.abc import Iterator

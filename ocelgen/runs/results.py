@@ -1,4 +1,8 @@
-"""What a simulation gives back: KPIs with confidence intervals, every order, and a log."""
+"""What a simulation gives back: KPIs with confidence intervals, every order, and a log.
+
+They come from the runs of one *experiment*: a model, with the orders to release, a start and a
+seed. KPIs cover a *period* of each run, by default what follows its warm-up, if it has one.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,7 @@
-"""`simulate`, and the steps by which its arguments become an `Experiment` that is ready to run."""
+"""`simulate`, and the steps by which its arguments become an `Experiment` that is ready to run.
+
+An *experiment* is what to simulate: a model, the orders to release, a start and a seed.
+"""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""The event log of a simulated run: the firings of its transitions, lined up as operations."""
+"""The event log of a simulated run: the firings of its transitions, lined up as operations.
+
+The run is one replication of an *experiment*: a model, with the orders to release, a start and a
+seed.
+"""
 
 import numpy as np
 import pandas as pd

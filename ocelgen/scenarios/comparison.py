@@ -1,4 +1,9 @@
-"""The result of a what-if, and how it is put together from the runs of all scenarios."""
+"""The result of a what-if, and how it is put together from the runs of all scenarios.
+
+A scenario's *experiment* is what is simulated for it: its model, the orders to release, a start and
+a seed. All scenarios are measured over one *period*, the same part of each run: what follows the
+warm-up, or else the whole run.
+"""
 
 import math
 from collections.abc import Mapping

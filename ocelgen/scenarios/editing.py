@@ -2,7 +2,8 @@
 
 The scenario is gone through table by table: stations, resources, releases. Each table becomes
 typed edits (see `translating.py`), which are made to a draft, so that a later table sees what an
-earlier one did. The draft is checked as a whole once, at the end.
+earlier one did. A *draft* is a changed copy of the model that has not been checked yet. It is
+checked as a whole once, at the end.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence

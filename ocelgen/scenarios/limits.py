@@ -1,4 +1,9 @@
-"""How far a comparison can be trusted: its intervals for the real plant, and its caveats."""
+"""How far a comparison can be trusted: its intervals for the real plant, and its caveats.
+
+A scenario's *experiment* is what is simulated for it: its model, the orders to release, a start and
+a seed. A *draw* is one set of values that the mined parameters could also have, given the log. A
+*period* is the part of each run that is measured, such as all that follows the warm-up.
+"""
 
 import math
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""What scenarios are compared by: the KPIs, the one that ranks, and the period that they cover."""
+"""What scenarios are compared by: the KPIs, the one that ranks, and the period that they cover.
+
+The *period* is the part of each run that is measured. The steady one is what follows the warm-up. A
+scenario's *experiment* is what is simulated for it: its model, the orders to release, a start and a
+seed. "As is" is the scenario that changes nothing.
+"""
 
 import math
 from typing import NamedTuple
@@ -73,8 +78,12 @@ def common_period(experiments: Experiments, runs: Runs) -> Period:
 def measure(experiment: Experiment, runs: list[Run], period: Period) -> pd.DataFrame:
     """Return a row of KPIs for each run.
 
-    With a duration it has `finished`, and otherwise `makespan_s`. Those two are of the whole run,
-    and the other KPIs of the period.
+    With a duration it has `finished`, the orders that left within it, and otherwise `makespan_s`,
+    the seconds until the run ended with an empty plant. Those two are of the whole run.
+
+    The other KPIs are of the period: the mean `cycle_time_s` from release to exit,
+    `throughput_per_day`, the time average of `work_in_progress`, and `on_time`, which is the share
+    of the finished orders with a due date that met it.
     """
     whole_plant = measures.measure(experiment, runs, period).xs("", axis=1, level="of")
     if experiment.horizon < math.inf:

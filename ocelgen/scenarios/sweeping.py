@@ -1,4 +1,8 @@
-"""Runs the replications of all scenarios as one list of tasks, so that no worker waits."""
+"""Runs the replications of all scenarios as one list of tasks, so that no worker waits.
+
+A scenario's *experiment* is what is simulated for it: its model, the orders to release, a start and
+a seed.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

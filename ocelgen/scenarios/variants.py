@@ -1,7 +1,11 @@
 """Turns a scenario into an experiment: that of the unchanged plant, with the scenario's changes.
 
+An *experiment* is what to simulate: a model, the orders to release, a start and a seed. Here a
+*variant* is the experiment of one scenario.
+
 Orders, seed and length of run stay the same, so that all scenarios see the same random numbers.
-Where runs start from a live state, that state has to follow some of the changes.
+Where runs start from a *live* state (the plant at one moment, with its orders in progress), that
+state has to follow some of the changes.
 """
 
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """Typed changes to a model. Mining, what-ifs, refits and updates all make theirs with these.
 
-An edit is a value. Applied to a model it gives a draft, and leaves the model as it was. Drafts
-are cheap, and the last one is checked as a whole:
+An edit is a value. Applied to a model it gives a *draft*, a changed copy that is not yet checked,
+and leaves the model as it was. Drafts are cheap, and the last one is checked as a whole:
 
     larger = apply_edits(model, [AddResource("S4", "S4.3"), ScaleTimes("S5", 1.2)])
 """

@@ -1,4 +1,8 @@
-"""What an edit is, and how edits are applied."""
+"""What an edit is, and how edits are applied.
+
+An *edit* is one change to a model. Applying it gives a *draft*: a changed copy that has not yet
+been checked as a whole.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence

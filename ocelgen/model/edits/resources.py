@@ -84,7 +84,10 @@ class RemoveResource(Edit):
         return with_station(model, station.name, resources=resources, weights=weights, times=times)
 
     def _without(self, names: list[str]) -> list[str]:
-        """Return the names less one mention. A draft has two if the resource was added again."""
+        """Return the names less one mention.
+
+        A draft (an edited model, not yet checked) has two if the resource was added again.
+        """
         remaining = list(names)
         if self.resource in remaining:
             remaining.remove(self.resource)

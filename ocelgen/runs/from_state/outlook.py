@@ -55,7 +55,7 @@ class Future(NamedTuple):
 def experiment_from(
     model: Model, live: Live, orders: PathLike | pd.DataFrame | None, seed: int
 ) -> Experiment:
-    """Return the experiment that goes on from a state.
+    """Return the experiment (model, releases, start and seed) that goes on from `live.state`.
 
     It releases the `orders` that are still to come, or else the model's own, if it has any.
     """

@@ -1,5 +1,8 @@
 """Runs from a plant's state that differ only in the path of one order.
 
+A *trial* is one of the alternatives: the order follows a given path, or the model's own rules. A
+*draw* is one set of values that the mined parameters could also have, given the log.
+
 Speed: one net is built for all paths. Where the order comes to a choice, its move is looked up by
 the number of tokens in the place `TRIAL`, so each trial is a fork with one more token there.
 """

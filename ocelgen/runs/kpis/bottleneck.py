@@ -1,4 +1,9 @@
-"""The bottleneck: the station whose speeding up helps most. It is found by trying."""
+"""The bottleneck: the station whose speeding up helps most. It is found by trying.
+
+The *experiment* (a model, with the orders to release, a start and a seed) is run again with one
+station faster at a time, on the same random numbers. A *period* is the part of each run that is
+measured, such as all that follows the warm-up.
+"""
 
 from collections.abc import Sequence
 from itertools import product

@@ -3,6 +3,10 @@
 The model's interval covers chance in the simulation, and shrinks with more replications. The
 plant's adds parameter uncertainty: a log gives each time, rate and share only roughly. For that,
 the runs are repeated with parameters drawn from what the log leaves possible.
+
+One such set of parameters is a *draw*. An *experiment* is what to simulate: a model, the orders to
+release, a start and a seed. A *period* is the part of each run that is measured, such as all that
+follows the warm-up.
 """
 
 from collections.abc import Sequence
@@ -40,6 +44,9 @@ def estimate_kpis(
     experiment: Experiment, runs: Sequence[Run], period: Period, workers: int | None
 ) -> pd.DataFrame:
     """Return a row for each KPI: `kpi`, `of`, `mean`, `low`, `high`, `plant_low`, `plant_high`.
+
+    `of` is an order type or a station, and is missing for the whole plant. `mean` is over the runs.
+    `low` to `high` is the model's interval, and `plant_low` to `plant_high` the plant's.
 
     For a mined model this makes further runs, with drawn parameters.
     """

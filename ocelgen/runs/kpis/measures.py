@@ -1,4 +1,11 @@
-"""The KPIs of single runs, from what the meter read at the two ends of a period of each."""
+"""The KPIs of single runs, from what the meter read at the two ends of a period of each.
+
+A run is one replication of an *experiment*: a model, with the orders to release, a start and a
+seed. The *meter* reads the simulation's running totals, such as the seconds that each resource has
+worked. It does so at the start, at set times called *checkpoints*, and at the end, and the run
+keeps a row for each reading. A *period* is the part of a run between two such rows, such as all
+that follows the warm-up.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -50,9 +57,24 @@ class Period(NamedTuple):
 
 
 def measure(experiment: Experiment, runs: Sequence[Run], period: Period) -> pd.DataFrame:
-    """Return a row for each run, and a column for each (`kpi`, `of`).
+    """Return the KPIs over the period: a row for each run, and a column for each (`kpi`, `of`).
 
-    `of` is an order type, a station, or "" for the whole plant.
+    `of` is "" for the whole plant, which has:
+
+    - `cycle_time_s`: the mean seconds from release to exit of the orders that finished in the
+      period. It is also given with each order type as `of`.
+    - `throughput_per_day`: the orders that left, per calendar day.
+    - `work_in_progress`: the number of orders in the plant, averaged over time.
+
+    With a station as `of`, there are:
+
+    - `utilisation`: the time that its resources spent working, in setup or in handling, over all
+      their time except that off shift. This is multiplied by the batch fill, which is the mean
+      batch as a share of `batch_max`.
+    - `queue_time_s`: the seconds that orders spent in its queue, over the number that arrived.
+    - Each of `STATES`: that state's share of all its resources' time, including that off shift.
+
+    A resource's time includes its work at other stations. A KPI with nothing to divide by is NaN.
     """
     plant = experiment.plant
     rows = [(run, period.first_row(run), period.last_row(run)) for run in runs]

@@ -1,4 +1,8 @@
-"""Whether and when a plant that starts empty settles, and where work piles up if it does not."""
+"""Whether and when a plant that starts empty settles, and where work piles up if it does not.
+
+An *experiment* is what to simulate: a model, the orders to release, a start and a seed. Its *steady
+period* is the part of each run that follows the warm-up, and that KPIs are measured over.
+"""
 
 import math
 from collections.abc import Sequence

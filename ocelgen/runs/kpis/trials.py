@@ -1,4 +1,10 @@
-"""Further runs of an experiment, each with a variant of its model, on the same random numbers."""
+"""Further runs of an experiment, each with a variant of its model, on the same random numbers.
+
+An *experiment* is what to simulate: a model, the orders to release, a start and a seed. A *variant*
+is its model with one station sped up, or with the mined parameters redrawn within their
+uncertainty. A *period* is the part of each run that is measured, such as all that follows the
+warm-up.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

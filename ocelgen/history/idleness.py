@@ -8,7 +8,7 @@ How long after `ready` is an order surely there?
 - With a model: `allowances`.
 - With a log alone, before its start delays (the waits of a ready order for a resource that is free)
   are known: `travel_allowance`.
-- For the stops that are mined: the long travel time that was found for the station, and `StopSettings`.
+- For mined stops: the long travel time that was found for the station, and `StopSettings`.
 
 How long must an idleness last to count?
 

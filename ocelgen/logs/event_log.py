@@ -43,6 +43,8 @@ class Reading:
     time_unit: str | None = None
     #: Whether what had ended before some time was cut off, so that the plant was running then.
     is_cut: bool = False
+    #: What screening set aside or assumed, in sentences. None if the log has not been screened.
+    screened: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -47,8 +47,9 @@ def build_model(base: Base, findings: Iterable[Finding], notes: list[str]) -> Mo
     stations, deadlock_notes = without_deadlocks(draft.stations)
     # Orders need only those attributes that some behaviour turned out to use.
     used = {"priority", *draft.needs()} - {"due"}
+    reading = base.source.log.reading
     update = {
-        "notes": [*base.source.log.reading.warnings, *notes, *deadlock_notes],
+        "notes": [*reading.warnings, *(reading.screened or ()), *notes, *deadlock_notes],
         "order_types": describe_types(base.arrivals.heads, sorted(used)),
         "calendars": draft.calendars | base.arrivals.calendars,
         "resources": {

@@ -7,6 +7,7 @@ from ocelgen.stats.fitting import Fit
 
 #: The behaviours that the default method mines beyond the paper's six steps, and their titles.
 BEHAVIOURS = {
+    "screening": "Dirt in the log",
     "dispatch": "Dispatch rules",
     "batch-policy": "Batch policy",
     "setups": "Setups and handling",
@@ -16,10 +17,12 @@ BEHAVIOURS = {
     "maintenance": "Maintenance after so many orders",
     "interruptions": "Stops within operations",
     "calendars": "Shifts and calendars",
+    "closures": "Holidays and closures",
     "buffers": "Buffers and blocking",
     "travel": "Travel",
     "delays": "Delay that nothing explains",
     "rework": "Rework, sampled steps and scrap",
+    "route-memory": "Routes that depend on an order's past or attributes",
     "closed-loop": "Closed loop",
     "choice": "Choice between parallel machines",
     "attributes": "Times that depend on an attribute",

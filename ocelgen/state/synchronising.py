@@ -21,6 +21,7 @@ from ocelgen.model.unseen import with_order_types
 from ocelgen.plant_model import Model
 from ocelgen.replay.alignment import Aligner
 from ocelgen.replay.traces import TraceTable
+from ocelgen.screening.screen import screen
 from ocelgen.state.activity import Activity
 from ocelgen.state.inferred_location import InferredLocations
 from ocelgen.state.orders import free_stations, returning_pallets, take_census, with_blocking
@@ -57,7 +58,7 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
 
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
-    """Return the log up to a time, by default its last event, and that time in its zone."""
+    """Return the screened log up to a time, by default its last event, and that time in its zone."""
     moment = log.last if at is None else parse_time(at, log.timezone, "--at")
     if moment < log.first:
         raise InputError(
@@ -65,7 +66,7 @@ def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
             f"({log.first.isoformat()}). Give a later time."
         )
     known = log if moment >= log.last else log.between(until=moment)
-    return known, moment
+    return screen(known), moment
 
 
 def state_from(

@@ -9,6 +9,7 @@ from ocelgen.history.clock import Clock
 from ocelgen.history.visits import require_durations, to_visits
 from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.stage import Inputs, Result, stage
+from ocelgen.screening.screen import screen
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,11 @@ class Source(Result):
     kinds: list[str]
 
 
-@stage(begins="stations")
+@stage(behaviours="screening", begins="stations")
 def read_source(given: Inputs, log: EventLog) -> Source:
     """Return the log's visits and attributes. Raises `InputError` if it gives no durations."""
+    if given.options.wants("screening"):
+        log = screen(log)
     origin = max(log.first, given.options.since or log.first)
     visits = to_visits(log, origin)
     require_durations(visits, log.reading.source)

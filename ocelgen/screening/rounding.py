@@ -1,0 +1,9 @@
+"""A test for dirt. It finds none yet."""
+
+from ocelgen.logs.event_log import EventLog
+from ocelgen.screening.mended import Mended
+
+
+def spread_rounded_times(log: EventLog) -> Mended | None:
+    """Return None."""
+    return None

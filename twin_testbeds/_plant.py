@@ -11,6 +11,8 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from twin_testbeds._calendar import DAY, Calendar
+
 #: Minute 0 of every run. It is a Monday, which the shifts rely on.
 START = pd.Timestamp("2026-01-05")
 
@@ -86,6 +88,26 @@ class Plant:
     shift: tuple[float, float] | None = None
     pauses: bool = False
     changes: Sequence[Change] = ()
+    #: By station or machine, such as "W2" or "W2.1": its own hours, in place of `shift`.
+    own_shifts: Mapping[str, tuple[float, float] | None] = field(default_factory=dict)
+    #: Holidays, each as its first and last date, such as ("2026-04-03", "2026-04-06"). They must
+    #: not overlap. No order is released and no work starts; work under way `pauses` or runs on.
+    closures: Sequence[tuple[str, str]] = ()
+
+    def calendar(self, machine: str) -> Calendar:
+        """Return the working time of a machine."""
+        station_shift = self.own_shifts.get(machine.split(".", maxsplit=1)[0], self.shift)
+        return Calendar(self.own_shifts.get(machine, station_shift), self._closed_minutes())
+
+    def _closed_minutes(self) -> list[tuple[float, float]]:
+        """Return the first minute of each closure and the first after it, in order of time."""
+        return sorted(
+            (
+                (pd.Timestamp(first) - START).days * DAY,
+                ((pd.Timestamp(last) - START).days + 1) * DAY,
+            )
+            for first, last in self.closures
+        )
 
     def with_station(self, name: str, **settings: Any) -> Self:
         """Return the same plant, but for these settings of one station."""
@@ -103,6 +125,8 @@ class Plant:
         kinds = rng.permutation(np.searchsorted(bounds, (np.arange(count) + 0.5) / count))
         shape = self.gap_cv**-2
         releases = rng.gamma(shape, self.gap / load / shape, count).cumsum()
+        for begins, ends in self._closed_minutes():
+            releases[releases >= begins] += ends - begins
         return pd.DataFrame(
             {
                 "order": [f"L{seed}-{number:05}" for number in range(count)],
@@ -112,6 +136,11 @@ class Plant:
                 "priority": rng.choice([1, 2], count, p=[0.25, 0.75]),
             }
         )
+
+
+def as_minutes(times: pd.Series) -> pd.Series:
+    """Return times as minutes since `START`."""
+    return (times - START).dt.total_seconds() / 60
 
 
 def as_times(minutes: Sequence[float] | np.ndarray) -> pd.Series:

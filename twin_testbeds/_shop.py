@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 import simpy
 
-from twin_testbeds._plant import START, Change, Plant, Station, as_times
+from twin_testbeds._calendar import Calendar
+from twin_testbeds._plant import Change, Plant, Station, as_minutes, as_times
 
 Process = Generator[simpy.Event, Any, None]
-_DAY = 1440
 
 
 class History(NamedTuple):
@@ -40,7 +40,7 @@ def run(plant: Plant, orders: pd.DataFrame, seed: int) -> History:
     `History`. An order's cycle time runs from its release to its last event.
     """
     shop = _Shop(plant, seed)
-    release, due = ((orders[name] - START).dt.total_seconds() / 60 for name in ("release", "due"))
+    release, due = (as_minutes(orders[name]) for name in ("release", "due"))
     jobs = map(_Job, orders["order"], orders["order_type"], orders["priority"], due)
     shop.env.process(shop.source(list(zip(release, jobs, strict=True))))
     shop.env.run()
@@ -140,26 +140,11 @@ class _Shop:
         """Return the station at a step of a job's route, or None beyond its end."""
         return self.groups[job.route[step]] if step < len(job.route) else None
 
-    def until_open(self, time: float) -> float:
-        """Return the time from `time` to the next moment on shift."""
-        if self.plant.shift is None:
-            return 0.0
-        opens, closes = (60 * hour for hour in self.plant.shift)
-        day = int(time // _DAY) + (time % _DAY >= closes - 1e-6)
-        # Day 0 is a Monday, so days 5 and 6 are the weekend.
-        day += max(0, 7 - day % 7) if day % 7 >= 5 else 0
-        return max(0.0, day * _DAY + opens - time)
-
-    def elapsed(self, work: float) -> float:
-        """Return how long work takes from now, with the nights and weekends if it pauses."""
-        if self.plant.shift is None or not self.plant.pauses:
+    def elapsed(self, work: float, calendar: Calendar) -> float:
+        """Return how long work takes from now, with the time off if it pauses."""
+        if not self.plant.pauses or not (calendar.shift or calendar.closures):
             return work
-        time = float(self.env.now)
-        while work > 0:
-            time += self.until_open(time)
-            part = min(work, 60 * self.plant.shift[1] - time % _DAY)
-            time, work = time + part, work - part
-        return time - self.env.now
+        return calendar.finish(float(self.env.now), work) - self.env.now
 
 
 class _Group:
@@ -233,6 +218,7 @@ class _Group:
     def machine(self, name: str) -> Process:
         """Run one machine: take a load, set up, process it and pass it on, until it is stopped."""
         shop, station, env = self.shop, self.station, self.shop.env
+        calendar = shop.plant.calendar(name)
         last_kind, fails_at = None, math.inf
         if station.failure:
             fails_at = shop.rng.expovariate(1 / station.failure[0])
@@ -250,7 +236,7 @@ class _Group:
                 fails_at = repaired + shop.rng.expovariate(1 / station.failure[0])
                 yield env.timeout(max(0.0, repaired - env.now))
                 continue
-            if wait := shop.until_open(env.now):
+            if wait := calendar.until_open(env.now):
                 yield env.timeout(wait)
                 continue
             # Next steps are drawn before the work, as blocking before service needs room there now.
@@ -272,12 +258,12 @@ class _Group:
                 self.make_room(len(load))
             yield env.all_of(claims)
             if station.setup and last_kind not in (None, load[0].kind):
-                yield env.timeout(shop.elapsed(shop.lognormal(station.setup, 0.1)))
+                yield env.timeout(shop.elapsed(shop.lognormal(station.setup, 0.1), calendar))
             last_kind = load[0].kind
             for job in load:
                 shop.log(job, name, "Produce")
             mean = slowness * station.mean_for(last_kind)
-            yield env.timeout(shop.elapsed(shop.lognormal(mean, station.cv)))
+            yield env.timeout(shop.elapsed(shop.lognormal(mean, station.cv), calendar))
             for job, step, target in zip(load, steps, targets, strict=True):
                 if target and target.room and not target.station.blocks_before:
                     shop.blockings[target.station.name] += target.room.level == 0

@@ -17,10 +17,17 @@ def reference_plant(folder: Path) -> tuple[Plant, dict[str, dict[str, float]]]:
     return Plant(**keys), truth["mean_cycle_time_s"]
 
 
+def true_runs(plant: Plant, orders: pd.DataFrame, runs: int) -> pd.DataFrame:
+    """The orders with their `cycle_time_s` in each `run` of the plant."""
+    return pd.concat(
+        run(plant, orders, 20_000 + number).orders.assign(run=number) for number in range(runs)
+    )
+
+
 def true_means(plant: Plant, orders: pd.DataFrame) -> dict[str, float]:
     """Mean cycle times by type, over more runs where breakdowns make them vary."""
     runs = 30 if any(station.failure for station in plant.stations) else 10
-    every = pd.concat(run(plant, orders, 20_000 + number).orders for number in range(runs))
+    every = true_runs(plant, orders, runs)
     return every.groupby("order_type")["cycle_time_s"].mean().to_dict()
 
 

@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from ocelgen.errors import listing, suggest
+from ocelgen.model.case_traps import find_trap_in_cases
 from ocelgen.model.data import ModelData
 from ocelgen.model.index import ModelIndex
 from ocelgen.model.route_graph import RouteGraph
-from ocelgen.model.rules import RouteRule, Rule, TimeRule, TravelRule
+from ocelgen.model.rules import RouteCase, RouteRule, Rule, TimeRule, TravelRule
 from ocelgen.model.stations import Setup, Station
 from ocelgen.times import zone_named
 
@@ -36,7 +37,7 @@ def check_model(model: ModelData) -> None:
         raise ValueError('entry: "to" is null. A released order must go to a station')
     for station in model.stations:
         _check_station(index, texts, station)
-    if trap := RouteGraph(model).find_trap():
+    if trap := RouteGraph(model).find_trap() or find_trap_in_cases(model):
         raise ValueError(
             f'routing: an order of type "{trap.order_type}" can go round {listing(trap.stations)} '
             'for ever. Give one of them a move that leads out, such as {"to": null}'
@@ -93,9 +94,21 @@ def _check_rules(
             _require_known(at, "station", [move.to for move in rule.next], index.stations)
             if rule.choose == "shortest_queue" and not all(move.to for move in rule.next):
                 raise ValueError(f"{at}: leaving the plant has no queue to be the shortest")
+            for position, case in enumerate(rule.cases):
+                _check_case(index, texts, f"{at}.cases[{position}]", case)
     if rules and not rules[-1].is_general:
         raise ValueError(f"{place}: the last rule must have no conditions, to cover all else")
     _check_blocking(index, place, [rule for rule in rules if isinstance(rule, RouteRule)])
+
+
+def _check_case(index: ModelIndex, texts: _Texts, place: str, case: RouteCase) -> None:
+    _require_known(place, "order type", case.order_types, index.model.order_types)
+    _require_known(place, "station", [*case.visits, *(case.came_from or ())], index.stations)
+    text_attributes = set(_text_fields(texts)) - {"order_type", "operation"}
+    _require_known(place, "attribute with text values called", case.attributes, text_attributes)
+    for field in case.at_least:
+        if texts.get(field) or field in ("step", "due"):
+            raise ValueError(f'{place}.at_least: "{field}" is not an attribute that is a number')
 
 
 def _check_blocking(index: ModelIndex, place: str, rules: Sequence[RouteRule]) -> None:

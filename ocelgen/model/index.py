@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ocelgen.model.data import ModelData
 from ocelgen.model.downtime import Downtime, resource_downtime, station_downtime
-from ocelgen.model.rules import RouteRule, TimeRule, TravelRule
+from ocelgen.model.rules import RouteCase, RouteRule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
 
 
@@ -65,6 +65,12 @@ def travel_rules_from(rules: Sequence[TravelRule], source: str | None) -> list[T
 def first_stations(model: ModelData) -> list[str]:
     """Return the names of the stations that a released order can go to, in the rules' order."""
     return list(dict.fromkeys(move.to for rule in model.entry for move in rule.next if move.to))
+
+
+def route_cases(model: ModelData) -> list[RouteCase]:
+    """Return the cases of all routing rules."""
+    rules = [*model.entry, *(rule for station in model.stations for rule in station.routing)]
+    return [case for rule in rules for case in rule.cases]
 
 
 def main_time_rules(station: Station, resource: str) -> list[TimeRule]:

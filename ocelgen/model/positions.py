@@ -36,3 +36,5 @@ class Position(NamedTuple):
     fields: Mapping[str, Any] = {}
     #: By station: the resource that it is dedicated to there.
     dedications: Mapping[str, str] = {}
+    #: By station: how many visits it has finished there.
+    visits: Mapping[str, int] = {}

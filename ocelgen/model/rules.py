@@ -1,13 +1,14 @@
 """Rules that choose a duration or a next station. In a list, the first that applies is used."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from ocelgen.errors import listing
 from ocelgen.model.distributions import Distribution
-from ocelgen.model.part import Count, Name, Observations, Part, Positive
+from ocelgen.model.part import Count, Name, NotNegative, Observations, Part, Positive
 
 Names = Annotated[list[Name], Field(min_length=1)]
 
@@ -165,6 +166,55 @@ class Move(Part):
     """What is added to the step: 2 skips one step, 0 repeats it, and less goes back."""
 
 
+class RouteCase(Part):
+    """Other shares for a routing rule's moves, for the orders that meet every condition given."""
+
+    order_types: Names | None = None
+    attributes: dict[Name, Names] = {}
+    """For attributes with text values, those it applies to."""
+    at_least: dict[Name, float] = {}
+    """For attributes that are numbers, the least value it applies to."""
+    visits: dict[Name, Count] = {}
+    """By station, the least number of times that the order has been there. This visit counts."""
+    came_from: Annotated[list[Name | None], Field(min_length=1)] | None = None
+    """The stations that the order may have been at before this one; null stands for the release."""
+    shares: list[NotNegative]
+    """A weight for each of the rule's moves."""
+    observations: Observations | None = None
+    """How many moves its shares rest on."""
+
+    def allowed(self) -> dict[str, list[str]]:
+        """Return the values that meet its condition, for each text field that it has one on."""
+        return ({"order_type": self.order_types} if self.order_types else {}) | self.attributes
+
+    def applies(
+        self, fields: Mapping[str, object], visits: Mapping[str, int], came_from: str | None
+    ) -> bool:
+        """Return whether it applies to an order with this type and attributes, and this past."""
+        return (
+            all(str(fields.get(field)) in names for field, names in self.allowed().items())
+            and all(_reaches(fields.get(field), least) for field, least in self.at_least.items())
+            and all(visits.get(station, 0) >= least for station, least in self.visits.items())
+            and (not self.came_from or came_from in self.came_from)
+        )
+
+    def conditions(self) -> list[str]:
+        """Return its conditions, in words."""
+        words = [listing(self.order_types, _NAMED)] if self.order_types else []
+        words += [f"{field} {listing(names, _NAMED)}" for field, names in self.attributes.items()]
+        words += [f"{field} at least {least:g}" for field, least in self.at_least.items()]
+        for station, least in self.visits.items():
+            words.append(f"been at {station}" + (f" {least} times or more" if least > 1 else ""))
+        if self.came_from:
+            names = [name or "release" for name in self.came_from]
+            words.append(f"came from {listing(names, _NAMED)}")
+        return words
+
+
+def _reaches(value: object, least: float) -> bool:
+    return isinstance(value, Real) and float(value) >= least
+
+
 class RouteRule(Rule):
     """Where an order goes next."""
 
@@ -173,6 +223,49 @@ class RouteRule(Rule):
     """Among several moves: at random by share, in turn, or to the station with fewest orders."""
     observations: Observations | None = None
     """How many moves its shares rest on. Intervals and the monitor allow for their error."""
+    cases: list[RouteCase] = []
+    """Shares by an order's attributes or past. The first case that applies is used. The moves' own
+    shares are for other orders, and stand for all wherever single orders are not followed."""
+
+    def needs(self) -> list[str]:
+        """Return the order attributes that its cases ask for."""
+        return [field for case in self.cases for field in (*case.attributes, *case.at_least)]
+
+    def case_for(
+        self, fields: Mapping[str, object], visits: Mapping[str, int], came_from: str | None
+    ) -> int | None:
+        """Return the position of the first case that `applies`, or None if none does."""
+        applying = (case.applies(fields, visits, came_from) for case in self.cases)
+        return next((position for position, applies in enumerate(applying) if applies), None)
+
+    def shares_in(self, case: int | None) -> list[float]:
+        """Return the weight of each move in the case at a position, or with None their own."""
+        return [move.share for move in self.next] if case is None else self.cases[case].shares
+
+    def in_case(self, position: int) -> "RouteRule":
+        """Return the rule without cases that the orders of one case follow."""
+        case = self.cases[position]
+        moves = [
+            move.model_copy(update={"share": share})
+            for move, share in zip(self.next, case.shares, strict=True)
+            if share
+        ]
+        update = {"next": moves, "observations": case.observations, "cases": []}
+        return self.model_copy(update=update)
+
+    @model_validator(mode="after")
+    def _cases_fit(self) -> Self:
+        if self.cases and self.choose != "share":
+            raise ValueError('a rule with cases chooses by their shares: leave "choose" out')
+        for position, case in enumerate(self.cases):
+            if len(case.shares) != len(self.next):
+                raise ValueError(
+                    f"cases[{position}] has {len(case.shares)} shares, but the rule has "
+                    f"{len(self.next)} moves. Give one share for each"
+                )
+            if not any(case.shares):
+                raise ValueError(f"cases[{position}]: every share is 0. Give one a share above 0")
+        return self
 
     def in_words(self) -> str:
         """Return its moves in words, as in ``S3 (90%) or leaves (10%)``."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ocelgen.errors import InputError, listing
+from ocelgen.model.case_traps import find_trap_in_cases
 from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.orders import Attribute, OrderType
 from ocelgen.model.route_graph import RouteGraph
@@ -23,9 +24,9 @@ def with_order_types(model: AnyModel, names: Iterable[str]) -> AnyModel:
     new = [name for name in dict.fromkeys(names) if name not in model.order_types]
     if not new:
         return model
-    types = model.order_types | dict.fromkeys(new, _general_type(model))
+    types = model.order_types | dict.fromkeys(new, general_type(model))
     wider = model.model_copy(update={"order_types": types})
-    if trap := RouteGraph(wider).find_trap():
+    if trap := RouteGraph(wider).find_trap() or find_trap_in_cases(wider):
         raise InputError(
             f'The model has no order type "{new[0]}", and its rules for any other type go round '
             f'{listing(trap.stations)} for ever. Add the type to "order_types", with its route.'
@@ -56,7 +57,7 @@ def unseen_in(model: ModelData, orders: pd.DataFrame) -> list[str]:
     return caveats
 
 
-def _general_type(model: ModelData) -> OrderType:
+def general_type(model: ModelData) -> OrderType:
     """Return a type with the attributes of all together, and the due date of the commonest."""
     order_types = sorted(model.order_types.values(), key=lambda order_type: -order_type.share)
     weights: dict[str, dict[object, float]] = defaultdict(lambda: defaultdict(float))

@@ -7,18 +7,23 @@ minutes, and all others 8", into one expression.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from operator import and_
 
 from ocelgen.model.data import ModelData
 from ocelgen.model.distributions import Family
-from ocelgen.model.rules import AnyRule, Rule, TimeRule
-from petri_sim import Expression, colour, draw, maximum, quantile, switch, where
+from ocelgen.model.index import route_cases
+from ocelgen.model.rules import AnyRule, RouteCase, Rule, TimeRule
+from petri_sim import Expression, colour, draw, lookup, maximum, pick, quantile, switch, where
 
 # `step` is the order's place in its route, and `visit` counts its operations, rework included.
 # `group` says which orders may share a batch. Times are seconds on the simulation's clock.
 _ALWAYS = ("order", "type", "step", "visit", "operation", "release", "due", "group")
 # The fields of a rule that are not attributes, and the colours that hold them.
 _FIELDS = {"order_type": "type", "step": "step", "operation": "operation"}
+# The colour that holds the station which an order last left: its position from 1, or 0 for none.
+_CAME_FROM = "came from"
 
 
 def keyed(stream: str) -> Expression:
@@ -61,13 +66,27 @@ def dedication(station: str) -> str:
     return f"resource at {station}"
 
 
+def _visits_at(station: str) -> str:
+    """Return the colour that counts the visits which an order has finished at a station."""
+    return f"visits at {station}"
+
+
 class Colours:
     """The colours of a model's net, and the numbers that stand for texts in them."""
 
     def __init__(self, model: ModelData) -> None:
         self.attributes = model.attributes()
         dedicated = [dedication(station.name) for station in model.stations if station.dedicated]
-        self.names = (*_ALWAYS, *map(colour_name, self.attributes), *dedicated)
+        self._order_types = list(model.order_types.values())
+        self._station_codes: dict[str | None, int] = {
+            station.name: code for code, station in enumerate(model.stations, 1)
+        }
+        # Speed: a token carries only as much of its past as some routing case asks for.
+        cases = route_cases(model)
+        self._counted = sorted({station for case in cases for station in case.visits})
+        self._keeps_source = any(case.came_from for case in cases)
+        past = self.of_past({}, None)
+        self.names = (*_ALWAYS, *map(colour_name, self.attributes), *dedicated, *past)
         #: By field, the number that stands for each text. An operation of 0 is none.
         self.codes: dict[str, dict[str, int]] = {
             "order_type": {name: code for code, name in enumerate(model.order_types)},
@@ -76,6 +95,60 @@ class Colours:
         for field, texts in self.attributes.items():
             if texts:
                 self.codes[field] = {text: code for code, text in enumerate(texts)}
+
+    def drawn(self, field: str) -> Expression:
+        """Return an expression that draws an attribute by order type: NaN if the type lacks it."""
+        codes = self.codes.get(field, {})
+        by_type = {}
+        for code, order_type in enumerate(self._order_types):
+            if attribute := order_type.attributes.get(field):
+                values = [
+                    codes[value] if isinstance(value, str) else value for value in attribute.values
+                ]
+                shares = attribute.shares or [1.0] * len(values)
+                by_type[code] = lookup(values, pick(shares, keyed(colour_name(field))))
+        return switch(colour("type"), by_type)
+
+    def of_past(self, visits: Mapping[str, int], came_from: str | None) -> dict[str, float]:
+        """Return the colours of an order that has finished so many `visits` at each station."""
+        colours: dict[str, float] = {
+            _visits_at(name): visits.get(name, 0) for name in self._counted
+        }
+        if self._keeps_source:
+            colours[_CAME_FROM] = self._station_codes.get(came_from, 0)
+        return colours
+
+    def on_leaving(self, station: str | None) -> dict[str, Expression | float]:
+        """Return the colour updates that add a visit to an order's past. None is the release."""
+        updates: dict[str, Expression | float] = {}
+        if station in self._counted:
+            updates[_visits_at(station)] = colour(_visits_at(station)) + 1
+        if self._keeps_source:
+            updates[_CAME_FROM] = self._station_codes.get(station, 0)
+        return updates
+
+    def meets(self, case: RouteCase, station: str | None) -> Expression | float:
+        """Return an expression for whether a case applies to an order that leaves a station."""
+
+        def value_of(field: str) -> Expression:
+            name = colour_name(field)
+            # The release decides the first move at the moment that it draws the attributes.
+            is_undrawn = station is None and field in self.attributes
+            return known_or(name, self.drawn(field)) if is_undrawn else colour(name)
+
+        tests = []
+        for field, texts in case.allowed().items():
+            codes = [self.codes[field][text] for text in texts if text in self.codes[field]]
+            tests.append(switch(value_of(field), dict.fromkeys(codes, 1), 0))
+        for field, least in case.at_least.items():
+            tests.append(value_of(field) >= least)
+        for name, times in case.visits.items():
+            this_visit = 1 if name == station else 0
+            tests.append(colour(_visits_at(name)) >= times - this_visit)
+        if case.came_from:
+            codes = [self._station_codes.get(name, 0) for name in case.came_from]
+            tests.append(switch(colour(_CAME_FROM), dict.fromkeys(codes, 1), 0))
+        return reduce(and_, tests) if tests else 1.0
 
     def among(self, rules: Sequence[Rule], values: Sequence[Expression | float]) -> Expression:
         """Return an expression for the entry of `values` of the first rule that fits the order.

@@ -4,7 +4,8 @@
 moves of all the rules as *ways*: each is a next station, an operation there, and a change of the
 order's step. The *selector* is an expression that gives the number of an order's way during the
 run. It finds the first rule that applies, which chooses by shares, in turn, or by the shortest
-queue. Each `Branch` has an output for every way.
+queue. The shares are those of the rule's first case that the order meets, if any. Each `Branch` has
+an output for every way.
 
 In a run from a plant's state, the caller can prescribe an order's move. That move is *laid down*,
 and overrides the rule.
@@ -81,6 +82,7 @@ class Routes:
             step = colour("step") + advance
             moved: dict[str, Expression | float] = {
                 **updates,
+                **self._plant.colours.on_leaving(self._source),
                 "step": step if advance > 0 else maximum(step, 1),
                 "visit": colour("visit") + 1,
             }
@@ -139,10 +141,18 @@ class Routes:
         if rule.choose == "alternate":
             position = colour("group", of=turn_place(self._source, number)) % len(ways)
         else:
-            shares = [move.share for move in rule.next]
-            name = f"route {self._source} {number}"
-            position = self._plant.variants.pick(shares, rule.observations, keyed("route"), name)
+            position = self._by_shares(rule, f"route {self._source} {number}")
         return switch(position, dict(enumerate(ways)))
+
+    def _by_shares(self, rule: RouteRule, name: str) -> Expression:
+        """Return an expression that draws the position of a move. `name` identifies the rule."""
+        variants = self._plant.variants
+        rank = keyed("route")
+        position = variants.pick(rule.shares_in(None), rule.observations, rank, name)
+        for number, case in reversed(list(enumerate(rule.cases))):
+            in_case = variants.pick(case.shares, case.observations, rank, f"{name} case {number}")
+            position = where(self._plant.colours.meets(case, self._source), in_case, position)
+        return position
 
     def _load(self, station: str) -> Expression:
         """Return an expression for the number of orders at a station, or on their way to it."""

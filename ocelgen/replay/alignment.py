@@ -95,10 +95,11 @@ class Aligner(Routes):
     def places(self, trace: Trace, seen: Sequence[Sighting]) -> list[Place | None]:
         """Return the likeliest place of each visit, from what had been seen by then.
 
-        It is None for a visit at no station of the model.
+        It is None for a visit at no station of the model. The last place has the order's case.
         """
         legs = self._forward(trace.order_type, seen, trace.earlier + 1)
-        return [belief.likeliest for leg in legs for belief in leg.beliefs]
+        places = [belief.likeliest for leg in legs for belief in leg.beliefs]
+        return [*places[:-1], self.with_case(trace, places)] if places else []
 
     def align(
         self, order_type: str, seen: Sequence[Sighting], first_visit: int, has_left: bool

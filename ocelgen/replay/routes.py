@@ -3,8 +3,12 @@
 A state of the chain is a `Place`: a station, an operation and a step. The routing rules give the
 chances of going from one place to the next. A log shows no places, only the resource, queue and
 operation of each visit (a sighting). `alignment.py` finds the places behind those.
+
+The chain has no memory: it goes by the shares of all a rule's orders together. Only a place that
+says which of the rule's cases an order is in leads on by the shares of that case.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -13,7 +17,7 @@ from ocelgen.model.index import ModelIndex
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.model.rules import Move, RouteRule, Rule
 from ocelgen.plant_model import Model
-from ocelgen.replay.traces import Sighting
+from ocelgen.replay.traces import Sighting, Trace
 
 # Rounding must not leave a place that can be reached with no visits at all.
 _FEWEST_VISITS = 1e-12
@@ -25,6 +29,8 @@ class Place(NamedTuple):
     station: str | None
     operation: str | None
     step: int
+    #: The position of the order's case in the routing rule that leads on, if that is known.
+    case: int | None = None
 
 
 RELEASE = Place(None, None, 0)
@@ -92,6 +98,24 @@ class Routes:
         ways = zip(onward.places, onward.chances, strict=True)
         return sum(chance for following, chance in ways if following == target)
 
+    def with_case(self, trace: Trace, places: Sequence[Place | None]) -> Place | None:
+        """Return the last of an order's places, with the case that it goes on by.
+
+        It has none if the log lacks an attribute that the rule's cases ask for.
+        """
+        place = places[-1]
+        if place is None:
+            return None
+        rule = self.index.routing_from(place.station)[self._rule_after(trace.order_type, place)]
+        if not rule.cases or any(trace.fields.get(field) is None for field in rule.needs()):
+            return place
+        fields = {**trace.fields, "order_type": trace.order_type}
+        before = places[-2] if len(places) > 1 else None
+        visits = Counter(visit.station for visit in places if visit and visit.station)
+        return place._replace(
+            case=rule.case_for(fields, visits, before.station if before else None)
+        )
+
     def dedications(
         self, order_type: str, seen: Sequence[Sighting], places: Sequence[Place | None]
     ) -> dict[str, str]:
@@ -137,7 +161,7 @@ class Routes:
         number = self._rule_after(order_type, place)
         rule = self.index.routing_from(place.station)[number]
         places = [_after(place, move) if move.to else None for move in rule.next]
-        return Onward(number, rule, places, _chances(rule))
+        return Onward(number, rule, places, _chances(rule, place.case))
 
     def _find_rule_after(self, order_type: str, place: Place) -> int:
         """Return the number of the routing rule that applies after a place."""
@@ -197,6 +221,13 @@ def _step_after(place: Place, move: Move) -> int:
     return max(place.step + move.advance, 1)
 
 
-def _chances(rule: RouteRule) -> list[float]:
-    total = sum(move.share for move in rule.next)
-    return [move.share / total for move in rule.next]
+def _chances(rule: RouteRule, case: int | None = None) -> list[float]:
+    shares = rule.shares_in(case)
+    total = sum(shares)
+    return [share / total for share in shares]
+
+
+def visits_over(places: Sequence[Place | None], status: str) -> Counter[str]:
+    """Return by station how many of its visits an order has finished, given its `status` now."""
+    finished = places if status == "travelling" else places[:-1]
+    return Counter(place.station for place in finished if place and place.station)

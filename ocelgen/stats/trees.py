@@ -2,6 +2,9 @@
 
 A Gini tree is grown in full, and then pruned to the splits that the counts support. So a choice
 that is really random stays one leaf with its frequencies, and is not explained by noise.
+
+`grow_leaves` gives the leaves. `grow_cases` gives a small tree as a list of cases, of which the
+first that applies is used, so that it can predict the choices of rows that it has not seen.
 """
 
 import math
@@ -32,6 +35,16 @@ class Leaf(NamedTuple):
     tested: Collection[int]
 
 
+class Case(NamedTuple):
+    """The chance of each choice, for the rows whose features are `above` some thresholds."""
+
+    #: By the position of a feature.
+    above: dict[int, float]
+    chances: Floats
+    #: How many rows it was learned from.
+    rows: int
+
+
 def grow_leaves(features: Features, choice: Ints, counts: Floats, caution: float) -> list[Leaf]:
     """Return the leaves of the pruned tree. Every row is in exactly one.
 
@@ -42,9 +55,58 @@ def grow_leaves(features: Features, choice: Ints, counts: Floats, caution: float
     if choice.max() == 0:
         return [Leaf(np.arange(len(choice)), frozenset())]
     tree = _full_tree(features, choice, counts)
-    possible_splits = sum(len(np.unique(column)) - 1 for column in features.T)
-    split_cost = caution * math.log(1 + possible_splits) + 1e-6
-    return _leaves(tree, _supported_splits(tree, split_cost), features)
+    is_split, _ = _supported_splits(tree, caution * _naming_cost(features) + 1e-6)
+    return _leaves(tree, is_split, features)
+
+
+def grow_cases(features: Features, choice: Ints, fewest_rows: int, most_cases: int) -> list[Case]:
+    """Return the leaves of a small, pruned tree as cases. The last has no conditions.
+
+    Every `choice` from 0 to the highest must occur. A case's chances are its own frequencies, drawn
+    towards those of all rows as far as the evidence says, so none is 0.
+    """
+    split_cost = _naming_cost(features)
+    classifier = DecisionTreeClassifier(
+        criterion="entropy",
+        min_samples_leaf=fewest_rows,
+        max_leaf_nodes=most_cases,
+        # Speed: a split that gains less, in bits for each row, would be pruned anyway.
+        min_impurity_decrease=split_cost / math.log(2) / len(choice),
+        random_state=0,
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The number of unique classes")
+        tree = classifier.fit(features, choice).tree_
+    is_split, concentration = _supported_splits(tree, split_cost)
+
+    cases = []
+    pending: list[tuple[int, dict[int, float]]] = [(_ROOT, {})]
+    while pending:
+        node, above = pending.pop()
+        if is_split[node]:
+            # The rows above the threshold come first, so the others need no condition for it.
+            pending.append((tree.children_left[node], above))
+            threshold = {int(tree.feature[node]): float(tree.threshold[node])}
+            pending.append((tree.children_right[node], above | threshold))
+            continue
+        rows = int(tree.n_node_samples[node])
+        weights = rows * tree.value[node, 0] + concentration * tree.value[_ROOT, 0]
+        cases.append(Case(above, weights / weights.sum(), rows))
+    return cases
+
+
+def first_cases(cases: list[Case], features: Features) -> Ints:
+    """Return for each row the position of the first case that applies."""
+    positions = np.zeros(len(features), np.int64)
+    for position, case in reversed(list(enumerate(cases))):
+        applies = (features[:, list(case.above)] > list(case.above.values())).all(axis=1)
+        positions[applies] = position
+    return positions
+
+
+def _naming_cost(features: Features) -> float:
+    """Return the log evidence that it costs to name one split among all possible ones."""
+    return math.log(1 + sum(len(np.unique(column)) - 1 for column in features.T))
 
 
 def _full_tree(features: Features, choice: Ints, counts: Floats) -> Any:
@@ -66,8 +128,11 @@ def _evidence_as_leaves(tree: Any) -> Floats:
     return evidence
 
 
-def _supported_splits(tree: Any, split_cost: float) -> Flags:
-    """Return for each node whether its best subtree has more evidence than it has as a leaf."""
+def _supported_splits(tree: Any, split_cost: float) -> tuple[Flags, float]:
+    """Return for each node whether its best subtree has more evidence than it has as a leaf.
+
+    The second value is the concentration under which that was found.
+    """
     left = tree.children_left
     right = tree.children_right
     evidence = _evidence_as_leaves(tree)
@@ -78,7 +143,7 @@ def _supported_splits(tree: Any, split_cost: float) -> Flags:
         supported[node] = if_split > evidence[node]
         evidence[node] = np.maximum(if_split, evidence[node])
     best_concentration = evidence[_ROOT].argmax()
-    return supported[:, best_concentration]
+    return supported[:, best_concentration], float(_CONCENTRATIONS[best_concentration])
 
 
 def _leaves(tree: Any, is_split: Flags, features: Features) -> list[Leaf]:

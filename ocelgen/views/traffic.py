@@ -43,7 +43,7 @@ class Traffic:
     def __init__(self, model: ModelData) -> None:
         self._model = model
         self.moves: dict[str | None, dict[str | None, float]] = defaultdict(dict)
-        #: Whether all orders at a station go on alike, whatever their type and step.
+        #: Whether all orders at a station go on alike, whatever their type, step and past.
         self.memoryless = True
         self._visits: dict[str | None, list[_Visit]] = defaultdict(list)
         graph = RouteGraph(model)
@@ -53,7 +53,7 @@ class Traffic:
             for source, operation, step, count in graph.visits(name):
                 fields = {"order_type": name, "operation": operation}
                 rule = first_applying(graph.routing[source], fields, step)
-                self.memoryless &= used.setdefault(source, rule) is rule
+                self.memoryless &= used.setdefault(source, rule) is rule and not rule.cases
                 all_moves = sum(move.share for move in rule.next)
                 count *= max(order_type.share / total, _LEAST_SHARE) / all_moves
                 for move in rule.next:

@@ -27,7 +27,8 @@ def routing(model: Model) -> Html:
     """Return the section that gives every routing rule in words."""
     by_title = {"At release": model.entry}
     by_title.update((f"After {station.name}", station.routing) for station in model.stations)
-    shown = sum(len(rule.next) for rules in by_title.values() for rule in rules) <= _MOST_MOVES
+    every_rule = [rule for rules in by_title.values() for rule in rules]
+    shown = sum(len(rule.next) * (1 + len(rule.cases)) for rule in every_rule) <= _MOST_MOVES
     parts = [
         html.folded(title, html.bullets(_in_words(rules)), shown=shown)
         for title, rules in by_title.items()
@@ -43,7 +44,14 @@ def routing(model: Model) -> Html:
 
 def _in_words(rules: Sequence[RouteRule]) -> list[str]:
     general = "Anything else" if len(rules) > 1 else "Always"
-    return [f"{'; '.join(rule.conditions()) or general} → {rule.in_words()}" for rule in rules]
+    lines = []
+    for rule in rules:
+        subject = "; ".join(rule.conditions()) or general
+        lines.append(f"{subject} → {rule.in_words()}")
+        for position, case in enumerate(rule.cases):
+            among = "; ".join(case.conditions()) or "the others"
+            lines.append(f"Of these, {among} → {rule.in_case(position).in_words()}")
+    return lines
 
 
 def net(model: Model, bottleneck: str | None) -> Html:

@@ -30,11 +30,13 @@ class Multigraph(Result):
     """The graph's edges. A missing `source` is the release, and a missing `target` the exit."""
 
     #: A row for each move of a traced order of `order_type`. At `time` it went from `source`, after
-    #: `operation` at `step`, to `target` for `next_operation`, which is `advance` steps on.
+    #: `operation` at `step`, to `target` for `next_operation`, which is `advance` steps on. It
+    #: has the `order`, and the `visit` that it left: a row of `all_visits`, or -1 for the release.
     moves: pd.DataFrame
     #: The number of `orders` of each `order_type` that went from `source` to `target`.
     edges: pd.DataFrame
-    #: All runs, with those that were over by time 0, which the table of runs leaves out.
+    #: All visits and runs, with those that were over by time 0, which the two tables leave out.
+    all_visits: pd.DataFrame
     all_runs: pd.DataFrame
     #: The step in which the log's times are written, in seconds.
     resolution: float
@@ -50,6 +52,7 @@ def build_multigraph(given: Inputs, orders: Orders) -> Multigraph:
     return Multigraph(
         moves=moves,
         edges=_edges(moves),
+        all_visits=whole_log.visits,
         all_runs=whole_log.runs,
         resolution=time_resolution(tables.visits),
         visit_columns=columns_of(tables.visits),
@@ -62,7 +65,8 @@ def _releases(visits: pd.DataFrame) -> pd.DataFrame:
     first_visits = visits[visits["first"] & visits["traced"] & visits["released"]]
     # Masking a whole column gives missing values that keep its categories.
     everywhere = np.ones(len(first_visits), bool)
-    return first_visits[["order_type"]].assign(
+    return first_visits[["order", "order_type"]].assign(
+        visit=-1,
         operation=first_visits["operation"].mask(everywhere),
         step=0,
         time=first_visits["began"],
@@ -77,7 +81,8 @@ def _moves_on(visits: pd.DataFrame) -> pd.DataFrame:
     """Return the move after each visit of a traced order, unless that is still to come."""
     last = visits["last"]
     next_step = visits["step"].shift(-1, fill_value=0)
-    moves = visits[["order_type", "operation", "step"]].assign(
+    moves = visits[["order", "order_type", "operation", "step"]].assign(
+        visit=np.arange(len(visits)),
         time=visits["end"],
         source=visits["station"],
         target=visits["station"].shift(-1).mask(last),

@@ -27,8 +27,30 @@ class RoutingSettings:
 
 
 @dataclass(frozen=True)
+class MemorySettings:
+    """When a routing rule gets cases, by the past or the attributes of its orders."""
+
+    #: The latest orders, which no tree has seen, make up this share and are the test.
+    held_out_share: float = 1 / 3
+    #: With fewer orders under a rule, that test could show nothing.
+    fewest_orders: int = 30
+    #: The held-out orders must gain by so many standard errors. The tree has already shown that
+    #: the earlier ones do, so this need only confirm it.
+    least_score: float = 1.645
+    #: A case rests on at least so many moves.
+    fewest_moves: int = 10
+    #: A rule has at most so many cases, so that a person can still read them.
+    most_cases: int = 12
+    #: Speed: a rule with more moves than this is learned from an even sample of them.
+    most_moves: int = 20_000
+    #: With fewer products than this, the rules themselves tell them apart.
+    fewest_products: int = 10
+
+
+@dataclass(frozen=True)
 class RoutesSettings:
     """A section for each stage."""
 
     discovery: DiscoverySettings = field(default_factory=DiscoverySettings)
     routing: RoutingSettings = field(default_factory=RoutingSettings)
+    memory: MemorySettings = field(default_factory=MemorySettings)

@@ -5,7 +5,10 @@ from typing import Literal
 
 from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.edits.base import Edit, EditError, station_named, with_station
+from ocelgen.model.index import route_cases
+from ocelgen.model.orders import OrderType
 from ocelgen.model.rules import RouteRule
+from ocelgen.model.unseen import general_type
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class TakeRoutes(Edit):
     """Take all routes from another model of the plant.
 
     The order types and stations that only it has come along, with their new resources and
-    calendars. A resource that the model already has keeps its settings.
+    calendars, and so do the attributes that its routes ask for. A resource that the model already
+    has keeps its settings.
     """
 
     other: ModelData
@@ -54,10 +58,26 @@ class TakeRoutes(Edit):
             "entry": self.other.entry,
             "stations": [*model.stations, *new_stations],
             "resources": resources,
-            "order_types": self.other.order_types | model.order_types,
+            "order_types": self.other.order_types | self._with_attributes(model.order_types),
             "calendars": self.other.calendars | model.calendars,
         }
         return model.model_copy(update=update)
+
+    def _with_attributes(self, order_types: dict[str, OrderType]) -> dict[str, OrderType]:
+        """Return order types with the attributes that they lack, and the new routes ask for."""
+        cases = route_cases(self.other)
+        asked = {field for case in cases for field in (*case.attributes, *case.at_least)}
+        if not asked:
+            return order_types
+        general = general_type(self.other)
+        wider = {}
+        for name, order_type in order_types.items():
+            offered = self.other.order_types.get(name, general).attributes
+            added = {field: values for field, values in offered.items() if field in asked}
+            wider[name] = order_type.model_copy(
+                update={"attributes": added | order_type.attributes}
+            )
+        return wider
 
 
 @dataclass(frozen=True)
@@ -91,8 +111,11 @@ class SetRouteChoice(Edit):
     choose: Literal["share", "alternate", "shortest_queue"]
 
     def apply(self, model: AnyModel) -> AnyModel:
+        update: dict[str, object] = {"choose": self.choose}
+        if self.choose != "share":
+            update["cases"] = []
         routing = [
-            rule.model_copy(update={"choose": self.choose}) if offers_a_choice(rule) else rule
+            rule.model_copy(update=update) if offers_a_choice(rule) else rule
             for rule in station_named(model, self.station).routing
         ]
         return with_station(model, self.station, routing=routing)
@@ -101,7 +124,9 @@ class SetRouteChoice(Edit):
 def offers_a_choice(rule: RouteRule) -> bool:
     """Return whether a rule has several stations for the next step.
 
-    Rework, skipped steps and scrap are not the planner's to choose.
+    Rework, skipped steps and scrap are not the planner's to choose. Nor is a station that some of
+    the rule's cases rule out.
     """
     all_go_on = all(move.to is not None and move.advance == 1 for move in rule.next)
-    return len(rule.next) > 1 and all_go_on
+    are_open_to_all = all(all(case.shares) for case in rule.cases)
+    return len(rule.next) > 1 and all_go_on and are_open_to_all

@@ -3,7 +3,9 @@
 A log may have no time zone. Its times are then plain "clock readings", and its zone is None.
 """
 
-from datetime import datetime, tzinfo
+from bisect import bisect_left
+from datetime import UTC, datetime, timezone, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -13,6 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 from ocelgen.errors import InputError
 
 Time = str | datetime
+
+# A clock is read this often, in seconds, to find its changes. No setting lasts for less.
+_CLOCK_READ_EVERY = 7 * 86_400
+_YEAR = 365 * 86_400
 
 
 def zone_named(name: str | None) -> tzinfo | None:
@@ -78,3 +84,44 @@ def from_seconds(seconds: ArrayLike, origin: datetime) -> pd.Series:
     """Return the times that lie `seconds` after `origin`, to the microsecond. NaN gives NaT."""
     elapsed = np.round(np.asarray(seconds, dtype=float) * 1e6).astype("timedelta64[us]")
     return pd.Series(elapsed) + pd.Timestamp(origin).as_unit("us")
+
+
+def clock_changes(origin: datetime, since: float, until: float) -> tuple[list[float], list[float]]:
+    """Return when the clock of `origin` is changed, and how far ahead it is before and after each.
+
+    All are seconds: times from `origin`, and leads over the clock's setting at `origin`. There is
+    one lead more than there are changes. They cover `since` to `until`, and a year on either side.
+    """
+    zone = origin.tzinfo
+    if zone is None or isinstance(zone, timezone):
+        return [], [0.0]
+    zero = origin.timestamp()
+    first_year = origin.year + int(since // _YEAR) - 2
+    last_year = origin.year + int(until // _YEAR) + 2
+    years = range(max(first_year, 1900), min(last_year, 2500) + 1)
+    changes = [change for year in years for change in _changes_in_year(zone, year)]
+    if not changes:
+        return [], [0.0]
+    at_origin = _utc_offset(zone, zero)
+    leads = [_utc_offset(zone, moment) - at_origin for moment in (changes[0] - 1, *changes)]
+    return [change - zero for change in changes], leads
+
+
+@cache
+def _changes_in_year(zone: tzinfo, year: int) -> list[int]:
+    """Return the first second of each new setting of a zone's clock, counted from 1970."""
+    begin = int(datetime(year, 1, 1, tzinfo=UTC).timestamp())
+    end = int(datetime(year + 1, 1, 1, tzinfo=UTC).timestamp())
+    changes = []
+    for earlier in range(begin, end, _CLOCK_READ_EVERY):
+        seconds = range(earlier, min(earlier + _CLOCK_READ_EVERY, end) + 1)
+        before = _utc_offset(zone, earlier)
+        if _utc_offset(zone, seconds[-1]) != before:
+            first = bisect_left(seconds, True, key=lambda at: _utc_offset(zone, at) != before)
+            changes.append(seconds[first])
+    return changes
+
+
+def _utc_offset(zone: tzinfo, since_1970: float) -> float:
+    offset = datetime.fromtimestamp(since_1970, zone).utcoffset()
+    return offset.total_seconds() if offset else 0.0

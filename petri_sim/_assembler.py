@@ -39,7 +39,12 @@ _BINARY = {
 #: The kinds of expression that read a place, with their instructions.
 OF_PLACE = {"count": ops.COUNT, "entered": ops.ENTERED, "changed": ops.CHANGED}
 _OF_CLOCK = {"now": ops.NOW, "since": ops.SINCE}
-_WITH_TABLE = {"pick": ops.PICK, "lookup": ops.LOOKUP, "working_time": ops.WORKING_TIME}
+_WITH_TABLE = {
+    "pick": ops.PICK,
+    "lookup": ops.LOOKUP,
+    "working_time": ops.WORKING_TIME,
+    "working_time_in_eras": ops.WORKING_TIME_IN_ERAS,
+}
 
 
 def hash_name(name: str) -> int:

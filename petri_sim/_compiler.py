@@ -20,7 +20,7 @@ import numpy as np
 
 from petri_sim._assembler import OF_PLACE, Assembler, hash_name
 from petri_sim._errors import NetError
-from petri_sim._expressions import Expression, Value, as_expression
+from petri_sim._expressions import OF_TIME, Expression, Value, as_expression
 from petri_sim._kernel import layout
 from petri_sim._kernel.evaluate import COLOUR_OF
 from petri_sim._kernel.layout import NONE, Array, State
@@ -114,7 +114,7 @@ def summary_of(words: Array) -> Array:
 
 def _changes_with_time(discipline: str | Expression) -> bool:
     """Return whether a token's rank in a queue can change while it waits."""
-    moving = ("now", "working_time", *OF_PLACE)
+    moving = (*OF_TIME, *OF_PLACE)
     return not isinstance(discipline, str) and any(p.kind in moving for p in discipline.walk())
 
 

@@ -23,6 +23,9 @@ from numpy.typing import ArrayLike
 from petri_sim._distributions import Distribution
 from petri_sim._errors import NetError
 
+#: The kinds of expression whose value changes as time passes.
+OF_TIME = ("now", "working_time", "working_time_in_eras")
+
 
 @dataclass(frozen=True, eq=False)
 class Expression:
@@ -221,14 +224,31 @@ def pick(weights: Sequence[float], u: Value | None = None) -> Expression:
     return _node("pick", draw() if u is None else u, detail=values.cumsum() / values.sum())
 
 
-def working_time(work: Value, windows: Sequence[tuple[float, float]], period: float) -> Expression:
+def working_time(
+    work: Value,
+    windows: Sequence[tuple[float, float]],
+    period: float,
+    eras: ArrayLike | None = None,
+) -> Expression:
     """The time from now until `work` is done, if it advances only inside repeating windows.
 
     `windows` are (start, end) pairs within one `period`, and the first period begins at time 0.
     Raise a `NetError` if they are out of order, outside the period, or have no length in all.
+
+    `eras` are (start, offset) pairs, in order. From each start on, the windows go by a clock that
+    is `offset` ahead, and with an offset of NaN they stay shut. The first era also holds before its
+    start, and the last must not be shut.
     """
     edges = np.array(windows, dtype=float).ravel()
     open_time = float((edges[1::2] - edges[::2]).sum())
     if open_time <= 0 or (np.diff([0.0, *edges, period]) < 0).any():
         raise NetError(f"Windows must be in order and inside the period {period}, got {windows}.")
-    return _node("working_time", work, detail=np.array([period, open_time, *edges]))
+    table = np.array([period, open_time, *edges])
+    if eras is None:
+        return _node("working_time", work, detail=table)
+
+    starts, offsets = np.array(eras, dtype=float).reshape(-1, 2).T
+    ends_open = len(offsets) > 0 and np.isfinite(offsets[-1])
+    if not ends_open or np.isinf(offsets).any() or not (np.diff(starts) > 0).all():
+        raise NetError(f"Eras must be in order, and the last must have an offset, got {eras}.")
+    return _node("working_time_in_eras", work, detail=np.r_[len(starts), starts, offsets, table])

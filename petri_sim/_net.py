@@ -13,7 +13,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from petri_sim._errors import NetError
-from petri_sim._expressions import Expression, Value, as_expression, draw
+from petri_sim._expressions import OF_TIME, Expression, Value, as_expression, draw
 
 
 class Token(NamedTuple):
@@ -236,7 +236,7 @@ class Net:
             raise NetError(f"weight must be above 0, got {transition.weight}.")
         # A guard is looked at again only when a place changes, so it must depend on nothing else.
         if transition.guard is not None and any(
-            part.kind in ("now", "working_time") or (part.kind == "draw" and not part.detail[1])
+            part.kind in OF_TIME or (part.kind == "draw" and not part.detail[1])
             for part in transition.guard.walk()
         ):
             raise NetError("a guard cannot use the clock or a draw without a key.")

@@ -5,6 +5,7 @@ from importlib.resources import files
 from typing import Any
 
 from ocelgen.exports.omissions import omissions
+from ocelgen.model.closures import ends_of
 from ocelgen.model.layout import lay_out, plain
 from ocelgen.model.route_graph import RouteGraph
 from ocelgen.plant_model import Model
@@ -16,7 +17,7 @@ calendars off_shift breakdowns uptime repair when uptime_off_shift repair_off_sh
 until time_factor choice weights dispatch priority_first batch_min batch_by buffer blocking travel
 delay sources setup by after before handling times duration scale intercept slope operations
 from_step to_step choose operation advance overlap batch_groups group dedicated interruptions
-every_s shutdowns one_at busy_only maintenance every_orders"""
+every_s shutdowns one_at busy_only maintenance every_orders closures during_closures"""
 # The keys that hold a time on the calendar.
 _TIMES = ("since", "until", "one_at")
 _BEGIN = "# ---- The plant ----\n"
@@ -50,6 +51,10 @@ def _parameters(model: Model) -> dict[str, Any]:
         "RELEASES": data.get("releases", {}),
         "ENTRY": data["entry"],
         "CALENDARS": data.get("calendars", {}),
+        "CLOSURES": [
+            {"since": since.isoformat(), "until": until.isoformat()}
+            for since, until in sorted(map(ends_of, model.closures))
+        ],
         "RESOURCES": data.get("resources", {}),
         "STATIONS": data["stations"],
         "REMAINING_WORK": _remaining_work(model),

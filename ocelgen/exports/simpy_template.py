@@ -16,7 +16,7 @@ import random
 import statistics
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -41,6 +41,9 @@ RELEASES: Any = {}
 ENTRY: Any = []
 
 CALENDARS: Any = {}
+
+# From when until when the plant is closed, in order.
+CLOSURES: Any = []
 
 # A resource that is not here runs one operation at a time, and never stops.
 RESOURCES: Any = {}
@@ -112,18 +115,26 @@ def moment(text: str) -> datetime:
 
 
 class Calendar:
-    """Weekly shifts such as "Mon-Fri 07:00-18:00", on a clock that starts at `start`."""
+    """Weekly shifts such as "Mon-Fri 07:00-18:00", less closures. Times are seconds from `start`.
 
-    def __init__(self, shifts: list[str], start: datetime) -> None:
+    Shifts keep to the clock on the wall, also when that is put forward or back.
+    """
+
+    def __init__(
+        self, shifts: list[str], closures: list[tuple[float, float]], start: datetime
+    ) -> None:
+        self.closures = closures
+        self.start = start.astimezone(UTC)
         midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
-        phase = start.weekday() * DAY + (start - midnight).total_seconds()
+        self.monday = midnight - timedelta(days=start.weekday())
+        self.dated_weeks: dict[int, list[tuple[float, float]]] = {}
         pieces = []
         for shift in shifts:
             days, hours = (part.split("-") for part in shift.title().split())
             first, last = DAYS.index(days[0]), DAYS.index(days[-1])
             opens, closes = (3600 * int(each[:-3]) + 60 * int(each[-2:]) for each in hours)
             for day in range(first, first + (last - first) % 7 + 1):
-                begin = (day * DAY + opens - phase) % WEEK
+                begin = (day * DAY + opens) % WEEK
                 end = begin + ((closes - opens) % DAY or DAY)
                 pieces += [(begin, min(end, WEEK)), (0.0, end - WEEK)]
         self.week: list[tuple[float, float]] = []
@@ -132,12 +143,31 @@ class Calendar:
                 begin, end = self.week[-1][0], max(end, self.week.pop()[1])
             self.week.append((begin, end))
 
+    def seconds(self, on_the_wall: float) -> float:
+        """When the clock on the wall is so many seconds past the Monday before the start."""
+        time = self.monday + timedelta(seconds=on_the_wall)
+        return (time.astimezone(UTC) - self.start).total_seconds()
+
+    def dated_week(self, number: int) -> list[tuple[float, float]]:
+        """The open periods of one week."""
+        if number not in self.dated_weeks:
+            periods = [
+                (self.seconds(number * WEEK + begin), self.seconds(number * WEEK + end))
+                for begin, end in self.week
+            ]
+            for since, until in self.closures:
+                before = [(begin, min(end, since)) for begin, end in periods if begin < since]
+                after = [(max(begin, until), end) for begin, end in periods if end > until]
+                periods = before + after
+            self.dated_weeks[number] = [(begin, end) for begin, end in periods if begin < end]
+        return self.dated_weeks[number]
+
     def periods(self, now: float) -> Iterator[tuple[float, float]]:
         """The open periods from `now` on."""
-        for week in itertools.count(int(now // WEEK)):
-            for begin, end in self.week:
-                if week * WEEK + end > now:
-                    yield max(week * WEEK + begin, now), week * WEEK + end
+        for number in itertools.count(int(now // WEEK) - 1):
+            for begin, end in self.dated_week(number):
+                if end > now:
+                    yield max(begin, now), end
 
     def stretch(self, now: float, work: float) -> float:
         """How long `work` takes, if it advances only while the calendar is open."""
@@ -257,7 +287,7 @@ class Plant:
 
     def __init__(self, start: datetime, seed: int) -> None:
         self.env, self.start, self.rng = simpy.Environment(), start, random.Random(seed)
-        self.calendars = {name: Calendar(shifts, start) for name, shifts in CALENDARS.items()}
+        self.calendars: dict[tuple[str | None, bool], Calendar] = {}
         self.resources: dict[str, Resource] = {}
         self.stations: dict[str, Station] = {}
         for settings in STATIONS:
@@ -275,7 +305,7 @@ class Plant:
         self.batching = [each for each in self.stations.values() if each.waits_for_batches()]
         self.claims = any(each.blocks("before_service") for each in self.stations.values())
         for resource in self.resources.values():
-            if "calendar" in resource.settings:
+            if self.calendar(resource.settings):
                 self.env.process(self.follow_shifts(resource))
             for period in resource.settings.get("stops", []):
                 self.env.process(self.stop(resource, *self.span(period)))
@@ -303,10 +333,22 @@ class Plant:
         begin = self.seconds(period["since"]) if "since" in period else -math.inf
         return begin, self.seconds(period["until"]) if "until" in period else math.inf
 
-    def wait(self, time: float, calendar: str | None = None) -> simpy.Timeout:
+    def calendar(self, settings: Settings) -> Calendar | None:
+        """When a resource is on shift, or orders are released. None if that is always."""
+        name = settings.get("calendar")
+        closes = bool(CLOSURES) and not settings.get("during_closures")
+        if not name and not closes:
+            return None
+        if (name, closes) not in self.calendars:
+            shifts = CALENDARS[name] if name else ["Mon-Sun 00:00-24:00"]
+            closures = [self.span(period) for period in CLOSURES if closes]
+            self.calendars[name, closes] = Calendar(shifts, closures, self.start)
+        return self.calendars[name, closes]
+
+    def wait(self, time: float, calendar: Calendar | None = None) -> simpy.Timeout:
         """Let time pass; with a calendar, only while that is open."""
         if calendar is not None:
-            time = self.calendars[calendar].stretch(self.env.now, time)
+            time = calendar.stretch(self.env.now, time)
         return self.env.timeout(time)
 
     def until(self, time: float) -> simpy.Timeout:
@@ -336,12 +378,13 @@ class Plant:
         if "gap" not in RELEASES and "wip_limit" not in RELEASES:
             raise ValueError("RELEASES has no gap or wip_limit. Give an orders file.")
         shares = [kind.get("share", 1.0) for kind in ORDER_TYPES.values()]
-        if "gap" in RELEASES and "calendar" in RELEASES:
-            opens, _ = next(self.calendars[RELEASES["calendar"]].periods(0.0))
+        calendar = self.calendar(RELEASES)
+        if "gap" in RELEASES and calendar:
+            opens, _ = next(calendar.periods(0.0))
             yield self.until(opens)
         for number in range(count):
             if number and "gap" in RELEASES:
-                yield self.wait(draw(RELEASES["gap"], self.rng), RELEASES.get("calendar"))
+                yield self.wait(draw(RELEASES["gap"], self.rng), calendar)
             kind = self.rng.choices(list(ORDER_TYPES), shares)[0]
             self.outside.append(Order(str(number + 1), {"order_type": kind}))
         self.all_released = True
@@ -422,9 +465,9 @@ class Plant:
             if key in station.settings:
                 rule = order.rule(station.settings[key], "sources", source.name if source else None)
                 part = draw(rule["duration"], self.rng)
-                calendar = station.resources[0].settings.get("calendar")
+                calendar = self.calendar(station.resources[0].settings)
                 if key == "delay" and calendar:
-                    part = self.calendars[calendar].stretch(self.env.now, part)
+                    part = calendar.stretch(self.env.now, part)
                 time += part
         yield self.wait(time)
         station.travelling -= 1
@@ -438,7 +481,7 @@ class Plant:
     def operate(self, station: Station, resource: Resource, batch: list[Order]) -> Process:
         """A batch takes the time of its first order."""
         settings, first = resource.settings, batch[0]
-        calendar = settings.get("calendar") if settings.get("off_shift") == "pause" else None
+        calendar = self.calendar(settings) if settings.get("off_shift") == "pause" else None
         if "setup" in station.settings or "handling" in station.settings:
             yield self.wait(self.preparation(station, resource, first), calendar)
         for order in batch:
@@ -450,7 +493,7 @@ class Plant:
                 self.worn.append((resource, kind))
         time = self.work(station, resource, first)
         if calendar:
-            time = self.calendars[calendar].stretch(self.env.now, time)
+            time = calendar.stretch(self.env.now, time)
         overlap = draw(own, self.rng) if (own := station.settings.get("overlap")) else 0.0
         yield self.wait(max(time - overlap, 0.0))
         resource.in_use -= 1
@@ -510,7 +553,9 @@ class Plant:
         self.look_at(resource)
 
     def follow_shifts(self, resource: Resource) -> Process:
-        for opens, closes in self.calendars[resource.settings["calendar"]].periods(0.0):
+        calendar = self.calendar(resource.settings)
+        assert calendar is not None
+        for opens, closes in calendar.periods(0.0):
             yield from self.stand_still(resource, self.until(opens))
             yield self.until(closes)
 
@@ -534,7 +579,7 @@ class Plant:
     def break_down(self, resource: Resource, breakdowns: Settings) -> Process:
         def lasting(key: str) -> simpy.Timeout:
             shifts = (
-                None if breakdowns.get(f"{key}_off_shift") else resource.settings.get("calendar")
+                None if breakdowns.get(f"{key}_off_shift") else self.calendar(resource.settings)
             )
             return self.wait(draw(breakdowns[key], self.rng), shifts)
 
@@ -547,7 +592,7 @@ class Plant:
     def service(self, resource: Resource, kind: int) -> Process:
         settings = resource.settings["maintenance"][kind]
         time = draw(settings["duration"], self.rng)
-        yield from self.stand_still(resource, self.wait(time, resource.settings.get("calendar")))
+        yield from self.stand_still(resource, self.wait(time, self.calendar(resource.settings)))
         resource.due[kind] = resource.done + settings["every_orders"]
 
     def can_fail(self, resource: Resource) -> bool:

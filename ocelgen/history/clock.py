@@ -1,61 +1,110 @@
 """The plant's local time, and time on shift.
 
-A log's times are seconds from its origin, while shifts are set by the clock on the wall, which is
-put forward and back in the year. `Clock` turns the one into the other. `Hours` then measures time
-on shift for one resource, and `Calendars` gives the `Hours` of each.
+Times are seconds from an origin, while shifts are set by the clock on the wall, which is put
+forward and back in the year. `Clock` turns the one into the other. `Hours` then measures time on
+shift for one resource, and `Calendars` gives the `Hours` of each.
+
+Clock changes and closures cut time into *eras*. Within one, either the plant is closed, or the
+weekly shifts repeat steadily. Mining, the monitor and the simulation all measure by these eras.
 """
 
+import math
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
-from ocelgen.arrays import Floats
+from ocelgen.arrays import Flags, Floats, Ints
 from ocelgen.durations import HOUR, WEEK
-from ocelgen.model.calendar import Windows, week_phase, windows_of
-from ocelgen.times import from_seconds, to_seconds
+from ocelgen.model.calendar import Windows, open_seconds, week_phase, windows_of
+from ocelgen.model.closures import Spans
+from ocelgen.times import clock_changes
 
-# Speed: the local clock is read every hour, but in a very long log only about this many times.
-_MOST_READINGS = 20_000
 # The starts of shifts are looked for from moments this far apart, in seconds.
 _PROBE_EVERY = HOUR / 4
 
 
 class Clock:
-    """The local clock during a log that begins at `origin` and lasts `span` seconds."""
+    """The local clock from `origin` until `span` seconds later, or from `since` if that is earlier.
 
-    def __init__(self, origin: datetime, span: float) -> None:
+    It holds for at least a year beyond either end.
+    """
+
+    def __init__(self, origin: datetime, span: float, since: float = 0.0) -> None:
+        self.origin = origin
         self.span = span
-        self._read_at = np.arange(0, span + HOUR, max(HOUR, span / _MOST_READINGS))
-        readings = from_seconds(self._read_at, origin).dt.tz_localize(None)
-        put_forward = to_seconds(readings, readings.iloc[0]) - self._read_at
-        self._offsets = put_forward + week_phase(origin)
+        changed_at, put_forward = clock_changes(origin, since, span)
+        #: When each setting of the clock begins. The first has always held.
+        self.set_at = np.r_[-np.inf, changed_at]
+        self._offsets = np.array(put_forward) + week_phase(origin)
+
+    def offset_at(self, times: Floats) -> Floats:
+        """Return what must be added to each time to give its `local` time."""
+        return self._offsets[np.searchsorted(self.set_at, times, "right") - 1]
 
     def local(self, times: Floats) -> Floats:
-        """Return each time as seconds on the local clock since the Monday 00:00 before the log."""
-        latest_reading = np.maximum(np.searchsorted(self._read_at, times, "right") - 1, 0)
-        return times + self._offsets[latest_reading]
+        """Return each time as seconds on the local clock since the Monday 00:00 before `origin`."""
+        return times + self.offset_at(times)
+
+
+@dataclass(frozen=True)
+class Eras:
+    """Stretches of time in which neither the clock is changed, nor a closure begins or ends."""
+
+    #: When each begins. The first has always held, and the last goes on for ever.
+    starts: Floats
+    #: What gives the local time in each, as `Clock.offset_at` does.
+    offsets: Floats
+    closed: Flags
+
+    def of(self, times: Floats) -> Ints:
+        """Return the number of the era that each time lies in."""
+        return np.searchsorted(self.starts, times, "right") - 1
 
 
 @dataclass(frozen=True)
 class Hours:
-    """When a resource is on shift. All times are in seconds from the log's origin."""
+    """When a resource is on shift. All times are in seconds from the clock's origin."""
 
     clock: Clock
-    #: The start and end of each shift, in seconds from Monday 00:00. None means always on shift.
+    #: The start and end of each shift, in seconds from Monday 00:00. None means the whole week.
     windows: Windows | None = None
     #: Whether an operation under way pauses at the end of a shift, rather than being finished.
     pauses: bool = False
+    #: The dated periods in which it is off shift, whatever the day of the week.
+    closures: Spans = ()
+
+    @property
+    def always_open(self) -> bool:
+        """Whether it has neither shifts nor closures."""
+        return self.windows is None and not self.closures
+
+    @cached_property
+    def eras(self) -> Eras:
+        """The stretches of time in which it is closed, or keeps steadily to its shifts."""
+        edges = np.ravel(self.closures)
+        starts = np.union1d(self.clock.set_at, edges)
+        edges_passed = np.searchsorted(edges, starts, "right")
+        return Eras(starts, self.clock.offset_at(starts), closed=edges_passed % 2 == 1)
 
     def elapsed(self, times: Floats) -> Floats:
         """Return a count of seconds on shift at each time. Only its differences have a meaning."""
-        if self.windows is None:
+        if self.always_open:
             return times
-        edges = np.ravel(self.windows)
-        is_shift = np.arange(len(edges) - 1) % 2 == 0  # Shifts and breaks alternate.
-        on_shift_by_edge = np.r_[0, np.cumsum(np.diff(edges) * is_shift)]
-        weeks, time_of_week = np.divmod(self.clock.local(times), WEEK)
-        return weeks * on_shift_by_edge[-1] + np.interp(time_of_week, edges, on_shift_by_edge)
+        eras = self.eras
+
+        def within(era: Ints, moments: Floats) -> Floats:
+            """Return a count that runs on shift, and holds for one era only."""
+            local = moments + eras.offsets[era]
+            count = local if self.windows is None else open_seconds(self.windows, local)
+            return count * ~eras.closed[era]
+
+        # Each era's count takes up where that of the era before it ended.
+        later = np.arange(1, len(eras.starts))
+        jumps = within(later - 1, eras.starts[later]) - within(later, eras.starts[later])
+        era = eras.of(times)
+        return within(era, times) + np.r_[0, np.cumsum(jumps)][era]
 
     def between(self, starts: Floats, ends: Floats) -> Floats:
         """Return the seconds on shift from each start to its end, or 0 if the end comes first."""
@@ -75,27 +124,41 @@ class Hours:
         return np.unique(opens_at[off_shift].round(3))
 
     def breaks(self) -> Floats:
-        """Return the lengths of a week's breaks, repeated for as many weeks as the log lasts."""
-        if self.windows is None:
+        """Return the length of every break that ends in the log's period, to a quarter hour."""
+        if self.always_open:
             return np.zeros(0)
-        opens, closes = np.array(self.windows).T
-        weekly_breaks = np.r_[opens[1:], opens[0] + WEEK] - closes
-        return np.resize(weekly_breaks, round(len(weekly_breaks) * self.clock.span / WEEK))
+        probes = np.arange(0, self.clock.span, _PROBE_EVERY)
+        opens_at = self.next_open(probes)
+        _, probes_in_break = np.unique(opens_at[opens_at > probes].round(3), return_counts=True)
+        return probes_in_break * _PROBE_EVERY
 
     def next_open(self, times: Floats) -> Floats:
         """Return each time that is on shift, and for any other the start of the next shift."""
-        if self.windows is None:
+        if self.always_open:
             return times
+        eras = self.eras
+        era = eras.of(times)
+        era_ends = np.r_[eras.starts[1:], math.inf][era]
+        opens_at = times + self._until_next_shift(times + eras.offsets[era])
+        in_later_era = (eras.closed[era] | (opens_at >= era_ends)) & np.isfinite(era_ends)
+        if in_later_era.any():
+            opens_at[in_later_era] = self.next_open(era_ends[in_later_era])
+        return opens_at
+
+    def _until_next_shift(self, local: Floats) -> Floats:
+        """Return the seconds from each local time to the next weekly shift, or 0 within one."""
+        if self.windows is None:
+            return np.zeros_like(local)
         opens, closes = np.array(self.windows).T
-        time_of_week = self.clock.local(times) % WEEK
+        time_of_week = local % WEEK
         next_to_close = np.searchsorted(closes, time_of_week, "right")
         opens_at = np.r_[opens, opens[0] + WEEK][next_to_close]
-        return times + np.maximum(opens_at - time_of_week, 0)
+        return np.maximum(opens_at - time_of_week, 0)
 
 
 @dataclass(frozen=True)
 class Calendars:
-    """The shifts of all of a plant's resources."""
+    """The shifts of all of a plant's resources, and its closures."""
 
     clock: Clock
     #: The shifts of each calendar, by its name, as the model file writes them.
@@ -104,10 +167,12 @@ class Calendars:
     names: dict[str, str] = field(default_factory=dict)
     #: The resources whose operations pause at the end of a shift.
     pausing: set[str] = field(default_factory=set)
+    closures: Spans = ()
+    #: The resources that keep to their weekly shifts while the plant is closed.
+    during_closures: frozenset[str] = frozenset()
 
     def hours(self, resource: str) -> Hours:
-        """Return when a resource is on shift: always, if it has no calendar."""
-        if resource not in self.names:
-            return Hours(self.clock)
-        windows = windows_of(self.shifts[self.names[resource]])
-        return Hours(self.clock, windows, pauses=resource in self.pausing)
+        """Return when a resource is on shift: whenever the plant is open, if it has no calendar."""
+        windows = windows_of(self.shifts[self.names[resource]]) if resource in self.names else None
+        closures = () if resource in self.during_closures else self.closures
+        return Hours(self.clock, windows, resource in self.pausing, closures)

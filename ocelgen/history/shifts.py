@@ -1,14 +1,17 @@
-"""Time on shift by a model's calendars, for times in seconds from some moment of a log.
+"""Time on shift by a model, for times in seconds from some moment of a log.
 
 Mining has no model yet, and uses `history.clock` with the calendars that it has found.
 """
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats
-from ocelgen.model.calendar import time_open, week_phase
+from ocelgen.history.clock import Clock, Hours
+from ocelgen.model.calendar import windows_of
+from ocelgen.model.closures import spans_of
 from ocelgen.model.data import ModelData
-from ocelgen.times import from_seconds, parse_time, to_seconds
+from ocelgen.times import parse_time
 
 
 def local_origin(model: ModelData, origin: pd.Timestamp) -> pd.Timestamp:
@@ -25,12 +28,13 @@ def shift_clock(model: ModelData, resource: str, origin: pd.Timestamp, seconds: 
     It is read at so many `seconds` after `origin`, which must be finite and may be negative. The
     difference of two readings is the time on shift between them.
     """
-    calendar = model.resource(resource).calendar
-    if calendar is None:
+    timetable = model.resource(resource).timetable
+    closures = model.closures if timetable.closures else []
+    if timetable.calendar is None and not closures:
         return seconds
     origin = local_origin(model, origin)
-    if origin.tz is not None:
-        # Shifts keep to the wall clock, also when that is put forward or back.
-        wall_times = from_seconds(seconds, origin).dt.tz_localize(None)
-        seconds = to_seconds(wall_times, origin.tz_localize(None))
-    return time_open(model.calendars[calendar], week_phase(origin), seconds)
+    reach = np.abs(seconds[np.isfinite(seconds)]).max(initial=0.0)
+    clock = Clock(origin, reach, since=-reach)
+    windows = windows_of(model.calendars[timetable.calendar]) if timetable.calendar else None
+    hours = Hours(clock, windows, closures=spans_of(closures, origin))
+    return hours.elapsed(seconds) - hours.elapsed(np.zeros(1))[0]

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,19 @@ _SHIFT = re.compile(f"{_DAY}(?:-{_DAY})? +{_TIME}-{_TIME}")
 
 #: Open periods in seconds from the start of a week, in order, none touching the next.
 Windows = list[tuple[float, float]]
+
+
+class Timetable(NamedTuple):
+    """When a duration runs, such as that of an operation, a repair or a gap between releases."""
+
+    #: The name of the weekly calendar outside which it stands still, if there is one.
+    calendar: str | None
+    #: Whether it stands still during the plant's closures.
+    closures: bool
+
+
+#: The timetable of a duration that never stands still.
+ALWAYS = Timetable(None, closures=False)
 
 
 def _periods(shift: str) -> Windows:
@@ -48,10 +61,15 @@ def week_phase(time: datetime) -> float:
     return time.weekday() * DAY + seconds
 
 
-def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
-    """Return a calendar's windows in the week that starts `phase` seconds after Monday 00:00."""
+def windows_of(calendar: Iterable[str]) -> Windows:
+    """Return a calendar's windows in the week that starts on Monday 00:00."""
+    return shifted([period for shift in calendar for period in _periods(shift)], 0.0)
+
+
+def shifted(periods: Iterable[tuple[float, float]], phase: float) -> Windows:
+    """Return weekly periods as windows of the week that starts `phase` seconds after theirs."""
     pieces = []
-    for opens, closes in (period for shift in calendar for period in _periods(shift)):
+    for opens, closes in periods:
         start = (opens - phase) % WEEK
         end = start + (closes - opens)
         pieces.append((start, min(end, WEEK)))
@@ -66,19 +84,31 @@ def windows_of(calendar: Iterable[str], phase: float = 0.0) -> Windows:
     return windows
 
 
+def closed_windows(windows: Windows) -> Windows:
+    """Return the stretches of the week that lie outside these windows."""
+    edges = [0.0, *(edge for window in windows for edge in window), WEEK]
+    gaps = zip(edges[::2], edges[1::2], strict=True)
+    return [(start, end) for start, end in gaps if start < end]
+
+
 def share_open(calendar: Iterable[str]) -> float:
     """Return the share of the week in which a calendar is open."""
     return sum(end - start for start, end in windows_of(calendar)) / WEEK
 
 
-def time_open(calendar: Iterable[str], phase: float, seconds: NDArray[np.float64]) -> Any:
-    """Return how long a calendar is open from `phase` to each of the times `seconds` after it.
+def open_seconds(windows: Windows, seconds: NDArray[np.float64]) -> Any:
+    """Return how long weekly windows are open, from the start of their week to each time.
 
-    For a time before `phase`, the result is negative.
+    For a time before that start, the result is negative.
     """
-    edges = np.ravel(windows_of(calendar, phase))
+    edges = np.ravel(windows)
     readings = np.r_[0, (np.diff(edges) * (np.arange(1, len(edges)) % 2)).cumsum()]
     return seconds // WEEK * readings[-1] + np.interp(seconds % WEEK, edges, readings)
+
+
+def time_open(calendar: Iterable[str], phase: float, seconds: NDArray[np.float64]) -> Any:
+    """Return how long a calendar is open from `phase` to each of the times `seconds` after it."""
+    return open_seconds(shifted(windows_of(calendar), phase), seconds)
 
 
 def calendar_of(periods: Sequence[tuple[float, float]]) -> list[str]:

@@ -12,6 +12,7 @@ from ocelgen.durations import DAY
 from ocelgen.files import PathLike, write_text
 from ocelgen.model.calendar import Calendar, share_open
 from ocelgen.model.check import Check
+from ocelgen.model.closures import Closure
 from ocelgen.model.downtime import RECURRING_CAUSES, resource_downtime, station_downtime
 from ocelgen.model.layout import dump_json
 from ocelgen.model.orders import OrderType, Releases
@@ -44,6 +45,8 @@ class ModelData(Part):
     """Where a released order goes first."""
     calendars: dict[Name, Calendar] = {}
     """Weekly shifts, such as "Mon-Fri 07:00-18:00", in the plant's local time."""
+    closures: list[Closure] = []
+    """Dates on which the plant is off shift, such as "2026-12-25" or "2026-08-10 to 2026-08-21"."""
     resources: dict[Name, Resource] = {}
     """Settings of the resources that do not have the default ones."""
     stations: Annotated[list[Station], Field(min_length=1)]
@@ -134,6 +137,7 @@ class ModelData(Part):
             "release_gap_s": self.releases.gap and self.releases.gap.mean,
             "wip_limit": self.releases.wip_limit,
             "calendars": self.calendars,
+            "closures": self.closures,
             "notes": self.notes,
             "check": self.check and self.check.model_dump(),
         }

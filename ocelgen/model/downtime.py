@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, get_args
 
+from ocelgen.model.calendar import ALWAYS, Timetable
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.stations import Period, Resource, Station
 
@@ -108,11 +109,11 @@ class Downtime:
                 return self.length.mean / every_s
         raise NotImplementedError(f"{self.cause} cannot hold up an operation")
 
-    def calendar_on(self, resource: Resource) -> str | None:
-        """Return the calendar that must be open for its duration to run on a resource, if any."""
+    def calendar_on(self, resource: Resource) -> Timetable:
+        """Return when its duration runs on a resource."""
         if self.preempts:
             return resource.work_calendar
-        return None if self.runs_off_shift else resource.calendar
+        return ALWAYS if self.runs_off_shift else resource.timetable
 
 
 def with_trigger(downtimes: Iterable[Downtime], trigger: type[Trigger]) -> list[Downtime]:

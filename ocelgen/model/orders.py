@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from ocelgen.model.calendar import Timetable
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.part import Count, Name, NotNegative, Observations, Part, Positive
 
@@ -42,10 +43,17 @@ class Releases(Part):
     """How many gaps its mean and the mix rest on. Intervals allow for their error."""
     calendar: Name | None = None
     """When that time runs."""
+    during_closures: bool = False
+    """Whether orders keep coming while the plant is closed."""
     wip_limit: Count | None = None
     """The most orders in the plant. With no gap, each that leaves is replaced: a closed loop."""
     at_first_start: bool = False
     """One of its own orders counts as released when it first starts, as a part on a pallet does."""
+
+    @property
+    def timetable(self) -> Timetable:
+        """When the gap from one release to the next runs."""
+        return Timetable(self.calendar, closures=not self.during_closures)
 
     @property
     def are_automatic(self) -> bool:

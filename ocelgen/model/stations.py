@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ocelgen.model.calendar import ALWAYS, Timetable
 from ocelgen.model.distributions import Distribution
 from ocelgen.model.part import Count, Name, Observations, Part, Positive
 from ocelgen.model.rules import BatchRule, Names, RouteRule, Rule, SetupRule, TimeRule, TravelRule
@@ -119,7 +120,9 @@ class Resource(Part):
     calendar: Name | None = None
     """When it starts operations."""
     off_shift: Literal["run_on", "pause"] = "run_on"
-    """What an operation does at the end of a shift."""
+    """What an operation does at the end of a shift, and when a closure begins."""
+    during_closures: bool = False
+    """Whether it works on while the plant is closed."""
     breakdowns: Breakdowns | None = None
     maintenance: list[Maintenance] = []
     stops: list[Period] = []
@@ -127,9 +130,14 @@ class Resource(Part):
     pace: list[Pace] = []
 
     @property
-    def work_calendar(self) -> str | None:
-        """The calendar that an operation under way keeps to. None if it runs on after a shift."""
-        return self.calendar if self.off_shift == "pause" else None
+    def timetable(self) -> Timetable:
+        """When it is on shift."""
+        return Timetable(self.calendar, closures=not self.during_closures)
+
+    @property
+    def work_calendar(self) -> Timetable:
+        """When an operation under way goes on: always, if it runs on after a shift."""
+        return self.timetable if self.off_shift == "pause" else ALWAYS
 
     @property
     def stops_for_good(self) -> bool:

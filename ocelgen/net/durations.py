@@ -10,6 +10,7 @@ it. `plant.once` builds an expression only the first time that its key is asked 
 import math
 from functools import partial
 
+from ocelgen.model.calendar import Timetable
 from ocelgen.model.index import time_rules_for, travel_rules_from
 from ocelgen.model.rules import SetupRule, TimeRule, TravelRule
 from ocelgen.model.stations import Station
@@ -29,7 +30,7 @@ def processing_time(plant: PlantNet, post: Post) -> Expression:
     resource = plant.model.resource(post.resource)
     downtimes = plant.index.downtime_by_resource.get(post.resource, ())
     preempting = [downtime for downtime in downtimes if downtime.preempts]
-    habits = repr((resource.pace, preempting, resource.calendar, resource.off_shift))
+    habits = repr((resource.pace, preempting, resource.work_calendar))
     key = "time", post.station.name, *map(id, rules), habits
     return plant.once(key, lambda: _processing_time(plant, post, rules))
 
@@ -138,9 +139,9 @@ def journey(plant: PlantNet, source: str | None, target: Station) -> Expression 
     return plant.once(key, lambda: _journey(plant, target, travel, delay))
 
 
-def delay_calendar(plant: PlantNet, station: Station) -> str | None:
-    """Return the calendar that a station's unexplained delay keeps to: its first resource's."""
-    return plant.model.resource(station.resources[0]).calendar
+def delay_calendar(plant: PlantNet, station: Station) -> Timetable:
+    """Return when a station's unexplained delay runs: while its first resource is on shift."""
+    return plant.model.resource(station.resources[0]).timetable
 
 
 def _journey(

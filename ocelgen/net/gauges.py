@@ -33,20 +33,20 @@ def claims_on(plant: PlantNet, name: str) -> Claims:
     """
     resource = plant.model.resource(name)
     posts = plant.posts_of[name]
-    off = off_shift(resource.calendar)
+    off = off_shift(plant, resource)
     stops = stoppages(plant, name)
     busy = [load(name)] if load(name) in plant.net.places else [post.busy for post in posts]
     blocked = [place for post in posts for place in post.blocked.values()]
     # Under blocking before service, a free resource that leaves orders waiting is blocked.
     blocked += [queue(post.station.name) for post in posts if plant.claims[post.station.name]]
 
-    away = {"off_shift": {off: resource.slots} if off in stops else {}}
+    away = {"off_shift": dict.fromkeys(off, resource.slots)}
     at_work = {
         "working": dict.fromkeys(busy, 1),
         "preparing": {post.preparing: 1 for post in posts if post.preparing},
     }
     held_up = {
-        "down": {place: resource.slots for place in stops if place != off},
+        "down": {place: resource.slots for place in stops if place not in off},
         "blocked": dict.fromkeys(blocked, 1),
     }
     # An operation that pauses after the shift counts as off shift. One that runs on counts as work.

@@ -11,9 +11,10 @@ plant` counts it. A *colour* is a named number on a token, such as an order's du
 
 import math
 
-from ocelgen.model.calendar import windows_of
+import numpy as np
+
 from ocelgen.model.index import first_stations
-from ocelgen.net.calendars import in_open_time
+from ocelgen.net.calendars import hours_of, in_open_time
 from ocelgen.net.colours import colour_name, keyed, known_or, sample
 from ocelgen.net.plant_net import (
     ARRIVING,
@@ -81,7 +82,7 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
     gap = None
     if releases.gap:
         gap = plant.variants.gap(sample(releases.gap, "gap"), releases)
-        gap = in_open_time(plant, releases.calendar, gap)
+        gap = in_open_time(plant, releases.timetable, gap)
     # With no gap, an order is made whenever there is room for one.
     inhibitors = {CLOSED: 1, RELEASED: 1, **full} if releases.is_closed_loop else {CLOSED: 1}
     net.transition(
@@ -93,12 +94,12 @@ def _add_source(plant: PlantNet, full: dict[str, int], unknown: dict[str, float]
 def first_release(plant: PlantNet) -> float:
     """Return the seconds from time 0 to the model's first own order in an empty plant.
 
-    That is when the calendar of releases first opens, or 0 if they keep to none.
+    That is the first moment outside closures at which the calendar of releases is open.
     """
     releases = plant.model.releases
-    if releases.calendar is None or releases.gap is None:
+    if releases.gap is None:
         return 0.0
-    return windows_of(plant.model.calendars[releases.calendar], plant.phase)[0][0]
+    return float(hours_of(plant, releases.timetable).next_open(np.zeros(1))[0])
 
 
 def drawn_colours(plant: PlantNet) -> dict[str, Expression]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocelgen.arrays import Floats
-from ocelgen.model.calendar import time_open, week_phase
+from ocelgen.history.shifts import shift_clock
 from ocelgen.model.distributions import Family
 from ocelgen.model.downtime import OrderCount, resource_downtime
 from ocelgen.model.state import PlantState, Wear
@@ -65,9 +65,7 @@ def with_wear(state: PlantState, activity: Activity, now: float) -> PlantState:
         if not services or not spans:
             continue
         times = np.array(spans) - now
-        on_shift = times
-        if resource.calendar:
-            on_shift = time_open(model.calendars[resource.calendar], week_phase(state.at), times)
+        on_shift = shift_clock(model, name, state.at, times)
         work = _work_done(times, on_shift, name in busy)
         wear[name] = _wear_of(services, work, name in down)
         if any(standing.pending for standing in wear[name].values()):

@@ -20,7 +20,7 @@ from petri_sim._kernel.layout import NONE, Array, State
 NUMBER, COLOUR, COLOUR_OF, NOW, SINCE, COUNT, ENTERED, CHANGED = range(8)
 # SAMPLE is a DRAW with a key, and then its QUANTILE.
 DRAW, QUANTILE, SAMPLE, PICK, LOOKUP, WORKING_TIME = range(8, 14)
-JUMP_IF, SWITCH, SWITCH_COLOUR, PUSH, POP = range(14, 19)
+JUMP_IF, SWITCH, SWITCH_COLOUR, PUSH, POP, WORKING_TIME_IN_ERAS = range(14, 20)
 # The values of its `combine`. They start at 1, because 0 is for none.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MODULO, POWER, MINIMUM, MAXIMUM = range(1, 9)
 LESS, AT_MOST, EQUAL, UNEQUAL, POISSON = range(9, 14)
@@ -81,6 +81,54 @@ def _working_time(data: Array, at: int, size: int, now: float, work: float) -> f
         if work <= 0.0:
             break
     return max(0.0, periods * period + end - phase)
+
+
+@inlined
+def _open_time_until(data: Array, at: int, size: int, time: float) -> float:
+    """Return the open time from 0 until `time`, for windows stored as `_working_time` has them."""
+    period = data[at]
+    phase = time % period
+    total = (time - phase) / period * data[at + 1]
+    for window in range(at + 2, at + size, 2):
+        total += max(0.0, min(phase, data[window + 1]) - data[window])
+    return total
+
+
+@called
+def _working_time_in_eras(data: Array, at: int, size: int, now: float, work: float) -> float:
+    """Return as `_working_time` does, if the windows move or stay shut from one era to the next.
+
+    From `at` on, `data` holds the number of eras, their starts, their offsets, and the windows.
+    """
+    if work <= 0.0:
+        return 0.0
+    count = int(data[at])
+    starts = at + 1
+    offsets = starts + count
+    windows = offsets + count
+    windows_size = at + size - windows
+
+    era = 0
+    later = count
+    while later - era > 1:
+        middle = (era + later) // 2
+        if data[starts + middle] <= now:
+            era = middle
+        else:
+            later = middle
+
+    time = now
+    while True:
+        end = data[starts + era + 1] if era + 1 < count else math.inf
+        offset = data[offsets + era]
+        if not math.isnan(offset):
+            needed = _working_time(data, windows, windows_size, time + offset, work)
+            if not time + needed > end:
+                return (time - now) + needed
+            work += _open_time_until(data, windows, windows_size, time + offset)
+            work -= _open_time_until(data, windows, windows_size, end + offset)
+        time = end
+        era += 1
 
 
 @inlined
@@ -177,6 +225,8 @@ def _interpret(state: State, at: int, token: int) -> float:
         elif op == PUSH:
             state.stack[depth] = value
             depth += 1
+        elif op == WORKING_TIME_IN_ERAS:
+            value = _working_time_in_eras(data, step.start, step.length, state.clock[0].now, value)
         else:
             # POP: the left side comes off the stack, to be combined with the accumulator.
             depth -= 1

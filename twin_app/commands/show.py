@@ -26,6 +26,8 @@ def show(model_file: ModelFile, as_json: AsJson = False) -> None:
         print(f"Limit on work in progress: {model.releases.wip_limit}")
     for name, shifts in model.calendars.items():
         print(f"Calendar {name}: {', '.join(shifts)}")
+    if model.closures:
+        print(f"Closed: {', '.join(model.closures)}")
     if check := tables.check(model):
         print(check)
     for note in model.notes:

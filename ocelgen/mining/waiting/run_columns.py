@@ -40,12 +40,14 @@ def on_shift(
 
 def _runs_by_hours(runs: pd.DataFrame, calendars: Calendars) -> Iterator[tuple[Hours, Flags]]:
     """Yield each distinct kind of working hours, and which runs it applies to."""
-    has_calendar = runs["resource"].isin(list(calendars.names)).to_numpy()
-    yield Hours(calendars.clock), ~has_calendar
+    special = {*calendars.names, *calendars.pausing, *calendars.during_closures}
+    is_special = runs["resource"].isin(list(special)).to_numpy()
+    yield Hours(calendars.clock, closures=calendars.closures), ~is_special
 
-    alike: dict[tuple[str, bool], list[str]] = {}
-    for resource, calendar in calendars.names.items():
+    alike: dict[tuple[str | None, bool, bool], list[str]] = {}
+    for resource in sorted(special):
         pauses = resource in calendars.pausing
-        alike.setdefault((calendar, pauses), []).append(resource)
+        works_on = resource in calendars.during_closures
+        alike.setdefault((calendars.names.get(resource), pauses, works_on), []).append(resource)
     for resources in alike.values():
         yield calendars.hours(resources[0]), runs["resource"].isin(resources).to_numpy()

@@ -43,6 +43,7 @@ from ocelgen.model.edits.releases import (
 )
 from ocelgen.model.edits.resources import (
     AddCalendar,
+    AddClosures,
     AddResource,
     RemoveResource,
     SetResource,
@@ -78,6 +79,7 @@ from ocelgen.model.edits.times import (
 __all__ = [
     "KEEP",
     "AddCalendar",
+    "AddClosures",
     "AddDedications",
     "AddMaintenance",
     "AddPace",

@@ -149,16 +149,32 @@ class AddCalendar(Edit):
 
 
 @dataclass(frozen=True)
+class AddClosures(Edit):
+    """Close the plant on some more dates, written as in a model's `closures`."""
+
+    closures: Sequence[str]
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        closures = list(dict.fromkeys([*model.closures, *self.closures]))
+        return model.model_copy(update={"closures": closures})
+
+
+@dataclass(frozen=True)
 class SetShifts(Edit):
-    """Set the calendar of some resources, or what their work does at the end of a shift."""
+    """Set the calendar of some resources, or what they do after a shift or during closures."""
 
     resources: Sequence[str]
     calendar: str | Keep = KEEP
     off_shift: Literal["run_on", "pause"] | Keep = KEEP
+    during_closures: bool | Keep = KEEP
 
     def apply(self, model: AnyModel) -> AnyModel:
         return with_resources(
-            model, self.resources, calendar=self.calendar, off_shift=self.off_shift
+            model,
+            self.resources,
+            calendar=self.calendar,
+            off_shift=self.off_shift,
+            during_closures=self.during_closures,
         )
 
 

@@ -10,6 +10,7 @@ order before it fails. Failures that interrupt an operation are in `within_opera
 import math
 from collections.abc import Mapping
 
+from ocelgen.model.calendar import ALWAYS
 from ocelgen.model.distributions import Exponential
 from ocelgen.model.downtime import Downtime, Failure, resource_downtime, with_trigger
 from ocelgen.net.calendars import in_open_time, open_time_since
@@ -30,7 +31,7 @@ def _add_failure(plant: PlantNet, name: str, downtime: Downtime) -> None:
     assert isinstance(failure, Failure)
     net = plant.net
     resource = plant.model.resource(name)
-    ageing_calendar = None if failure.ages_off_shift else resource.calendar
+    ageing_calendar = ALWAYS if failure.ages_off_shift else resource.timetable
 
     # In a running plant, resources have not all just been repaired. That makes no difference to an
     # exponential uptime, which has no memory.
@@ -101,6 +102,6 @@ def _rest_of_repair(plant: PlantNet, name: str, since: float) -> Expression:
         mean = max(-since, 1.0) * math.sqrt(2)
         return quantile(Lognormal(mean, mean), rank)
     # This repair keeps work from starting, even if the resource's failures otherwise preempt.
-    calendar = None if failures[0].runs_off_shift else resource.calendar
+    calendar = ALWAYS if failures[0].runs_off_shift else resource.timetable
     rest = remaining(failures[0].length, open_time_since(plant, calendar, since))
     return in_open_time(plant, calendar, quantile(rest, rank))

@@ -5,6 +5,7 @@ as inhibitor arcs, ``{place: 1}``, which keep a transition from firing while one
 other functions are parts that several kinds of stop are built from.
 """
 
+from ocelgen.model.calendar import ALWAYS, Timetable
 from ocelgen.model.distributions import Family
 from ocelgen.net.calendars import in_open_time, off_shift
 from ocelgen.net.plant_net import CLOCK, PlantNet
@@ -43,7 +44,7 @@ def stoppages(plant: PlantNet, resource: str) -> dict[str, int]:
     Only the places that the net has so far count.
     """
     places = [
-        off_shift(plant.model.resource(resource).calendar),
+        *off_shift(plant, plant.model.resource(resource)),
         down(resource),
         serviced(resource),
         stopped(resource),
@@ -71,11 +72,11 @@ def halting_place(plant: PlantNet, resource: str) -> str:
     return place
 
 
-def start_midway(plant: PlantNet, place: str, time: Family, calendar: str | None = None) -> None:
+def start_midway(plant: PlantNet, place: str, time: Family, calendar: Timetable = ALWAYS) -> None:
     """Make `place` start with a token that is ready after a random remainder of `time`.
 
-    This is for a repeating time, such as an uptime, whose start is not known. With a `calendar`,
-    the remainder runs only while that is open.
+    This is for a repeating time, such as an uptime, whose start is not known. The remainder runs
+    only while the `calendar` is open.
     """
     rest = in_open_time(plant, calendar, quantile(residual(time), draw(f"first {place}")))
     found = plant.net.place(f"found:{place}", 1)

@@ -93,7 +93,7 @@ def _add_transitions(plant: PlantNet, name: str, services: list[Downtime]) -> No
     """Add Service, which begins a service that is due, and Restore, which sets the next."""
     resource = plant.model.resource(name)
     kinds = [(service.trigger, service.duration) for service in services]
-    key = "maintenance", repr(kinds), resource.calendar
+    key = "maintenance", repr(kinds), resource.timetable
     duration, interval = plant.once(key, partial(_duration_and_interval, plant, resource, services))
     orders_done = reduce(add, (entered(post.busy) for post in plant.posts_of[name]))
     plant.net.transition(

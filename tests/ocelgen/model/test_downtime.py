@@ -64,7 +64,8 @@ def test_a_stop_preempts_and_keeps_to_shifts_as_it_says(name, off_shift):
     over_by = first_end if downtime.preempts else second_start
     assert over_by > 2 * HOUR
     keeps_to_shifts = over_by >= 2 * DAY
-    assert downtime.calendar_on(model.resource("S")) == ("short" if keeps_to_shifts else None)
+    timetable = downtime.calendar_on(model.resource("S"))
+    assert timetable == (("short", True) if keeps_to_shifts else (None, False))
 
 
 def test_every_cause_is_tried():

@@ -120,6 +120,7 @@ CONTRACTS = [
     (edits.RemoveResource("X"), times_at_mill, [20]),
     (edits.SetSlots("oven", 3), lambda m: m.capacity(oven(m)), 3),
     (edits.SetResource("X", Resource()), lambda m: m.resources, {}),
+    (edits.AddClosures(["2026-12-25"]), lambda m: m.closures, ["2026-12-25"]),
     (edits.AddCalendar("night", ["Mon 00:00-06:00"]), lambda m: [*m.calendars], ["days", "night"]),
     (edits.SetShifts(["Y"], "days"), lambda m: m.resource("Y").calendar, "days"),
     (edits.AddPace("Y", Pace(time_factor=2)), lambda m: m.resource("Y").pace[0].time_factor, 2),

@@ -1,8 +1,14 @@
 """Tells the orders that have left the plant from those still open when a log ends.
 
-A log has no event for leaving: an order just falls silent. Bayes' rule weighs two things. How often
-do orders leave after that step? And if the order were to go on, how likely is it to have been
-silent for so long?
+A log has no event for leaving: an order just falls silent. After each step some share of the orders
+never goes on, be they finished, scrapped or abandoned, and the others go on after a silence. In
+survival analysis this is a *cure model*. Bayes' rule then weighs two things. How often do orders
+leave after that step? And if the order were to go on, how likely is so long a silence?
+
+Both are estimated together, by expectation-maximisation. A silence that lasts to the end of the log
+is censored, and counts among the others if its order is probably open. Without that, long silences
+would seem rarer than they are. Where orders keep their turn, a silence is measured by how far the
+order has been overtaken (``silences.py``), so that a queue or a holiday does not count against it.
 
 Here a *task* is an operation at a station, and a *state* is a task at one step of one order type.
 """
@@ -13,154 +19,158 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Flags, Floats, Ints, codes, combined
-from ocelgen.history.visits import gaps_after
+from ocelgen.arrays import Flags, Floats, Ints, codes
+from ocelgen.history.silences import Silences, between_visits, in_queues, overtaken_by
 
 # The rounds of expectation-maximisation.
 _ROUNDS = 30
 # Added to a task's counts of orders that left and that went on, so that neither is impossible.
 _PSEUDO_ORDERS = 0.01
-# Added to the count of longer gaps, so that no silence is impossible.
-_PSEUDO_GAPS = 1e-3
+# The share that leaves from a task counts for so many orders of each of its states.
+_TASK_ORDERS = 4
+# The chance that an order is held up for longer than any before it, as by a breakdown.
+_HELD_UP = 0.05
+# Silences are counted in classes, each so many times as long as the one before.
+_CLASS_RATIO = 2**0.5
+# Being overtaken by less than this, in seconds, is not being overtaken. That is class 0.
+_SAME_TIME = 1e-3
+# Beyond the longest silence that ever ended, this share of the open orders goes on in each class.
+_TAIL_HAZARD = 0.5
+# What all tasks show together counts for so many silences of each task.
+_POOLED_SILENCES = 1.0
 
 
 @dataclass(frozen=True)
 class OpenOrderSettings:
     """The thresholds by which an order's silence at the end of a log is judged."""
 
-    #: A silence is compared with the gaps after the same task if there are so many, else with all.
-    fewest_gaps: int = 20
-    #: So many orders must have gone on from a state for a silent one to count as behind them.
-    fewest_gone_on: int = 5
     #: A way on from a state is a usual one if at least so many orders took it...
     usual_way_orders: int = 5
     #: ...and at least this share of all that went on.
     usual_way_share: float = 0.1
+    #: So many orders must have been through a task for the log to tell more than a model does.
+    fewest_orders: int = 20
+    #: Orders keep their turn after a task if overtaking made up at most this share of silences.
+    most_overtaken_share: float = 0.25
 
 
-class _Places(NamedTuple):
-    """A number for the task, and one for the state, of each visit."""
+class OpenChances(NamedTuple):
+    """What a log says of its orders. Each array has an entry for each."""
 
-    task: Ints
-    state: Ints
+    #: The chance that it is still in the plant.
+    chance: Floats
+    #: Whether that rests on enough orders, and on overtaking: of this order, or as a habit where it
+    #: is. Otherwise a model's queues, in which orders keep their turn, tell more.
+    is_telling: Flags
 
 
 def has_left(visits: pd.DataFrame, settings: OpenOrderSettings) -> Flags:
-    """Return for each order whether it more likely left the plant than is still in it."""
-    task = combined(codes(visits["station"]), codes(visits["operation"]))
-    state = combined(task, codes(visits["order_type"]), visits["step"].to_numpy())
-    places = _Places(task, state)
-    silence_chance = _chance_of_silence(visits, places, settings)
-    return _chance_of_having_left(visits, places, silence_chance) > 0.5
+    """Return for each order whether its last visit ended, and more likely than not was its exit."""
+    now = visits["ended"].max()
+    return _by_order(visits, [between_visits(visits)], now, settings).chance < 0.5
 
 
-def _chance_of_having_left(visits: pd.DataFrame, places: _Places, silence_chance: Floats) -> Floats:
-    """Return for each order the chance that its last visit in the log was its exit.
+def open_chances(visits: pd.DataFrame, now: float, settings: OpenOrderSettings) -> OpenChances:
+    """Return how likely each order is to be in the plant at the time `now`.
 
-    The chance of leaving from a state and the set of orders that left depend on each other, so they
-    are estimated together (expectation-maximisation).
+    Unlike `has_left`, this also doubts an order that joined a queue and was never started.
     """
-    last = visits["last"].to_numpy()
-    has_end = visits["end"].notna().to_numpy()
-    is_over = has_end | ~last
-    # From here on, every array has one entry for each order, about its last visit.
-    task = places.task[last]
-    state = places.state[last]
-    ended = has_end[last]
-    through_task = np.bincount(places.task, is_over)[task]
-    others_through_state = np.bincount(places.state, is_over)[state] - ended
+    return _by_order(visits, [between_visits(visits), in_queues(visits)], now, settings)
 
-    left = np.where(ended, 0.5, 0.0)
+
+def _by_order(
+    visits: pd.DataFrame, kinds: list[Silences], now: float, settings: OpenOrderSettings
+) -> OpenChances:
+    """Judge each order by its present silence. One with none of these `kinds` is open."""
+    order = visits["first"].cumsum().to_numpy() - 1
+    chance = np.ones(order[-1] + 1)
+    is_telling = np.zeros(len(chance), bool)
+    for silences in kinds:
+        silent_orders = order[silences.row[np.isnan(silences.until)]]
+        if len(silent_orders):
+            chance[silent_orders], is_telling[silent_orders] = _judge(silences, now, settings)
+    at_work = order[_is_still_running(visits)]
+    chance[at_work] = 1.0
+    return OpenChances(chance, is_telling)
+
+
+def _is_still_running(visits: pd.DataFrame) -> Flags:
+    """Return for each visit whether it has no end, and its resource has started nothing since."""
+    latest_start = visits["start"].groupby(codes(visits["resource"])).transform("max")
+    return (visits["end"].isna() & (visits["start"] == latest_start)).to_numpy()
+
+
+def _judge(silences: Silences, now: float, settings: OpenOrderSettings) -> OpenChances:
+    """Return the verdict on each silence that lasts to the end of the log."""
+    lasts = np.isnan(silences.until)
+    task = silences.task
+    seconds = np.fmin(silences.until, now) - silences.since
+    overtaken = overtaken_by(silences, now, settings.usual_way_orders, settings.usual_way_share)
+    time_overtaken = np.bincount(task, overtaken * ~lasts)
+    time_silent = np.bincount(task, seconds * ~lasts)
+    is_disorderly = (time_overtaken > settings.most_overtaken_share * time_silent)[task]
+    # Where orders keep no turn, being overtaken says nothing that the clock does not say better.
+    lengths = np.where(is_disorderly, seconds, overtaken)
+    was_overtaken = overtaken > _SAME_TIME
+
+    chance = _chance_of_going_on(silences, lengths, may_be_held_up=lasts & ~was_overtaken)
+    has_enough = np.bincount(task)[task] >= settings.fewest_orders
+    is_telling = has_enough & (is_disorderly | was_overtaken)
+    return OpenChances(chance, is_telling[lasts])
+
+
+def _chance_of_going_on(silences: Silences, lengths: Floats, may_be_held_up: Flags) -> Floats:
+    """Return for each silence that lasts the chance that it will end, by the cure model.
+
+    Those that `may_be_held_up` could all have one cause, so they are judged but are no evidence.
+    """
+    lasts = np.isnan(silences.until)
+    in_classes = np.log(np.maximum(lengths / _SAME_TIME, 1)) / np.log(_CLASS_RATIO)
+    classes = np.ceil(in_classes)
+    shape = (silences.task.max() + 1, int(classes.max()) + 1)
+    cells = np.ravel_multi_index((silences.task, classes.astype(np.intp)), shape)
+    ended = np.bincount(cells[~lasts], minlength=np.prod(shape)).reshape(shape)
+    # From here on, every array has one entry for each silence that lasts.
+    cell = cells[lasts]
+    rest_of_class = np.where(classes > 0, classes - in_classes, 1.0)[lasts]
+    task = silences.task[lasts]
+    state = silences.state[lasts]
+    counts = ~may_be_held_up[lasts]
+    through_task = np.bincount(silences.task, ~may_be_held_up)[task]
+    others_through_state = np.bincount(silences.state, ~may_be_held_up)[state] - counts
+
+    left = np.full(len(task), 0.5)
+    censored = np.zeros(shape)
     for _ in range(_ROUNDS):
-        left_from_task = np.bincount(task, left)[task]
+        left_from_task = np.bincount(task, left * counts)[task]
         task_rate = (left_from_task + _PSEUDO_ORDERS) / (through_task + 2 * _PSEUDO_ORDERS)
-        # An order's own verdict is left out of its prior. The task's rate counts as one order.
-        others_left_from_state = np.bincount(state, left)[state] - left
-        prior = (others_left_from_state + task_rate) / (others_through_state + 1)
-        left = ended * prior / (prior + (1 - prior) * silence_chance)
-    return left
+        # An order's own verdict is left out of its prior.
+        others_left = np.bincount(state, left * counts)[state] - left * counts
+        prior = (others_left + _TASK_ORDERS * task_rate) / (others_through_state + _TASK_ORDERS)
+        stays = 1 - _hazards(ended, censored)
+        outlasts = np.cumprod(stays, axis=1)
+        so_long = outlasts.ravel()[cell] / stays.ravel()[cell] ** rest_of_class
+        so_long = np.where(counts, so_long, np.maximum(so_long, _HELD_UP))
+        left = prior / (prior + (1 - prior) * so_long)
+        # Finished orders are so many that even a small chance for each would make up a long tail.
+        open_weight = np.where(left < 0.5, 1 - left, 0.0) * counts
+        censored = np.bincount(cell, open_weight, ended.size).reshape(shape)
+    return 1 - left
 
 
-def _chance_of_silence(
-    visits: pd.DataFrame, places: _Places, settings: OpenOrderSettings
-) -> Floats:
-    """Return for each order the chance of no event up to the end of the log, were it to go on."""
-    gaps = gaps_after(visits)
-    went_on = gaps.notna()
-    in_backlog = _is_in_backlog(visits, went_on, places.state, settings)
-    may_wait_aside = _may_wait_aside(visits, went_on, places, settings)
-    longer_gaps = _share_of_longer_gaps(visits, gaps, places.task, settings)
-    return np.where(in_backlog | may_wait_aside, 1.0, longer_gaps)
+def _hazards(ended: Ints, censored: Floats) -> Floats:
+    """Return by task and class the chance that an open order, silent so far, goes on in it.
 
-
-def _share_of_longer_gaps(
-    visits: pd.DataFrame, gaps: pd.Series, task: Ints, settings: OpenOrderSettings
-) -> Floats:
-    """Return for each order the share of gaps after its last task that outlast its silence."""
-    last = visits["last"].to_numpy()
-    last_task = task[last]
-    silences = visits["ended"].max() - visits["ended"].to_numpy()[last]
-    all_gaps = np.sort(gaps.dropna())
-    if not len(all_gaps):
-        return np.full(len(silences), _PSEUDO_GAPS)
-
-    shares = np.ones(len(silences))
-    for number, task_gaps in gaps.groupby(task):
-        has_enough = task_gaps.count() >= settings.fewest_gaps
-        compared = np.sort(task_gaps.dropna()) if has_enough else all_gaps
-        silent_here = last_task == number
-        longer = len(compared) - np.searchsorted(compared, silences[silent_here])
-        shares[silent_here] = (longer + _PSEUDO_GAPS) / (len(compared) + _PSEUDO_GAPS)
-    return shares
-
-
-def _is_in_backlog(
-    visits: pd.DataFrame, went_on: pd.Series, state: Ints, settings: OpenOrderSettings
-) -> Flags:
-    """Return for each order whether all that went on from its last state were ahead of it.
-
-    Behind a growing backlog, silences are longer than any that has ended. So silence says nothing
-    until an order that got as far, and later, has gone on.
+    This is the life-table form of Kaplan and Meier's estimate, from counts by task and class.
     """
-    last = visits["last"].to_numpy()
-    ends_by_state = visits["end"].where(went_on).groupby(state)
-    gone_on = ends_by_state.transform("count")[last]
-    latest_end = ends_by_state.transform("max")[last]
-    return ((gone_on >= settings.fewest_gone_on) & (latest_end <= visits["end"][last])).to_numpy()
+    reached = np.cumsum((ended + censored)[:, ::-1], axis=1)[:, ::-1]
+    # A silence is censored half-way through its class. In class 0 it has not been put to the test.
+    share_untested = np.r_[1.0, np.full(ended.shape[1] - 1, 0.5)]
+    at_risk = reached - share_untested * censored
 
-
-def _may_wait_aside(
-    visits: pd.DataFrame, went_on: pd.Series, places: _Places, settings: OpenOrderSettings
-) -> Flags:
-    """Return for each order whether one of its usual ways on is busy with orders ahead of it."""
-    last = visits["last"].to_numpy()
-    orders = pd.DataFrame({"state": places.state[last], "end": visits["end"].to_numpy()[last]})
-    ways = _usual_ways(visits, went_on, places, settings)
-    pairs = orders.reset_index().merge(ways, on="state")
-    is_behind = pairs["end"].between(pairs["last_set_out"], pairs["last_served"])
-    return orders.index.isin(pairs["index"][is_behind])
-
-
-def _usual_ways(
-    visits: pd.DataFrame, went_on: pd.Series, places: _Places, settings: OpenOrderSettings
-) -> pd.DataFrame:
-    """Return a row for each `state` and usual `next_task`.
-
-    `last_set_out` is when an order last went that way, and `last_served` when one that did was last
-    seen at the next task.
-    """
-    moves = pd.DataFrame(
-        {
-            "state": places.state,
-            "next_task": np.roll(places.task, -1),
-            "set_out": visits["end"],
-            "served": visits["ended"].shift(-1),
-        }
-    )
-    by_way = moves[went_on].groupby(["state", "next_task"])
-    ways = by_way.agg(
-        orders=("set_out", "size"), last_set_out=("set_out", "max"), last_served=("served", "max")
-    )
-    gone_on = ways["orders"].groupby("state").transform("sum")
-    fewest_orders = np.maximum(settings.usual_way_orders, settings.usual_way_share * gone_on)
-    return ways[ways["orders"] >= fewest_orders].reset_index()
+    pooled = ended.sum(axis=0) / (at_risk.sum(axis=0) + _POOLED_SILENCES)
+    beyond_longest = np.flatnonzero(pooled).max(initial=-1) + 1
+    pooled[beyond_longest:] = _TAIL_HAZARD
+    hazard = (ended + _POOLED_SILENCES * pooled) / (at_risk + _POOLED_SILENCES)
+    hazard[:, beyond_longest:] = _TAIL_HAZARD
+    return hazard

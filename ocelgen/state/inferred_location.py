@@ -59,10 +59,13 @@ class InferredLocations:
         self._stations = activity.aligner.stations
         self._journey = cache(self._journey_times)
 
-    def ways(self, order: str | None, order_type: str, place: Place, since: float) -> list[Way]:
+    def ways(
+        self, order: str | None, order_type: str, place: Place, since: float, is_open: bool = False
+    ) -> list[Way]:
         """Return the visits that may follow a `place` which was left at `since`, likeliest first.
 
-        There are none if the order more likely left the plant.
+        There are none if the order more likely left the plant. If it `is_open`, there are none only
+        where the model has no way on.
         """
         onward = self.activity.aligner.onward(order_type, place)
         if onward.places == [None]:
@@ -81,7 +84,7 @@ class InferredLocations:
             would_show = station in self.activity.logged or station in self.free
             ways.append(Way(station, target.operation, target.step, weight, would_show))
         staying = sum(way.chance for way in ways)
-        if staying < leaving:
+        if not staying or (staying < leaving and not is_open):
             return []
         return [
             way._replace(chance=way.chance / staying)

@@ -3,6 +3,10 @@
 An order's last visit says what it is doing, and the `Aligner` at which place of its route. If that
 visit is over, its location has to be inferred.
 
+Whether it is in the plant at all is a question for the model where orders keep their turn: had it
+gone on, it would have been seen by now. Where they overtake one another, the log's own silences
+tell more (``history/open_orders.py``), and give the order a chance of being open.
+
 A trace is one order's visits to stations so far. A place is a point on the model's routes: a
 station, an operation and a step number. A way is a place that the order is at or may be bound for,
 with its chance.
@@ -23,6 +27,10 @@ from ocelgen.state.inferred_location import InferredLocations
 _LOST = 3
 # The orders of one batch start within this share of its mean time.
 _SAME_BATCH = 0.5
+# An order with a smaller chance of being open is taken to have left.
+_LEAST_OPEN_CHANCE = 0.05
+# Where the model lets no order leave, the log's chance must be below this to overrule it.
+_ABANDONED_CHANCE = 0.2
 
 _UNKNOWN_TYPE = "are of a type that the model lacks"
 _UNKNOWN_RESOURCE = "were last seen on a resource that the model lacks"
@@ -38,6 +46,8 @@ class Census(NamedTuple):
     exits: list[float]
     #: Those that cannot be placed, by the reason. It completes the sentence "These orders ...".
     left_out: dict[str, list[str]]
+    #: By order that may or may not have left: the chance that it is open.
+    open_chances: dict[str, float]
 
 
 def free_stations(activity: Activity, traces: Sequence[Trace]) -> set[str]:
@@ -52,11 +62,16 @@ def free_stations(activity: Activity, traces: Sequence[Trace]) -> set[str]:
     }
 
 
-def take_census(locations: InferredLocations, history: TraceTable, now: float) -> Census:
-    """Return where each order is at the time `now`, on the traces' clock."""
+def take_census(
+    locations: InferredLocations, history: TraceTable, now: float, chances: Mapping[str, float]
+) -> Census:
+    """Return where each order is at the time `now`, on the traces' clock.
+
+    `chances` has, for the orders of which the log tells it, the chance that they are open.
+    """
     activity = locations.activity
     aligner = activity.aligner
-    census = Census([], [], defaultdict(list))
+    census = Census([], [], defaultdict(list), {})
 
     def leave_out(trace: Trace, reason: str, is_silent: bool) -> None:
         orders = census.left_out[reason]
@@ -74,14 +89,23 @@ def take_census(locations: InferredLocations, history: TraceTable, now: float) -
         if places[-1] is None and trace.visits[-1].resource:
             leave_out(trace, _UNKNOWN_RESOURCE, is_silent)
             continue
-        position = _position(locations, trace, places[-1])
-        if position is None:
+        chance = chances.get(trace.order)
+        seems_open = chance is not None and chance >= 0.5
+        seems_gone = chance is not None and chance < 0.5
+        may_leave, may_go_on = _what_may_follow(aligner, trace, places[-1])
+        # Where the model allows only one answer, it is in doubt only if the log overrules it.
+        is_in_doubt = may_leave and (may_go_on or seems_open)
+        position = _position(locations, trace, places[-1], seems_open)
+        if position is None or (seems_gone and may_leave):
             census.exits.append(last_event)
-        elif is_silent and _is_overtaken(activity, position):
+        elif not seems_open and _is_abandoned(activity, position, chance, is_silent):
             census.left_out[_PASSED_OVER].append(trace.order)
+            is_in_doubt = True
         else:
             dedications = aligner.dedications(trace.order_type, seen, places)
             census.positions.append(position._replace(dedications=dedications))
+        if is_in_doubt and chance is not None and _LEAST_OPEN_CHANCE <= chance < 1:
+            census.open_chances[trace.order] = chance
     return census
 
 
@@ -132,7 +156,9 @@ def with_blocking(aligner: Aligner, positions: list[Position]) -> list[Position]
     return [marked(position) for position in positions]
 
 
-def _position(locations: InferredLocations, trace: Trace, place: Place | None) -> Position | None:
+def _position(
+    locations: InferredLocations, trace: Trace, place: Place | None, is_open: bool
+) -> Position | None:
     """Return the position of an order whose last visit is at `place`, or None if it has left.
 
     Without a place, it has been released to no queue by name.
@@ -152,7 +178,7 @@ def _position(locations: InferredLocations, trace: Trace, place: Place | None) -
         # The row with its end is lost. It was over when the resource started again.
         since = next(iter(activity.started_after(visit.resource or "", since)), since)
     place = place or RELEASE
-    ways = locations.ways(trace.order, trace.order_type, place, since)
+    ways = locations.ways(trace.order, trace.order_type, place, since, is_open)
     return _placed(trace, "travelling", since, ways, place.station) if ways else None
 
 
@@ -203,9 +229,30 @@ def _is_running(activity: Activity, trace: Trace) -> bool:
     return not later_starts or activity.freed.get(visit.resource, -math.inf) < later_starts[0]
 
 
-def _is_overtaken(activity: Activity, position: Position) -> bool:
-    """Return whether later orders have been served wherever an order may be."""
-    return all(activity.overtaken(way.station, position.since) for way in position.ways)
+def _what_may_follow(aligner: Aligner, trace: Trace, place: Place | None) -> tuple[bool, bool]:
+    """Return whether, by the model, an order may have left, and whether it may have more to do."""
+    if place is None or math.isnan(trace.visits[-1].end):
+        return False, True
+    targets = aligner.onward(trace.order_type, place).places
+    return None in targets, any(targets)
+
+
+def _is_abandoned(
+    activity: Activity, position: Position, chance: float | None, is_silent: bool
+) -> bool:
+    """Return whether an order that the model would keep has dropped out in mid-route.
+
+    Later orders must have been served wherever it may be. It must also be silent far longer than
+    any other was, or else have little `chance` of being open where no rule can hold it back.
+    """
+    stations = [activity.aligner.stations[way.station] for way in position.ways]
+    serve_in_order = all(
+        station.dispatch == "fifo" and not station.batch_by for station in stations
+    )
+    seems_gone = chance is not None and chance < _ABANDONED_CHANCE
+    if not (is_silent or (seems_gone and serve_in_order)):
+        return False
+    return all(activity.overtaken(station.name, position.since) for station in stations)
 
 
 def _most_owed(shares: Mapping[str, float], given: Counter[str]) -> str:

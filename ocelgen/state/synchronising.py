@@ -14,13 +14,18 @@ import pandas as pd
 from ocelgen.durations import format_duration
 from ocelgen.errors import InputError, listing
 from ocelgen.history.next_station import announced_stations
+from ocelgen.history.open_orders import open_chances
+from ocelgen.history.trimming import DEFAULT_TRIMMING
+from ocelgen.history.under_way import is_traced
+from ocelgen.history.visits import to_visits
 from ocelgen.logs.event_log import EventLog
 from ocelgen.model.positions import Position
 from ocelgen.model.state import PlantState
 from ocelgen.model.unseen import with_order_types
 from ocelgen.plant_model import Model
 from ocelgen.replay.alignment import Aligner
-from ocelgen.replay.traces import TraceTable
+from ocelgen.replay.routes import Routes
+from ocelgen.replay.traces import TraceTable, sightings_in
 from ocelgen.screening.screen import screen
 from ocelgen.state.activity import Activity
 from ocelgen.state.inferred_location import InferredLocations
@@ -45,7 +50,9 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     for trace in history.traces:
         trace.bound_for = bound_for.get(trace.order)
     model = with_order_types(model, known.orders["order_type"].unique())
-    state = state_from(Aligner(model), history, moment, 0.0)
+    aligner = Aligner(model)
+    chances = _telling_chances(known, visits_at_stations(aligner, known, moment))
+    state = state_from(aligner, history, moment, 0.0, chances=chances)
 
     silence = moment - log.last
     if silence > _STALE * (log.last - log.first):
@@ -58,7 +65,7 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
 
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
-    """Return the screened log up to a time, by default its last event, and that time in its zone."""
+    """Return the screened log up to a time, by default its last event, and that time."""
     moment = log.last if at is None else parse_time(at, log.timezone, "--at")
     if moment < log.first:
         raise InputError(
@@ -69,21 +76,36 @@ def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
     return screen(known), moment
 
 
+def visits_at_stations(routes: Routes, log: EventLog, at: pd.Timestamp) -> pd.DataFrame:
+    """Return the log's visits in seconds from `at`, each with the model's `station`.
+
+    The `step` is 0 for an order that was under way when the log began.
+    """
+    visits = to_visits(log, at)
+    sightings, seen = sightings_in(visits)
+    stations = pd.Categorical([routes.station_of(*sighting) for sighting in sightings])
+    visits["station"] = stations[seen]
+    traced = is_traced(visits, False, DEFAULT_TRIMMING.under_way)
+    return visits.assign(step=visits["step"] * traced[visits["order"]])
+
+
 def state_from(
     aligner: Aligner,
     history: TraceTable,
     at: pd.Timestamp,
     now: float,
     decided: Mapping[str, Sequence[str]] = {},
+    chances: Mapping[str, float] = {},
 ) -> PlantState:
     """Return the state at the time `at`, which is `now` on the clock of the traces.
 
-    `decided` has, by order, the stations that a decision sent it to.
+    `decided` has, by order, the stations that a decision sent it to. `chances` has the chance
+    that an order is still in the plant, where that is known better than the model knows it.
     """
     activity = Activity(aligner, history)
     locations = InferredLocations(activity, free_stations(activity, history.traces), now, decided)
 
-    census = take_census(locations, history, now)
+    census = take_census(locations, history, now, chances)
     positions = [*census.positions, *returning_pallets(locations, census)]
     positions.sort(key=lambda position: (locations.expected_arrival(position), position.release))
     positions = with_blocking(aligner, positions)
@@ -97,9 +119,16 @@ def state_from(
         further_turns={source: by_rule[1:] for source, by_rule in turns.items() if by_rule[1:]},
         last_release=max(trace.release for trace in history.traces) - now,
         warnings=_warnings(census.left_out),
+        open_chances=census.open_chances,
     )
     state = replace(state, down=find_down(state, activity, now))
     return with_wear(state, activity, now)
+
+
+def _telling_chances(log: EventLog, visits: pd.DataFrame) -> dict[str, float]:
+    """Return by order the chance that it is open at time 0, where the log's silences tell it."""
+    chance, is_telling = open_chances(visits, 0.0, DEFAULT_TRIMMING.open_orders)
+    return dict(zip(log.orders.index[is_telling], chance[is_telling].tolist(), strict=True))
 
 
 def _from_now(position: Position, now: float) -> Position:

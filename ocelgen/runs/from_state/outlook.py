@@ -27,7 +27,11 @@ from petri_sim import Simulation, SimulationError
 # Releases stop after so many times the longest stay that is expected, so that even a starved order
 # gets out.
 _PATIENCE = 30
-# They also stop once the plant overflows: it holds so many times its orders of the start,
+# Speed: they also stop once this share of the orders has left,
+_NEARLY_ALL = 0.95
+# and the stragglers have had so many times as long. One of those may take years.
+_STRAGGLING = 2
+# And they stop once the plant overflows: it holds so many times its orders of the start,
 _CROWDING = 3
 # and this many more.
 _ROOM = 1000
@@ -101,6 +105,9 @@ class Outlook:
                 times = _exit_times(simulation.run(until), exits, watched)
                 if max(times, default=0.0) < math.inf:
                     return Future(np.array(times), overflowed=False)
+                nearly_all_left = sorted(times)[int(_NEARLY_ALL * len(times))]
+                if until > _STRAGGLING * nearly_all_left:
+                    break
                 overflowed = simulation.count(IN_PLANT) > self._most_in_plant
                 until *= self._growth
             simulation.put(CLOSED)

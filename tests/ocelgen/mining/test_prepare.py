@@ -5,8 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ocelgen.history.open_orders import OpenOrderSettings
-from ocelgen.history.trimming import TrimmingSettings, trim_incomplete
+from ocelgen.history.trimming import trim_incomplete
 from ocelgen.history.visits import to_visits
 from ocelgen.mining.pipeline import mine
 from ocelgen.mining.prepare.consensus import common_route
@@ -91,7 +90,3 @@ def test_orders_behind_a_backlog_have_not_left():
     visits = find_stations(to_visits(log_of(sawn + pressed))).visits
     trimmed = trim_incomplete(visits).visits
     assert trimmed["finished"][trimmed["last"]].sum() == 20
-
-    blind = OpenOrderSettings(fewest_gone_on=100, usual_way_orders=100)
-    trimmed = trim_incomplete(visits, settings=TrimmingSettings(open_orders=blind)).visits
-    assert trimmed["finished"][trimmed["last"]].sum() > 20

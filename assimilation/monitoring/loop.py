@@ -21,7 +21,7 @@ from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration, format_duration, parse_duration
 from ocelgen.errors import listing
 from ocelgen.times import from_seconds
-from ocelgen.toolkit import Checks, align_log, whole_orders
+from ocelgen.toolkit import Checks, align_log, known_at, whole_orders
 from twin_validators import SCORES, Score
 
 #: A log is not gone through in more checks than this.
@@ -70,15 +70,19 @@ def monitor(
     score: str | Score = "dtw",
     refit: bool = True,
     seed: int = 0,
+    screening: bool = True,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Monitoring:
     """Go through a log, and check the model `every` so often against the last `window` of it.
 
     A failed check is a warning, and the third in a row makes the model not valid; it is then
     refitted where it was wrong. About `false_alarms` of the checks fail for a true model, or
-    fewer. With a fixed `threshold`, the `score` of the cycle times decides alone. `progress` is
-    told what is being done.
+    fewer. With a fixed `threshold`, the `score` of the cycle times decides alone. With
+    `screening`, the log's dirt is set aside first, as in mining. `progress` is told what is being
+    done.
     """
+    if screening:
+        log, _ = known_at(log, None)
     checks = _schedule(log, every, window)
     score = _score_function(score)
     _require_in_range(false_alarms, threshold)
@@ -97,7 +101,8 @@ def monitor(
 
     table = _as_table(results)
     table.insert(0, "time", from_seconds(checks.times, aligned.origin))
-    return Monitoring(table, validator.model, [*warnings, *_why_no_scores(orders, table)])
+    warnings = [*(log.reading.screened or ()), *warnings, *_why_no_scores(orders, table)]
+    return Monitoring(table, validator.model, warnings)
 
 
 def _schedule(log: EventLog, every: Duration, window: Duration) -> Checks:

@@ -9,7 +9,7 @@ import pandas as pd
 from assimilation.sampling.loop_state import LoopState
 from assimilation.sampling.settings import FEWEST_FINISHED, span
 from ocelgen import EventLog, InputError
-from ocelgen.toolkit import Mined, mine, synchronise
+from ocelgen.toolkit import Mined, known_at, mine, synchronise
 
 
 class History:
@@ -33,10 +33,11 @@ class History:
         self._log = log
         if self._state.settings.as_paper:
             return _with_enough_orders(mine(log.between(since=self._since), method="paper"))
-        mined = _with_enough_orders(mine(log, latest=True, since=self._since))
+        screened, _ = known_at(log, self._now)
+        mined = _with_enough_orders(mine(screened, latest=True, since=self._since))
         # Until the history is full there is nothing to forget.
         if log.first < self._since:
-            self._unfinished = set(synchronise(mined.model, log, self._now).orders["order"])
+            self._unfinished = set(synchronise(mined.model, screened, self._now).orders["order"])
         return mined
 
     def forget_earlier(self) -> None:

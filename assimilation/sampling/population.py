@@ -30,6 +30,9 @@ _FEWEST_TO_SCORE = 2
 # An order that is heard of late enters so many seconds after the time that samples have run to.
 _JUST_AFTER = 1e-3
 
+# Screening ends the name of an id's earlier stay like this.
+_EARLIER_STAY = r"#+\d+$"
+
 
 @dataclass
 class Candidates:
@@ -137,7 +140,7 @@ class Population:
         known = self.releases
         window_opens = now - span(self.settings.window)
         rows = releases_of(mined)
-        is_new = ~rows["order"].isin(known.get("order", []))
+        is_new = _are_new(rows, known)
         rows = rows[is_new & (rows["release"] > window_opens)]
 
         last_number = int(known[RELEASE_NUMBER].max()) if len(known) else -1
@@ -156,6 +159,24 @@ class Population:
             known = known[is_needed | (known[RELEASE_NUMBER] == last_number)]
         self.releases = pd.concat([known, rows], ignore_index=True)
         return rows
+
+
+def _are_new(releases: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
+    """Return which releases are not among the `known` ones.
+
+    When an id returns, its earlier stay is renamed. That is no release, and the new stay is one.
+    """
+    is_new = ~releases["order"].isin(known.get("order", []))
+    if known.empty or not is_new.any():
+        return is_new
+    ids = releases["order"].astype(str)
+    stay_of = ids[is_new].str.replace(_EARLIER_STAY, "", regex=True)
+    renamed = stay_of[(stay_of != ids[is_new]) & stay_of.isin(ids)]
+    is_new[renamed.index] = False
+    last_known = known.groupby(known["order"].astype(str))["release"].max()
+    for order in renamed[renamed.isin(last_known.index)]:
+        is_new |= (ids == order) & (releases["release"] > last_known[order])
+    return is_new
 
 
 def _starting_state(

@@ -22,13 +22,16 @@ from assimilation.sampling.settings import Settings, checked_settings, usual_per
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike, check_writable
-from ocelgen.toolkit import read_observations
+from ocelgen.times import in_zone
+from ocelgen.toolkit import known_at, read_observations
 from twin_validators import Score
 
 # A checkpoint is written once in so many steps, and at the end.
 _STEPS_BETWEEN_CHECKPOINTS = 25
 # A period that would cut the log into more steps than this is refused.
 _MOST_STEPS = 100_000
+# Screening moves a time that is not stale by no more than this.
+_MENDED_WITHIN = pd.Timedelta(days=1)
 
 _STEP_COLUMNS = ["time", "sample", "age", "score", "best", "outdated"]
 _NOTE_COLUMNS = ["time", "kind", "words"]
@@ -87,7 +90,7 @@ def assimilate(
     goes on from that file if it exists. The `period` is by default that of the checkpoint, or 2h,
     or more for a large plant.
     """
-    chosen_period = usual_period(log, window) if period is None else period
+    chosen_period = usual_period(known_at(log, None)[0], window) if period is None else period
     settings = checked_settings(chosen_period, window, samples, fitness, method, seed)
     if resume and checkpoint is not None and Path(checkpoint).exists():
         state, earlier = _resumed(checkpoint, settings, fitness, any_period=period is None)
@@ -111,11 +114,11 @@ def replay(
 
     `earlier` has the "steps" and "notes" so far, for one that has already run.
     """
-    if (log.last - log.first).total_seconds() > _MOST_STEPS * state_of(loop).settings.period:
+    feed = _Feed(loop, log, observations)
+    if (feed.end - feed.begin).total_seconds() > _MOST_STEPS * state_of(loop).settings.period:
         raise InputError(f"--period gives over {_MOST_STEPS} steps. Lengthen it.")
     if checkpoint is not None:
         check_writable(checkpoint)
-    feed = _Feed(loop, log, observations)
     record = _Record(earlier or {})
 
     def save() -> None:
@@ -149,8 +152,22 @@ def replay(
     return Assimilation(tables["steps"], tables["notes"], loop.best, converged)
 
 
+def _period_of(log: EventLog, times: pd.Series) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """Return the first and last of a log's event `times`, but for stale ones.
+
+    A single placeholder would add years of empty steps.
+    """
+    screened, _ = known_at(log, None)
+    first, last = in_zone(pd.Series([screened.first, screened.last]), times.dt.tz)
+    within = times[times.between(first - _MENDED_WITHIN, last + _MENDED_WITHIN)]
+    return within.iloc[0], within.iloc[-1]
+
+
 class _Feed:
-    """Hands out the events and observations that an assimilator has not had yet."""
+    """Hands out the events and observations that an assimilator has not had yet.
+
+    They go out as they were logged, since each step screens only what is known by then.
+    """
 
     def __init__(
         self, loop: Assimilator, log: EventLog, observations: PathLike | pd.DataFrame | None
@@ -158,15 +175,15 @@ class _Feed:
         self._loop = loop
         self._events = as_events(log, loop.now)
         self._times = self._events["timestamp"]
-        #: The time of the last event.
-        self.end = self._times.iloc[-1]
+        #: The times of the first and the last event that are not stale.
+        self.begin, self.end = _period_of(log, self._times)
         self._observations = None
         if observations is not None:
             self._observations = read_observations(observations, self.end.tz)
 
         # A log that was cut has few events before its first end.
         was_cut = log.orders["earlier_operations"].any() and log.operations["end"].count()
-        begin = log.operations["end"].min() if was_cut else self._times.iloc[0]
+        begin = log.operations["end"].min() if was_cut else self.begin
         self._first_step = begin + pd.Timedelta(seconds=state_of(loop).settings.period)
 
     def next_step_time(self) -> pd.Timestamp:

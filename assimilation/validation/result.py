@@ -4,7 +4,7 @@ In a trace-driven run, the model's operations take the times that the log has. I
 trace-driven run, each takes the time of the same rank in the model's own distribution.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,8 @@ class Validation:
     #: adds up to most first.
     processing_times: pd.DataFrame
     replay: Replay
+    #: What screening set aside or assumed in the log, in sentences.
+    screened: list[str] = field(default_factory=list)
 
     def score(self, fitness: Score) -> float:
         """Return the mean of a function of your own on the log's series and each replication's."""
@@ -86,6 +88,7 @@ class Validation:
             "by_order_type": self.by_order_type.to_dict("index"),
             "processing_times": self.processing_times.to_dict("index"),
             "warnings": self.replay.warnings,
+            "screened": self.screened,
             "caveats": self.caveats,
         }
 
@@ -97,7 +100,7 @@ class Validation:
         tables = [pd.concat([overall, self.by_order_type])]
         if not self.valid:
             tables.append(self.stations)
-        notes = [self.explanation, *self.caveats, *self.replay.warnings]
+        notes = [self.explanation, *self.caveats, *self.screened, *self.replay.warnings]
         return as_html(self, *tables, notes=notes)
 
     def __repr__(self) -> str:

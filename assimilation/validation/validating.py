@@ -5,7 +5,7 @@ import pandas as pd
 from assimilation.validation.result import Validation
 from assimilation.validation.scores import RunSeries, compare, score_all, score_by_order_type
 from ocelgen import EventLog, Model
-from ocelgen.toolkit import DEFAULT_REPLICATIONS, DEFAULT_TOLERANCE, diagnose
+from ocelgen.toolkit import DEFAULT_REPLICATIONS, DEFAULT_TOLERANCE, diagnose, known_at
 from twin_validators import ranks
 
 
@@ -18,13 +18,16 @@ def validate(
     replications: int = DEFAULT_REPLICATIONS,
     seed: int = 0,
     workers: int | None = None,
+    screening: bool = True,
 ) -> Validation:
     """Release the log's orders into the model, and compare "cycle-time" or "inter-departure".
 
     The model is valid if its mean is within the `tolerance` of the log's, and its median and 90th
     percentile within twice that. ``docs/validation.md`` has the whole rule. At least five
-    `replications` are run.
+    `replications` are run. With `screening`, the log's dirt is set aside first, as in mining.
     """
+    if screening:
+        log, _ = known_at(log, None)
     found = diagnose(model, log, measure, tolerance, replications, seed, workers, whole_ranks)
     verdict = found.verdict
     values = RunSeries.of(found.runs, measure)
@@ -44,6 +47,7 @@ def validate(
         fault=found.fault,
         processing_times=found.processing_times,
         replay=found.replay,
+        screened=list(log.reading.screened or ()),
     )
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from twin_app.commands.options import AsJson, LogReader, Seed, reads_log
-from twin_app.commands.output import check_outputs, make_folder, print_table, working
+from twin_app.commands.output import check_outputs, make_folder, print_table, warn, working
 from twin_app.json_output import print_json
 
 
@@ -56,6 +56,7 @@ def assimilate(
         from ocelgen.drift.between_models.sentences import in_brief
         from ocelgen.files import write_text
         from ocelgen.logs.writing import write_table
+        from ocelgen.screening.screen import screen
         from twin_app.report.samples import assimilation_report
 
         log, settings = (
@@ -68,8 +69,9 @@ def assimilate(
                 seed=seed,
             ),
         )
+        screened = screen(log)
         # Bad settings fail before the folder is made.
-        assimilation.Assimilator(**settings, period=period or usual_period(log, window))
+        assimilation.Assimilator(**settings, period=period or usual_period(screened, window))
         make_folder(output)
         names = ("steps.csv", "notes.csv", "best.json", "report.html", "checkpoint.zip")
         steps, notes, best, report, checkpoint = files = [output / name for name in names]
@@ -87,7 +89,8 @@ def assimilate(
         write_table(result.steps, steps)
         write_table(result.notes, notes)
         result.best.save(best)
-        write_text(report, assimilation_report(result, log, fitness))
+        write_text(report, assimilation_report(result, screened, fitness))
+    warn(screened.reading.screened or ())
     summary = result.summary()
     if as_json:
         return print_json({**summary, "files": [each for each in files if each.exists()]})

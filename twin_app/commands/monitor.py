@@ -34,6 +34,7 @@ def monitor(
         Path | None, Option(metavar="FILE", help="Write the model as it is after the last refit.")
     ] = None,
     seed: Seed = 0,
+    screening: Annotated[bool, Option(help="Set aside the log's dirt, as mining does.")] = True,
     as_json: AsJson = False,
 ) -> None:
     """Find when a model stops matching a log, and why.
@@ -47,10 +48,13 @@ def monitor(
         import assimilation
         from ocelgen import load_model
         from ocelgen.logs.writing import write_table
+        from ocelgen.screening.screen import screen
         from twin_app import scores
 
         model, log = load_model(model_file), read()
         check_outputs(output, save_model, inputs=[model_file, log.reading.source])
+        if screening:
+            log = screen(log)
         result = assimilation.monitor(
             model,
             log,
@@ -61,6 +65,7 @@ def monitor(
             score=score,
             refit=refit,
             seed=seed,
+            screening=screening,
             progress=lambda stage: show(f"Monitoring: {stage}"),
         )
         if output:

@@ -35,6 +35,7 @@ def validate(
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    screening: Annotated[bool, Option(help="Set aside the log's dirt, as mining does.")] = True,
     as_json: AsJson = False,
 ) -> None:
     """Compare a model's cycle times with a log's.
@@ -48,10 +49,13 @@ def validate(
         import assimilation
         from ocelgen import load_model
         from ocelgen.files import write_text
+        from ocelgen.screening.screen import screen
         from twin_app import scores
 
         model, log = load_model(model_file), read()
         check_outputs(report, inputs=[model_file, log.reading.source])
+        if screening:
+            log = screen(log)
         result = assimilation.validate(
             model,
             log,
@@ -60,12 +64,13 @@ def validate(
             replications=replications,
             seed=seed,
             workers=workers,
+            screening=screening,
         )
         if report:
             from twin_app.report import validation_report
 
             write_text(report, validation_report(model, log, result))
-    warn([*log.reading.warnings, *result.replay.warnings])
+    warn([*log.reading.warnings, *result.screened, *result.replay.warnings])
     if as_json:
         return print_json(result.summary())
     print(f"{scores.verdict(result)}\n")

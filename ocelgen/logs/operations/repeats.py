@@ -17,6 +17,10 @@ _MIXER = 6364136223846793005
 _FEWEST_PARTS = 10
 #: An end and the next start that are this close have no gap between them.
 _CONTIGUOUS = pd.Timedelta(seconds=1)
+#: The warning about repeats that are not joined here. Screening withdraws it if it joins them.
+KEPT_SEPARATE = (
+    "on the same resource as the order's one before, kept separate (partial reports or rework)"
+)
 
 
 def drop_repeated_rows(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -64,9 +68,6 @@ def merge_parts(operations: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     if part.sum() < max(_FEWEST_PARTS, 0.9 * again.sum()):
         part = np.zeros(len(part), bool)
     notes.count(part.sum(), "partial report", "joined to the operation before, with no gap between")
-    what = (
-        "on the same resource as the order's one before, kept separate (partial reports or rework)"
-    )
-    notes.count(again.sum() - part.sum(), "operation", what)
+    notes.count(again.sum() - part.sum(), "operation", KEPT_SEPARATE)
     last = np.r_[~part[1:], True]
     return operations[~part].assign(end=operations["end"][last].array).reset_index(drop=True)

@@ -88,7 +88,7 @@ def _bursts(rows: Rows, usual: Floats) -> dict[int, list[Ints]]:
     limit = np.maximum(_TOKEN_SHARE * usual, np.minimum(rows.shortest, usual / 3))
     is_token = (rows.duration <= limit) & (usual > 0)
     bursts = {}
-    for resource in np.flatnonzero(np.bincount(rows.resource + 1, is_token)[1:] > 1):
+    for resource in np.flatnonzero(np.bincount(rows.resource + 1, is_token)[1:] > 1).tolist():
         turns = rows.by_resource[resource]
         token = is_token[turns]
         is_close = rows.start[turns[1:]] - rows.end[turns[:-1]] <= limit[turns[1:]]
@@ -102,7 +102,7 @@ def _bursts(rows: Rows, usual: Floats) -> dict[int, list[Ints]]:
         heads = np.flatnonzero(np.append(True, ~goes_on))
         sizes = np.diff(heads, append=len(turns))
         runs = np.flatnonzero(sizes > 1)
-        bursts[int(resource)] = [turns[heads[run] : heads[run] + sizes[run]] for run in runs]
+        bursts[resource] = [turns[heads[run] : heads[run] + sizes[run]] for run in runs]
     return bursts
 
 

@@ -138,7 +138,8 @@ def _work_of_job(rows: Rows, slices: _Repeats) -> Floats:
     job = _job_numbers(slices)
     is_final = np.append(np.diff(job) != 0, True)
     final_work = np.nan_to_num(rows.duration[slices.later]) * is_final
-    return np.bincount(job, rows.duration[slices.earlier] + final_work)[job]
+    work = np.bincount(job, rows.duration[slices.earlier] + final_work)
+    return work.astype(float)[job]
 
 
 def _pause_on_shift(rows: Rows, slices: _Repeats) -> Floats:

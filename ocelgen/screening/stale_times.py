@@ -8,7 +8,7 @@ breakdown or a weekend. So a time is stale only if the rest of the log speaks ag
 - many rows share it, although their other times are far away and far apart; or
 - it makes an operation very long, and the resource or the order did other work all the while.
 
-Only that time is removed. The row stays as a step of its order's route, if it has a time left.
+Only that time is removed. ``trusted_times.py`` keeps what it can of the row.
 """
 
 from dataclasses import replace
@@ -17,10 +17,10 @@ import numpy as np
 
 from ocelgen.arrays import Flags, Floats, Ints, known
 from ocelgen.durations import DAY, HOUR
-from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
-from ocelgen.logs.table import counted
+from ocelgen.logs.event_log import EventLog
 from ocelgen.screening.mended import Mended
-from ocelgen.screening.rows import FEWEST_ROWS, Rows, quantile_by, rebuilt
+from ocelgen.screening.rows import FEWEST_ROWS, Rows, quantile_by
+from ocelgen.screening.trusted_times import keep_trusted
 
 # The body of a log is its distinct times, without this share at either end.
 _FRINGE = 0.1
@@ -55,7 +55,7 @@ def drop_stale_times(log: EventLog) -> Mended | None:
     # Each test sees only the times that those before it have left.
     for test in (_without_outlying, _without_placeholders, _without_overhanging, _without_unclosed):
         trusted = test(trusted)
-    return None if trusted is rows else _mended(rows, trusted)
+    return None if trusted is rows else keep_trusted(rows, trusted)
 
 
 def _without(rows: Rows, starts: Flags, ends: Flags, arrivals: Flags | None = None) -> Rows:
@@ -170,7 +170,7 @@ def _without_unclosed(rows: Rows) -> Rows:
 
     starts = np.zeros(len(rows), bool)
     ends = np.zeros(len(rows), bool)
-    for row in np.flatnonzero(is_long):
+    for row in np.flatnonzero(is_long).tolist():
         others = np.array(rows.of_order(rows.order[row]))
         others = others[others != row]
         within = (rows.start[others] > rows.start[row]) & (rows.end[others] < rows.end[row])
@@ -212,57 +212,3 @@ def _doubtful_time(rows: Rows, row: int, others: Ints, encloses: bool) -> tuple[
     if max(to_start, to_end) < _NEAR_SHARE * rows.duration[row] and not encloses:
         return False, False
     return to_start > to_end, to_start <= to_end
-
-
-def _mended(rows: Rows, trusted: Rows) -> Mended:
-    """Return the log with only the `trusted` times, and a note for each kind that it has lost."""
-    operations = rows.log.operations.copy()
-    is_left = ~np.isnan(trusted.began)
-    # An arrival alone would say that the order still waits.
-    is_left &= ~np.isnan(np.fmin(trusted.start, trusted.end)) | (rows.ended == rows.arrive)
-    notes = []
-    lost = {}
-    for name, noun in zip(TIME_COLUMNS, ("arrival", "start", "end"), strict=True):
-        lost[name] = np.isnan(getattr(trusted, name)) & ~np.isnan(getattr(rows, name)) & is_left
-        operations[name] = operations[name].mask(lost[name])
-        if lost[name].any():
-            examples = rows.examples(np.flatnonzero(lost[name]), name)
-            notes.append(
-                f"Set aside as stale or a placeholder: {counted(lost[name].sum(), noun)} far from "
-                f"the rest of the log or of the order "
-                f"({examples}). The rest of each row is used."
-            )
-
-    closed, ends = _closing_times(trusted, lost["end"])
-    if len(closed):
-        operations.loc[operations.index[closed], "end"] = rows.times(ends)
-        notes[-1] += (
-            f" Where it was an order's last ({len(closed)}), the operation is taken to have lasted "
-            "as long as usual."
-        )
-    if not is_left.all():
-        dropped = np.flatnonzero(~is_left)
-        notes.append(
-            f"Left out: {counted(len(dropped), 'operation')} with no time near the rest of the log "
-            f"({rows.examples(dropped)})."
-        )
-    return Mended(rebuilt(rows.log, operations[is_left]), notes)
-
-
-def _closing_times(rows: Rows, lost_end: Flags) -> tuple[Ints, Floats]:
-    """Return the orders' last rows that have lost their end but are over, and an end for each.
-
-    Without one, the order would seem to be on its resource for ever.
-    """
-    median = quantile_by(rows.resource + 1, rows.duration, 0.5)
-    last_start = np.full(rows.order.max() + 1, -np.inf)
-    np.fmax.at(last_start, rows.order, np.fmin(rows.start, rows.end))
-    is_last = rows.start == last_start[rows.order]
-    is_over = rows.start + _VERY_LONG * median < np.nanmax(rows.ended)
-    closed = np.flatnonzero(lost_end & is_last & is_over & (rows.resource >= 0))
-    ends = rows.start[closed] + median[closed]
-    for number, row in enumerate(closed):  # It must not seem to share the resource with the next.
-        starts = rows.start[rows.by_resource[rows.resource[row]]]
-        following = np.searchsorted(starts, rows.start[row] + median[row] / 2)
-        ends[number] = starts[following : following + 1].min(initial=ends[number])
-    return closed, ends

@@ -16,7 +16,8 @@ def inspect(read: LogReader, as_json: AsJson = False) -> None:
 
     log = read()
     screened = screen(log).reading
-    summary = log.summary() | {"screened": list(screened.screened or ())}
+    summary = log.summary()
+    summary["screened"] = list(screened.screened or ())
     if as_json:
         return print_json(summary)
     print("{format}, {layout} layout, {rows} rows, from {first} to {last}".format(**summary))

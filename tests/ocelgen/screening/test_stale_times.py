@@ -18,7 +18,7 @@ def moved(table, rows, column, by):
 
 @pytest.mark.parametrize(
     ("row", "column", "by"),
-    [(0, "start", "-400D"), (301, "start", "-20h"), (301, "end", "20h"), (301, "end", "9000D")],
+    [(301, "start", "-400D"), (301, "start", "-20h"), (301, "end", "20h"), (301, "end", "9000D")],
 )
 def test_only_the_stale_time_is_removed_and_its_row_is_named(row, column, by):
     log, notes = drop_stale_times(as_log(moved(CLEAN, row, column, by)))
@@ -30,6 +30,7 @@ def test_only_the_stale_time_is_removed_and_its_row_is_named(row, column, by):
 
 def test_a_stale_start_leaves_the_release_rate_as_it_was():
     dirty = ocelgen.generate(as_log(moved(CLEAN, 0, "start", "-400D")), quick=True)
+    assert not any("under way" in note for note in dirty.notes)
     releases = CLEAN.groupby("order")["start"].min()
     assert dirty.check.releases_per_day == pytest.approx(
         pd.Timedelta("1D") / releases.diff().mean(), rel=0.02

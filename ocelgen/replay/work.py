@@ -44,7 +44,7 @@ def worked_until(aligned: AlignedLog, rows: pd.DataFrame, until: Floats) -> Floa
     start = rows["start"].to_numpy()
     work = until - start
     for name, resource in model.resources.items():
-        if resource.calendar and resource.off_shift == "pause":
+        if resource.off_shift == "pause":
             paused = (rows["resource"] == name).to_numpy() & ~np.isnan(work)
             clock_at_start = shift_clock(model, name, aligned.origin, start[paused])
             work[paused] = shift_clock(model, name, aligned.origin, until[paused]) - clock_at_start

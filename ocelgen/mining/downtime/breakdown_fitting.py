@@ -42,6 +42,8 @@ class StopHistory:
     resource: str
     #: A row for each stop: its earliest begin, sure begin, sure end and latest end, in seconds.
     stop_times: Floats
+    #: A row for each time that it was away, and could not fail: its begin and end.
+    absences: Floats
     #: The `start`, `vacated` and `duration` of its operations, by start.
     runs: pd.DataFrame
     calendars: Calendars
@@ -70,8 +72,9 @@ class StopHistory:
         return self._measured(np.array(pieces).reshape(-1, 4))
 
     def time_on_shift(self) -> float:
-        """Return the resource's seconds on shift in the whole log."""
-        return np.ptp(self.hours.elapsed(np.array([0, self.hours.clock.span])))
+        """Return the resource's seconds on shift in the whole log, less its absences."""
+        in_all = np.ptp(self.hours.elapsed(np.array([0, self.hours.clock.span])))
+        return in_all - self.hours.between(*self.absences.T).sum()
 
     def _in_order(self) -> Floats:
         begins = self.stop_times[:, 1]

@@ -60,12 +60,15 @@ def find_breakdowns(
     breakdowns = _PlantBreakdowns()
     duration = runs["duration"]
     if given.options.wants("breakdowns"):
-        histories = _histories(stops[~is_maintenance], runs, shifts.calendars, settings)
+        failures = stops[~is_maintenance]
+        histories = _histories(failures, episodes.absences, runs, shifts.calendars, settings)
         breakdowns = _fit_stations(capacity.resources, histories, episodes.logged, settings)
-        duration = (duration - downtime(stops, runs)).clip(lower=0)
+        all_stops = pd.concat([stops, episodes.absences])
+        duration = (duration - downtime(all_stops, runs)).clip(lower=0)
 
     is_modelled = is_maintenance | stops["resource"].isin(list(breakdowns.resources))
-    after_stop = pd.Series(_follows_a_stop(runs, stops[is_modelled]), runs.index)
+    modelled = pd.concat([stops[is_modelled], episodes.absences])
+    after_stop = pd.Series(_follows_a_stop(runs, modelled), runs.index)
     return Result(
         findings=breakdowns.findings,
         notes=breakdowns.notes,
@@ -74,7 +77,11 @@ def find_breakdowns(
 
 
 def _histories(
-    failures: pd.DataFrame, runs: pd.DataFrame, calendars: Calendars, settings: BreakdownSettings
+    failures: pd.DataFrame,
+    absences: pd.DataFrame,
+    runs: pd.DataFrame,
+    calendars: Calendars,
+    settings: BreakdownSettings,
 ) -> dict[str, StopHistory]:
     """Return the history of each resource that finished an operation. Some never stopped."""
     if failures.empty:
@@ -82,10 +89,14 @@ def _histories(
     times = failures[TIMES].to_numpy(float)
     rows_of = failures.groupby("resource", observed=True).indices
     finished = runs[["resource", "start", "vacated", "duration"]].dropna(subset="vacated")
-    return {
-        name: StopHistory(name, times[rows_of.get(name, [])], resource_runs, calendars, settings)
-        for name, resource_runs in finished.groupby("resource", observed=True)
-    }
+    away = absences[["begin", "end"]].to_numpy(float)
+    away_rows_of = absences.groupby("resource", observed=True).indices
+    histories = {}
+    for name, resource_runs in finished.groupby("resource", observed=True):
+        stop_times = times[rows_of.get(name, [])]
+        absent = away[away_rows_of.get(name, [])]
+        histories[name] = StopHistory(name, stop_times, absent, resource_runs, calendars, settings)
+    return histories
 
 
 def _fit_stations(

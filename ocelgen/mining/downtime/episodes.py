@@ -2,7 +2,8 @@
 
 Where a table of machine states covers a resource, its stops are read from that. For the others they
 are inferred: a resource that is free and on shift, and yet leaves orders waiting, is down. Such a
-stop, whatever its cause, is an *episode*.
+stop, whatever its cause, is an *episode*. One that lasts for days and stands alone is set apart as
+an absence: see ``absences.py``.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,13 @@ import pandas as pd
 
 from ocelgen.files import PathLike
 from ocelgen.history.visits import to_states
+from ocelgen.mining.downtime.absences import (
+    absence_findings,
+    absence_notes,
+    are_absences,
+    overruns,
+    spells_at_the_edges,
+)
 from ocelgen.mining.downtime.stops import logged_stops, unexplained_idleness
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
@@ -27,13 +35,15 @@ class Episodes(Result):
     stops: pd.DataFrame
     #: The resources whose stops come from a table of machine states.
     logged: set[str]
+    #: The stops that happen once, with the same columns. They are not among the `stops`.
+    absences: pd.DataFrame
 
 
 @stage(
-    behaviours="breakdowns maintenance",
+    behaviours="breakdowns maintenance closures",
     takes=Columns(
         visits="station ready taken preparing bound",
-        runs="station resource ready freed taken preparing held",
+        runs="station resource ready freed taken start vacated preparing held blocked",
     ),
 )
 def find_episodes(
@@ -49,22 +59,46 @@ def find_episodes(
     state_table = to_states(states, source.log, source.origin)
     logged = set() if state_table is None else set(state_table["resource"])
 
-    # A start that waited for room ahead is explained already.
-    may_follow_a_stop = ~runs["held"] & ~runs["resource"].isin(logged)
-    stops_are_wanted = given.options.wants("breakdowns") or given.options.wants("maintenance")
-    inferred = unexplained_idleness(
-        runs[may_follow_a_stop],
-        given.visits,
-        paces.single_slot if stops_are_wanted else {},
-        shifts.calendars,
-        _selective_stations(given.visits, runs, capacity),
-        paces.resolution,
-        given.options.settings.stops,
-    )
-    tables = [inferred]
+    options = given.options
+    selective = _selective_stations(given.visits, runs, capacity)
+
+    def stops_in(spells: pd.DataFrame) -> pd.DataFrame:
+        # A start that waited for room ahead is explained already.
+        may_hold_a_stop = ~spells["held"] & ~spells["resource"].isin(logged)
+        return unexplained_idleness(
+            spells[may_hold_a_stop],
+            given.visits,
+            paces.single_slot if options.behaviours else {},
+            shifts.calendars,
+            selective,
+            paces.resolution,
+            options.settings.stops,
+        )
+
+    tables = [stops_in(runs)]
     if state_table is not None:
-        tables.append(logged_stops(state_table, source.clock.span, given.options.settings.stops))
-    return Episodes(pd.concat(tables, ignore_index=True), logged)
+        tables.append(logged_stops(state_table, source.clock.span, options.settings.stops))
+    stops = pd.concat(tables, ignore_index=True)
+    if not options.wants("closures"):
+        return Episodes(stops, logged, absences=stops.iloc[:0])
+
+    settings = options.settings.downtime.absences
+    # For the latest plant, a resource that came or went is a change of capacity instead.
+    candidates = stops
+    if not options.latest:
+        at_edges = stops_in(spells_at_the_edges(runs, source.clock.span))
+        candidates = pd.concat([stops, at_edges], ignore_index=True)
+    absences = candidates[are_absences(candidates, capacity.resources, shifts.calendars, settings)]
+    stops = stops[~stops.index.isin(absences.index)]
+
+    # Only a resource that works promptly, on one order at a time, shows a stop by a long operation.
+    prompt = [station for station, pace in paces.single_slot.items() if pace.prompt]
+    judged = runs["station"].isin(prompt) & ~runs["blocked"] & ~runs["resource"].isin(logged)
+    overlong = overruns(runs[judged])
+    stood_still = overlong[are_absences(overlong, capacity.resources, shifts.calendars, settings)]
+    absences = pd.concat([absences, stood_still], ignore_index=True)
+    findings = absence_findings(absences, source.origin)
+    return Episodes(stops, logged, absences, findings=findings, notes=absence_notes(findings))
 
 
 def _selective_stations(

@@ -6,6 +6,7 @@ interrupted one by one. Where the log does not show when the next shutdown is du
 A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -22,22 +23,19 @@ from ocelgen.mining.downtime.periodic_shutdowns import (
     left_unexplained,
 )
 from ocelgen.mining.downtime.shutdown_periods import begins_of
+from ocelgen.mining.downtime.shutdowns import Shutdown
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.stage import Inputs, Result, stage
-from ocelgen.model.edits.downtime import AddShutdowns
-from ocelgen.model.stations import Shutdowns
+from ocelgen.model.edits.downtime import AddShutdowns, StopStation
+from ocelgen.model.stations import Period, Shutdowns
 from ocelgen.times import from_seconds
 
-_RECURRENCE_IN_WORDS: dict[Recurrence, str] = {
-    "seen": "steadily",
-    "assumed": "presumably",
-    "random": "at random",
-}
 # What the model does with shutdowns whose period was not seen, and when the user should step in.
 _CAVEATS: dict[Recurrence, str] = {
-    "assumed": "They recur at the shortest usual period that the log allows. If that is wrong",
-    "random": "They stop at random in the model. If these stops are planned",
+    "never": 'Each is a dated stop of its resources, and does not recur. If it does, add "gap", '
+    '"duration" and "one_at"',
+    "random": 'They stop at random in the model. If they are planned, set "gap" and "one_at"',
 }
 _MOST_STATIONS_IN_NOTE = 20
 
@@ -70,8 +68,10 @@ def explain_lost_time(
 
 def _shutdown_finding(station: str, series: ShutdownSeries, origin: pd.Timestamp) -> Finding:
     """Return the finding that gives a station one series of shutdowns."""
+    if series.recurrence == "never":
+        return _single_shutdown_finding(station, series.shutdowns[0], origin)
     one_at = None
-    if series.recurrence != "random":
+    if series.recurrence == "seen":
         last_begin = begins_of(series.shutdowns)[-1:]
         one_at = from_seconds(last_begin.round(), origin)[0]
     shutdowns = Shutdowns(
@@ -79,7 +79,7 @@ def _shutdown_finding(station: str, series: ShutdownSeries, origin: pd.Timestamp
     )
 
     what = "the operations under way stop" if series.busy_only else "the whole station stops"
-    how = _RECURRENCE_IN_WORDS[series.recurrence]
+    how = "steadily" if series.recurrence == "seen" else "at random"
     length = format_duration(series.duration.mean)
     gap = format_duration(series.gap.mean)
     how_often = counted(len(series.shutdowns), "time")
@@ -92,10 +92,23 @@ def _shutdown_finding(station: str, series: ShutdownSeries, origin: pd.Timestamp
     )
 
 
+def _single_shutdown_finding(station: str, shutdown: Shutdown, origin: pd.Timestamp) -> Finding:
+    """Return the finding that stops a station's resources once."""
+    begin = round(shutdown.begin)
+    since, until = from_seconds([begin, begin + math.ceil(shutdown.length)], origin)
+    return Finding(
+        "interruptions",
+        station,
+        f"the whole station stopped for {format_duration(shutdown.length)} on {since:%Y-%m-%d}",
+        "once, most of its operations were held up together",
+        edits=(StopStation(station, Period(since=since, until=until)),),
+    )
+
+
 def _notes_on_unseen_periods(
     series_of: Mapping[str, list[ShutdownSeries]], origin: pd.Timestamp
 ) -> list[str]:
-    """Return a note on the series whose period is assumed, and one on those that have none."""
+    """Return a note on the shutdowns that were seen once, and one on those that come at random."""
     notes = []
     for recurrence, caveat in _CAVEATS.items():
         last_seen = [
@@ -108,7 +121,7 @@ def _notes_on_unseen_periods(
             stations = listing(last_seen, _MOST_STATIONS_IN_NOTE)
             notes.append(
                 f"Whole stations stopped too seldom to show a period, last at: {stations}. "
-                f'{caveat}, set "gap" and "one_at" under their "shutdowns": forecasts depend on it.'
+                f'{caveat} under their "shutdowns": forecasts depend on it.'
             )
     return notes
 

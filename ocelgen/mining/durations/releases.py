@@ -1,8 +1,8 @@
 """Finds how orders are released into the plant: at what gaps, in which shifts, under what limit.
 
 A release is the first event of an order that the log holds from its beginning. If releases keep to
-shifts, their gaps are measured in time on shift. If the log has no Arrive event at release, each
-order's first start stands in for it.
+shifts, or pause while the plant is closed, their gaps are measured without that time. If the log
+has no Arrive event at release, each order's first start stands in for it.
 
 Throughout, `heads` has the first visit of every order, with the order's attributes. An order is
 `released` if the log holds its release, and `traced` if its steps are known.
@@ -17,16 +17,17 @@ import pandas as pd
 from ocelgen.arrays import Floats
 from ocelgen.drift.change import Change
 from ocelgen.drift.in_log.releases import detect_mix_change, detect_rate_change
-from ocelgen.history.clock import Clock, Hours
+from ocelgen.history.clock import Hours
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.options import Options
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.prepare.stations import Stations
 from ocelgen.mining.settings.durations import ReleaseSettings
-from ocelgen.mining.settings.waiting import WeekSettings
+from ocelgen.mining.settings.waiting import ClosureSettings, WeekSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.calendars import Shifts
 from ocelgen.mining.waiting.closed_loop import Loop
-from ocelgen.mining.waiting.weeks import Weeks, as_calendar
+from ocelgen.mining.waiting.weeks import Weeks, as_calendar, outside
 from ocelgen.model.calendar import windows_of
 from ocelgen.model.distributions import Moments
 from ocelgen.model.orders import Releases
@@ -61,7 +62,6 @@ class _ReleaseShifts(NamedTuple):
     """The part of the week in which orders are released."""
 
     calendar: list[str]
-    hours: Hours
     finding: Finding
 
 
@@ -69,7 +69,9 @@ class _ReleaseShifts(NamedTuple):
     behaviours="calendars",
     takes=Columns(visits="order order_type first released traced began arrive"),
 )
-def find_releases(given: Inputs, source: Source, stations: Stations, loop: Loop) -> Arrivals:
+def find_releases(
+    given: Inputs, source: Source, stations: Stations, loop: Loop, shifts: Shifts | None = None
+) -> Arrivals:
     """Return how orders are released. For the latest plant, only the present rate and mix count."""
     options = given.options
     heads = _first_visits(given.visits, source, stations)
@@ -80,7 +82,8 @@ def find_releases(given: Inputs, source: Source, stations: Stations, loop: Loop)
     if loop.saturated:
         arrivals = Arrivals(Releases(wip_limit=loop.limit, at_first_start=at_first_start), heads)
     elif np.diff(times).sum() > 0:
-        arrivals = _arrivals_at_a_rate(times, at_first_start, heads, loop, source.clock, options)
+        plant_open = Hours(source.clock, closures=shifts.calendars.closures if shifts else ())
+        arrivals = _arrivals_at_a_rate(times, at_first_start, heads, loop, plant_open, options)
     else:
         arrivals = Arrivals(Releases(), heads, notes=[_NO_RATE_NOTE])
 
@@ -117,20 +120,24 @@ def _arrivals_at_a_rate(
     at_first_start: bool,
     heads: pd.DataFrame,
     loop: Loop,
-    clock: Clock,
+    plant_open: Hours,
     options: Options,
 ) -> Arrivals:
     """Return releases with a gap that is fitted to these sorted `times`."""
     shifts = None
     if options.wants("calendars"):
-        shifts = _find_release_shifts(times, clock, options.settings.waiting.weeks)
+        shifts = _find_release_shifts(times, plant_open, options.settings.waiting.weeks)
     calendars = {}
     findings = []
-    gaps = np.diff(times)
+    hours = plant_open
     if shifts is not None:
         calendars[_CALENDAR] = shifts.calendar
         findings.append(shifts.finding)
-        gaps = np.diff(np.sort(shifts.hours.elapsed(times)))
+        hours = replace(plant_open, windows=windows_of(shifts.calendar))
+    keep_coming = _come_during_closures(times, hours, options.settings.waiting.closures)
+    if keep_coming:
+        hours = replace(hours, closures=())
+    gaps = np.diff(np.sort(hours.elapsed(times)))
 
     changes: list[Change] = []
     if options.latest:
@@ -146,6 +153,7 @@ def _arrivals_at_a_rate(
         gap=fit.distribution,
         observations=len(gaps),
         calendar=_CALENDAR if calendars else None,
+        during_closures=keep_coming,
         wip_limit=loop.limit,
     )
     return Arrivals(
@@ -154,10 +162,11 @@ def _arrivals_at_a_rate(
 
 
 def _find_release_shifts(
-    times: Floats, clock: Clock, settings: WeekSettings
+    times: Floats, plant_open: Hours, settings: WeekSettings
 ) -> _ReleaseShifts | None:
     """Return the shifts in which these releases fall, or None if they go on all week."""
-    is_open = Weeks([times], clock, settings).masks[0]
+    clock = plant_open.clock
+    is_open = Weeks([times], clock, settings, plant_open.closures).masks[0]
     if is_open.all():
         return None
     calendar = as_calendar(is_open)
@@ -165,7 +174,20 @@ def _find_release_shifts(
     share_on_shift = np.mean(hours.next_open(times) == times)
     grounds = f"{share_on_shift:.1%} of {len(times)} fall in {is_open.mean():.0%} of the week"
     finding = Finding("calendars", "releases", ", ".join(calendar), grounds)
-    return _ReleaseShifts(calendar, hours, finding)
+    return _ReleaseShifts(calendar, finding)
+
+
+def _come_during_closures(times: Floats, hours: Hours, settings: ClosureSettings) -> bool:
+    """Return whether these sorted releases went on at much their usual rate in the closures."""
+    if not hours.closures:
+        return False
+    first_and_last = times[[0, -1]]
+    time_open = np.ptp(hours.elapsed(first_and_last))
+    time_closed = np.ptp(replace(hours, closures=()).elapsed(first_and_last)) - time_open
+    while_open = len(outside(hours.closures, times))
+    while_closed = len(times) - while_open
+    usual_share = settings.working_on_share
+    return bool(while_closed and while_closed * time_open >= usual_share * while_open * time_closed)
 
 
 def _without_bunching(fit: Fit, gaps: Floats, settings: ReleaseSettings) -> Fit:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from ocelgen.durations import DAY
+
 
 @dataclass(frozen=True)
 class BreakdownSettings:
@@ -119,16 +121,32 @@ class PeriodSettings:
     usual_periods_days: tuple[int, ...] = (7, 14, 30, 91, 182, 365)
     #: A mean gap is a usual period if it differs from one by less than this share.
     usual_period_tolerance: float = 0.03
-    #: So many stations that each stopped once, at different times, are keeping to a plan.
-    fewest_staggered: int = 3
-    #: Shutdowns began at different times if more than this share of their length lies between.
-    staggered_by: float = 0.5
+
+
+@dataclass(frozen=True)
+class AbsenceSettings:
+    """When a stop of one resource is a dated absence, and no breakdown.
+
+    Lengths are time on shift, scaled so that a week of shifts counts as a week.
+    """
+
+    #: An absence is at least this many times as long as each breakdown of the resource.
+    times_the_rest: float = 5
+    #: It lasts at least this long...
+    shortest: float = 2 * DAY
+    #: ...if the resource has no more absences than this. More of them are a habit...
+    most_brief: int = 2
+    #: ...unless each lasts this long, as no repair does as a rule.
+    shortest_of_many: float = 6 * DAY
+    #: With more absences than this at a station, coming and going is how it works.
+    most_at_a_station: int = 8
 
 
 @dataclass(frozen=True)
 class DowntimeSettings:
     """A section for each kind of stop."""
 
+    absences: AbsenceSettings = field(default_factory=AbsenceSettings)
     breakdowns: BreakdownSettings = field(default_factory=BreakdownSettings)
     maintenance: MaintenanceSettings = field(default_factory=MaintenanceSettings)
     held_up: HeldUpSettings = field(default_factory=HeldUpSettings)

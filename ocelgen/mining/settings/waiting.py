@@ -35,6 +35,9 @@ class WeekSettings:
     fewest_like_ends: int = 3
     #: ...to within this many quarter hours.
     like_end_bins: int = 2
+    #: Closed hours that touch no shift are opened if work started in this many more of their
+    #: quarter hours than it was left waiting in.
+    fewest_starts_to_open: int = 6
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,47 @@ class CalendarSettings:
     least_pausing_share: float = 0.9
     #: A resource with fewer such operations than this is judged by all that share its calendar.
     fewest_crossings: int = 5
+
+
+@dataclass(frozen=True)
+class ClosureSettings:
+    """When a quiet spell of the whole plant is a closure.
+
+    A unit of *activity* is a quarter hour in which a resource starts something.
+    """
+
+    #: The activity in a closure (overtime, slips in the log), as a share of the usual.
+    overtime_rate: float = 0.02
+    #: A quiet spell must gain this log-likelihood, so that chance does not make it...
+    least_evidence: float = 8.0
+    #: ...and cost this share of a working day, so that ordinary breakdowns do not.
+    least_days_lost: float = 0.4
+    #: Two are one if no more than this share of a working day's activity lies between them.
+    most_days_bridged: float = 0.25
+    #: Within this many working days before it, and again after it...
+    days_around: float = 3
+    #: ...there must be this share of the usual activity.
+    least_share_around: float = 0.25
+    #: It is taken to be whole days if it is within this much expected activity of them...
+    margin: float = 6
+    #: ...but at least the first of these shares of a working day, and at most the second.
+    margin_days: tuple[float, float] = (0.05, 0.15)
+    #: It holds up orders if less than this share of the waits ended that should have...
+    most_share_ended: float = 1 / 3
+    #: ...and chance would leave so few less often than this.
+    held_up_chance: float = 0.01
+    #: A station with more resources than this does not break down as one.
+    most_resources_down: int = 3
+    #: An operation that takes longer than this quantile of its station's has stood still.
+    long_operation_quantile: float = 0.95
+    #: Work resumed on the hour, as planned work does, if it did within this long after it.
+    on_the_hour_s: float = 120
+    #: More closures than this that are neither whole days nor end on the hour are breakdowns.
+    most_at_odd_hours: int = 2
+    #: A resource or the releases go on during closures at this share of their usual rate or more.
+    working_on_share: float = 0.5
+    #: A resource must also show this much activity in them.
+    fewest_working_on: int = 10
 
 
 @dataclass(frozen=True)
@@ -240,6 +284,7 @@ class WaitingSettings:
 
     weeks: WeekSettings = field(default_factory=WeekSettings)
     calendars: CalendarSettings = field(default_factory=CalendarSettings)
+    closures: ClosureSettings = field(default_factory=ClosureSettings)
     paces: PaceSettings = field(default_factory=PaceSettings)
     closed_loop: ClosedLoopSettings = field(default_factory=ClosedLoopSettings)
     setups: SetupSettings = field(default_factory=SetupSettings)

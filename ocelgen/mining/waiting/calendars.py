@@ -2,7 +2,8 @@
 
 ``shift_evidence.py`` judges each resource by itself. Here, resources whose starts fit one calendar
 are put together, which sharpens its edges. Each is then seen either to pause its work at the end of
-a shift, or to let it run on.
+a shift, or to let it run on. Holidays come first, from ``closures.py``, so that they do not blur
+the usual week.
 
 A *run* is one operation of a resource, a batch counting as one. Its `ready` is when its order
 arrived, or else left the previous station, and `freed` is when its resource last got a slot free
@@ -11,7 +12,7 @@ evidence.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -21,13 +22,16 @@ from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.settings.waiting import DEFAULT_WAITING, CalendarSettings, WaitingSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
+from ocelgen.mining.waiting.closures import Closures, find_closures
 from ocelgen.mining.waiting.shift_evidence import ShiftEvidence
 from ocelgen.mining.waiting.weeks import Mask, as_calendar
 from ocelgen.model.calendar import windows_of
-from ocelgen.model.edits.resources import AddCalendar, SetShifts
+from ocelgen.model.closures import spans_of
+from ocelgen.model.edits.resources import AddCalendar, AddClosures, SetShifts
 
 # A finding names at most this many resources.
 _MOST_RESOURCES_LISTED = 6
+_MOST_CLOSURES_LISTED = 12
 # Seconds of margin at the edge of a shift: an operation that ends just as it closes is within it.
 _EDGE_MARGIN = 1
 
@@ -39,31 +43,78 @@ class Shifts(Result):
     calendars: Calendars
 
 
-@stage(behaviours="calendars", takes=Columns(runs="resource ready freed start end"))
+@stage(
+    behaviours="calendars closures",
+    takes=Columns(runs="order station resource ready freed start end"),
+)
 def find_shifts(given: Inputs, source: Source) -> Shifts:
-    """Return each resource's weekly shifts, if it has any."""
-    if not given.options.wants("calendars"):
-        return Shifts(Calendars(source.clock))
-    return find_calendars(given.runs, source.clock, given.options.settings.waiting)
+    """Return the plant's closures, and each resource's weekly shifts if it has any."""
+    runs = given.runs
+    settings = given.options.settings.waiting
+    closures = Closures()
+    if given.options.wants("closures"):
+        closures = find_closures(runs, source.clock, settings.closures)
+    calendars = Calendars(
+        source.clock,
+        closures=spans_of(closures.dates, source.origin),
+        during_closures=frozenset(closures.working_on),
+    )
+    shifts = Shifts(calendars)
+    if given.options.wants("calendars"):
+        shifts = find_calendars(runs, calendars, settings)
+    if not closures.dates:
+        return shifts
+    return _with_closures(shifts, closures, runs, settings.calendars)
+
+
+def _with_closures(
+    shifts: Shifts, closures: Closures, runs: pd.DataFrame, settings: CalendarSettings
+) -> Shifts:
+    """Return the shifts with a finding and a note on the closures.
+
+    Closures also show whether work pauses on the resources that have no weekly shifts.
+    """
+    calendars = shifts.calendars
+    judged = runs[~runs["resource"].isin([*calendars.names, *closures.working_on])]
+    hours = Hours(calendars.clock, closures=calendars.closures)
+    pausing = _pausing_resources(list(judged["resource"].unique()), judged, hours, settings)
+    dates = listing(closures.dates, _MOST_CLOSURES_LISTED)
+    who = "the plant"
+    if closures.working_on:
+        who = f"the plant but for {listing(closures.working_on, _MOST_RESOURCES_LISTED)}"
+    edits = (
+        AddClosures(closures.dates),
+        SetShifts(closures.working_on, during_closures=True),
+        SetShifts(pausing, off_shift="pause"),
+    )
+    finding = Finding("closures", who, f"closed {dates}", closures.grounds, edits=edits)
+    note = (
+        f"The plant stood still while work waited: {dates}. Such dates do not recur in the model, "
+        'so add those that are to come to its "closures".'
+    )
+    calendars = replace(calendars, pausing={*calendars.pausing, *pausing})
+    return Shifts(calendars, findings=[*shifts.findings, finding], notes=[note])
 
 
 def find_calendars(
-    runs: pd.DataFrame, clock: Clock, settings: WaitingSettings = DEFAULT_WAITING
+    runs: pd.DataFrame, closed: Calendars, settings: WaitingSettings = DEFAULT_WAITING
 ) -> Shifts:
     """Return the calendars that these runs show, with a finding for each group of resources.
 
-    The runs need `resource`, `ready`, `freed`, `start` and `end`, in seconds on the `clock`.
+    `closed` has the plant's clock and closures, and no shifts yet. The runs need `station`,
+    `resource`, `ready`, `freed`, `start` and `end`, in seconds on that clock.
     """
+    clock = closed.clock
     runs_of = {
         resource: resource_runs
         for resource, resource_runs in runs.groupby("resource", observed=True)
         if len(resource_runs) >= settings.calendars.fewest_runs
     }
     if clock.span < settings.weeks.shortest_log or not runs_of:
-        return Shifts(Calendars(clock))
-    evidence = ShiftEvidence(runs_of, clock, settings.calendars, settings.weeks)
+        return Shifts(closed)
+    evidence = ShiftEvidence(runs_of, clock, closed.closures, settings.calendars, settings.weeks)
 
-    calendars = Calendars(clock)
+    calendars = replace(closed, shifts={}, names={}, pausing=set())
     findings = []
     for group in _groups(evidence, list(runs_of), clock, settings.calendars):
         shifts = as_calendar(group.open_hours)

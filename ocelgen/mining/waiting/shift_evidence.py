@@ -1,7 +1,8 @@
 """What the runs of each resource say about its shifts.
 
 Hours without starts are not yet time off, because the resource may have had nothing to do. They are
-time off only if it also left work undone in them.
+time off only if it also left work undone in them. That is any work at its stations, since what it
+leaves lying is often taken by a resource on another shift.
 
 A *run* is one operation of a resource, a batch counting as one. Its `ready` is when its order
 arrived, or else left the previous station, and `freed` is when its resource last got a slot free
@@ -16,47 +17,60 @@ import pandas as pd
 from ocelgen.arrays import Flags, Floats
 from ocelgen.history.clock import Clock
 from ocelgen.mining.settings.waiting import CalendarSettings, WeekSettings
-from ocelgen.mining.waiting.weeks import Mask, Weeks, bins_of, sample_times
+from ocelgen.mining.waiting.weeks import (
+    Mask,
+    Weeks,
+    bins_of,
+    outside,
+    sample_times,
+    with_slack_hours,
+)
+from ocelgen.model.closures import Spans
 from ocelgen.stats.intervals import covering
 
 
 class ShiftEvidence:
     """Answers which resources have shifts, and whether a resource keeps to given open hours.
 
-    `runs` holds each resource's runs, with their `ready`, `freed`, `start` and `end`.
+    `runs` holds each resource's runs, with their `station`, `ready`, `freed`, `start` and `end`.
+    The time in the plant's `closures` is left out.
     """
 
     def __init__(
         self,
         runs: Mapping[str, pd.DataFrame],
         clock: Clock,
+        closures: Spans,
         settings: CalendarSettings,
         week_settings: WeekSettings,
     ) -> None:
         self._runs = runs
         self._clock = clock
+        self._closures = closures
         self._settings = settings
         self._week_settings = week_settings
         self._starts = {resource: _telling_starts(runs[resource], settings) for resource in runs}
-        self._weeks = Weeks(list(self._starts.values()), clock, week_settings)
+        self._weeks = Weeks(list(self._starts.values()), clock, week_settings, closures)
         self._index = {resource: index for index, resource in enumerate(runs)}
-        times = sample_times(clock)
-        self._sample_bins = bins_of(times, clock)
-        # Only for the resources that have hours without starts.
-        self._work_undone = {
-            resource: _work_undone_at(times, runs[resource], settings)
-            for resource in runs
-            if not self.open_hours(resource).all()
+        self._sample_times = outside(closures, sample_times(clock))
+        self._sample_bins = bins_of(self._sample_times, clock)
+        self._work_undone = self._work_undone_by(
+            [resource for resource in runs if not self._weeks.masks[self._index[resource]].all()]
+        )
+        self._open_hours = {
+            resource: self._widened(self._weeks.masks[self._index[resource]], [resource])
+            for resource in self._work_undone
         }
 
     def open_hours(self, resource: str) -> Mask:
-        """Return the likeliest open hours of a resource, from its own starts alone."""
-        return self._weeks.masks[self._index[resource]]
+        """Return the likeliest open hours of a resource, from its own runs alone."""
+        return self._open_hours.get(resource, self._weeks.masks[self._index[resource]])
 
     def pooled_open_hours(self, resources: list[str]) -> Mask:
-        """Return the likeliest open hours of some resources, from all their starts together."""
+        """Return the likeliest open hours of some resources, from all their runs together."""
         starts = np.concatenate([self._starts[resource] for resource in resources])
-        return Weeks([starts], self._clock, self._week_settings).masks[0]
+        weeks = Weeks([starts], self._clock, self._week_settings, self._closures)
+        return self._widened(weeks.masks[0], resources)
 
     def resources_with_shifts(self) -> list[str]:
         """Return the resources that show time off by themselves, those with most starts first."""
@@ -76,6 +90,31 @@ class ShiftEvidence:
         # Open hours in which it merely had nothing to do are no sign of other shifts.
         unused_hours = open_hours & ~self.open_hours(resource)
         return not self._leaves_work_undone(resource, unused_hours)
+
+    def _work_undone_by(self, resources: list[str]) -> dict[str, Flags]:
+        """Return for each of these resources and each sampled time whether it left work undone."""
+        if not resources:
+            return {}
+        times = self._sample_times
+        all_runs = pd.concat(self._runs.values())
+        order_waits = {
+            station: _order_waits_at(times, station_runs, self._settings)
+            for station, station_runs in all_runs.groupby("station", observed=True)
+        }
+        undone = {}
+        for resource in resources:
+            runs = self._runs[resource]
+            has_work = np.any([order_waits[name] for name in runs["station"].unique()], axis=0)
+            undone[resource] = _work_undone_at(times, runs, has_work, self._settings)
+        return undone
+
+    def _widened(self, open_hours: Mask, resources: list[str]) -> Mask:
+        """Return open hours with those in which some resources were only short of work."""
+        starts = np.concatenate([self._starts[resource] for resource in resources])
+        starts = outside(self._closures, starts)
+        undone = np.any([self._work_undone[resource] for resource in resources], axis=0)
+        left_waiting = self._sample_times[undone]
+        return with_slack_hours(open_hours, starts, left_waiting, self._clock, self._week_settings)
 
     def _has_time_off(self, resource: str) -> bool:
         closed = ~self.open_hours(resource)
@@ -105,13 +144,18 @@ def _telling_starts(runs: pd.DataFrame, settings: CalendarSettings) -> Floats:
     return start
 
 
-def _work_undone_at(times: Floats, runs: pd.DataFrame, settings: CalendarSettings) -> Flags:
+def _order_waits_at(times: Floats, runs: pd.DataFrame, settings: CalendarSettings) -> Flags:
+    """Return for each time whether the order of any of a station's runs was waiting."""
+    travel = (runs["start"] - runs["ready"]).quantile(settings.travel_quantile)
+    return covering(runs["ready"].to_numpy() + travel, runs["start"].to_numpy(), times) > 0
+
+
+def _work_undone_at(
+    times: Floats, runs: pd.DataFrame, order_waits: Flags, settings: CalendarSettings
+) -> Flags:
     """Return for each time whether the resource left an order waiting, or held one far too long."""
-    ready = runs["ready"].to_numpy()
     start = runs["start"].to_numpy()
     end = runs["end"].to_numpy()
-    travel = (runs["start"] - runs["ready"]).quantile(settings.travel_quantile)
-    order_waits = covering(ready + travel, start, times) > 0
     is_idle = covering(start, end, times) == 0
 
     usual = (runs["end"] - runs["start"]).median()

@@ -17,6 +17,8 @@ from ocelgen.durations import DAY, WEEK
 from ocelgen.history.clock import Clock
 from ocelgen.mining.settings.waiting import WeekSettings
 from ocelgen.model.calendar import calendar_of
+from ocelgen.model.closures import Spans
+from ocelgen.stats.stretches import best_stretches
 
 #: For each quarter hour from Monday 00:00, whether it is open.
 Mask = Flags
@@ -31,12 +33,18 @@ _LONGEST_SAMPLED = 104 * WEEK
 class Weeks:
     """Several series of events folded onto one week, and the likeliest open hours of each.
 
-    A series is an array of times in seconds on the `clock`.
+    A series is an array of times in seconds on the `clock`. What happened, or did not, during
+    `closures` says nothing of the usual week.
     """
 
-    def __init__(self, series: list[Floats], clock: Clock, settings: WeekSettings) -> None:
+    def __init__(
+        self, series: list[Floats], clock: Clock, settings: WeekSettings, closures: Spans = ()
+    ) -> None:
         self._edge_cost = settings.edge_cost
+        series = [outside(closures, times) for times in series]
         counts = np.array([_weeks_with_events(times, clock) for times in series])
+        if closures:
+            counts = counts / _share_of_weeks_open(clock, closures)
         self._gains = _gains_of_being_open(counts, settings)
         likeliest = _likeliest_masks(self._gains, settings.edge_cost)
         #: The open hours of each series. One that has too little data is always open.
@@ -67,6 +75,34 @@ def sample_times(clock: Clock) -> Floats:
     return np.arange(_BIN_SECONDS / 2, min(clock.span, _LONGEST_SAMPLED), _BIN_SECONDS)
 
 
+def outside(closures: Spans, times: Floats) -> Floats:
+    """Return the times that lie in no closure."""
+    return times[np.searchsorted(np.ravel(closures), times, "right") % 2 == 0]
+
+
+def with_slack_hours(
+    mask: Mask, starts: Floats, left_waiting: Floats, clock: Clock, settings: WeekSettings
+) -> Mask:
+    """Return the mask, also open where work more often started than was left waiting.
+
+    Starts thin out once a queue is worked off, and such slack hours look closed by their rate
+    alone. `left_waiting` has a time for each quarter hour in which a resource left work undone.
+    """
+    balance = _weeks_with_events(starts, clock) - _weeks_with_events(left_waiting, clock)
+    widened = mask.copy()
+    for stretch in _closed_stretches(mask):
+        bins = np.arange(stretch.start, stretch.end) % _BINS_A_WEEK
+        for from_edge in (bins, bins[::-1]):
+            gains = np.r_[0, np.cumsum(balance[from_edge])]
+            widened[from_edge[: gains.argmax()]] = True
+        needed = settings.fewest_starts_to_open
+        for part in best_stretches(balance[bins], least=needed, most_bridged=needed):
+            widened[bins[part]] = True
+    if (widened == mask).all():
+        return mask
+    return _with_aligned_edges(widened, settings)
+
+
 def as_calendar(mask: Mask) -> list[str]:
     """Return the open hours of a mask in the form that a model's calendars have."""
     open_stretches = _closed_stretches(~mask)
@@ -84,6 +120,13 @@ def _weeks_with_events(times: Floats, clock: Clock) -> Floats:
     bins_with_events = np.unique(clock.local(times) // _BIN_SECONDS).astype(int)
     counts = np.bincount(bins_with_events % period, minlength=period)
     return np.tile(counts * period / _BINS_A_WEEK, _BINS_A_WEEK // period)
+
+
+def _share_of_weeks_open(clock: Clock, closures: Spans) -> Floats:
+    """Return for each bin of the week in what share of the log's weeks it lay in no closure."""
+    times = sample_times(clock)
+    open_weeks = _weeks_with_events(outside(closures, times), clock)
+    return np.maximum(open_weeks, 1) / np.maximum(_weeks_with_events(times, clock), 1)
 
 
 def _gains_of_being_open(counts: Floats, settings: WeekSettings) -> Floats:

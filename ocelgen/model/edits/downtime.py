@@ -53,6 +53,19 @@ class AddStop(Edit):
 
 
 @dataclass(frozen=True)
+class StopStation(Edit):
+    """Keep all of a station's resources from taking orders over a period of calendar time."""
+
+    station: str
+    period: Period
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        for resource in station_named(model, self.station).resources:
+            model = AddStop(resource, self.period).apply(model)
+        return model
+
+
+@dataclass(frozen=True)
 class SetInterruptions(StationEdit):
     """Set the stops within a station's operations."""
 

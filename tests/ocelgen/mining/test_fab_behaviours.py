@@ -143,14 +143,16 @@ def test_a_station_that_stops_at_a_steady_beat():
     assert (mined.one_at - MONDAY).total_seconds() == pytest.approx(55_000, abs=100)
 
 
-def test_a_single_shutdown_shows_no_beat_and_is_told_of():
+def test_a_single_shutdown_is_dated_and_told_of():
     model = generate(paused_log([20_000], 2000))
-    (mined,) = model.stations[0].shutdowns
-    assert (mined.gap.family, mined.one_at) == ("exponential", None)
+    assert not model.stations[0].shutdowns
+    for name in model.stations[0].resources:
+        (stop,) = model.resource(name).stops
+        assert stop.seconds(MONDAY) == pytest.approx((20_000, 22_000), abs=150)
     assert any("A (2026-01-05 05:3" in note for note in model.notes)
 
 
-def test_small_and_rare_shutdowns_are_read_in_the_light_of_the_plant():
+def test_small_shutdowns_are_read_in_the_light_of_the_plant_and_single_ones_do_not_recur():
     def stops(days, hours, first):
         gap, duration = {"family": "constant", "value_s": days * 86_400}, uniform(hours * 3600)
         at = MONDAY + pd.Timedelta(days=first)
@@ -164,11 +166,15 @@ def test_small_and_rare_shutdowns_are_read_in_the_light_of_the_plant():
     ]
     model = generate(log_from(model_of(*line, releases={"gap": uniform(2400)}), 1450))
     for each in model.stations:
+        if each.name in ("B", "C", "D"):
+            assert not each.shutdowns
+            assert len(model.resource(each.resources[0]).stops) == 1
+            continue
         ((true,), (mined,)) = plans[each.name], each.shutdowns
         assert mined.busy_only
         assert mined.gap.mean == pytest.approx(true["gap"]["value_s"], rel=0.01)
         assert mined.duration.mean == pytest.approx(true["duration"]["min_s"] / 0.95, rel=0.1)
-    assert any("shortest usual period" in note for note in model.notes)
+    assert any("does not recur" in note for note in model.notes)
 
 
 def test_a_rule_that_most_stations_show_holds_for_the_quiet_ones():

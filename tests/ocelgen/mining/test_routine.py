@@ -7,7 +7,7 @@ import pytest
 from ocelgen import simulate
 from ocelgen.drift.in_log.routes import detect_route_changes
 from ocelgen.drift.in_log.times import detect_time_changes
-from ocelgen.history.clock import Clock
+from ocelgen.history.clock import Calendars, Clock
 from ocelgen.mining.pipeline import mine
 from ocelgen.mining.waiting.calendars import find_calendars
 from stories import MONDAY, log_of, model_of, orders_at, station
@@ -107,4 +107,11 @@ def test_a_brief_rest_in_two_weeks_is_a_calendar_unless_few_of_many_have_it(
     )
     freed = runs.groupby("resource")["end"].shift()
     runs = runs.assign(freed=freed, ready=freed)
-    assert len(find_calendars(runs, Clock(MONDAY, start[-1])).calendars.names) == found
+    assert (
+        len(
+            find_calendars(
+                runs.assign(station=runs["resource"]), Calendars(Clock(MONDAY, start[-1]))
+            ).calendars.names
+        )
+        == found
+    )

@@ -10,6 +10,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from ocelgen.errors import InputError
+from ocelgen.logs.cells import as_text, without_blanks
 from ocelgen.logs.event_log import EventLog, Reading
 from ocelgen.logs.formats.opening import Source, read_table
 from ocelgen.logs.meaning.attributes import plain_types, respelt
@@ -28,7 +29,8 @@ def read_orders(
     """Return rows of `order`, `order_type`, `release` and attributes, by release and then order.
 
     Types are spelt as in `order_types`. If there is only one, the column may be absent. Times that
-    can be read in two ways are read as those of `log` were. Warnings are in ``attrs["warnings"]``.
+    can be read in two ways are read as those of `log` were. Warnings are in ``attrs["warnings"]``,
+    and the table's name in ``attrs["source"]``. A `route` is kept as the text that was written.
 
     Raises `InputError` if one of these three is missing or empty, or an order is listed twice.
     """
@@ -49,6 +51,10 @@ def read_orders(
     required = ["order", "release"] + ["order_type"] * (len(order_types) > 1)
     chooser.require(required, _NEEDS)
     (orders,) = typed_fields([(table, chooser.found)], options, table.notes).rows
+    if route := next((name for name in chooser.free() if plain(name) == "route"), None):
+        # As an attribute, "10,20" could pass for a number.
+        orders = orders.drop(columns=route, errors="ignore")
+        orders["route"] = as_text(without_blanks(table.rows[route]))
     remark = orders[orders.columns.intersection(["order_type", "release"])].isna().all(axis=1)
     remark &= orders["order"].isna() | (orders.index == orders.index[-1])
     if not remark.all():
@@ -66,7 +72,9 @@ def read_orders(
         )
     first = [name for name in ORDER_FIELDS if name in orders]
     orders = orders[first + [name for name in orders if name not in first]]
-    return with_notes(orders.sort_values(["release", "order"], ignore_index=True), table)
+    orders = with_notes(orders.sort_values(["release", "order"], ignore_index=True), table)
+    orders.attrs["source"] = str(table.source)
+    return orders
 
 
 def _share_among(values: pd.Series, names: Collection[str]) -> tuple[float]:

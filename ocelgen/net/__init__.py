@@ -28,6 +28,7 @@ The words of this folder:
 from datetime import datetime
 
 from ocelgen.model.data import ModelData
+from ocelgen.model.known_routes import KnownRoutes
 from ocelgen.net.buffers import add_buffers
 from ocelgen.net.calendars import add_calendars
 from ocelgen.net.downtime.between_operations import add_downtime
@@ -47,6 +48,7 @@ def build_net(
     live: Live | None = None,
     haltable: bool = False,
     variants: Variants = AS_MINED,
+    known: KnownRoutes | None = None,
 ) -> PlantNet:
     """Return the net of a model, empty unless it is `live`. Time 0 on its clock is `start`.
 
@@ -54,14 +56,15 @@ def build_net(
 
     `start` is by default the model's own. `given` replaces draws of processing times with the
     caller's values. `variants` are the versions of the model among which a run can choose.
+    Orders whose route is `known` follow that, and not the model's rules.
     """
-    plant = PlantNet(model, start or model.start_time(), given, live, variants)
+    plant = PlantNet(model, start or model.start_time(), given, live, variants, known)
     # The order matters: a resource heeds only the calendars and stops that were added before it.
     add_queues(plant)
     add_calendars(plant)
     add_downtime(plant, haltable)
     add_releases(plant)
-    for station in model.stations:
+    for station in plant.model.stations:
         add_station(plant, station)
     add_buffers(plant)
     if live:

@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from ocelgen.model.calendar import week_phase
 from ocelgen.model.data import ModelData
 from ocelgen.model.index import ModelIndex
+from ocelgen.model.known_routes import KnownRoutes
 from ocelgen.model.state import PlantState
 from ocelgen.model.stations import Station
 from ocelgen.net.colours import Colours
@@ -145,8 +146,13 @@ class PlantNet:
         given: Given | None,
         live: Live | None,
         variants: Variants,
+        known: KnownRoutes | None = None,
     ) -> None:
+        if known:
+            model = known.added_to(model)
         self.model = model
+        #: The routes of orders that do not go by the model's rules.
+        self.known = known
         self.index = ModelIndex(model)
         #: Time 0 on the simulation's clock.
         self.start = start

@@ -8,18 +8,21 @@ queue. The shares are those of the rule's first case that the order meets, if an
 an output for every way.
 
 In a run from a plant's state, the caller can prescribe an order's move. That move is *laid down*,
-and overrides the rule.
+and overrides the rule. An order whose whole route is *known*, from an orders file, goes by no rule.
 """
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 
+import numpy as np
+
+from ocelgen.model.known_routes import KnownRoutes
 from ocelgen.model.rules import RouteRule
 from ocelgen.net.colours import keyed
 from ocelgen.net.durations import journey
 from ocelgen.net.plant_net import FINISHED, PlantNet, inbound, queue, total
 from ocelgen.net.queues import claimed
-from petri_sim import Branch, Expression, Output, colour, maximum, minimum, switch, where
+from petri_sim import Branch, Expression, Output, colour, lookup, maximum, minimum, switch, where
 
 
 def turn_place(source: str | None, rule: int) -> str:
@@ -28,6 +31,15 @@ def turn_place(source: str | None, rule: int) -> str:
     The rule is one that alternates, at position `rule` among those of the station `source`.
     """
     return f"turn:{source or ''}" + (f" {rule + 1}" if rule else "")
+
+
+def _known_move(known: KnownRoutes) -> Expression:
+    """Return an expression for an order's next move in its known route, or NaN if it has none."""
+    lengths = [len(moves) for moves in known.of_order.values()]
+    first = np.full(max(known.of_order) + 1, np.nan)
+    first[list(known.of_order)] = np.cumsum(lengths) - lengths
+    moves = np.concatenate(list(known.of_order.values()))
+    return lookup(moves, lookup(first, colour("order")) + colour("visit"))
 
 
 class Routes:
@@ -52,16 +64,25 @@ class Routes:
             if (source, number) in steering
         }
         self._numbers = {id(rule): number for number, rule in enumerate(rules)}
+        #: The position of the order's move in the last rule, which lists those of known routes.
+        self._known_move = None
+        if plant.known and source in plant.known.moves:
+            self._known_move = plant.once(("known move",), partial(_known_move, plant.known))
         for number, rule in enumerate(rules):
             if rule.choose == "alternate":
                 place = plant.net.place(turn_place(source, number), 1)
                 counts = plant.colours.decide(rules, partial(self._takes_a_turn, rule))
+                if self._known_move is not None:
+                    counts = where(self._known_move >= 0, 0, counts)
                 self.inputs.append(place)
                 self.outputs.append(
                     Output(place, 1, set={"group": colour("group", of=place) + counts})
                 )
         # This also fills `_ways`, so it must come before anything that reads them.
         self._selector = plant.colours.decide(rules, self._choice)
+        if self._known_move is not None:
+            known_ways = dict(enumerate(self._number_ways(rules[-1])))
+            self._selector = switch(self._known_move, known_ways, self._selector)
         #: For each way, the next station, or None for the exit.
         self.targets = [plant.stations[to] if to else None for to, _, _ in self._ways]
         self._journeys = {
@@ -115,12 +136,16 @@ class Routes:
             return 0.0
         return self._laid_down[id(used)] < 0 if id(used) in self._laid_down else 1.0
 
-    def _choice(self, rule: RouteRule) -> Expression | int:
-        """Return the number of the way that a rule chooses, and number any new ways."""
-        ways = [
+    def _number_ways(self, rule: RouteRule) -> list[int]:
+        """Return the number of the way for each of a rule's moves, and number any new ways."""
+        return [
             self._ways.setdefault((move.to, move.operation, move.advance), len(self._ways))
             for move in rule.next
         ]
+
+    def _choice(self, rule: RouteRule) -> Expression | int:
+        """Return the number of the way that a rule chooses."""
+        ways = self._number_ways(rule)
         if len(ways) == 1:
             return ways[0]
         usual = self._by_policy(rule, ways)

@@ -6,10 +6,16 @@
 import numpy as np
 import pandas as pd
 
+from ocelgen.arrays import Flags, Ints
+from ocelgen.history.pasts import Pasts
 from ocelgen.model.edits.base import draft_with
 from ocelgen.model.edits.flow import SetRouteRule
+from ocelgen.model.rules import RouteCase
 from ocelgen.plant_model import Model
 from ocelgen.replay.aligned_log import OUTSIDE, AlignedLog
+
+#: The `case` of a move that goes by its rule's own shares, and of one whose case cannot be told.
+NO_CASE, UNKNOWN_CASE = -1, -2
 
 
 def moves(aligned: AlignedLog) -> pd.DataFrame:
@@ -17,10 +23,12 @@ def moves(aligned: AlignedLog) -> pd.DataFrame:
 
     It has the `order` and `order_type`, when it `left`, where it `went`, and when that became
     `known`. Without Arrive events that is once its next operation starts, which may be never.
+    Its `case` is a position among those of the rule.
     """
     visits = aligned.visits
     # Each visit is the end of a move. One more follows an order's last visit, if that is over.
-    tails = visits[visits["last"] & (visits["finished"] | visits["end"].notna())]
+    is_tail = visits["last"] & (visits["finished"] | visits["end"].notna())
+    tails = visits[is_tail]
     tail_went = tails["finished"].map({True: OUTSIDE, False: None})
     tail_known = tails["end"].where(tails["finished"], np.inf)
     table = pd.DataFrame(
@@ -31,9 +39,65 @@ def moves(aligned: AlignedLog) -> pd.DataFrame:
             "left": np.r_[visits["left"].fillna(visits["began"]), tails["end"]],
             "went": np.r_[visits["station"], tail_went],
             "known": np.r_[visits["began"], tail_known],
+            # The row of the visit that it left. A release has that of the first visit.
+            "row": np.r_[np.arange(len(visits)) - ~visits["first"], np.flatnonzero(is_tail)],
         }
     )
-    return table[table["rule"] >= 0]
+    table = table[table["rule"] >= 0]
+    return table.assign(case=_cases(aligned, table)).drop(columns="row")
+
+
+def _cases(aligned: AlignedLog, table: pd.DataFrame) -> Ints:
+    """Return the `case` of each move.
+
+    It is unknown if the rule asks for an attribute that the order lacks, or about a past that began
+    before the log did.
+    """
+    cases = np.full(len(table), NO_CASE)
+    if not any(rule.cases for _, _, rule in aligned.route_rules):
+        return cases
+    pasts = Pasts(aligned.visits)
+    is_whole = (aligned.visits["traced"] & aligned.visits["released"]).to_numpy()
+    for position, under_rule in table.groupby("rule").indices.items():
+        source, _, rule = aligned.route_rules[position]
+        if not rule.cases:
+            continue
+        rows = table["row"].to_numpy()[under_rule]
+        fields = list(dict.fromkeys(["order_type", *rule.needs()]))
+        orders = aligned.log.orders.reindex(columns=fields).iloc[table["order"].iloc[under_rule]]
+        for number, case in reversed(list(enumerate(rule.cases))):
+            if source == OUTSIDE:
+                has_past = np.array(not case.visits and None in (case.came_from or [None]))
+            else:
+                has_past = _has_past(case, pasts, rows)
+            cases[under_rule[has_past & _has_fields(case, orders)]] = number
+        is_known = orders.notna().all(axis=1).to_numpy()
+        if any(case.visits or case.came_from for case in rule.cases):
+            is_known = is_known & is_whole[rows]
+        cases[under_rule[~is_known]] = UNKNOWN_CASE
+    return cases
+
+
+def _has_fields(case: RouteCase, orders: pd.DataFrame) -> Flags:
+    """Return for each order whether it meets a case's conditions on type and attributes."""
+    meets = np.ones(len(orders), bool)
+    for field, texts in case.allowed().items():
+        meets &= orders[field].astype(str).isin(texts).to_numpy()
+    for field, least in case.at_least.items():
+        meets &= pd.to_numeric(orders[field], errors="coerce").astype(float).to_numpy() >= least
+    return meets
+
+
+def _has_past(case: RouteCase, pasts: Pasts, rows: Ints) -> Flags:
+    """Return for each row of visits whether it meets a case's conditions on the order's past."""
+    meets = np.ones(len(rows), bool)
+    for station, least in case.visits.items():
+        meets &= pasts.visits_at(station, rows) >= least
+    if case.came_from:
+        before = pasts.came_from(rows)
+        is_named = before.isin([name for name in case.came_from if name])
+        meets &= is_named | (before.isna() & (None in case.came_from))
+    return meets
 
 
 def in_the_same_turn(aligned: AlignedLog, orders: pd.DataFrame) -> Model:

@@ -19,6 +19,7 @@ import pandas as pd
 from ocelgen.arrays import Floats
 from ocelgen.durations import DAY, WEEK, Duration, format_duration, parse_duration
 from ocelgen.errors import InputError
+from ocelgen.model.known_routes import known_routes
 from ocelgen.model.unseen import with_order_types
 from ocelgen.net import build_net
 from ocelgen.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Given, Live, PlantNet
@@ -63,11 +64,22 @@ class Experiment:
     #: The seconds that KPIs leave out. By default they are found, in a run `from_empty`.
     warm_up: float | None = None
     variants: Variants = AS_MINED
+    #: Whether the orders' column `route` says where they go.
+    follows_routes: bool = True
 
     @cached_property
     def plant(self) -> PlantNet:
         """The model's net."""
-        return build_net(self.model, self.start, self.given, self.live, variants=self.variants)
+        return self.new_net()
+
+    def new_net(self, haltable: bool = False) -> PlantNet:
+        """Return a net of the model. If it is `haltable`, resources can be stopped from outside."""
+        known = None
+        if self.follows_routes and self.orders is not None:
+            known = known_routes(self.model, self.orders, first=self.under_way)
+        return build_net(
+            self.model, self.start, self.given, self.live, haltable, self.variants, known
+        )
 
     @classmethod
     def of_own_releases(
@@ -94,10 +106,18 @@ class Experiment:
         return cls(model, begin, seed, horizon=parse_duration(duration, "--duration"))
 
     @classmethod
-    def of_orders(cls, model: Model, orders: pd.DataFrame, start: Time | None, seed: int) -> Self:
+    def of_orders(
+        cls,
+        model: Model,
+        orders: pd.DataFrame,
+        start: Time | None,
+        seed: int,
+        follows_routes: bool = False,
+    ) -> Self:
         """Return the experiment that releases these orders, which are sorted by release.
 
-        By default it starts at the first release.
+        By default it starts at the first release. It `follows_routes` only if told to, since a
+        log's orders may have any attribute by that name.
         """
         zone = model.start_time().tz or orders["release"].dt.tz
         orders = _in_zone(orders, zone)
@@ -109,7 +129,7 @@ class Experiment:
                 "Leave it out, or give an earlier time."
             )
         model = with_order_types(model, orders["order_type"].unique())
-        return cls(model, begin, seed, orders)
+        return cls(model, begin, seed, orders, follows_routes=follows_routes)
 
     def going_on_from(self, live: Live) -> Self:
         """Return the same releases, from the state's time on, into a plant in that state."""

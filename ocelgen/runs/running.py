@@ -99,9 +99,8 @@ def plan(
     if orders is None:
         experiment = Experiment.of_own_releases(model, count, duration, start, seed)
     else:
-        experiment = Experiment.of_orders(
-            model, read_orders(orders, model.order_types), start, seed
-        )
+        table = read_orders(orders, model.order_types)
+        experiment = Experiment.of_orders(model, table, start, seed, follows_routes=True)
     return experiment if state is None else experiment.going_on_from(Live(state))
 
 

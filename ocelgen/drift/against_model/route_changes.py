@@ -21,7 +21,7 @@ from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog, assemble
 from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.edits.base import Edit, EditError
-from ocelgen.model.edits.flow import SetRouteRule, TakeRoutes
+from ocelgen.model.edits.flow import SetCaseShares, SetRouteRule, TakeRoutes
 from ocelgen.model.part import rounded
 from ocelgen.model.rules import RouteRule
 from ocelgen.replay.aligned_log import OUTSIDE, AlignedLog
@@ -52,6 +52,8 @@ class Way(NamedTuple):
     when: Floats
     #: Set if these are only the orders of one of the rule's types.
     order_type: str | None = None
+    #: Set if they are only those of one of the rule's cases: its position.
+    case: int | None = None
 
 
 def modelled_share(rule: RouteRule, target: str) -> float:
@@ -72,7 +74,11 @@ def route_change(aligned: AlignedLog, mine_routes: MineRoutes, way: Way, now: fl
     if modelled_share(rule, way.target) == 0:
         edit = _MineRoutesAgain(aligned, mine_routes, since, now)
     elif len(way.went) >= _FEWEST_ORDERS:
-        edit = SetRouteRule(source or None, number, _with_shares_seen(rule, way.went))
+        refitted = _with_shares_seen(rule, way.went)
+        edit = SetRouteRule(source or None, number, refitted)
+        if way.case is not None:
+            shares = tuple(refitted.shares_in(None))
+            edit = SetCaseShares(source or None, number, way.case, shares, len(way.went))
     return Change(source or "Release", "route", _in_words(rule, way), since, edit)
 
 
@@ -80,7 +86,11 @@ def _in_words(rule: RouteRule, way: Way) -> str:
     """Return words such as ``routing (P2, step 2) to S1 from 0% to 100% (4 orders)``."""
     if way.order_type:
         rule = rule.model_copy(update={"order_types": [way.order_type]})
-    conditions = f" ({', '.join(rule.conditions())})" if rule.conditions() else ""
+    words = rule.conditions()
+    if way.case is not None:
+        words += rule.cases[way.case].conditions() or ["orders of no other case"]
+        rule = rule.in_case(way.case)
+    conditions = f" ({', '.join(words)})" if words else ""
     before = modelled_share(rule, way.target)
     after = np.mean(way.went == way.target)
     return (

@@ -2,7 +2,7 @@
 
 Under each routing rule, some moves are counted: those to one next station, or those out of turn.
 The model allows them a share. The reading is a binomial test of that share, on the runs of the
-latest moves.
+latest moves. Each case of a rule is tested by itself, so another mix of orders is no alarm.
 
 A check is one comparison of log and model, which looks back over a window of time. A signal is one
 thing that is watched. Its reading is a number at each check, high where the two disagree. A way is
@@ -25,7 +25,7 @@ from ocelgen.drift.against_model.signals import Checks, LatestEvents, Signal
 from ocelgen.drift.change import Change
 from ocelgen.model.rules import RouteRule
 from ocelgen.replay.aligned_log import OUTSIDE, AlignedLog
-from ocelgen.replay.moves import moves
+from ocelgen.replay.moves import UNKNOWN_CASE, moves
 
 #: A mined share is an estimate, so up to this multiple of it counts as unchanged.
 _SHARE_FACTOR = 1.1
@@ -47,13 +47,20 @@ def routing_signals(
 ) -> Iterator[Signal]:
     """Yield signals that more orders go one way, or out of turn, than a rule would send."""
     describe = partial(route_change, aligned, mine_routes)
-    for position, rule_moves in moves(aligned).sort_values("known", kind="stable").groupby("rule"):
+    made = moves(aligned).sort_values("known", kind="stable")
+    for (position, case), rule_moves in made.groupby(["rule", "case"]):
         source, _, rule = aligned.route_rules[position]
+        if case >= 0:
+            rule = rule.in_case(case)
         is_evidence = rule_moves["known"].between(checks.since, np.inf, inclusive="left")
         for way in _ways(position, rule, rule_moves[is_evidence]):
             allowed = _allowed_share(rule, way.target)
+            if case == UNKNOWN_CASE:  # The orders may be of any of them.
+                in_cases = map(rule.in_case, range(len(rule.cases)))
+                allowed = max(allowed, *(_allowed_share(each, way.target) for each in in_cases))
             if allowed < 1:
-                explain = partial(_explain_share, describe, way, allowed, checks)
+                in_case = way._replace(case=case if case >= 0 else None)
+                explain = partial(_explain_share, describe, in_case, allowed, checks)
                 yield _signal(source, way.went == way.target, way.when, allowed, checks, explain)
         if rule.choose == "alternate":
             yield _out_of_turn_signal(aligned, position, rule_moves, checks, describe)

@@ -32,6 +32,7 @@ class Multigraph(Result):
     #: A row for each move of a traced order of `order_type`. At `time` it went from `source`, after
     #: `operation` at `step`, to `target` for `next_operation`, which is `advance` steps on. It
     #: has the `order`, and the `visit` that it left: a row of `all_visits`, or -1 for the release.
+    #: Like products are all `routed_as` one of them.
     moves: pd.DataFrame
     #: The number of `orders` of each `order_type` that went from `source` to `target`.
     edges: pd.DataFrame
@@ -65,7 +66,7 @@ def _releases(visits: pd.DataFrame) -> pd.DataFrame:
     first_visits = visits[visits["first"] & visits["traced"] & visits["released"]]
     # Masking a whole column gives missing values that keep its categories.
     everywhere = np.ones(len(first_visits), bool)
-    return first_visits[["order", "order_type"]].assign(
+    return first_visits[["order", "order_type", "routed_as"]].assign(
         visit=-1,
         operation=first_visits["operation"].mask(everywhere),
         step=0,
@@ -81,7 +82,7 @@ def _moves_on(visits: pd.DataFrame) -> pd.DataFrame:
     """Return the move after each visit of a traced order, unless that is still to come."""
     last = visits["last"]
     next_step = visits["step"].shift(-1, fill_value=0)
-    moves = visits[["order", "order_type", "operation", "step"]].assign(
+    moves = visits[["order", "order_type", "routed_as", "operation", "step"]].assign(
         visit=np.arange(len(visits)),
         time=visits["end"],
         source=visits["station"],

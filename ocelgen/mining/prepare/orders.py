@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ocelgen.history.trimming import retrim, trim_incomplete
+from ocelgen.mining.prepare.like_products import group_products
 from ocelgen.mining.prepare.route_steps import find_steps
 from ocelgen.mining.prepare.stations import Stations
 from ocelgen.mining.stage import Inputs, Result, stage
@@ -20,7 +21,7 @@ from ocelgen.mining.stage import Inputs, Result, stage
 class Orders(Result):
     """What is known of each order's beginning, steps and end."""
 
-    #: With the columns `traced`, `finished` and `step`.
+    #: With the columns `traced`, `finished` and `step`, and the product that it is `routed_as`.
     visits: pd.DataFrame
     #: The positions in ``log.orders`` of those that were in the plant before their first event.
     under_way: list[int]
@@ -33,11 +34,12 @@ def trim_orders(given: Inputs, stations: Stations) -> Orders:
     trimming = trim_incomplete(
         stations.visits, by_frequency_alone=given.options.as_paper, settings=settings.trimming
     )
-    visits = trimming.visits
+    visits = trimming.visits.assign(routed_as=trimming.visits["order_type"])
     under_way = visits["order"][~visits["traced"]].unique().tolist()
     if not given.options.wants("rework"):
         return Orders(visits, under_way, notes=trimming.notes)
 
-    steps = find_steps(visits, settings.route_steps)
+    routed_as = group_products(visits, given.options.settings.routes.like_products)
+    steps = find_steps(visits.assign(routed_as=routed_as), settings.route_steps)
     trimming = retrim(trimming, steps.visits, settings.trimming)
     return Orders(trimming.visits, under_way, notes=trimming.notes, findings=steps.findings)

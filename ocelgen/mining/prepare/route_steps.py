@@ -44,6 +44,7 @@ def find_steps(visits: pd.DataFrame, settings: RouteStepSettings) -> RouteSteps:
     """Return trimmed visits with their steps by alignment, wherever that makes routing simpler.
 
     An order type that has no route, or whose orders all keep to it, keeps its counted steps.
+    Types that are `routed_as` the same one count as one.
     """
     table = visits[["order", "first", "last", "step", "traced", "finished"]].assign(
         node=combined(codes(visits["station"]), codes(visits["operation"])),
@@ -51,13 +52,15 @@ def find_steps(visits: pd.DataFrame, settings: RouteStepSettings) -> RouteSteps:
     )
     steps = visits["step"].to_numpy(copy=True)
     findings = []
-    for order_type, type_visits in table.groupby(visits["order_type"], observed=True):
+    for order_type, type_visits in table.groupby(visits["routed_as"], observed=True):
         alignment = _align(type_visits, settings)
         if alignment is None:
             continue
         located = type_visits.assign(step=alignment.steps)[alignment.is_located]
         steps[located.index] = located["step"].to_numpy()
-        findings.append(_finding(order_type, located, alignment.route))
+        others = visits["order_type"][type_visits.index].nunique() - 1
+        where = f"{order_type} and {others} more with its route" if others else order_type
+        findings.append(_finding(where, located, alignment.route))
 
     traced = steps > 0
     newly_traced = traced & ~visits["traced"]
@@ -80,7 +83,7 @@ def _align(type_visits: pd.DataFrame, settings: RouteStepSettings) -> _Alignment
     if cost_of_traced > settings.most_cost_per_visit * traced.sum():
         return None
 
-    matched_steps = np.concatenate([match.steps for match in matches]).clip(1)
+    matched_steps = _from_first_attempts(type_visits, route, matches).clip(1)
     steps = _with_usual_last_steps(type_visits, matched_steps)
     if not _simplifies_routing(type_visits, steps):
         return None
@@ -110,6 +113,21 @@ def _match_each(route: Route, traces: list[NodeTrace]) -> list[Match]:
     return [match_of[trace] for trace in traces]
 
 
+def _from_first_attempts(type_visits: pd.DataFrame, route: Route, matches: list[Match]) -> Ints:
+    """Return the matched steps, with each step beginning at the order's first attempt at it.
+
+    In "Test, Repair, Test" a match may take the first test for the extra visit. The model would
+    then settle whether an order fails before it is tested, and no forecast could allow for it.
+    """
+    steps = np.concatenate([match.steps for match in matches])
+    on_route = np.concatenate([match.on_route for match in matches])
+    next_nodes = np.r_[route.nodes, -1][steps]
+    is_attempt = ~on_route & (type_visits["node"].to_numpy() == next_nodes)
+    # The extra visits after an attempt keep its step.
+    stretches = np.cumsum(on_route | type_visits["first"].to_numpy())
+    return steps + pd.Series(is_attempt).groupby(stretches).cummax().to_numpy()
+
+
 def _with_usual_last_steps(type_visits: pd.DataFrame, steps: Ints) -> Ints:
     """Return the steps, with the last of each open order set to what it was for others.
 
@@ -137,7 +155,7 @@ def _simplifies_routing(type_visits: pd.DataFrame, steps: Ints) -> bool:
     return bool(combined(nodes, steps[traced]).max() < combined(nodes, counted_steps[traced]).max())
 
 
-def _finding(order_type: str, located: pd.DataFrame, route: Route) -> Finding:
+def _finding(where: str, located: pd.DataFrame, route: Route) -> Finding:
     """Return the share of orders that leave the route in each way."""
     step = located["step"]
     advance = step.diff().mask(located["first"], 1)
@@ -154,4 +172,4 @@ def _finding(order_type: str, located: pd.DataFrame, route: Route) -> Finding:
         if share:
             phrases.append(f"{share:.1%} {deviation}")
     grounds = f"{located['first'].sum()} orders on a route of {len(route.nodes)} steps"
-    return Finding("rework", order_type, ", ".join(phrases), grounds)
+    return Finding("rework", where, ", ".join(phrases), grounds)

@@ -56,14 +56,16 @@ class Clues:
         has_many_products = visits["order_type"].nunique() >= fewest_products
         self._families = list(_families(visits)) if has_many_products else []
 
-    def at(self, moves: pd.DataFrame) -> list[Clue]:
+    def at(self, moves: pd.DataFrame, only_attributes: bool) -> list[Clue]:
         """Return the clues that differ among some moves, which are all from one station."""
         orders = moves["order"].to_numpy()
         rows = moves["visit"].to_numpy()
         is_release = rows[0] < 0
-        clues = [*self._of_attributes(orders), *(() if is_release else self._of_past(rows))]
-        for family in self._families:
-            clues.append(Clue("order_types", "", family.products, family.had_joined[orders]))
+        clues = list(self._of_attributes(orders))
+        if not only_attributes:
+            clues += [] if is_release else self._of_past(rows)
+            for family in self._families:
+                clues.append(Clue("order_types", "", family.products, family.had_joined[orders]))
         # Of clues that say the same of these moves, the first is the plainest.
         distinct: dict[bytes, Clue] = {}
         for clue in clues:

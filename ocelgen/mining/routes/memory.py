@@ -34,6 +34,15 @@ from ocelgen.model.rules import RouteCase, RouteRule
 from ocelgen.stats.trees import Case, Features, first_cases, grow_cases
 
 
+class _Choice(NamedTuple):
+    """A rule with several moves, by its position among those of its station."""
+
+    number: int
+    #: What it is learned from, with the position among the rule's of the move that was `taken`.
+    moves: pd.DataFrame
+    is_for_new_products: bool
+
+
 class _Revision(NamedTuple):
     """A rule with cases, and by how much those raised the log-likelihood of each held-out move."""
 
@@ -51,7 +60,8 @@ def find_route_memory(given: Inputs, source: Source, graph: Multigraph, routing:
     # Only an order that was followed from its release has a known past.
     released = visits[visits["first"] & visits["released"]].sort_values("began", kind="stable")
     rank = pd.Index(released["order"]).get_indexer(routing.moves["order"])
-    moves = routing.moves.assign(rank=rank)[rank >= 0]
+    was_new = routing.moves["order"].isin(released.drop_duplicates("order_type")["order"])
+    moves = routing.moves.assign(rank=rank, was_new=was_new)[rank >= 0]
     rows_by_source_code = moves.groupby(codes(moves["source"])).indices
     # Speed: where routes are fixed, no rule asks for them.
     clues = cache(lambda: Clues(visits, source.attributes, settings.fewest_products))
@@ -61,8 +71,10 @@ def find_route_memory(given: Inputs, source: Source, graph: Multigraph, routing:
         code = -1 if station is None else moves["source"].cat.categories.get_loc(station)
         station_moves = moves.iloc[rows_by_source_code.get(code, [])]
         revisions = {}
-        for number, rule_moves in _choices(rules, station_moves, settings):
-            if revision := _revise(rules[number], rule_moves, clues().at(rule_moves), settings):
+        for number, rule_moves, is_for_new_products in _choices(rules, station_moves, settings):
+            # All that a new product has in common with others is its attributes.
+            rule_clues = clues().at(rule_moves, only_attributes=is_for_new_products)
+            if revision := _revise(rules[number], rule_moves, rule_clues, settings):
                 revisions[number] = revision
         if revisions:
             findings.append(_finding(station, revisions))
@@ -71,25 +83,33 @@ def find_route_memory(given: Inputs, source: Source, graph: Multigraph, routing:
 
 def _choices(
     rules: list[RouteRule], moves: pd.DataFrame, settings: MemorySettings
-) -> Iterator[tuple[int, pd.DataFrame]]:
-    """Yield the number of each rule that has a choice and enough orders, with its moves.
+) -> Iterator[_Choice]:
+    """Yield each rule that has a choice and enough orders.
 
-    Those have the position of the move that was `taken`, among the rule's.
+    A rule that only new products reach has no orders yet. The first order of each product, which
+    `was_new` then, stands in for those.
     """
     if all(len(rule.next) == 1 for rule in rules):
         return
     rule_numbers = np.zeros(len(moves), np.int64)
+    if_new = np.zeros(len(moves), np.int64)
     for number, rule in reversed(list(enumerate(rules))):
-        rule_numbers[rows_meeting(rule, moves)] = number
+        applies = rows_meeting(rule, moves)
+        rule_numbers[applies] = number
+        if not rule.order_types:
+            if_new[applies] = number
     for number, rule in enumerate(rules):
         rows = np.flatnonzero(rule_numbers == number)
+        is_for_new_products = len(rows) < settings.fewest_orders
+        if is_for_new_products:
+            rows = np.flatnonzero((if_new == number) & moves["was_new"])
         if len(rule.next) == 1 or len(rows) < settings.fewest_orders:
             continue
         rule_moves = moves.iloc[rows[:: math.ceil(len(rows) / settings.most_moves)]]
         taken = _positions_taken(rule, rule_moves)
         rule_moves = rule_moves.assign(taken=taken)[taken >= 0]
         if rule_moves["order"].nunique() >= settings.fewest_orders:
-            yield number, rule_moves
+            yield _Choice(number, rule_moves, is_for_new_products)
 
 
 def _positions_taken(rule: RouteRule, moves: pd.DataFrame) -> Ints:

@@ -5,7 +5,9 @@ order proves a rule, and no rule may send an order to a step at which none was s
 are free, a rule needs more evidence, and orders otherwise follow the frequencies seen.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
@@ -15,10 +17,13 @@ from ocelgen.errors import listing
 from ocelgen.mining.prepare.multigraph import Multigraph
 from ocelgen.mining.routes.dead_ends import LEAVE, with_exits, without_stray_moves
 from ocelgen.mining.routes.discovery import Flow
-from ocelgen.mining.routes.moves import Position, agreement_of, count_moves, positions_after
+from ocelgen.mining.routes.moves import agreement_of, count_moves, positions_after
 from ocelgen.mining.routes.rules import learn_rules
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.model.rules import Move, RouteRule
+
+#: Returns the rules for the counted moves from one station.
+_Learn = Callable[[pd.DataFrame], list[RouteRule]]
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ def learn_routing(given: Inputs, graph: Multigraph, flow: Flow) -> Routing:
     if given.options.latest:
         moves, changes = detect_route_changes(moves, given.options.settings.drift)
 
-    counted = count_moves(moves, flow)
+    counted = count_moves(moves.assign(order_type=moves["routed_as"]), flow)
     agreement = agreement_of(counted)
     caution = min(1.0, settings.caution_per_disagreement * (1 - agreement))
     routes_are_fixed = agreement >= settings.fixed_routes_agreement
@@ -52,10 +57,20 @@ def learn_routing(given: Inputs, graph: Multigraph, flow: Flow) -> Routing:
         counted = without_stray_moves(counted, settings)
         known_positions = set(positions_after(counted, counted))
 
-    entry = _entry_rules(counted, given.visits, caution, known_positions)
-    stations = with_exits(_station_rules(counted, caution, known_positions))
-    rules: dict[str | None, list[RouteRule]] = {None: entry}
+    products = moves[["routed_as", "order_type"]].drop_duplicates()
+    expects_new_products = len(products) >= settings.many_products and not given.options.as_paper
+    learn = partial(
+        learn_rules,
+        caution=caution,
+        known_positions=known_positions,
+        # Where routes are free, the general rules foretell a new product's moves just as well.
+        for_new_products=expects_new_products and routes_are_fixed,
+    )
+    stations = with_exits(_station_rules(counted, learn))
+    rules: dict[str | None, list[RouteRule]] = {None: _entry_rules(counted, given.visits, learn)}
     rules.update(stations.rules.items())
+    if not products["routed_as"].is_unique:
+        rules = {source: _for_whole_groups(learned, products) for source, learned in rules.items()}
 
     notes = []
     dead_ends = _never_left(counted) + stations.opened
@@ -66,28 +81,30 @@ def learn_routing(given: Inputs, graph: Multigraph, flow: Flow) -> Routing:
     return Routing(rules, agreement, moves, notes=notes, changes=changes)
 
 
-def _entry_rules(
-    counted: pd.DataFrame,
-    visits: pd.DataFrame,
-    caution: float,
-    known_positions: set[Position] | None,
-) -> list[RouteRule]:
+def _for_whole_groups(rules: list[RouteRule], products: pd.DataFrame) -> list[RouteRule]:
+    """Return the rules with each `order_type` among the `products` that is `routed_as` theirs."""
+    widened = []
+    for rule in rules:
+        members = products["order_type"][products["routed_as"].isin(rule.order_types or ())]
+        widened.append(rule.model_copy(update={"order_types": sorted(members) or None}))
+    return widened
+
+
+def _entry_rules(counted: pd.DataFrame, visits: pd.DataFrame, learn: _Learn) -> list[RouteRule]:
     """Return the rules of the release. If none was seen, orders go where most were first seen."""
     releases = counted[counted["source"].isna()]
     if len(releases):
-        return learn_rules(releases, caution, known_positions)
+        return learn(releases)
     first_station = visits["station"][visits["first"]].mode().iloc[0]
     return [RouteRule(next=[Move(to=first_station)])]
 
 
-def _station_rules(
-    counted: pd.DataFrame, caution: float, known_positions: set[Position] | None
-) -> dict[str, list[RouteRule]]:
+def _station_rules(counted: pd.DataFrame, learn: _Learn) -> dict[str, list[RouteRule]]:
     """Return the rules of every station. Where no order was seen to go on, orders leave."""
     rules = {}
     for station, station_moves in counted.groupby("source", observed=False):
         if len(station_moves):
-            rules[station] = learn_rules(station_moves, caution, known_positions)
+            rules[station] = learn(station_moves)
         else:
             rules[station] = [RouteRule(next=[LEAVE])]
     return rules

@@ -4,6 +4,9 @@ A decision tree on order type, operation and step predicts the way on. A *leaf* 
 that the tree splits no further. Each leaf becomes a rule, in which orders draw their way by the
 frequencies seen in that leaf. The *general rule* has no conditions, and uses the frequencies of all
 the station's moves. If there is a single leaf, the general rule is the only one.
+
+A rule that names order types does not apply to a new product. In a plant with many products, a
+second tree that ignores the type gives the rules for those.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ocelgen.arrays import Ints, codes
+from ocelgen.arrays import Floats, Ints, codes
 from ocelgen.mining.routes.moves import STATE, WAY, Position, positions_after
 from ocelgen.model.part import rounded
 from ocelgen.model.rules import Move, RouteRule
@@ -62,7 +65,10 @@ class _Features:
 
 
 def learn_rules(
-    counted: pd.DataFrame, caution: float, known_positions: set[Position] | None
+    counted: pd.DataFrame,
+    caution: float,
+    known_positions: set[Position] | None,
+    for_new_products: bool = False,
 ) -> list[RouteRule]:
     """Return a rule for each leaf of the tree, over the steps seen in it, and then a general one.
 
@@ -74,7 +80,8 @@ def learn_rules(
     `counted` holds the moves from one station, or from the release. `caution` is how much
     evidence a split of the tree needs: at 0 any gain will do, and higher values give fewer leaves
     (see `grow_leaves`). If `known_positions` are given, no leaf's rule sends an order anywhere
-    else. A position is an order type with a station, an operation and a step.
+    else. A position is an order type with a station, an operation and a step. Rules
+    `for_new_products` come just before the general one.
     """
     ways = _ways(counted)
     features = _Features(counted)
@@ -84,15 +91,32 @@ def learn_rules(
         every_feature = range(features.matrix.shape[1])
         leaves = _keeping_to_routes(leaves, counted, ways, known_positions, every_feature)
 
-    general_rule = _rule({}, ways, np.bincount(ways.taken, counts))
+    rules = _rules_of(leaves, features, ways, counts)
+    if for_new_products and any(rule.order_types for rule in rules):
+        rules += _rules_for_any_product(counted, ways)
+    return [*rules, _rule({}, ways, np.bincount(ways.taken, counts))]
+
+
+def _rules_for_any_product(counted: pd.DataFrame, ways: _Ways) -> list[RouteRule]:
+    """Return rules by operation and step alone. Each has a way forward, so none can be a trap."""
+    features = _Features(counted.assign(order_type=None))
+    counts = counted["count"].to_numpy(float)
+    leaves = grow_leaves(features.matrix, ways.taken, counts, caution=1.0)
+    rules = _rules_of(leaves, features, ways, counts)
+    return [rule for rule in rules if any(move.advance > 0 for move in rule.next)]
+
+
+def _rules_of(
+    leaves: list[Leaf], features: _Features, ways: _Ways, counts: Floats
+) -> list[RouteRule]:
+    """Return a rule for each leaf, or none if there is only one."""
     if len(leaves) == 1:
-        return [general_rule]
+        return []
     rules = []
     for leaf in leaves:
         orders_by_way = np.bincount(ways.taken[leaf.rows], counts[leaf.rows], len(ways.distinct))
         rules.append(_rule(features.conditions(leaf), ways, orders_by_way))
-    rules.sort(key=lambda rule: (rule.order_types or [], rule.from_step or 0))
-    return [*rules, general_rule]
+    return sorted(rules, key=lambda rule: (rule.order_types or [], rule.from_step or 0))
 
 
 def _ways(counted: pd.DataFrame) -> _Ways:

@@ -14,6 +14,21 @@ class DiscoverySettings:
 
 
 @dataclass(frozen=True)
+class LikeProductSettings:
+    """Which products learn their routes together."""
+
+    #: A product with more whole orders than this shows its own rework well enough.
+    most_orders: int = 30
+    #: With fewer rare products than this, there is little to borrow.
+    fewest_products: int = 10
+    #: A loop that recurs in a smaller share of a product's other orders is no part of its route.
+    most_recurrence: float = 0.5
+    #: Where two orders of a product have the same route less often than this, one order says too
+    #: little about its product to put that in a group.
+    least_agreement: float = 0.8
+
+
+@dataclass(frozen=True)
 class RoutingSettings:
     """How much evidence a routing rule needs. See `Routing.agreement`."""
 
@@ -24,6 +39,8 @@ class RoutingSettings:
     caution_per_disagreement: float = 5
     #: So few orders on a way do not make it a new route that none has yet finished.
     most_stray_orders: int = 2
+    #: A plant with so many products is likely to get new ones, which need rules of their own.
+    many_products: int = 20
 
 
 @dataclass(frozen=True)
@@ -52,5 +69,6 @@ class RoutesSettings:
     """A section for each stage."""
 
     discovery: DiscoverySettings = field(default_factory=DiscoverySettings)
+    like_products: LikeProductSettings = field(default_factory=LikeProductSettings)
     routing: RoutingSettings = field(default_factory=RoutingSettings)
     memory: MemorySettings = field(default_factory=MemorySettings)

@@ -31,6 +31,27 @@ class SetRouteRule(Edit):
 
 
 @dataclass(frozen=True)
+class SetCaseShares(Edit):
+    """Replace the shares of one `case` of a routing rule, which is given as in `SetRouteRule`."""
+
+    source: str | None
+    number: int
+    case: int
+    shares: tuple[float, ...]
+    observations: int | None = None
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        rules = station_named(model, self.source).routing if self.source else model.entry
+        cases = list(rules[self.number].cases) if self.number < len(rules) else []
+        if self.case >= len(cases) or len(cases[self.case].shares) != len(self.shares):
+            raise EditError(f"Routing rule {self.number + 1} has no such case {self.case + 1}.")
+        update = {"shares": list(self.shares), "observations": self.observations}
+        cases[self.case] = cases[self.case].model_copy(update=update)
+        rule = rules[self.number].model_copy(update={"cases": cases})
+        return SetRouteRule(self.source, self.number, rule).apply(model)
+
+
+@dataclass(frozen=True)
 class TakeRoutes(Edit):
     """Take all routes from another model of the plant.
 

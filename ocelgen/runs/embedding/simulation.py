@@ -12,7 +12,6 @@ from ocelgen.durations import Duration, parse_duration
 from ocelgen.errors import InputError, suggest
 from ocelgen.files import PathLike
 from ocelgen.model.state import PlantState
-from ocelgen.net import build_net
 from ocelgen.net.downtime.places import halting_place
 from ocelgen.net.plant_net import CLOSED, EXIT, RELEASED, SOURCE, Live, load
 from ocelgen.net.resuming import NEXT_RELEASE
@@ -48,7 +47,7 @@ class PlantSimulation:
             own_releases = orders is None
         experiment = _planned(model, orders, start, state, own_releases)
         self._start = experiment.start
-        self._plant = build_net(model, self._start, live=experiment.live, haltable=True)
+        self._plant = experiment.new_net(haltable=True)
         self._simulation = Simulation(self._plant.net, seed=seed, record=[EXIT])
         self._roster = Roster(self._plant, own_releases)
         self._dispatcher: Dispatcher | None = None

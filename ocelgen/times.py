@@ -4,6 +4,7 @@ A log may have no time zone. Its times are then plain "clock readings", and its 
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from datetime import UTC, datetime, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -19,6 +20,12 @@ Time = str | datetime
 # A clock is read this often, in seconds, to find its changes. No setting lasts for less.
 _CLOCK_READ_EVERY = 7 * 86_400
 _YEAR = 365 * 86_400
+#: One zone for each widely used set of daylight-saving rules.
+COMMON_ZONES = (
+    "Europe/Berlin Europe/London Europe/Athens Asia/Jerusalem America/New_York America/Chicago "
+    "America/Denver America/Los_Angeles America/Halifax America/Mexico_City America/Sao_Paulo "
+    "America/Santiago Australia/Sydney Australia/Adelaide Pacific/Auckland"
+)
 
 
 def zone_named(name: str | None) -> tzinfo | None:
@@ -44,6 +51,15 @@ def zone_name(time: datetime) -> str | None:
         return None
     offset = time.strftime("%z")
     return getattr(time.tzinfo, "key", None) or f"{offset[:3]}:{offset[3:5]}"
+
+
+def zone_with_offsets(times: Sequence[datetime]) -> str | None:
+    """Return the name of a common zone in which all these times have their offsets, or None."""
+    for name in COMMON_ZONES.split():
+        zone = ZoneInfo(name)
+        if all(time.astimezone(zone).utcoffset() == time.utcoffset() for time in times):
+            return name
+    return None
 
 
 def parse_time(value: Time, zone: tzinfo | None, what: str) -> pd.Timestamp:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from ocelgen import InputError
 from ocelgen.durations import DAY
-from ocelgen.times import zone_name, zone_named
+from ocelgen.times import zone_name, zone_named, zone_with_offsets
 from twin_app.live.rows import Row, RowReader
 from twin_app.live.store.database import Store, insert_new, micros, set_properties
 from twin_app.live.store.events import head_of
@@ -96,6 +96,10 @@ class Intake:
                 )
             with store.writing() as db:
                 set_properties(db, zone=zone)
+            store.forget_zone()
+        if zone is not None and store.property("zone_signs"):
+            with store.writing() as db:
+                set_properties(db, zone_signs="")  # A zone that the user has named stays.
 
     def receive(self, rows: Sequence[Any], source: str) -> Receipt:
         """Store the good rows and the rejected ones in one transaction, and return a receipt.
@@ -116,7 +120,9 @@ class Intake:
                     rejected[at] = str(error).encode(errors="replace").decode()
                 except RecursionError:
                     rejected[at] = "It is nested too deeply."
-            stored = self._write(events, _set_aside(rows, rejected, source), timeline.new_zone)
+            stored = self._write(events, _set_aside(rows, rejected, source), timeline.news)
+            if timeline.news:
+                self._store.forget_zone()
             self.count += stored
             self.busy += monotonic() - began
         if events:
@@ -128,11 +134,11 @@ class Intake:
             )
         return Receipt(stored, len(rows) - stored - len(rejected), rejected)
 
-    def _write(self, events: list[Any], rejected: Iterable[Any], zone: str | None) -> int:
-        """Commit events and rejected rows, and return how many rows were new."""
+    def _write(self, events: list[Any], rejected: Iterable[Any], news: dict[str, str]) -> int:
+        """Commit events, rejected rows and `news` of the zone. Return how many rows were new."""
         with self._store.writing() as db:
-            if zone is not None and events:
-                set_properties(db, zone=zone)
+            if news:
+                set_properties(db, **news)
             last = db.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()
             columns = 'time, "order", resource, event, operation, attributes, ends_row'
             insert_new(db, "events", columns, events)
@@ -163,16 +169,19 @@ class _Timeline:
         self._store, self._window = store, window
         self._zone: tzinfo | None = store.zone()
         self._settled = store.property("zone") is not None
-        #: The name of the zone, or "" for none, if one of these rows is the first to tell.
-        self.new_zone: str | None = None
+        #: The times whose offsets the zone was guessed from. None are kept if the user named it.
+        self._signs = list(
+            map(datetime.fromisoformat, (store.property("zone_signs") or "").split())
+        )
+        #: The store's properties that these rows change. The `zone` is "" if the times have none.
+        self.news: dict[str, str] = {}
         self._tomorrow = (datetime.now(UTC) - _UTC_EPOCH) // _MICROSECOND + micros(DAY)
         self._latest, self._knows_clock = 0, False
 
     def events_of(self, row: Row) -> list[tuple[Any, ...]]:
         """Return a row's records for the `events` table, or raise InputError for a bad time."""
         if not self._settled:
-            self.new_zone = zone_name(row.events[0][0]) or ""
-            self._zone = zone_named(self.new_zone or None)
+            self._zone = zone_named(zone_name(row.events[0][0]))
         times = [self._stored(time) for time, _ in row.events]
         if times != sorted(times):
             raise InputError(
@@ -180,12 +189,34 @@ class _Timeline:
             )
         attributes = row.attributes | ({"due": str(self._stored(row.due))} if row.due else {})
         self._require_no_leap(times[-1])
-        self._settled = True
+        self._learn_zone([time for time, _ in row.events])
         text = json.dumps(attributes) if attributes else None
         return [
             (time, row.order, row.resource, name, row.operation, text, at == len(times))
             for at, (time, (_, name)) in enumerate(zip(times, row.events, strict=True), 1)
         ]
+
+    def _learn_zone(self, times: list[datetime]) -> None:
+        """Settle the zone by a good row's times, or change it if they show a change of the clock.
+
+        The first offset is the zone, until another comes that daylight saving explains.
+        """
+        if not self._settled:
+            self._settled = True
+            self._take_zone(zone_name(times[0]) or "", [times[0]] if times[0].tzinfo else [])
+        if not self._signs:
+            return
+        for time in times:
+            if time.tzinfo is None or time.astimezone(self._zone).utcoffset() == time.utcoffset():
+                continue
+            signs = [*self._signs, time]
+            if name := zone_with_offsets(signs):
+                self._take_zone(name, signs)
+
+    def _take_zone(self, name: str, signs: list[datetime]) -> None:
+        self._zone = zone_named(name or None)
+        self._signs = signs
+        self.news = {"zone": name, "zone_signs": " ".join(sign.isoformat() for sign in signs)}
 
     def _stored(self, time: datetime) -> int:
         """Return microseconds from 1970. A time without a zone is taken to be in the store's."""

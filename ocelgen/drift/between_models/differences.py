@@ -37,7 +37,7 @@ _KINDS: dict[str, Kind] = {
     "mean gap": "rate",
 }
 # Every station has a capacity and every order type a route, so these show that a subject is new.
-_SUBJECT_WITH = {"capacity": "station", "route": "order type"}
+_SUBJECT_WITH = {"capacity": "station", "route": "order type", "closed": "closure"}
 
 
 def changes_between(old: Model, new: Model) -> list[Change]:
@@ -62,6 +62,8 @@ def digest(model: Model) -> Digest:
     aligner = Aligner(model)
     for order_type in model.order_types:
         facts[order_type, "route"] = _usual_route(aligner, order_type)
+    for closure in model.closures:
+        facts[closure, "closed"] = "yes"
     if model.releases.gap:
         facts["releases", "mean gap"] = float(model.releases.gap.mean)
     facts["releases", "limit"] = model.releases.wip_limit or "none"

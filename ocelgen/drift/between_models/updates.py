@@ -1,9 +1,9 @@
 """The edits that bring a given model up to a model that was mined from a later log.
 
 The given model may hold what the log cannot show, such as a yearly shutdown, so it is not simply
-replaced. Only its routes, releases, resources and processing times are held against the mined
-model, and each is edited only on evidence: mining saw it change within the log, or the two models
-are further apart than chance allows.
+replaced. Only its routes, releases, closures, resources and processing times are held against the
+mined model, and each is edited only on evidence: mining saw it change within the log, or the two
+models are further apart than chance allows.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,10 +16,17 @@ from ocelgen.drift.between_models.means import (
     times_differ,
 )
 from ocelgen.drift.change import Change
+from ocelgen.model.closures import ends_of
 from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.edits.base import Edit, station_named, with_resources
 from ocelgen.model.edits.flow import TakeReleases, TakeRoutes
-from ocelgen.model.edits.resources import AddResource, RemoveResource, SetResourceTimes, SetSlots
+from ocelgen.model.edits.resources import (
+    AddClosures,
+    AddResource,
+    RemoveResource,
+    SetResourceTimes,
+    SetSlots,
+)
 from ocelgen.model.edits.stations import SetStationTimes
 from ocelgen.model.index import ModelIndex, time_rules_for
 from ocelgen.model.rules import TimeRule
@@ -36,7 +43,7 @@ def needed_updates(
     may be too unlike for some of the edits, so make them with `apply_possible`.
     """
     comparison = _Comparison(given, without_stops(mined), log_changes)
-    changes = [*comparison.of_routes(routes), *comparison.of_releases()]
+    changes = [*comparison.of_routes(routes), *comparison.of_releases(), *comparison.of_closures()]
     for station in given.stations:
         changes += comparison.of_known_resources(station)
         changes += comparison.of_new_resources(station)
@@ -117,6 +124,14 @@ class _Comparison:
             yield Change("releases", "rate", "come at another rate", edit=edit)
         elif "mix" in self._kinds_changed:
             yield Change("releases", "mix", "have another mix", edit=edit)
+
+    def of_closures(self) -> Iterator[Change]:
+        """Yield a change for each closure in the log that overlaps none of the given model's."""
+        known = [ends_of(closure) for closure in self._given.closures]
+        for closure in self._mined.closures:
+            begin, end = ends_of(closure)
+            if not any(begin < until and since < end for since, until in known):
+                yield Change(closure, "policy", "is a new closure", edit=AddClosures([closure]))
 
     def of_known_resources(self, station: Station) -> Iterator[Change]:
         """Yield the changes in the slots and times of a given station's resources."""

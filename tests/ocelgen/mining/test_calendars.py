@@ -6,6 +6,7 @@ import pytest
 
 from ocelgen import simulate
 from ocelgen.mining.pipeline import mine
+from ocelgen.updating import present_model
 from stories import MONDAY, log_of, model_of, station
 
 HOUR = 3600
@@ -66,6 +67,13 @@ def test_a_plant_that_never_sleeps_closes_with_work_paused_and_orders_coming():
     assert model.resource("press").off_shift == "pause"
     assert model.stations[1].times[0].duration.mean == pytest.approx(48 * 60, rel=0.05)
     assert not has_breakdowns(model)
+
+
+def test_a_model_learns_a_holiday_from_a_newer_log_and_keeps_those_to_come():
+    log = simulate(line(closures=["2026-01-14"]), count=500, replications=1, seed=1).log()
+    current, told = present_model(log, line(closures=["2026-12-25"]))
+    assert current.closures == ["2026-12-25", "2026-01-14"]
+    assert len(told) == 1 and "2026-01-14" in told[0]
 
 
 def test_a_lull_in_demand_is_no_closure():

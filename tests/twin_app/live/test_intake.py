@@ -114,6 +114,24 @@ def test_times_come_out_in_the_plants_zone(open_twin, time, reader):
     assert stored(open_twin()) == [row(same := "2026-03-02T07:00:00+01:00", due=same)]
 
 
+@pytest.mark.parametrize(
+    ("zone", "later", "shown"),
+    [
+        (None, "2026-03-30T06:00:00+02:00", "2026-03-30T06:00:00+02:00"),
+        ("+01:00", "2026-03-30T06:00:00+02:00", "2026-03-30T05:00:00+01:00"),
+        (None, "2026-03-27T07:00:00+00:00", "2026-03-27T08:00:00+01:00"),
+    ],
+    ids=["daylight saving", "a named zone", "a sender in UTC"],
+)
+def test_a_guessed_zone_follows_a_change_of_the_clock(open_twin, zone, later, shown):
+    first = "2026-03-27T06:00:00+01:00"
+    open_twin(zone=zone).receive([row(first)], "test")
+    twin = open_twin()
+    assert stored(twin) == [row(first)]
+    twin.receive([row(later)], "test")
+    assert stored(twin) == [row(first), row(shown)]
+
+
 def test_the_first_good_row_settles_the_zone(open_twin):
     backwards = {
         "order": 1,

@@ -83,11 +83,16 @@ class Reader:
     def zone(self) -> tzinfo | None:
         """Return the zone of all stored times, or None if they have none or it is not yet known.
 
-        The first event settles it, unless the user has named one.
+        Unless the user has named one, the first event's offset is the zone. When an event shows
+        that the clock was changed, a zone with that change takes its place.
         """
         if self._zone is None and (name := self.property("zone")) is not None:
             self._zone = (zone_named(name or None),)
         return self._zone and self._zone[0]
+
+    def forget_zone(self) -> None:
+        """Read the zone from the store again when it is next needed, because it has changed."""
+        self._zone = None
 
     def times(self, stored: pd.Series) -> pd.Series:
         """Return stored times as timestamps in the store's zone."""

@@ -1,9 +1,123 @@
-"""A test for dirt. It finds none yet."""
+"""Mends a log whose clock is too coarse for its operations, such as whole minutes or dates only.
 
-from ocelgen.logs.event_log import EventLog
+Rounded times make steady operations look variable, and bunch the releases. Both lengthen a
+simulated queue. There are three cases:
+
+- The step is small against the operations, or these really take whole steps: nothing is done.
+- The step is about as long as an operation: each time is moved to a plausible moment within its
+  step. See ``coarse/fine_times.py``.
+- The step holds many operations: work cannot be told from waiting, so each operation is made to
+  last from when its order was ready. That gives a model of lead times.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.durations import DAY, format_duration
+from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
+from ocelgen.screening.coarse.fine_times import fine_times
+from ocelgen.screening.coarse.precedence import precedence_of
+from ocelgen.screening.coarse.ties import in_usual_sequence
+from ocelgen.screening.coarse.timeline import clock_step, timeline_of, with_times
 from ocelgen.screening.mended import Mended
+
+# Round times in fewer operations than this are no sign of a coarse clock.
+_FEWEST_OPERATIONS = 50
+# Rounding adds step²/6 to a duration's variance. That is under 3% of the squared mean, and hardly
+# moves a queue, if the mean is this many steps or more.
+_SHORT_STEPS = 2.5
+# Rounding matters if this share of all operations are of such short kinds.
+_SHORT_SHARE = 0.1
+# It shows in operations of no length, if they are this share of those of short kinds...
+_VANISHED_SHARE = 0.02
+# ...or in a correlation between consecutive durations that is this many standard errors below 0.
+_CORRELATION_ERRORS = 4
+# Work cannot be told from waiting if this share of all operations have no length. Dates need fewer,
+# because a day holds a night as well.
+_HIDDEN_SHARE = 0.8
+_HIDDEN_SHARE_OF_DATES = 0.5
+# Multiples of the golden ratio, modulo 1, are spread evenly however many are taken.
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def spread_rounded_times(log: EventLog) -> Mended | None:
-    """Return None."""
-    return None
+    """Return the log with finer times, or None if its rounding does no harm.
+
+    No time moves before its logged value, by a whole step, or past the log's last event. The only
+    exception is a start in a model of lead times.
+    """
+    step = clock_step(log)
+    if not step or not _rounding_matters(_in_ticks(timeline_of(log), step)):
+        return None
+    notes = []
+    if (resorted := in_usual_sequence(log)) is not None:
+        log = resorted
+        notes.append("An order's operations with the same times are put in their usual sequence.")
+
+    rows = timeline_of(log)
+    ticks = _in_ticks(rows, step)
+    durations = (ticks["end"] - ticks["start"]).dropna()
+    vanished = (durations == 0).mean()
+    clock = "The log has dates only" if step == DAY else f"Times are in steps of {format_duration(step)}"
+    found = f"{clock}, and {vanished:.0%} of the operations seem to take no time."
+    if vanished >= (_HIDDEN_SHARE_OF_DATES if step == DAY else _HIDDEN_SHARE):
+        rows = _as_lead_times(rows, step)
+        done = (
+            "So work cannot be told from waiting, and each operation is taken to last from when "
+            "its order was ready. The model gives lead times at the log's load. Its utilisations "
+            "and capacities mean nothing, and it cannot say what more load or more machines would "
+            "do. For that, export finer times."
+        )
+    else:
+        within_tick = fine_times(precedence_of(ticks)).reshape(3, -1).T - ticks[TIME_COLUMNS]
+        rows[TIME_COLUMNS] += step * within_tick
+        done = (
+            "Each time is moved to a plausible moment within its step. Mean times are kept, but "
+            "how much they vary is an estimate, and setups, stops or blocking shorter than "
+            f"{format_duration(step)} may be missed."
+        )
+    last = (log.last - log.first).total_seconds()
+    rows[TIME_COLUMNS] = rows[TIME_COLUMNS].clip(upper=last)
+    return Mended(with_times(log, rows), [f"{found} {done}", *notes])
+
+
+def _in_ticks(rows: pd.DataFrame, step: float) -> pd.DataFrame:
+    """Return a timeline with its times in whole steps."""
+    return rows.assign(**{name: (rows[name] / step).round() for name in (*TIME_COLUMNS, "ready")})
+
+
+def _rounding_matters(ticks: pd.DataFrame) -> bool:
+    """Return whether many operations are short against the step, and were really rounded."""
+    timed = ticks.assign(duration=ticks["end"] - ticks["start"]).dropna(subset="duration")
+    if len(timed) < _FEWEST_OPERATIONS:
+        return False
+    mean = timed.groupby("kind")["duration"].transform("mean")
+    if (timed["duration"] == 0).mean() >= _HIDDEN_SHARE:
+        return True
+    # A kind that never takes time is a mere booking.
+    short = timed.assign(excess=timed["duration"] - mean)[(mean > 0) & (mean < _SHORT_STEPS)]
+    if len(short) < _SHORT_SHARE * len(timed):
+        return False
+    return (short["duration"] == 0).mean() >= _VANISHED_SHARE or _errors_cancel(short)
+
+
+def _errors_cancel(operations: pd.DataFrame) -> bool:
+    """Return whether an operation that seems long is followed by one that seems short.
+
+    Rounding does that, since the end of one is the start of the next. Times that really are whole
+    steps do not.
+    """
+    in_turn = operations.sort_values(["resource", "start", "end"])
+    previous = in_turn.groupby("resource")[["end", "excess"]].shift()
+    products = (in_turn["excess"] * previous["excess"])[in_turn["start"] == previous["end"]]
+    return bool(products.sum() < -_CORRELATION_ERRORS * np.sqrt((products**2).sum()))
+
+
+def _as_lead_times(rows: pd.DataFrame, step: float) -> pd.DataFrame:
+    """Return a timeline in which no order waits, and orders do not all move as the clock ticks.
+
+    All times of one order are moved alike, so its lead time stays as it was logged.
+    """
+    start = np.fmin(rows["start"], rows["ready"]).where(rows["start"].notna())
+    times = rows.assign(start=start)[TIME_COLUMNS]
+    return times.add(step * (_GOLDEN_RATIO * rows["order"] % 1), axis=0)

@@ -36,8 +36,6 @@ _CORRELATION_ERRORS = 4
 # because a day holds a night as well.
 _HIDDEN_SHARE = 0.8
 _HIDDEN_SHARE_OF_DATES = 0.5
-# Multiples of the golden ratio, modulo 1, are spread evenly however many are taken.
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def spread_rounded_times(log: EventLog) -> Mended | None:
@@ -60,8 +58,10 @@ def spread_rounded_times(log: EventLog) -> Mended | None:
     vanished = (durations == 0).mean()
     clock = "The log has dates only" if step == DAY else f"Times are in steps of {format_duration(step)}"
     found = f"{clock}, and {vanished:.0%} of the operations seem to take no time."
-    if vanished >= (_HIDDEN_SHARE_OF_DATES if step == DAY else _HIDDEN_SHARE):
-        rows = _as_lead_times(rows, step)
+    hides_work = vanished >= (_HIDDEN_SHARE_OF_DATES if step == DAY else _HIDDEN_SHARE)
+    if hides_work:
+        rows["start"] = rows["start"].mask(rows["ready"] < rows["start"], rows["ready"])
+        ticks = _in_ticks(rows, step)
         done = (
             "So work cannot be told from waiting, and each operation is taken to last from when "
             "its order was ready. The model gives lead times at the log's load. Its utilisations "
@@ -69,13 +69,13 @@ def spread_rounded_times(log: EventLog) -> Mended | None:
             "do. For that, export finer times."
         )
     else:
-        within_tick = fine_times(precedence_of(ticks)).reshape(3, -1).T - ticks[TIME_COLUMNS]
-        rows[TIME_COLUMNS] += step * within_tick
         done = (
             "Each time is moved to a plausible moment within its step. Mean times are kept, but "
             "how much they vary is an estimate, and setups, stops or blocking shorter than "
             f"{format_duration(step)} may be missed."
         )
+    times = fine_times(precedence_of(ticks, with_resources=not hides_work))
+    rows[TIME_COLUMNS] += step * (times.reshape(3, -1).T - ticks[TIME_COLUMNS])
     last = (log.last - log.first).total_seconds()
     rows[TIME_COLUMNS] = rows[TIME_COLUMNS].clip(upper=last)
     return Mended(with_times(log, rows), [f"{found} {done}", *notes])
@@ -111,13 +111,3 @@ def _errors_cancel(operations: pd.DataFrame) -> bool:
     previous = in_turn.groupby("resource")[["end", "excess"]].shift()
     products = (in_turn["excess"] * previous["excess"])[in_turn["start"] == previous["end"]]
     return bool(products.sum() < -_CORRELATION_ERRORS * np.sqrt((products**2).sum()))
-
-
-def _as_lead_times(rows: pd.DataFrame, step: float) -> pd.DataFrame:
-    """Return a timeline in which no order waits, and orders do not all move as the clock ticks.
-
-    All times of one order are moved alike, so its lead time stays as it was logged.
-    """
-    start = np.fmin(rows["start"], rows["ready"]).where(rows["start"].notna())
-    times = rows.assign(start=start)[TIME_COLUMNS]
-    return times.add(step * (_GOLDEN_RATIO * rows["order"] % 1), axis=0)

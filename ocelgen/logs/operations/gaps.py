@@ -49,8 +49,8 @@ def count_gaps(operations: pd.DataFrame, logs_arrivals: bool, notes: Notes) -> N
         notes.count((worked & ~placed).sum(), "operation", "without a resource")
     if ended.any() and not started.any():
         notes.warnings.append(
-            f"The log has completions only ({ended.sum()}), so it gives no durations. Name the "
-            "starts with --column start=NAME or --column event=NAME, or pass --estimate-starts."
+            f"The log has completions only ({ended.sum()}), so a model's durations are estimates. "
+            "If it does have starts, name them with --column start=NAME or --column event=NAME."
         )
     else:
         notes.count((ended & ~started).sum(), "operation", "with an end but no start: no duration")

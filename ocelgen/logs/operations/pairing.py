@@ -187,12 +187,15 @@ def _attach_arrivals(
     order = np.r_[operations["order"].cat.codes, arrivals["order"].cat.codes]
     instant = instants[np.r_[operations["row"], arrivals["row"]]]
     is_operation = np.arange(len(order)) < size
-    # At one instant, arrivals and operations alternate, and an operation comes last.
+    # At one instant, arrivals and operations alternate, and as a rule an operation comes last.
     last = np.r_[instant[1:] != instant[:-1], True]
     last[size - 1] = True
     lasts = np.flatnonzero(last)
     turn = np.repeat(lasts, np.diff(np.r_[-1, lasts])) - np.arange(len(order))
     key = (instant << 32) + is_operation - 2 * turn
+    takes_no_time = (operations["start"] == operations["end"]).to_numpy()
+    if takes_no_time.any():
+        key[size:] += 2 * _leave_waiting(order, instant, takes_no_time)[size:]
     ranked = np.argsort(key, kind="stable")
     # Work known only by its end began earlier, so an Arrive at that instant is for what follows,
     # unless it is the only Arrive that the work can have, and its row comes first.
@@ -218,6 +221,25 @@ def _attach_arrivals(
         elif operations[name].hasnans:
             operations[name] = operations[name].fillna(values)
     return _with_waiting(operations, taken.drop(used[used >= 0]))
+
+
+def _leave_waiting(order: Rows, instant: Rows, takes_no_time: Flags) -> Flags:
+    """Return for each operation, and then each Arrive, whether its instant ends with an Arrive.
+
+    On a coarse clock an order can start work, end it and join the next queue at one instant. It has
+    then arrived once more often than it has started. If rows were lost, only that instant counts.
+    """
+    is_arrival = np.arange(len(order)) >= len(takes_no_time)
+    rows = pd.DataFrame({"order": order, "surplus": np.where(is_arrival, 1, -1)})
+    rows["passes"] = np.r_[takes_no_time, np.zeros(is_arrival.sum(), bool)]
+    rows["stays"] = ~is_arrival & ~rows["passes"]
+    instants = rows.groupby(instant).agg(
+        {"order": "first", "surplus": "sum", "passes": "any", "stays": "any"}
+    )
+    waiting = instants["surplus"].groupby(instants["order"]).cumsum()
+    adds_up = waiting.between(0, 1).groupby(instants["order"]).transform("all")
+    ends_waiting = waiting.where(adds_up, instants["surplus"]) > 0
+    return (ends_waiting & instants["passes"] & ~instants["stays"])[instant].to_numpy()
 
 
 def _with_waiting(operations: pd.DataFrame, waiting: pd.DataFrame) -> pd.DataFrame:

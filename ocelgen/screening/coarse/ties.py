@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Floats, Ints, codes, combined
-from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
+from ocelgen.arrays import Floats, codes, combined
+from ocelgen.logs.event_log import EventLog
 
 # One operation clearly comes before another if it leads by this: 0.8 is nine times in ten.
 _CLEAR_LEAD = 0.8
@@ -22,7 +22,7 @@ _CONTRARY_SHARE = 0.1
 def in_usual_sequence(log: EventLog) -> EventLog | None:
     """Return the log with tied operations as other orders did them, or None if the file is so."""
     operations = log.operations
-    keys = [codes(operations["order"]), *(operations[name].array.asi8 for name in TIME_COLUMNS)]
+    keys = [codes(operations["order"]), operations["start"].array.asi8, operations["end"].array.asi8]
     is_tied = np.r_[False, np.all([key[1:] == key[:-1] for key in keys], axis=0)]
     if not is_tied.any():
         return None
@@ -42,8 +42,26 @@ def in_usual_sequence(log: EventLog) -> EventLog | None:
     if (lead[are_neighbours] <= -_CLEAR_LEAD).mean() < _CONTRARY_SHARE:
         return None
     total_lead = np.bincount(pairs["row"], lead)
-    sequence: Ints = np.lexsort((-total_lead, rows["tie"]))
-    return replace(log, operations=operations.take(sequence).reset_index(drop=True))
+    if log.reading.layout == "operations":
+        arrival = operations["arrive"].fillna(operations["end"]).array.asi8
+        resorted = operations.take(np.lexsort((-total_lead, arrival, rows["tie"])))
+    else:
+        # Reading paired the Arrive events with the operations in the file's order too.
+        resorted = operations.take(np.lexsort((-total_lead, rows["tie"])))
+        resorted = resorted.assign(
+            arrive=operations["arrive"].array, queue=_usual_queues(operations, rows["work"])
+        )
+    return replace(log, operations=resorted.reset_index(drop=True))
+
+
+def _usual_queues(operations: pd.DataFrame, work: pd.Series) -> pd.Series:
+    """Return for each operation the commonest queue of its work on its resource."""
+    queue = operations["queue"]
+    alike = combined(work.to_numpy(), codes(operations["resource"]))
+    is_served = operations["resource"].notna()
+    counts = queue.groupby([alike, queue], observed=True).transform("size").fillna(0)
+    commonest = counts.groupby(alike).transform("idxmax")
+    return queue.mask(is_served, queue[commonest].array)
 
 
 def _leads(rows: pd.DataFrame, pairs: pd.DataFrame) -> Floats:

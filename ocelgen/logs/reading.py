@@ -40,6 +40,7 @@ from ocelgen.logs.operations.event_words import classified
 from ocelgen.logs.operations.gaps import count_gaps, with_estimated_starts
 from ocelgen.logs.operations.pairing import pair_events
 from ocelgen.logs.operations.repeats import drop_repeated_rows, merge_parts
+from ocelgen.logs.operations.revisits import are_revisits
 from ocelgen.logs.orders import ORDER_FIELDS, choose_order_table
 from ocelgen.logs.sorting import stable_order
 from ocelgen.logs.table import Notes, ReadOptions, Table
@@ -111,7 +112,7 @@ def read_log(
         for (each, found), rows in zip(files, typed.rows, strict=False)
     ]
     rows = _in_sequence(unify_spellings(stacked(parts), notes))
-    rows = drop_repeated_rows(rows, notes)
+    rows = _without_repeats(rows, notes)
     orders = order_attributes(rows, notes)
     rows = rows.drop(columns=list(orders))
     if order_table is not None:
@@ -227,6 +228,16 @@ def _in_sequence(rows: pd.DataFrame) -> pd.DataFrame:
     sequence = sequence[np.argsort(time[sequence], kind="stable")]
     sequence = sequence[stable_order(rows["order"].cat.codes.to_numpy()[sequence])]
     return rows.take(sequence).reset_index(drop=True).assign(row=np.arange(len(rows)))
+
+
+def _without_repeats(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Return the rows without those that were exported twice."""
+    is_revisit = are_revisits(rows)
+    if not is_revisit.any():
+        return drop_repeated_rows(rows, notes)
+    what = "equal to another but kept: the order came back before the clock had moved on"
+    notes.count(is_revisit.sum(), "row", what)
+    return pd.concat([drop_repeated_rows(rows[~is_revisit], notes), rows[is_revisit]]).sort_index()
 
 
 def _operations(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:

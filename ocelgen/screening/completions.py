@@ -94,12 +94,16 @@ def _started_runs(
     rows: pd.DataFrame, clock: Clock
 ) -> tuple[pd.DataFrame, dict[int, Server], list[Nights]]:
     """Return the runs of some completions, each with a `start`, and what was found on the way."""
-    runs = rows.assign(travels=rows["arrive"].isna()).groupby("run").agg(
-        resource=("resource", "first"),
-        kind=("kind", "first"),
-        ready=("ready", "max"),
-        travels=("travels", "any"),
-        end=("end", "min"),
+    runs = (
+        rows.assign(travels=rows["arrive"].isna())
+        .groupby("run")
+        .agg(
+            resource=("resource", "first"),
+            kind=("kind", "first"),
+            ready=("ready", "max"),
+            travels=("travels", "any"),
+            end=("end", "min"),
+        )
     )
     freed = runs.groupby("resource")["end"].shift()
     runs["start"] = np.fmax(runs["ready"], freed)
@@ -151,7 +155,9 @@ def _notes(
     ]
     banks = [f"{names[at]} ({server.slots})" for at, server in servers.items() if server.slots > 1]
     if banks:
-        notes.append(f"By their completions, these work on several orders at once: {listing(banks)}.")
+        notes.append(
+            f"By their completions, these work on several orders at once: {listing(banks)}."
+        )
     journeys = [
         f"{names[at]} ({format_duration(server.travel)})"
         for at, server in servers.items()
@@ -164,7 +170,9 @@ def _notes(
         )
     if all_nights:
         resting = sorted(names[at] for nights in all_nights for at in nights.resources)
-        notes.append(f"Hours in which nothing is ever completed are time off on: {listing(resting)}.")
+        notes.append(
+            f"Hours in which nothing is ever completed are time off on: {listing(resting)}."
+        )
     if unreleased := int(lacking["ready"].isna().sum()):
         notes.append(
             f"{unreleased} orders have no release in the log. The wait for their first operation "

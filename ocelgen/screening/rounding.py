@@ -23,12 +23,16 @@ from ocelgen.screening.mended import Mended
 
 # Round times in fewer operations than this are no sign of a coarse clock.
 _FEWEST_OPERATIONS = 50
-# Rounding adds step²/6 to a duration's variance. That is under 3% of the squared mean, and hardly
-# moves a queue, if the mean is this many steps or more.
-_SHORT_STEPS = 2.5
-# Rounding matters if this share of all operations are of such short kinds.
-_SHORT_SHARE = 0.1
-# It shows in operations of no length, if they are this share of those of short kinds...
+# Rounding adds up to this to a duration's variance, in squared steps.
+_ADDED_VARIANCE = 1 / 6
+# Before a resource that is two thirds busy, added variance v lengthens the wait by v over the mean
+# duration (Pollaczek and Khinchine). Rounding matters if that comes to this share of all work.
+_HARMFUL_SHARE = 0.04
+# A kind of work is short if its mean is under this many steps.
+_SHORT_STEPS = 3
+# A duration counts for at most this many times (1 + the upper quartile), as it may hold a night.
+_FENCE = 3
+# Rounding shows in operations of no length, if they are this share of those of short kinds...
 _VANISHED_SHARE = 0.02
 # ...or in a correlation between consecutive durations that is this many standard errors below 0.
 _CORRELATION_ERRORS = 4
@@ -56,7 +60,11 @@ def spread_rounded_times(log: EventLog) -> Mended | None:
     ticks = _in_ticks(rows, step)
     durations = (ticks["end"] - ticks["start"]).dropna()
     vanished = (durations == 0).mean()
-    clock = "The log has dates only" if step == DAY else f"Times are in steps of {format_duration(step)}"
+    clock = (
+        "The log has dates only"
+        if step == DAY
+        else f"Times are in steps of {format_duration(step)}"
+    )
     found = f"{clock}, and {vanished:.0%} of the operations seem to take no time."
     hides_work = vanished >= (_HIDDEN_SHARE_OF_DATES if step == DAY else _HIDDEN_SHARE)
     if hides_work:
@@ -87,17 +95,20 @@ def _in_ticks(rows: pd.DataFrame, step: float) -> pd.DataFrame:
 
 
 def _rounding_matters(ticks: pd.DataFrame) -> bool:
-    """Return whether many operations are short against the step, and were really rounded."""
+    """Return whether rounding would lengthen the queues, and the times were really rounded."""
     timed = ticks.assign(duration=ticks["end"] - ticks["start"]).dropna(subset="duration")
     if len(timed) < _FEWEST_OPERATIONS:
         return False
-    mean = timed.groupby("kind")["duration"].transform("mean")
     if (timed["duration"] == 0).mean() >= _HIDDEN_SHARE:
         return True
-    # A kind that never takes time is a mere booking.
-    short = timed.assign(excess=timed["duration"] - mean)[(mean > 0) & (mean < _SHORT_STEPS)]
-    if len(short) < _SHORT_SHARE * len(timed):
+    upper_quartile = timed.groupby("kind")["duration"].transform("quantile", 0.75)
+    duration = timed["duration"].clip(upper=_FENCE * (1 + upper_quartile))
+    mean = duration.groupby(timed["kind"]).transform("mean")
+    takes_time = mean > 0  # Any other kind is a mere booking.
+    added_wait = (_ADDED_VARIANCE / mean[takes_time]).clip(upper=1)
+    if added_wait.sum() < _HARMFUL_SHARE * duration.sum():
         return False
+    short = timed.assign(excess=duration - mean)[takes_time & (mean < _SHORT_STEPS)]
     return (short["duration"] == 0).mean() >= _VANISHED_SHARE or _errors_cancel(short)
 
 

@@ -30,9 +30,13 @@ def estimated_ends(rows: pd.DataFrame) -> Floats:
     bound = bound.groupby([rows["resource"], start]).transform("min")
     longest = bound - start
 
-    next_ready_by = _of(rows["arrive"].fillna(bound.shift().mask(is_last.shift(fill_value=True))), following)
+    next_ready_by = _of(
+        rows["arrive"].fillna(bound.shift().mask(is_last.shift(fill_value=True))), following
+    )
     in_backlog = longest.where(next_ready_by <= start).groupby(rows["kind"])
-    usual = in_backlog.transform("median").where(in_backlog.transform("count") >= _FEWEST_IN_BACKLOG)
+    usual = in_backlog.transform("median").where(
+        in_backlog.transform("count") >= _FEWEST_IN_BACKLOG
+    )
     usual = usual.fillna(longest.groupby(rows["kind"]).transform("median"))
 
     # Of the operations that one start bounds, it waited for that which is least overdue.

@@ -2,7 +2,8 @@
 
 Reading leaves them in the order of the file. That is right if the file was written as things
 happened, and wrong if it was sorted by machine, say. Other orders show which it is: they did the
-same two operations on either side of a tick of the clock.
+same two operations on either side of a tick of the clock. Their sequence is taken only if it makes
+the routes more regular.
 """
 
 from dataclasses import replace
@@ -22,7 +23,11 @@ _CONTRARY_SHARE = 0.1
 def in_usual_sequence(log: EventLog) -> EventLog | None:
     """Return the log with tied operations as other orders did them, or None if the file is so."""
     operations = log.operations
-    keys = [codes(operations["order"]), operations["start"].array.asi8, operations["end"].array.asi8]
+    keys = [
+        codes(operations["order"]),
+        operations["start"].array.asi8,
+        operations["end"].array.asi8,
+    ]
     is_tied = np.r_[False, np.all([key[1:] == key[:-1] for key in keys], axis=0)]
     if not is_tied.any():
         return None
@@ -42,16 +47,27 @@ def in_usual_sequence(log: EventLog) -> EventLog | None:
     if (lead[are_neighbours] <= -_CLEAR_LEAD).mean() < _CONTRARY_SHARE:
         return None
     total_lead = np.bincount(pairs["row"], lead)
-    if log.reading.layout == "operations":
-        arrival = operations["arrive"].fillna(operations["end"]).array.asi8
-        resorted = operations.take(np.lexsort((-total_lead, arrival, rows["tie"])))
-    else:
-        # Reading paired the Arrive events with the operations in the file's order too.
-        resorted = operations.take(np.lexsort((-total_lead, rows["tie"])))
+    # Where they are rows of their own, reading paired the Arrive events in the file's order too.
+    has_own_arrival = log.reading.layout == "operations"
+    arrival = operations["arrive"].fillna(operations["end"]).array.asi8 * has_own_arrival
+    sequence = np.lexsort((-total_lead, arrival, rows["tie"]))
+    if _irregularity(rows.take(sequence)) >= _irregularity(rows):
+        return None
+    resorted = operations.take(sequence)
+    if not has_own_arrival:
         resorted = resorted.assign(
             arrive=operations["arrive"].array, queue=_usual_queues(operations, rows["work"])
         )
     return replace(log, operations=resorted.reset_index(drop=True))
+
+
+def _irregularity(rows: pd.DataFrame) -> float:
+    """Return the entropy of an order's next work, given its last two."""
+    work = rows["work"].to_numpy()
+    by_order = rows.groupby("order")["work"]
+    past = combined(*(by_order.shift(back, fill_value=-1).to_numpy() for back in (1, 2)))
+    move = combined(past, work)
+    return float(-np.log(np.bincount(move)[move] / np.bincount(past)[past]).mean())
 
 
 def _usual_queues(operations: pd.DataFrame, work: pd.Series) -> pd.Series:

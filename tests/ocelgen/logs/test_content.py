@@ -163,12 +163,11 @@ def test_parts_are_joined_only_if_they_have_no_gaps(gap, operations, text):
     assert warned(log, text)
 
 
-def test_completions_give_durations_only_when_asked():
+def test_reading_estimates_starts_only_when_asked():
     rows = rows_of("10 M x", "14 M x", "15 N x", "22 N x").drop(columns="event")
     rows["order"] = list("abab")
-    assert warned(read_log(rows), "--estimate-starts")
-    with pytest.raises(ocelgen.InputError, match="no durations"):
-        ocelgen.generate(read_log(rows))
+    assert warned(read_log(rows), "completions only")
+    assert read_log(rows).operations["start"].isna().all()
     log = read_log(rows, estimate_starts=True)
     assert times(log) == [(-1, -1, 10), (-1, 10, 15), (-1, -1, 14), (-1, 15, 22)]
 

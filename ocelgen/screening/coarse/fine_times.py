@@ -32,7 +32,7 @@ _VARIATIONS = (0.0025, 2.0)
 _POOLED_GAPS = 10
 # A family's mean moves by this share of its error in each sweep.
 _MEAN_GAIN = 0.1
-# A gap is a stop or a night, and not of its family, beyond this many times (1 + the upper quartile).
+# A gap is a stop or a night, not of its family, beyond this many times (1 + the upper quartile).
 _FENCE = 3
 # No gap of a family is taken to be shorter than this.
 _SHORTEST = 1e-3

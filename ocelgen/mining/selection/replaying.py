@@ -1,0 +1,132 @@
+"""Runs a log's releases through candidate models, on common random numbers.
+
+The log is read once, for the first model. Any other with the same stations and routes can then be
+run from the same first state, at the cost of its net and its runs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ocelgen.arrays import Floats, Ints
+from ocelgen.errors import InputError
+from ocelgen.logs.event_log import EventLog
+from ocelgen.mining.selection.stays import Stays
+from ocelgen.model.index import ModelIndex
+from ocelgen.plant_model import Model
+from ocelgen.replay.releasing import (
+    TooFewOrders,
+    experiment_with,
+    opening_of,
+    prepared,
+    whole_orders,
+)
+from ocelgen.replay.verdict import FEWEST
+from ocelgen.runs.experiment import Experiment
+from ocelgen.times import in_zone
+from petri_sim import Simulation, SimulationError, Trace, replicate
+
+# The verdict that follows selection uses seed 0, and so runs that had no say in the choice.
+_SEED = 1
+
+
+class Replayer:
+    """A log, ready to be replayed. Raises `InputError` if it has too few orders for that."""
+
+    def __init__(self, model: Model, log: EventLog) -> None:
+        self._aligned = prepared(model, log, find_steps=False)
+        self._opening = opening_of(self._aligned)
+        self._orders, _ = whole_orders(self._aligned)
+        if len(self._orders) < FEWEST:
+            raise TooFewOrders(f"{log.reading.source} holds too few releases to replay.")
+        self.stations = [station.name for station in model.stations]
+        self._resources = list(ModelIndex(model).resources)
+        #: When the log ends, in seconds from its first event.
+        self.until = float(self._aligned.visits["ended"].max())
+        #: The names of the orders that are released, in that order.
+        self.order_names = pd.Index(self._orders["order"])
+        #: What they did in the plant.
+        self.real = self._real_stays()
+
+    def run(self, model: Model, replications: int) -> list[Stays] | None:
+        """Return what the orders did in each run up to the log's end, or None if a run fails."""
+        aligned = self._aligned._replace(model=model)
+        try:
+            experiment = experiment_with(aligned, self._orders, _SEED, self._opening)
+            reader = _TraceReader(experiment, self)
+            return replicate(reader.simulation, reader.stays, replications)
+        except (InputError, SimulationError):
+            return None
+
+    def _real_stays(self) -> Stays:
+        visits = self._aligned.visits
+        position = self._orders.index.get_indexer(visits["order"])
+        release = np.full(len(self._orders), np.nan)
+        is_head = visits["first"].to_numpy() & (position >= 0)
+        release[position[is_head]] = visits["arrive"].to_numpy()[is_head]
+
+        station = _positions(visits["station"], self.stations)
+        resource = _positions(visits["resource"], self._resources)
+        start = visits["start"].fillna(visits["end"]).to_numpy()
+        end = visits["ended"].to_numpy()
+        rows = np.flatnonzero((position >= 0) & (station >= 0) & ~np.isnan(start))
+        rows = rows[np.argsort(position[rows], kind="stable")]
+        return Stays(position[rows], station[rows], resource[rows], start[rows], end[rows], release)
+
+
+def _positions(names: pd.Series, known: list[str]) -> Ints:
+    """Return the position of each name in a list, or -1."""
+    return pd.Index(known).get_indexer(names.astype(object)).astype(np.int64)
+
+
+class _TraceReader:
+    """Runs one experiment, and turns the firings of each run into `Stays`."""
+
+    def __init__(self, experiment: Experiment, replayer: Replayer) -> None:
+        events = experiment.plant.events
+        recorded = [name for name, event in events.items() if event.column != "arrive"]
+        self.simulation = experiment.simulation(recorded)
+        meanings = pd.DataFrame([events[name] for name in recorded], recorded)
+        meanings = meanings.reindex(self.simulation.transitions)
+        self._is = {name: (meanings["column"] == name).to_numpy() for name in ("start", "leave")}
+        self._station = _positions(meanings["station"], replayer.stations)
+        self._resource = _positions(meanings["resource"], replayer._resources)
+
+        origin = in_zone(pd.Series([replayer._aligned.origin]), experiment.start.tz).iloc[0]
+        self._begins = (experiment.start - origin).total_seconds()
+        self._until = replayer.until
+        self._under_way = experiment.under_way
+        assert experiment.orders is not None
+        self._positions = replayer.order_names.get_indexer(experiment.orders["order"])
+        # Under a limit on work in progress, a log does not show the wait outside the plant.
+        self._release = replayer.real.release
+        if experiment.from_entry:
+            self._release = np.full(len(self._release), np.nan)
+
+    def stays(self, simulation: Simulation) -> Stays:
+        """Run a simulation to the end of the log, and return the visits of the released orders."""
+        trace = simulation.run(self._until - self._begins).trace()
+        number = trace.colours["order"].astype(np.int64) - self._under_way
+        # A blocked order already has the number of its next visit when it leaves.
+        visit = trace.colours["visit"].astype(np.int64) - self._is["leave"][trace.transition]
+        key = number * (visit.max(initial=0) + 1) + visit
+
+        starts = np.flatnonzero(self._is["start"][trace.transition] & (number >= 0))
+        starts = starts[np.argsort(key[starts], kind="stable")]
+        transitions = trace.transition[starts]
+        return Stays(
+            order=self._positions[number[starts]],
+            station=self._station[transitions],
+            resource=self._resource[transitions],
+            start=trace.time[starts] + self._begins,
+            end=_last_firings(trace, key, starts) + self._begins,
+            release=self._release,
+        )
+
+
+def _last_firings(trace: Trace, key: Ints, starts: Ints) -> Floats:
+    """Return the time of the last firing that has the key of each of the `starts`."""
+    by_key = np.argsort(key, kind="stable")
+    last = np.searchsorted(key[by_key], key[starts], "right") - 1
+    return trace.time[by_key[last]]

@@ -51,3 +51,11 @@ class Finding(NamedTuple):
     fits: tuple[tuple[str, Fit], ...] = ()
     #: What puts it into the base model. None are needed if the base model already holds it.
     edits: tuple[Edit, ...] = ()
+    #: Another explanation that fits the same evidence, in words. The finding then stays only if
+    #: the replay is better for it.
+    rival: str | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """Its behaviour and place, by which a `Selection` names it."""
+        return self.behaviour, self.where

@@ -8,6 +8,7 @@ import pandas as pd
 from ocelgen.errors import InputError, suggest
 from ocelgen.mining.evidence import BEHAVIOURS
 from ocelgen.mining.settings import Settings
+from ocelgen.model.check import Grouping
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Options:
     #: From when the log holds every order, if that is later than its first event.
     since: pd.Timestamp | None = None
     settings: Settings = field(default_factory=Settings)
+    #: How resources form stations, where that is not left to the evidence.
+    grouping: Grouping = field(default_factory=Grouping)
 
     def wants(self, behaviour: str) -> bool:
         """Return whether a behaviour is to be looked for."""

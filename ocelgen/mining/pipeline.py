@@ -13,7 +13,7 @@ and its resource free, until it did.
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -52,6 +52,7 @@ from ocelgen.mining.waiting.present_capacity import PresentCapacity, find_presen
 from ocelgen.mining.waiting.setups import find_setups
 from ocelgen.mining.waiting.start_delays import Paces, measure_paces, measure_start_delays
 from ocelgen.mining.waiting.travel import find_travel
+from ocelgen.model.check import Selection
 from ocelgen.plant_model import Model
 
 
@@ -63,6 +64,8 @@ class Mined:
     #: What the model was built from. `build_model` makes another from it with other findings.
     base: Base
     findings: list[Finding]
+    #: What the stages dropped or doubt, in sentences for the user.
+    notes: list[str]
     #: The behaviours that were looked for.
     behaviours: frozenset[str]
     #: What changed during the log, the earliest first.
@@ -99,6 +102,7 @@ def mine(
     states: PathLike | pd.DataFrame | None = None,
     latest: bool = False,
     since: pd.Timestamp | None = None,
+    selection: Selection | None = None,
     settings: Settings | None = None,
     cache: StageCache | None = None,
     progress: Callable[[str], None] = lambda _: None,
@@ -106,10 +110,19 @@ def mine(
     """Return the model of `ocelgen.generate` before its replay, with the evidence for it.
 
     Give `since` if the log is complete only from then on: earlier rows then count for routes alone.
+    A `selection` is what replays overruled, for this log or an earlier one of the plant.
     With a `cache`, mining the same log again reruns only the stages that other options affect.
     """
+    selection = selection or Selection()
     behaviours = behaviours_for(method, without, has_states=states is not None)
-    options = Options(behaviours, method == "paper", latest, since, settings or Settings())
+    options = Options(
+        behaviours - set(selection.without),
+        method == "paper",
+        latest,
+        since,
+        settings or Settings(),
+        selection.stations,
+    )
     run = StageRunner(options, cache, progress)
 
     source = run(read_source, log)
@@ -128,11 +141,18 @@ def mine(
     run(find_choices, source, stations, plant.capacity, routing)
 
     base = Base(source, stations, plant.capacity, times, routing, arrivals)
-    findings = run.findings()
+    findings = [finding for finding in run.findings() if finding.key not in selection.left_out]
     changes = run.changes()
     notes = [f"{change.told(source.origin)}." for change in changes] + run.notes()
     model = with_mining_check(build_model(base, findings, notes), arrivals, delays.unexplained)
-    return Mined(model, base, findings, behaviours, changes, flow, run.visits(), orders.under_way)
+    return Mined(model, base, findings, notes, behaviours, changes, flow, run.visits(), orders.under_way)
+
+
+def with_findings(mined: Mined, findings: list[Finding]) -> Mined:
+    """Return it with a model that has the behaviours of these findings, and of no others."""
+    model = build_model(mined.base, findings, mined.notes)
+    model = model.model_copy(update={"check": mined.model.check})
+    return replace(mined, model=model, findings=findings)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from ocelgen.replay.visit_places import locate_visits
 
 # So many visits tell apart the layers of a route that are nearly alike.
 _VISITS_AHEAD = 100
+# Orders follow recipes if at least this share of all moves are the likeliest of their rule.
+_ON_RECIPE = 0.8
 _JUST_BEFORE = pd.Timedelta(milliseconds=1)
 
 
@@ -32,7 +34,7 @@ def opening_state(model: Model, log: EventLog, visits: pd.DataFrame, since: floa
     # the start has had the whole log to do so.
     visits = visits.assign(finished=visits["end"].notna())
     sightings, seen = sightings_in(visits)
-    located = locate_visits(Aligner(model), visits, sightings, seen)
+    located = locate_visits(Aligner(model, find_steps=_has_recipes(model)), visits, sightings, seen)
     fields_of = _fields(log.orders, at)
     heads = visits[visits["first"]].sort_values("began", kind="stable")
     positions = []
@@ -51,6 +53,17 @@ def opening_state(model: Model, log: EventLog, visits: pd.DataFrame, since: floa
             )
         positions.append(position)
     return PlantState(at, positions)
+
+
+def _has_recipes(model: Model) -> bool:
+    """Return whether an order's stations tell its step. Speed: if not, the search is very slow."""
+    usual = total = 0.0
+    for station in model.stations:
+        for rule in station.routing[:-1] or station.routing:
+            shares = [move.share for move in rule.next]
+            usual += (rule.observations or 1) * max(shares) / sum(shares)
+            total += rule.observations or 1
+    return usual >= _ON_RECIPE * total
 
 
 def _fields(orders: pd.DataFrame, at: pd.Timestamp) -> list[dict[str, Any]]:

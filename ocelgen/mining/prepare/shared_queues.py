@@ -8,7 +8,8 @@ Two resources share a queue if all of this holds:
 - Orders overtake each other across the two no more than they do at each.
 
 Where queues were too rare to tell, resources whose work is very much alike are taken to share one,
-unless they get their orders strictly in turn. Their names play no part.
+unless they get their orders strictly in turn. The names of their operations count only then, since
+some plants name an operation after its machine. Their own names play no part.
 """
 
 from dataclasses import dataclass
@@ -55,7 +56,19 @@ class _Pair(NamedTuple):
 
     first: str
     second: str
+    #: By the orders and their routes alone.
     similarity: float
+    #: By the names of the operations too.
+    named_similarity: float
+
+
+class SharedQueues(NamedTuple):
+    """Groups of two or more resources."""
+
+    #: Those that share a queue.
+    shared: list[list[str]]
+    #: Those that do similar work, but not all of which seem to share one.
+    refused: list[list[str]]
 
 
 class _Passes(NamedTuple):
@@ -67,8 +80,8 @@ class _Passes(NamedTuple):
 
 def find_shared_queues(
     visits: pd.DataFrame, candidates: set[str], settings: SharedQueueSettings
-) -> list[list[str]]:
-    """Return the groups of two or more of the candidate resources that share a queue.
+) -> SharedQueues:
+    """Return the groups of the candidate resources that share a queue, and those that might.
 
     The most similar pairs are tested first, and a pair that passes joins its two groups.
     """
@@ -79,7 +92,7 @@ def find_shared_queues(
         if resource in candidates and count >= settings.fewest_operations
     ]
     if len(resources) < 2:
-        return []
+        return SharedQueues([], [])
     rows_of = visits.groupby("resource", observed=True).indices
     times = visits[["arrive", "ready", "start", "end"]]
 
@@ -87,16 +100,40 @@ def find_shared_queues(
     def queueing_at(resource: str) -> _Queueing:
         return _queueing(times.iloc[rows_of[resource]], settings)
 
-    group_of: dict[str, tuple[str, ...]] = {resource: (resource,) for resource in resources}
+    sharing = _Groups(resources)
+    similar = _Groups(resources)
     for pair in _similar_pairs(visits, resources, settings):
-        if group_of[pair.first] is group_of[pair.second]:
+        similar.join(pair)
+        if sharing.has(pair):
             continue
         first = queueing_at(pair.first)
         second = queueing_at(pair.second)
-        if _share_a_queue(first, second, pair.similarity, settings):
-            merged = group_of[pair.first] + group_of[pair.second]
-            group_of.update(dict.fromkeys(merged, merged))
-    return [list(group) for group in dict.fromkeys(group_of.values()) if len(group) > 1]
+        if _share_a_queue(first, second, pair.named_similarity, settings):
+            sharing.join(pair)
+    shared = sharing.listed()
+    shared_sets = [set(group) for group in shared]
+    return SharedQueues(shared, [group for group in similar.listed() if set(group) not in shared_sets])
+
+
+class _Groups:
+    """Resources, each in a group of its own until pairs join them."""
+
+    def __init__(self, resources: list[str]) -> None:
+        self._group_of: dict[str, tuple[str, ...]] = {name: (name,) for name in resources}
+
+    def has(self, pair: _Pair) -> bool:
+        """Return whether two resources are in one group."""
+        return self._group_of[pair.first] is self._group_of[pair.second]
+
+    def join(self, pair: _Pair) -> None:
+        """Make one group of those of two resources."""
+        if not self.has(pair):
+            merged = self._group_of[pair.first] + self._group_of[pair.second]
+            self._group_of.update(dict.fromkeys(merged, merged))
+
+    def listed(self) -> list[list[str]]:
+        """Return the groups of two or more."""
+        return [list(group) for group in dict.fromkeys(self._group_of.values()) if len(group) > 1]
 
 
 def _similar_pairs(
@@ -104,20 +141,24 @@ def _similar_pairs(
 ) -> list[_Pair]:
     """Return the pairs of these resources that are worth testing, the most similar first."""
     numbers = visits["resource"].cat.categories.get_indexer(resources)
-    similarity = np.triu(_similarity(visits, settings)[np.ix_(numbers, numbers)], 1)
+    order_type = codes(visits["order_type"])
+    named = similarity = _similarity(visits, order_type, settings)[np.ix_(numbers, numbers)]
+    if visits["operation"].notna().any():
+        work = combined(order_type, codes(visits["operation"]))
+        named = _similarity(visits, work, settings)[np.ix_(numbers, numbers)]
+    worth_testing = np.triu(similarity >= settings.similarity_to_test, 1)
     pairs = [
-        _Pair(resources[row], resources[column], similarity[row, column])
-        for row, column in np.argwhere(similarity >= settings.similarity_to_test).tolist()
+        _Pair(resources[row], resources[column], similarity[row, column], named[row, column])
+        for row, column in np.argwhere(worth_testing).tolist()
     ]
     return sorted(pairs, key=lambda pair: -pair.similarity)
 
 
-def _similarity(visits: pd.DataFrame, settings: SharedQueueSettings) -> Floats:
-    """Return for each two resources how far they get like orders from and to like places."""
+def _similarity(visits: pd.DataFrame, work: Ints, settings: SharedQueueSettings) -> Floats:
+    """Return for each two resources how far they get like `work` from and to like places."""
     resource = codes(visits["resource"])
     resource_count = len(visits["resource"].cat.categories)
     is_served = resource >= 0
-    work = combined(codes(visits["order_type"]), codes(visits["operation"]))
 
     def overlap(context: Ints) -> Floats:
         """Return the Bhattacharyya coefficients of the resources' mixes of work and context."""

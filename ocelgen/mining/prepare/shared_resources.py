@@ -1,13 +1,20 @@
 """Decides what a station is: a group of resources, or an operation.
 
 In most plants each resource works at one station, and ``stations.py`` finds which. But workers and
-flexible machines do several operations, and each operation is done by several of them. Where
-resources and operations mix like that, each operation becomes a station, and shares its resources
-with the others.
+flexible machines do several operations, and each operation is done by several of them. Each
+operation may then be a station, which shares its resources with the others.
+
+That fits only if an order asks for an operation, and takes whichever resource comes. It does not if
+the "operations" are a machine's changeover and run, or just the numbers of a route's steps. So the
+two readings are compared by how well each foretells where an order goes next.
 """
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
+from ocelgen.arrays import Floats, Ints, codes, combined
 from ocelgen.history.visits import link
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.source import Source
@@ -21,10 +28,17 @@ from ocelgen.model.part import rounded
 def form_stations(given: Inputs, source: Source) -> Stations:
     """Return the stations: resources that share a queue, or else the log's operations."""
     settings = given.options.settings.prepare.stations
-    stations = find_stations(source.visits, settings)
-    if given.options.wants("shared-resources") and _work_is_mixed(stations.visits, settings):
+    grouping = given.options.grouping
+    stations = find_stations(source.visits, settings, grouping)
+    if not given.options.wants("shared-resources") or not _work_is_mixed(stations.visits, settings):
+        return stations
+    if grouping.by is None:
+        is_by_operation = _orders_ask_for_operations(stations.visits, settings)
+    else:
+        is_by_operation = grouping.by == "operation"
+    if is_by_operation:
         return _by_operation(stations)
-    return stations
+    return replace(stations, other_reading="operation")
 
 
 def _work_is_mixed(visits: pd.DataFrame, settings: StationSettings) -> bool:
@@ -38,6 +52,37 @@ def _work_is_mixed(visits: pd.DataFrame, settings: StationSettings) -> bool:
     of_usual_operation = counts.groupby("station", observed=True).max().sum()
     unusual_share = 1 - max(at_usual_station, of_usual_operation) / len(visits)
     return bool(unusual_share >= settings.mixed_work_share)
+
+
+def _orders_ask_for_operations(visits: pd.DataFrame, settings: StationSettings) -> bool:
+    """Return whether an order's next station and operation follow from its last operation alone.
+
+    The rival is that they follow from its last station too. Only moves to another station count,
+    since a worker who sees a case through is no sign that the case asked for that worker.
+    """
+    station = codes(visits["station"])
+    goes_on = ~visits["last"].to_numpy() & (station != np.roll(station, -1))
+    if not goes_on.any():
+        return True
+    operation = codes(visits["operation"])
+    place = combined(station, operation)
+    next_operation = np.roll(operation, -1)[goes_on]
+    next_place = np.roll(place, -1)[goes_on]
+
+    by_operation = _chances(next_operation, operation[goes_on])
+    by_operation *= _chances(next_place, next_operation)
+    by_station = _chances(next_place, place[goes_on])
+    return bool(np.log(by_station / by_operation).mean() < settings.least_gain_of_resources)
+
+
+def _chances(outcome: Ints, given: Ints) -> Floats:
+    """Return the chance of each row's outcome, as learned from the other rows with its `given`.
+
+    One further row with the overall frequencies keeps any chance from being zero.
+    """
+    pair = combined(given, outcome)
+    overall = np.bincount(outcome)[outcome] / len(outcome)
+    return (np.bincount(pair)[pair] - 1 + overall) / np.bincount(given)[given]
 
 
 def _by_operation(stations: Stations) -> Stations:
@@ -57,9 +102,17 @@ def _by_operation(stations: Stations) -> Stations:
         findings.append(_finding(operation, shares, total))
 
     station = pd.Categorical(visits["operation"].astype(object), operations)
-    visits = link(visits.assign(station=station))
-    note = "Resources serve several operations each, so every operation is a station of its own."
-    return Stations(visits, resources, stations.unplaced, weights, notes=[note], findings=findings)
+    return Stations(
+        link(visits.assign(station=station)),
+        resources,
+        stations.unplaced,
+        weights,
+        other_reading="resource",
+        notes=[
+            "Resources serve several operations each, so every operation is a station of its own."
+        ],
+        findings=findings,
+    )
 
 
 def _finding(operation: str, shares: dict[str, float], total: int) -> Finding:

@@ -9,16 +9,19 @@ import os
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Literal
 
 import pandas as pd
 
 from ocelgen.errors import listing
 from ocelgen.history.visits import link
-from ocelgen.mining.prepare.shared_queues import find_shared_queues
+from ocelgen.mining.prepare.shared_queues import SharedQueues, find_shared_queues
 from ocelgen.mining.settings.prepare import StationSettings
 from ocelgen.mining.stage import Result
+from ocelgen.model.check import Grouping
 
 _DEFAULT_SETTINGS = StationSettings()
+_BY_EVIDENCE = Grouping()
 # What several resources' names may begin with, and still say nothing of their station.
 _GENERIC_STEMS = re.compile(r"machine|resource|tool|m|r|", re.IGNORECASE)
 # The last separator in a name, and what follows it: ".1" in "S4.1".
@@ -39,13 +42,23 @@ class Stations(Result):
     unplaced: pd.DataFrame
     #: Where resources serve several stations: each one's share of a station's work.
     weights: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: For selection to try: the groups of resources that were taken to share a queue, those that
+    #: might, and whether stations might be formed the other way altogether.
+    queues: SharedQueues = field(default_factory=lambda: SharedQueues([], []))
+    other_reading: Literal["resource", "operation"] | None = None
 
 
-def find_stations(visits: pd.DataFrame, settings: StationSettings = _DEFAULT_SETTINGS) -> Stations:
-    """Return the stations of visits from `to_visits`, with a note on each inferred one."""
+def find_stations(visits: pd.DataFrame, settings: StationSettings = _DEFAULT_SETTINGS, grouping: Grouping = _BY_EVIDENCE) -> Stations:
+    """Return the stations of visits from `to_visits`, with a note on each inferred one.
+
+    The resources that `grouping` names are not tested, and have the queues that it gives them.
+    """
     queues = _logged_queues(visits, settings)
-    groups = find_shared_queues(visits, _lone_resources(visits, queues), settings.shared_queues)
-    inferred = _named(groups, queues)
+    lone = _lone_resources(visits, queues)
+    given = [[name for name in group if name in lone] for group in grouping.one_queue]
+    untested = lone.difference(grouping.own_queue, *given)
+    found = find_shared_queues(visits, untested, settings.shared_queues)
+    inferred = _named([*found.shared, *(group for group in given if len(group) > 1)], queues)
     station = _with_groups_merged(queues, inferred)
     resources = _resources_by_station(visits, station)
 
@@ -54,7 +67,7 @@ def find_stations(visits: pd.DataFrame, settings: StationSettings = _DEFAULT_SET
     placed = link(visits[is_served].assign(station=served_station))
     unplaced = visits[visits["first"] & ~visits["order"].isin(placed["order"])]
     lost_rows = len(visits) - len(placed) - len(unplaced)
-    return Stations(placed, resources, unplaced, notes=_notes(inferred, lost_rows))
+    return Stations(placed, resources, unplaced, queues=found, notes=_notes(inferred, lost_rows))
 
 
 def self_contained(stations: Stations) -> list[str]:

@@ -13,7 +13,7 @@ from ocelgen.arrays import Floats, Ints
 from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.selection.stays import Stays
-from ocelgen.model.index import ModelIndex
+from ocelgen.mining.settings.selection import BudgetSettings
 from ocelgen.plant_model import Model
 from ocelgen.replay.releasing import (
     TooFewOrders,
@@ -32,47 +32,76 @@ _SEED = 1
 
 
 class Replayer:
-    """A log, ready to be replayed. Raises `InputError` if it has too few orders for that."""
+    """A log, ready to be replayed. Raises `InputError` if it has too few orders for that.
 
-    def __init__(self, model: Model, log: EventLog) -> None:
-        self._aligned = prepared(model, log, find_steps=False)
-        self._opening = opening_of(self._aligned)
-        self._orders, _ = whole_orders(self._aligned)
+    It releases the orders that the log holds whole, or else those of the replayer that it is `like`.
+    """
+
+    def __init__(
+        self, model: Model, log: EventLog, settings: BudgetSettings, like: "Replayer | None" = None
+    ) -> None:
+        aligned = prepared(model, log, find_steps=False)
+        if like is not None:
+            is_whole = like.aligned.visits[["traced", "released"]]
+            aligned = aligned._replace(visits=aligned.visits.assign(**is_whole))
+        self.aligned = aligned
+        self._settings = settings
+        self._opening = opening_of(aligned)
+        self._orders, _ = whole_orders(aligned)
         if len(self._orders) < FEWEST:
             raise TooFewOrders(f"{log.reading.source} holds too few releases to replay.")
+
+        #: The names that the numbers in `Stays` stand for.
         self.stations = [station.name for station in model.stations]
-        self._resources = list(ModelIndex(model).resources)
-        #: When the log ends, in seconds from its first event.
-        self.until = float(self._aligned.visits["ended"].max())
-        #: The names of the orders that are released, in that order.
+        self.resources = list(aligned.visits["resource"].cat.categories)
         self.order_names = pd.Index(self._orders["order"])
-        #: What they did in the plant.
+        #: A number for the type of each of those orders.
+        self.order_types: Ints = pd.factorize(self._orders["order_type"])[0]
+        #: When the log ends, in seconds from its first event.
+        self.until = float(aligned.visits["ended"].max())
+        #: What the orders did in the plant.
         self.real = self._real_stays()
 
-    def run(self, model: Model, replications: int) -> list[Stays] | None:
+        self.visits = len(aligned.visits)
+        affordable = settings.operations_per_candidate // self.visits
+        self.replications = min(max(affordable, settings.fewest_runs), settings.most_runs)
+
+    def for_model(self, model: Model) -> "Replayer":
+        """Return a replayer of the same orders that suits another model: this one, if it does."""
+        if _layout(model) == _layout(self.aligned.model):
+            return self
+        return Replayer(model, self.aligned.log, self._settings, like=self)
+
+    def run(self, model: Model) -> list[Stays] | None:
         """Return what the orders did in each run up to the log's end, or None if a run fails."""
-        aligned = self._aligned._replace(model=model)
+        aligned = self.aligned._replace(model=model)
         try:
             experiment = experiment_with(aligned, self._orders, _SEED, self._opening)
             reader = _TraceReader(experiment, self)
-            return replicate(reader.simulation, reader.stays, replications)
+            return replicate(reader.simulation, reader.stays, self.replications)
         except (InputError, SimulationError):
             return None
 
     def _real_stays(self) -> Stays:
-        visits = self._aligned.visits
+        visits = self.aligned.visits
         position = self._orders.index.get_indexer(visits["order"])
         release = np.full(len(self._orders), np.nan)
         is_head = visits["first"].to_numpy() & (position >= 0)
         release[position[is_head]] = visits["arrive"].to_numpy()[is_head]
 
         station = _positions(visits["station"], self.stations)
-        resource = _positions(visits["resource"], self._resources)
+        resource = _positions(visits["resource"], self.resources)
         start = visits["start"].fillna(visits["end"]).to_numpy()
         end = visits["ended"].to_numpy()
         rows = np.flatnonzero((position >= 0) & (station >= 0) & ~np.isnan(start))
         rows = rows[np.argsort(position[rows], kind="stable")]
         return Stays(position[rows], station[rows], resource[rows], start[rows], end[rows], release)
+
+
+def _layout(model: Model) -> object:
+    """Return all that a log is read by: the stations, the routes, and any limit on releases."""
+    stations = [(station.name, station.resources, station.routing) for station in model.stations]
+    return stations, model.entry, model.releases.wip_limit
 
 
 def _positions(names: pd.Series, known: list[str]) -> Ints:
@@ -91,9 +120,9 @@ class _TraceReader:
         meanings = meanings.reindex(self.simulation.transitions)
         self._is = {name: (meanings["column"] == name).to_numpy() for name in ("start", "leave")}
         self._station = _positions(meanings["station"], replayer.stations)
-        self._resource = _positions(meanings["resource"], replayer._resources)
+        self._resource = _positions(meanings["resource"], replayer.resources)
 
-        origin = in_zone(pd.Series([replayer._aligned.origin]), experiment.start.tz).iloc[0]
+        origin = in_zone(pd.Series([replayer.aligned.origin]), experiment.start.tz).iloc[0]
         self._begins = (experiment.start - origin).total_seconds()
         self._until = replayer.until
         self._under_way = experiment.under_way

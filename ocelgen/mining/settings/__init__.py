@@ -10,6 +10,7 @@ from ocelgen.mining.settings.durations import DurationsSettings
 from ocelgen.mining.settings.policies import PoliciesSettings
 from ocelgen.mining.settings.prepare import PrepareSettings
 from ocelgen.mining.settings.routes import RoutesSettings
+from ocelgen.mining.settings.selection import SelectionSettings
 from ocelgen.mining.settings.waiting import WaitingSettings
 
 
@@ -24,5 +25,6 @@ class Settings:
     downtime: DowntimeSettings = field(default_factory=DowntimeSettings)
     durations: DurationsSettings = field(default_factory=DurationsSettings)
     policies: PoliciesSettings = field(default_factory=PoliciesSettings)
+    selection: SelectionSettings = field(default_factory=SelectionSettings)
     stops: StopSettings = field(default_factory=StopSettings)
     drift: DriftSettings = field(default_factory=DriftSettings)

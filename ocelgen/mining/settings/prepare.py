@@ -60,6 +60,9 @@ class StationSettings:
     #: Resources and operations mix if at least this share of operations is done away from their
     #: usual station, and this share of the stations' work is not their usual operation.
     mixed_work_share: float = 0.15
+    #: Stations are resources even so, if an order's last resource makes its next move likelier by
+    #: this much, as a mean natural logarithm. Less comes from workers who share a shift.
+    least_gain_of_resources: float = 0.4
     shared_queues: SharedQueueSettings = field(default_factory=SharedQueueSettings)
 
 

@@ -155,7 +155,10 @@ def _station_setups(
     handling_time = 0.0
     handling = fit_handling(station, delays[~changeover[delays.index]], pace, resolution, settings)
     if handling is not None:
-        findings.append(handling.finding)
+        finding = handling.finding
+        if runs["ready"].notna().mean() <= settings.first_station_ready_share:
+            finding = _doubted_if_steady(finding, len(delays) / len(runs), settings)
+        findings.append(finding)
         handling_time = handling.mean
     preparing = pd.Series(handling_time, runs.index)
 
@@ -167,6 +170,16 @@ def _station_setups(
         findings.append(changeovers.finding)
         preparing[changeover] += changeovers.times
     return _StationSetups(findings, changeover, np.fmin(preparing, runs["lag"]))
+
+
+def _doubted_if_steady(finding: Finding, share_seen: float, settings: SetupSettings) -> Finding:
+    """Return a first station's handling, with a rival if it rests on most of the station's gaps.
+
+    Such a station either never lacks an order, or gets one at a steady takt.
+    """
+    if share_seen < settings.short_gap_share_without_changes:
+        return finding
+    return finding._replace(rival="orders are released at a steady pace")
 
 
 def _contrast(

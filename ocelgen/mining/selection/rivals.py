@@ -1,0 +1,132 @@
+"""The rivals of a model: other explanations of its log, the most promising first.
+
+A rival forms the stations in another way, or leaves out a finding. Only those are proposed that
+bear on a place where the replay is off. The exception is a finding whose evidence has another
+explanation by its nature: it must always earn its place.
+
+A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from ocelgen.errors import listing
+from ocelgen.mining.evidence import BEHAVIOURS, Finding
+from ocelgen.mining.pipeline import Mined
+from ocelgen.model.check import Selection
+from ocelgen.model.edits.base import EditError, draft_with
+from ocelgen.model.index import ModelIndex
+from ocelgen.plant_model import Model
+
+# Other stages measure without the time that these take, so only mining again can leave them out.
+_MINED_AGAIN = ("calendars", "closures", "buffers", "interruptions", "overlap", "closed-loop")
+# Calibration adjusts these, and the others say what a station or a route is.
+_NEVER_LEFT_OUT = ("delays", "shared-resources", "rework", "attributes")
+# A rival's words name at most so many resources.
+_NAMED = 4
+
+
+class Rival(NamedTuple):
+    """One change to a model's selection."""
+
+    #: What the model has, and what the rival has instead, in words.
+    present: str
+    instead: str
+    selection: Selection
+    #: How far off the replay is at the places that it bears on.
+    promise: float
+    #: Whether the log must be mined again for it. If not, it only leaves out findings.
+    needs_mining: bool
+    #: Whether it only takes something away, and so wins a tie.
+    is_simpler: bool
+
+
+def rivals_of(mined: Mined, selection: Selection, off: Mapping[str | None, float]) -> list[Rival]:
+    """Return the rivals that are worth a replay, in the order in which to try them.
+
+    `off` has the misfit beyond chance by station, and under None that of the whole plant.
+    Stations come first, since every finding rests on them.
+    """
+    stations = sorted(_other_stations(mined, selection, off), key=lambda rival: -rival.promise)
+    others = sorted(_leaving_out(mined, selection, off), key=lambda rival: -rival.promise)
+    return [rival for rival in (*stations, *others) if rival.promise > 0]
+
+
+def _other_stations(
+    mined: Mined, selection: Selection, off: Mapping[str | None, float]
+) -> Iterator[Rival]:
+    stations = mined.base.stations
+    grouping = selection.stations
+    index = ModelIndex(mined.model)
+
+    def rival(present: str, instead: str, promise: float, **keys: object) -> Rival:
+        changed = selection.model_copy(update={"stations": grouping.model_copy(update=keys)})
+        return Rival(present, instead, changed, promise, needs_mining=True, is_simpler=False)
+
+    def promise_of(resources: list[str]) -> float:
+        served = {station.name for name in resources for station in index.stations_of(name)}
+        return sum(off[name] for name in sorted(served))
+
+    for group in stations.queues.refused:
+        names = listing(group, _NAMED)
+        groups = (*grouping.one_queue, tuple(group))
+        yield rival(f"A queue each at {names}", "one queue", promise_of(group), one_queue=groups)
+    for group in stations.queues.shared:
+        names = listing(group, _NAMED)
+        apart = (*grouping.own_queue, *group)
+        yield rival(f"One queue for {names}", "a queue each", promise_of(group), own_queue=apart)
+    if stations.other_reading and grouping.by is None:
+        by = stations.other_reading
+        present = "resource" if by == "operation" else "operation"
+        yield rival(f"A station for each {present}", f"one for each {by}", off[None], by=by)
+
+
+def _leaving_out(
+    mined: Mined, selection: Selection, off: Mapping[str | None, float]
+) -> Iterator[Rival]:
+    """Yield a rival for each behaviour that was found, and one for each of its places."""
+    by_behaviour: dict[str, dict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
+    for finding in mined.findings:
+        if finding.edits and finding.behaviour not in _NEVER_LEFT_OUT:
+            by_behaviour[finding.behaviour][finding.where].append(finding)
+
+    for behaviour, by_place in by_behaviour.items():
+        title = BEHAVIOURS[behaviour]
+        promises = {
+            where: _promise(mined.model, findings, off) for where, findings in by_place.items()
+        }
+        suspects = [where for where, promise in promises.items() if promise > 0]
+        if behaviour in _MINED_AGAIN:
+            changed = selection.model_copy(update={"without": (*selection.without, behaviour)})
+            yield Rival(title, "none", changed, max(promises.values()), True, is_simpler=True)
+            continue
+        # One cause may be mistaken for this behaviour at many places, and replays are few.
+        groups = [suspects] if len(suspects) > 1 else []
+        for places in (*groups, *([where] for where in by_place)):
+            doubts = [found.rival for where in places for found in by_place[where] if found.rival]
+            keys = [(behaviour, where) for where in places]
+            yield Rival(
+                present=f"{title} at {listing(places, _NAMED)}",
+                instead=doubts[0] if doubts else "none",
+                selection=selection.model_copy(update={"left_out": (*selection.left_out, *keys)}),
+                promise=sum(promises[where] for where in places) + len(doubts),
+                needs_mining=False,
+                is_simpler=True,
+            )
+
+
+def _promise(model: Model, findings: Iterable[Finding], off: Mapping[str | None, float]) -> float:
+    """Return the misfit at the stations that findings edit: if at none, that of the whole plant."""
+    try:
+        edited = draft_with(model, (edit for finding in findings for edit in finding.edits))
+    except EditError:
+        return off[None]
+    # An edit copies what it changes, and nothing else.
+    names = [
+        before.name
+        for before, after in zip(model.stations, edited.stations, strict=True)
+        if before is not after
+        or any(model.resource(name) is not edited.resource(name) for name in before.resources)
+    ]
+    return sum(off[name] for name in names) if names else off[None]

@@ -1,0 +1,181 @@
+"""Chooses among the explanations of a log by replaying it through each.
+
+The model as first mined is replayed. If it is off somewhere, the rivals that bear on that place are
+tried in turn. One that is better by more than chance takes over, and the search goes on from it.
+A rival that only takes something away also wins a tie. Where the replay agrees with the log,
+findings stay on their own evidence: a replay is too blunt to confirm every small one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ocelgen.arrays import Ints
+from ocelgen.errors import InputError
+from ocelgen.mining.pipeline import Mined, with_findings
+from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, where_off
+from ocelgen.mining.selection.replaying import Replayer
+from ocelgen.mining.selection.rivals import Rival, rivals_of
+from ocelgen.mining.selection.stays import Stays
+from ocelgen.mining.settings.selection import BudgetSettings, SelectionSettings
+from ocelgen.model.check import Selection
+from ocelgen.plant_model import Model
+
+
+class Contest(NamedTuple):
+    """Two explanations that were replayed against each other. It is one line of the report."""
+
+    winner: str
+    loser: str
+    #: Their misfits. That of a model that cannot run is infinite.
+    winner_misfit: float
+    loser_misfit: float
+    #: Whether the rival won, so that the model differs from the one first mined.
+    overruled: bool
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model, and its replay."""
+
+    mined: Mined
+    selection: Selection
+    replayer: Replayer
+    #: None if the model cannot run the log's orders.
+    runs: list[Stays] | None
+
+
+def select(
+    first: Candidate,
+    mine_with: Callable[[Selection], Mined],
+    settings: SelectionSettings,
+    progress: Callable[[str], None],
+) -> tuple[Candidate, list[Contest]]:
+    """Return the best candidate found, and every contest on the way.
+
+    `mine_with` mines the same log again.
+    """
+    budget = _Budget(first.replayer, settings.budget)
+    present = first
+    contests = []
+    tried: set[tuple[str, str]] = set()
+    pending = _rivals(present, settings)
+    while pending and budget.replays:
+        rival = pending.pop(0)
+        if (rival.present, rival.instead) in tried or not budget.take(rival):
+            continue
+        tried.add((rival.present, rival.instead))
+        progress(f"{rival.present}, or {rival.instead}?")
+        challenger = _candidate(rival, present, mine_with)
+        if challenger is None:
+            continue
+        comparison = _compared(present, challenger, settings)
+        wins_tie = rival.is_simpler and comparison.rival <= comparison.present + 1e-3
+        wins = comparison.is_better or wins_tie
+        contests.append(_contest(rival, comparison, wins))
+        if wins:
+            present = challenger
+            pending = _rivals(present, settings)
+    return present, contests
+
+
+class _Budget:
+    """How many more rivals can be replayed, and for how many the log can be mined again."""
+
+    def __init__(self, replayer: Replayer, settings: BudgetSettings) -> None:
+        visits = replayer.visits
+        per_replay = visits * replayer.replications + settings.overhead_operations
+        self.replays = max(settings.operations_for_rivals // per_replay, settings.fewest_rivals)
+        minings = max(settings.visits_for_mining // visits, settings.fewest_minings)
+        self._minings = min(minings, settings.most_minings)
+
+    def take(self, rival: Rival) -> bool:
+        """Pay for a rival and return True, or return False if it cannot be afforded."""
+        if rival.needs_mining and not self._minings:
+            return False
+        self._minings -= rival.needs_mining
+        self.replays -= 1
+        return True
+
+
+def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[Rival]:
+    """Return the candidate's rivals. If it cannot run, it counts as off everywhere."""
+    subjects = [*candidate.replayer.stations, None]
+    off = np.ones(len(subjects))
+    if candidate.runs is not None:
+        profiler = _by_station(candidate.replayer)
+        off = where_off(profiler, profiler.profiles(candidate.runs), settings.choice)
+    by_subject = dict(zip(subjects, off.tolist(), strict=True))
+    return rivals_of(candidate.mined, candidate.selection, by_subject)
+
+
+def _candidate(
+    rival: Rival, present: Candidate, mine_with: Callable[[Selection], Mined]
+) -> Candidate | None:
+    """Return a rival's model with its replay, or None if there can be no such model."""
+    try:
+        if rival.needs_mining:
+            mined = mine_with(rival.selection)
+        else:
+            left_out = rival.selection.left_out
+            kept = [finding for finding in present.mined.findings if finding.key not in left_out]
+            mined = with_findings(present.mined, kept)
+        replayer = present.replayer.for_model(mined.model)
+    except (InputError, ValueError):
+        return None
+    return replace(
+        present,
+        mined=mined,
+        selection=rival.selection,
+        replayer=replayer,
+        runs=replayer.run(mined.model),
+    )
+
+
+def _compared(present: Candidate, rival: Candidate, settings: SelectionSettings) -> Comparison:
+    """Return how two replays compare. A model that cannot run loses to any that can."""
+    replayer = present.replayer
+    if replayer.stations == rival.replayer.stations:
+        profiler = _by_station(replayer)
+    else:
+        places = _common_places(replayer.resources, present.mined.model, rival.mined.model)
+        profiler = Profiler(replayer.real, replayer.order_types, places.max() + 1, places)
+    if rival.runs is None:
+        return Comparison(0.0, np.inf, is_better=False, is_worse=True)
+    if present.runs is None:
+        return Comparison(np.inf, 0.0, is_better=True, is_worse=False)
+    return compare(
+        profiler.real,
+        profiler.profiles(present.runs),
+        profiler.profiles(rival.runs),
+        settings.choice,
+    )
+
+
+def _by_station(replayer: Replayer) -> Profiler:
+    return Profiler(replayer.real, replayer.order_types, len(replayer.stations))
+
+
+def _common_places(resources: list[str], *models: Model) -> Ints:
+    """Return a place for each resource, such that no station of these models is in two places."""
+    number = {name: position for position, name in enumerate(resources)}
+    links = np.array(
+        [
+            (number[station.resources[0]], number[name])
+            for model in models
+            for station in model.stations
+            for name in station.resources
+        ]
+    )
+    graph = coo_array((np.ones(len(links)), links.T), shape=(len(number), len(number)))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def _contest(rival: Rival, comparison: Comparison, wins: bool) -> Contest:
+    if wins:
+        return Contest(rival.instead, rival.present, comparison.rival, comparison.present, True)
+    return Contest(rival.present, rival.instead, comparison.present, comparison.rival, False)

@@ -1,0 +1,77 @@
+"""The thresholds by which replays choose among models, calibrate one, and test it."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class BudgetSettings:
+    """How much is simulated. It is counted in operations, so that one log gives one model."""
+
+    #: A candidate is run until about so many operations are simulated...
+    operations_per_candidate: int = 120_000
+    #: ...but at least so often, to tell chance from a difference,
+    fewest_runs: int = 4
+    #: and at most so often.
+    most_runs: int = 16
+    #: Rivals are tried until so many operations are simulated in all...
+    operations_for_rivals: int = 3_000_000
+    #: ...where building a net and measuring its runs count as this many more.
+    overhead_operations: int = 60_000
+    #: So many rivals are tried even for the longest log.
+    fewest_rivals: int = 3
+    #: Some rivals need the log mined again. That is done until so many of its visits are mined...
+    visits_for_mining: int = 40_000
+    #: ...but at least so often,
+    fewest_minings: int = 1
+    #: and at most so often.
+    most_minings: int = 4
+
+
+@dataclass(frozen=True)
+class ChoiceSettings:
+    """When a replay is off, and when one is better than another. See ``misfit.py``."""
+
+    #: A smaller misfit, as a share of the orders' time in the plant, is not worth a change.
+    least_misfit: float = 0.015
+    #: A gain must be so many standard deviations beyond what it would be by chance.
+    standard_deviations: float = 2.5
+
+
+@dataclass(frozen=True)
+class CalibrationSettings:
+    """When and how missing waits become delay. See ``calibrating.py``."""
+
+    #: A delay at one station changes the queues at others, so it is adjusted so many times.
+    rounds: int = 3
+    #: A station's waits are off if they differ by so many standard deviations of a run's...
+    standard_deviations: float = 3.0
+    #: ...and by this share of the orders' time in the plant.
+    least_share: float = 0.005
+    #: A delay that is this share of its station's waits is what sets them, and is always adjusted.
+    dominant_share: float = 0.3
+    #: A station with fewer visits in the log says too little.
+    fewest_visits: int = 10
+    #: One round changes a delay by at most this factor, as the effect is only roughly known.
+    largest_step: float = 2.5
+
+
+@dataclass(frozen=True)
+class BacktestSettings:
+    """How the log is cut, and which orders are compared. See ``backtest.py``."""
+
+    #: The log is cut when this share of its orders have been released.
+    earlier_share: float = 0.65
+    #: Cycle times are capped at this quantile of them...
+    horizon_quantile: float = 0.995
+    #: ...or else at this share of the later part's length, so that the rest of it can be compared.
+    horizon_share: float = 0.5
+
+
+@dataclass(frozen=True)
+class SelectionSettings:
+    """A section for each part of the loop."""
+
+    budget: BudgetSettings = field(default_factory=BudgetSettings)
+    choice: ChoiceSettings = field(default_factory=ChoiceSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
+    backtest: BacktestSettings = field(default_factory=BacktestSettings)

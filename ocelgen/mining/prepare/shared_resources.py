@@ -70,7 +70,7 @@ def _orders_ask_for_operations(visits: pd.DataFrame, settings: StationSettings) 
     next_place = np.roll(place, -1)[goes_on]
 
     by_operation = _chances(next_operation, operation[goes_on])
-    by_operation *= _chances(next_place, next_operation)
+    by_operation *= np.bincount(next_place)[next_place] / np.bincount(next_operation)[next_operation]
     by_station = _chances(next_place, place[goes_on])
     return bool(np.log(by_station / by_operation).mean() < settings.least_gain_of_resources)
 

@@ -3,7 +3,8 @@
 A log or a run is summed up in a *profile*: a list of times, each as a share of the time that the
 log's orders spent in the plant. For each place it has the visits, the short and the long waits, the
 time occupied, and the idleness while work waited. For the whole plant it has the short and the long
-cycle times, those of the main order types, and the work in progress over time.
+cycle times, those of the main order types, the work in progress over time, and when in the week work
+starts.
 
 The *misfit* is the continuous ranked probability score of the runs' profiles for the log's. It is
 least, on average, for the model that made the log. So a model gains nothing by being calmer or more
@@ -13,12 +14,12 @@ Chance is measured by letting each run stand in for the log, against the other r
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ocelgen.arrays import Floats, Ints
+from ocelgen.durations import WEEK
 from ocelgen.mining.selection.stays import Stays
 from ocelgen.mining.settings.selection import ChoiceSettings
 
@@ -28,6 +29,9 @@ _CYCLE_TIME_BANDS = np.linspace(0, 1, 11)
 # Work in progress is averaged over so many periods, from so many moments in each.
 _PERIODS = 12
 _MOMENTS_PER_PERIOD = 20
+# Starts are counted in so many parts of the week. All together weigh as this share of the time.
+_PARTS_OF_WEEK = 42
+_WEIGHT_OF_WEEK = 0.3
 # So many of the commonest order types are compared.
 _MAIN_TYPES = 5
 
@@ -48,6 +52,7 @@ class Profiler:
         self._moments = np.linspace(
             real.began.min(), real.last_seen.max(), _PERIODS * _MOMENTS_PER_PERIOD
         )
+        self._start_weight = _WEIGHT_OF_WEEK * self._total / len(real.start)
         self._order_types = order_types
         self._main_types = np.argsort(-np.bincount(order_types), kind="stable")[:_MAIN_TYPES]
         place = self._places_of(real)
@@ -67,6 +72,7 @@ class Profiler:
         by_type = np.bincount(order_types, cycle_times, self._order_types.max() + 1)
         in_plant = stays.in_plant(self._moments).reshape(_PERIODS, -1).mean(axis=1)
         one_group = np.zeros(len(cycle_times), np.int64)
+        part_of_week = (stays.start % WEEK * _PARTS_OF_WEEK // WEEK).astype(np.int64)
         times = [
             _sums_in_bands(stays.wait, place, self.places, _WAIT_BANDS).ravel(),
             np.bincount(place, minlength=self.places) * self._mean_stay,
@@ -75,6 +81,7 @@ class Profiler:
             _sums_in_bands(cycle_times, one_group, 1, _CYCLE_TIME_BANDS).ravel(),
             by_type[self._main_types],
             in_plant * np.ptp(self._moments) / _PERIODS,
+            np.bincount(part_of_week, minlength=_PARTS_OF_WEEK) * self._start_weight,
         ]
         return np.concatenate(times) / self._total
 
@@ -125,52 +132,43 @@ def where_off(profiler: Profiler, runs: Floats, settings: ChoiceSettings) -> Flo
 
 
 class Comparison(NamedTuple):
-    """Two models' misfits, and how the difference stands against chance."""
+    """The misfits of a model and of its rival."""
 
     present: float
     rival: float
-    #: Whether the rival is better, or worse, by more than chance. If neither, it is a tie.
+    #: Whether the rival is better by more than chance.
     is_better: bool
-    is_worse: bool
+
+    @property
+    def ratio(self) -> float:
+        """The rival's misfit over that of the present model."""
+        return self.rival / self.present
 
 
 def compare(real: Floats, present: Floats, rival: Floats, settings: ChoiceSettings) -> Comparison:
-    """Compare the runs of two models. Each has a row for each run, on common random numbers."""
-    pair = _Pair(real, present, rival)
-    return Comparison(
-        present=float(misfits(real, present).sum()),
-        rival=float(misfits(real, rival).sum()),
-        is_better=pair.gain_is_real(settings),
-        is_worse=_Pair(real, rival, present).gain_is_real(settings),
-    )
+    """Compare the runs of two models. Each has a row for each run, on common random numbers.
 
+    Chance has two parts. The runs are only a sample of each model. And the log is only one of those
+    that the plant could have written: were the present model true, some would favour the rival.
+    """
+    count = len(present)
+    factor = settings.standard_deviations
 
-@dataclass(frozen=True)
-class _Pair:
-    """The profiles of a log, of the runs of a model that holds its place, and of a challenger's."""
+    def totals(log: Floats, leaving_out: int | None = None) -> Floats:
+        kept = np.arange(count) != leaving_out
+        return np.array([misfits(log, runs[kept]).sum() for runs in (present, rival)]).clip(1e-9)
 
-    real: Floats
-    holder: Floats
-    challenger: Floats
+    misfit, rival_misfit = totals(real).tolist()
+    gain = misfit - rival_misfit
 
-    def gain_is_real(self, settings: ChoiceSettings) -> bool:
-        """Return whether the challenger is better, beyond what chance gives in two ways.
+    # The jackknife, on ratios: the misfit of a model that overflows varies hugely, and is still bad.
+    ratios = np.array([np.diff(np.log(totals(real, run))) for run in range(count)])
+    is_beyond_sampling = np.log(misfit / rival_misfit) > factor * np.sqrt(count - 1) * ratios.std()
 
-        The runs are only a sample of each model. And the log is only one of those that the plant
-        could have written: if the holder were true, some logs would still favour the challenger.
-        """
-        gain = self._gain(self.real)
-        count = len(self.holder)
-        without_one = np.array([self._gain(self.real, leaving_out=run) for run in range(count)])
-        sampling_error = np.sqrt(count - 1) * without_one.std()  # The jackknife.
-        if_holder_true = np.array(
-            [self._gain(self.holder[run], leaving_out=run) for run in range(count)]
-        )
-        factor = settings.standard_deviations
-        middle = np.median(if_holder_true)
-        by_chance = middle + factor * np.sqrt(2 * np.mean((if_holder_true - middle).clip(0) ** 2))
-        return bool(gain > max(settings.least_misfit, factor * sampling_error, by_chance))
+    if_true = np.array([totals(present[run], run) for run in range(count)])
+    gains_if_true = if_true[:, 0] - if_true[:, 1]
+    could_be_true = misfit <= if_true[:, 0].max()
+    is_beyond_luck = not could_be_true or gain > np.sort(gains_if_true)[-2]
 
-    def _gain(self, real: Floats, leaving_out: int | None = None) -> float:
-        kept = np.arange(len(self.holder)) != leaving_out
-        return float((misfits(real, self.holder[kept]) - misfits(real, self.challenger[kept])).sum())
+    is_better = gain > settings.least_misfit and is_beyond_sampling and is_beyond_luck
+    return Comparison(misfit, rival_misfit, bool(is_better))

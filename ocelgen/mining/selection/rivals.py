@@ -16,11 +16,15 @@ from ocelgen.mining.evidence import BEHAVIOURS, Finding
 from ocelgen.mining.pipeline import Mined
 from ocelgen.model.check import Selection
 from ocelgen.model.edits.base import EditError, draft_with
+from ocelgen.model.edits.stations import SetDispatch
 from ocelgen.model.index import ModelIndex
 from ocelgen.plant_model import Model
 
 # Other stages measure without the time that these take, so only mining again can leave them out.
 _MINED_AGAIN = ("calendars", "closures", "buffers", "interruptions", "overlap", "closed-loop")
+# These are inferred from waiting that could have another cause, and so lose a tie. The rest, such
+# as who shared a batch or went first, the log shows directly.
+_INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
 # Calibration adjusts these, and the others say what a station or a route is.
 _NEVER_LEFT_OUT = ("delays", "shared-resources", "rework", "attributes")
 # A rival's words name at most so many resources.
@@ -38,19 +42,24 @@ class Rival(NamedTuple):
     promise: float
     #: Whether the log must be mined again for it. If not, it only leaves out findings.
     needs_mining: bool
-    #: Whether it only takes something away, and so wins a tie.
-    is_simpler: bool
+    #: Whether it only takes away an inferred behaviour, so that the simpler model wins a tie.
+    wins_ties: bool
+
+    @property
+    def question(self) -> str:
+        """What its replay decides. It is the same whatever else has been decided."""
+        return f"{self.present}, or {self.instead}?"
 
 
-def rivals_of(mined: Mined, selection: Selection, off: Mapping[str | None, float]) -> list[Rival]:
-    """Return the rivals that are worth a replay, in the order in which to try them.
+def rivals_of(mined: Mined, selection: Selection, off: Mapping[str | None, float]) -> list[list[Rival]]:
+    """Return the rivals that are worth a replay in two lists, each with the most promising first.
 
     `off` has the misfit beyond chance by station, and under None that of the whole plant.
-    Stations come first, since every finding rests on them.
+    The first list has those with other stations, since every finding rests on the stations.
     """
-    stations = sorted(_other_stations(mined, selection, off), key=lambda rival: -rival.promise)
-    others = sorted(_leaving_out(mined, selection, off), key=lambda rival: -rival.promise)
-    return [rival for rival in (*stations, *others) if rival.promise > 0]
+    stations = [rival for rival in _other_stations(mined, selection, off) if rival.promise > 0]
+    others = [rival for rival in _leaving_out(mined, selection, off) if rival.promise > 0]
+    return [sorted(rivals, key=lambda rival: -rival.promise) for rivals in (stations, others)]
 
 
 def _other_stations(
@@ -62,7 +71,7 @@ def _other_stations(
 
     def rival(present: str, instead: str, promise: float, **keys: object) -> Rival:
         changed = selection.model_copy(update={"stations": grouping.model_copy(update=keys)})
-        return Rival(present, instead, changed, promise, needs_mining=True, is_simpler=False)
+        return Rival(present, instead, changed, promise, needs_mining=True, wins_ties=False)
 
     def promise_of(resources: list[str]) -> float:
         served = {station.name for name in resources for station in index.stations_of(name)}
@@ -88,7 +97,7 @@ def _leaving_out(
     """Yield a rival for each behaviour that was found, and one for each of its places."""
     by_behaviour: dict[str, dict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
     for finding in mined.findings:
-        if finding.edits and finding.behaviour not in _NEVER_LEFT_OUT:
+        if finding.behaviour not in _NEVER_LEFT_OUT and _matters(finding):
             by_behaviour[finding.behaviour][finding.where].append(finding)
 
     for behaviour, by_place in by_behaviour.items():
@@ -99,7 +108,7 @@ def _leaving_out(
         suspects = [where for where, promise in promises.items() if promise > 0]
         if behaviour in _MINED_AGAIN:
             changed = selection.model_copy(update={"without": (*selection.without, behaviour)})
-            yield Rival(title, "none", changed, max(promises.values()), True, is_simpler=True)
+            yield Rival(title, "none", changed, max(promises.values()), True, behaviour in _INFERRED)
             continue
         # One cause may be mistaken for this behaviour at many places, and replays are few.
         groups = [suspects] if len(suspects) > 1 else []
@@ -112,8 +121,14 @@ def _leaving_out(
                 selection=selection.model_copy(update={"left_out": (*selection.left_out, *keys)}),
                 promise=sum(promises[where] for where in places) + len(doubts),
                 needs_mining=False,
-                is_simpler=True,
+                wins_ties=behaviour in _INFERRED,
             )
+
+
+def _matters(finding: Finding) -> bool:
+    """Return whether a finding does more than confirm a default, such as first in, first out."""
+    is_fifo = all(isinstance(edit, SetDispatch) and edit.dispatch == "fifo" for edit in finding.edits)
+    return not is_fifo
 
 
 def _promise(model: Model, findings: Iterable[Finding], off: Mapping[str | None, float]) -> float:

@@ -49,6 +49,14 @@ class Candidate:
     runs: list[Stays] | None
 
 
+class _Winner(NamedTuple):
+    """A rival that has beaten the present model."""
+
+    rival: Rival
+    candidate: Candidate
+    comparison: Comparison
+
+
 def select(
     first: Candidate,
     mine_with: Callable[[Selection], Mined],
@@ -59,28 +67,67 @@ def select(
 
     `mine_with` mines the same log again.
     """
-    budget = _Budget(first.replayer, settings.budget)
-    present = first
-    contests = []
-    tried: set[tuple[str, str]] = set()
-    pending = _rivals(present, settings)
-    while pending and budget.replays:
-        rival = pending.pop(0)
-        if (rival.present, rival.instead) in tried or not budget.take(rival):
-            continue
-        tried.add((rival.present, rival.instead))
-        progress(f"{rival.present}, or {rival.instead}?")
-        challenger = _candidate(rival, present, mine_with)
-        if challenger is None:
-            continue
-        comparison = _compared(present, challenger, settings)
-        wins_tie = rival.is_simpler and comparison.rival <= comparison.present + 1e-3
-        wins = comparison.is_better or wins_tie
-        contests.append(_contest(rival, comparison, wins))
-        if wins:
-            present = challenger
-            pending = _rivals(present, settings)
-    return present, contests
+    search = _Search(first, mine_with, settings, progress)
+    while search.next_round():
+        pass
+    return search.present, list(search.contests.values())
+
+
+class _Search:
+    """The state of one selection."""
+
+    def __init__(
+        self,
+        first: Candidate,
+        mine_with: Callable[[Selection], Mined],
+        settings: SelectionSettings,
+        progress: Callable[[str], None],
+    ) -> None:
+        self.present = first
+        #: The latest contest on each question.
+        self.contests: dict[str, Contest] = {}
+        self._mine_with = mine_with
+        self._settings = settings
+        self._progress = progress
+        self._budget = _Budget(first.replayer, settings.budget)
+        self._settled: set[str] = set()
+
+    def next_round(self) -> bool:
+        """Let the best rival take over, and return whether any did.
+
+        Only the best does. Beside one gross fault, leaving out almost anything seems to help, so
+        the other winners must win again in the next round.
+        """
+        for rivals in _rivals(self.present, self._settings):
+            winners = [winner for rival in rivals if (winner := self._challenge(rival))]
+            if winners:
+                best = min(winners, key=lambda winner: winner.comparison.ratio)
+                self._record(best.rival, best.comparison, wins=True)
+                self.present = best.candidate
+                return True
+        return False
+
+    def _challenge(self, rival: Rival) -> _Winner | None:
+        """Replay a rival, unless it has lost before or the budget is spent. Return it if it wins."""
+        if rival.question in self._settled or not self._budget.take(rival):
+            return None
+        self._progress(rival.question)
+        candidate = _candidate(rival, self.present, self._mine_with)
+        if candidate is None:
+            self._settled.add(rival.question)
+            return None
+        comparison = _compared(self.present, candidate, self._settings)
+        is_no_worse = comparison.rival <= comparison.present + self._settings.choice.tie
+        if comparison.is_better or (rival.wins_ties and is_no_worse):
+            return _Winner(rival, candidate, comparison)
+        self._record(rival, comparison, wins=False)
+        return None
+
+    def _record(self, rival: Rival, comparison: Comparison, wins: bool) -> None:
+        self._settled.add(rival.question)
+        sides = [(rival.present, comparison.present), (rival.instead, comparison.rival)]
+        (winner, winner_misfit), (loser, loser_misfit) = sides[::-1] if wins else sides
+        self.contests[rival.question] = Contest(winner, loser, winner_misfit, loser_misfit, wins)
 
 
 class _Budget:
@@ -89,20 +136,20 @@ class _Budget:
     def __init__(self, replayer: Replayer, settings: BudgetSettings) -> None:
         visits = replayer.visits
         per_replay = visits * replayer.replications + settings.overhead_operations
-        self.replays = max(settings.operations_for_rivals // per_replay, settings.fewest_rivals)
+        self._replays = max(settings.operations_for_rivals // per_replay, settings.fewest_rivals)
         minings = max(settings.visits_for_mining // visits, settings.fewest_minings)
         self._minings = min(minings, settings.most_minings)
 
     def take(self, rival: Rival) -> bool:
         """Pay for a rival and return True, or return False if it cannot be afforded."""
-        if rival.needs_mining and not self._minings:
+        if not self._replays or (rival.needs_mining and not self._minings):
             return False
         self._minings -= rival.needs_mining
-        self.replays -= 1
+        self._replays -= 1
         return True
 
 
-def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[Rival]:
+def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[list[Rival]]:
     """Return the candidate's rivals. If it cannot run, it counts as off everywhere."""
     subjects = [*candidate.replayer.stations, None]
     off = np.ones(len(subjects))
@@ -145,9 +192,9 @@ def _compared(present: Candidate, rival: Candidate, settings: SelectionSettings)
         places = _common_places(replayer.resources, present.mined.model, rival.mined.model)
         profiler = Profiler(replayer.real, replayer.order_types, places.max() + 1, places)
     if rival.runs is None:
-        return Comparison(0.0, np.inf, is_better=False, is_worse=True)
+        return Comparison(0.0, np.inf, is_better=False)
     if present.runs is None:
-        return Comparison(np.inf, 0.0, is_better=True, is_worse=False)
+        return Comparison(np.inf, 0.0, is_better=True)
     return compare(
         profiler.real,
         profiler.profiles(present.runs),
@@ -175,7 +222,3 @@ def _common_places(resources: list[str], *models: Model) -> Ints:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def _contest(rival: Rival, comparison: Comparison, wins: bool) -> Contest:
-    if wins:
-        return Contest(rival.instead, rival.present, comparison.rival, comparison.present, True)
-    return Contest(rival.present, rival.instead, comparison.present, comparison.rival, False)

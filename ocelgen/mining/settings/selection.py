@@ -33,8 +33,10 @@ class ChoiceSettings:
 
     #: A smaller misfit, as a share of the orders' time in the plant, is not worth a change.
     least_misfit: float = 0.015
+    #: A simpler model ties if its misfit is at most this much larger.
+    tie: float = 0.002
     #: A gain must be so many standard deviations beyond what it would be by chance.
-    standard_deviations: float = 2.5
+    standard_deviations: float = 2.0
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ocelgen.drift.between_models.differences import changes_between
 from ocelgen.drift.between_models.sentences import sentences
 from ocelgen.drift.between_models.updates import needed_updates, without_stops
 from ocelgen.errors import InputError
-from ocelgen.generating import checked
+from ocelgen.generating import generate_with_evidence
 from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.pipeline import Mined, mine
 from ocelgen.model.check import Check
@@ -19,18 +19,16 @@ from ocelgen.plant_model import Model
 def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]:
     """Return the model brought up to the end of the log, and a sentence for each change.
 
-    Without a `model`, one is mined and checked. With one, a log that is too thin to mine leaves it
-    as it is.
+    Without a `model`, one is generated. With one, its selection is kept to, and a log that is too
+    thin to mine leaves it as it is.
     """
-    try:
-        mined = mine(log, latest=True)
-    except InputError:
-        if model is None:
-            raise
-        return model, []
     if model is None:
-        current = checked(without_stops(mined.model), log, mined.unchanged_since)
-        return current, [change.told(mined.origin) for change in mined.changes]
+        mined = generate_with_evidence(log, latest=True).mined
+        return without_stops(mined.model), [change.told(mined.origin) for change in mined.changes]
+    try:
+        mined = mine(log, latest=True, selection=model.check and model.check.selection)
+    except InputError:
+        return model, []
     current = updated(_with_load_seen(model), mined)
     # Some edits may not have been possible, so what is told is how the result differs.
     return current, sentences(changes_between(model, current))

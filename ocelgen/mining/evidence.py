@@ -21,6 +21,7 @@ BEHAVIOURS = {
     "buffers": "Buffers and blocking",
     "travel": "Travel",
     "delays": "Delay that nothing explains",
+    "hidden-pools": "Resources that wait for something unseen",
     "rework": "Rework, sampled steps and scrap",
     "route-memory": "Routes that depend on an order's past or attributes",
     "closed-loop": "Closed loop",
@@ -28,6 +29,9 @@ BEHAVIOURS = {
     "attributes": "Times that depend on an attribute",
     "shared-resources": "Resources that serve several operations",
 }
+
+#: The behaviours that stand for waiting whose cause the log does not show.
+UNEXPLAINED = ("delays", "hidden-pools")
 
 #: A behaviour enters the model only if chance would show it less often than this. Every station
 #: is tested for each, so it is far below the usual 5%.
@@ -54,6 +58,8 @@ class Finding(NamedTuple):
     #: Another explanation that fits the same evidence, in words. The finding then stays only if
     #: the replay is better for it.
     rival: str | None = None
+    #: Whether it is in the model only if selection takes it.
+    is_proposal: bool = False
 
     @property
     def key(self) -> tuple[str, str]:

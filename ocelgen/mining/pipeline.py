@@ -48,6 +48,7 @@ from ocelgen.mining.waiting.buffers import find_buffers
 from ocelgen.mining.waiting.calendars import Shifts, find_shifts
 from ocelgen.mining.waiting.closed_loop import Loop, find_closed_loop, find_saturation
 from ocelgen.mining.waiting.earliest_starts import find_earliest_starts
+from ocelgen.mining.waiting.hidden_pools import find_hidden_pools
 from ocelgen.mining.waiting.present_capacity import PresentCapacity, find_present_capacity
 from ocelgen.mining.waiting.setups import find_setups
 from ocelgen.mining.waiting.start_delays import Paces, measure_paces, measure_start_delays
@@ -63,7 +64,9 @@ class Mined:
     model: Model
     #: What the model was built from. `build_model` makes another from it with other findings.
     base: Base
+    #: The findings that the model has, and all that the stages made.
     findings: list[Finding]
+    proposed: list[Finding]
     #: What the stages dropped or doubt, in sentences for the user.
     notes: list[str]
     #: The behaviours that were looked for.
@@ -141,11 +144,33 @@ def mine(
     run(find_choices, source, stations, plant.capacity, routing)
 
     base = Base(source, stations, plant.capacity, times, routing, arrivals)
-    findings = [finding for finding in run.findings() if finding.key not in selection.left_out]
+    proposed = run.findings()
+    findings = selected(proposed, selection)
     changes = run.changes()
     notes = [f"{change.told(source.origin)}." for change in changes] + run.notes()
     model = with_mining_check(build_model(base, findings, notes), arrivals, delays.unexplained)
-    return Mined(model, base, findings, notes, behaviours, changes, flow, run.visits(), orders.under_way)
+    return Mined(
+        model,
+        base,
+        findings,
+        proposed,
+        notes,
+        behaviours,
+        changes,
+        flow,
+        run.visits(),
+        orders.under_way,
+    )
+
+
+def selected(proposed: list[Finding], selection: Selection) -> list[Finding]:
+    """Return the findings that a model has under a selection."""
+    return [
+        finding
+        for finding in proposed
+        if finding.key not in selection.left_out
+        and (not finding.is_proposal or finding.key in selection.taken)
+    ]
 
 
 def with_findings(mined: Mined, findings: list[Finding]) -> Mined:
@@ -210,4 +235,5 @@ def _explain_start_delays(
     maintenance = run(find_maintenance, capacity, shifts, episodes)
     run(find_breakdowns, capacity, shifts, episodes, maintenance)
     journeys = run(find_travel, capacity, shifts, paces)
+    run(find_hidden_pools, paces)
     return _StartDelays(paces, loop, journeys.unexplained_share)

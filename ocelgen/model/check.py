@@ -46,6 +46,8 @@ class Selection(Part):
     """Behaviours that are left out everywhere."""
     left_out: tuple[tuple[Name, str], ...] = ()
     """Further behaviours, each with the one place at which it is left out."""
+    taken: tuple[tuple[Name, str], ...] = ()
+    """Behaviours that mining only proposes, each with a place at which it is taken."""
 
 
 class Check(Part):

@@ -28,39 +28,37 @@ def generate(
         bool, Option("--latest", help="The plant as it is at the log's end, after any changes.")
     ] = False,
     quick: Annotated[
-        bool, Option("--quick", help="Do not check the model by replaying the log.")
+        bool, Option("--quick", help="Skip the replays: no selection, backtest or verdict.")
     ] = False,
     report: Report = None,
     as_json: AsJson = False,
 ) -> None:
-    """Mine a model from a log, and check it by replaying that log.
+    """Mine a model from a log, let replays of that log choose it, and say how good it is.
 
     Example: ocelgen generate log.csv -o model.json --report report.html
     """
     with working("Reading") as show:
         from ocelgen.files import write_text
-        from ocelgen.generating import with_verdict
-        from ocelgen.mining.pipeline import mine
+        from ocelgen.generating import generate_with_evidence
         from ocelgen.views import tables
 
         log = read()
         check_outputs(output, report, inputs=[log.reading.source, states])
-        mined = mine(
+        selected = generate_with_evidence(
             log,
             method=method,
             without=without or (),
             states=states,
             latest=latest,
-            progress=lambda stage: show(f"Mining: {stage}"),
+            quick=quick,
+            progress=show,
         )
-        if not quick:
-            show("Replaying the log")
-            mined = with_verdict(mined)
+        mined = selected.mined
     if report:
         with working("Validating, for the report"):
             from twin_app.report import mining_report
 
-            write_text(report, mining_report(mined, log))
+            write_text(report, mining_report(selected, log))
     mined.model.save(output)
     warn(mined.model.notes)
     if as_json:

@@ -112,7 +112,9 @@ def find_shared_queues(
             sharing.join(pair)
     shared = sharing.listed()
     shared_sets = [set(group) for group in shared]
-    return SharedQueues(shared, [group for group in similar.listed() if set(group) not in shared_sets])
+    return SharedQueues(
+        shared, [group for group in similar.listed() if set(group) not in shared_sets]
+    )
 
 
 class _Groups:

@@ -70,7 +70,9 @@ def _orders_ask_for_operations(visits: pd.DataFrame, settings: StationSettings) 
     next_place = np.roll(place, -1)[goes_on]
 
     by_operation = _chances(next_operation, operation[goes_on])
-    by_operation *= np.bincount(next_place)[next_place] / np.bincount(next_operation)[next_operation]
+    by_operation *= (
+        np.bincount(next_place)[next_place] / np.bincount(next_operation)[next_operation]
+    )
     by_station = _chances(next_place, place[goes_on])
     return bool(np.log(by_station / by_operation).mean() < settings.least_gain_of_resources)
 
@@ -97,7 +99,9 @@ def _by_operation(stations: Stations) -> Stations:
         by_resource = counts[operation]
         total = by_resource.sum()
         shares = (by_resource / total).map(rounded).to_dict()
-        resources[operation] = sorted(shares, key=natural_order)
+        # The busiest comes first, as a station's delay keeps to the shifts of its first resource.
+        by_name = sorted(shares, key=natural_order)
+        resources[operation] = sorted(by_name, key=lambda name: -shares[name])
         weights[operation] = shares
         findings.append(_finding(operation, shares, total))
 

@@ -48,7 +48,11 @@ class Stations(Result):
     other_reading: Literal["resource", "operation"] | None = None
 
 
-def find_stations(visits: pd.DataFrame, settings: StationSettings = _DEFAULT_SETTINGS, grouping: Grouping = _BY_EVIDENCE) -> Stations:
+def find_stations(
+    visits: pd.DataFrame,
+    settings: StationSettings = _DEFAULT_SETTINGS,
+    grouping: Grouping = _BY_EVIDENCE,
+) -> Stations:
     """Return the stations of visits from `to_visits`, with a note on each inferred one.
 
     The resources that `grouping` names are not tested, and have the queues that it gives them.

@@ -8,12 +8,16 @@ else is touched: a processing time, say, stays as it was measured.
 A station is left alone if chance explains the difference, unless its waits are mostly delay anyway.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ocelgen.arrays import Floats
-from ocelgen.mining.selection.replaying import Replayer
+from ocelgen.durations import format_duration
+from ocelgen.mining.evidence import Finding
+from ocelgen.mining.pipeline import Mined, with_findings
+from ocelgen.mining.selection.selecting import Candidate
 from ocelgen.mining.selection.stays import Stays
 from ocelgen.mining.settings.selection import CalibrationSettings
 from ocelgen.model.calendar import share_open
@@ -31,19 +35,13 @@ _QUANTILES = 21
 _LEVELS = (np.arange(400) + 0.5) / 400
 
 
-class Calibration(NamedTuple):
-    """A model with its delays adjusted."""
-
-    model: Model
-    runs: list[Stays]
-    #: One for each station whose delay was adjusted.
-    edits: list[SetDelay]
-
-
-def calibrate(
-    model: Model, replayer: Replayer, runs: list[Stays], settings: CalibrationSettings
-) -> Calibration:
-    """Return the model with delays that bring the waits in its `runs` to those of the log."""
+def calibrate(candidate: Candidate, settings: CalibrationSettings) -> Candidate:
+    """Return the candidate with delays that bring the waits in its replay to those of the log."""
+    if candidate.runs is None or "delays" not in candidate.mined.behaviours:
+        return candidate
+    model = candidate.mined.model
+    replayer = candidate.replayer
+    runs = candidate.runs
     real = replayer.real
     total = (real.last_seen - real.began).sum()
     logged = _waits_by_station(real, len(model.stations))
@@ -66,7 +64,24 @@ def calibrate(
         model = adjusted
         runs = adjusted_runs
         edits |= changes
-    return Calibration(model, runs, list(edits.values()))
+    if not edits:
+        return candidate
+    return replace(candidate, mined=_with_delays(candidate.mined, edits), runs=runs)
+
+
+def _with_delays(mined: Mined, edits: dict[str, SetDelay]) -> Mined:
+    """Return it with a finding for each calibrated delay, in place of the one that was measured."""
+    measured = {found.where: found for found in mined.findings if found.behaviour == "delays"}
+    findings = [
+        found for found in mined.findings if found.behaviour != "delays" or found.where not in edits
+    ]
+    for station, edit in edits.items():
+        grounds = "calibrated to the waits in the log"
+        if station in measured:
+            grounds += f"; measured as {measured[station].found}"
+        found = f"mean {format_duration(_mean_delay(edit.delay))}"
+        findings.append(Finding("delays", station, found, grounds, edits=(edit,)))
+    return with_findings(mined, findings)
 
 
 class _Waits(NamedTuple):

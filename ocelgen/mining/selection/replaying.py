@@ -4,8 +4,6 @@ The log is read once, for the first model. Any other with the same stations and 
 run from the same first state, at the cost of its net and its runs.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 

@@ -16,7 +16,6 @@ from ocelgen.mining.evidence import BEHAVIOURS, Finding
 from ocelgen.mining.pipeline import Mined
 from ocelgen.model.check import Selection
 from ocelgen.model.edits.base import EditError, draft_with
-from ocelgen.model.edits.stations import SetDispatch
 from ocelgen.model.index import ModelIndex
 from ocelgen.plant_model import Model
 
@@ -26,7 +25,7 @@ _MINED_AGAIN = ("calendars", "closures", "buffers", "interruptions", "overlap", 
 # as who shared a batch or went first, the log shows directly.
 _INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
 # Calibration adjusts these, and the others say what a station or a route is.
-_NEVER_LEFT_OUT = ("delays", "shared-resources", "rework", "attributes")
+_NEVER_LEFT_OUT = ("delays", "hidden-pools", "shared-resources", "rework", "attributes")
 # A rival's words name at most so many resources.
 _NAMED = 4
 
@@ -51,14 +50,17 @@ class Rival(NamedTuple):
         return f"{self.present}, or {self.instead}?"
 
 
-def rivals_of(mined: Mined, selection: Selection, off: Mapping[str | None, float]) -> list[list[Rival]]:
+def rivals_of(
+    mined: Mined, selection: Selection, off: Mapping[str | None, float]
+) -> list[list[Rival]]:
     """Return the rivals that are worth a replay in two lists, each with the most promising first.
 
     `off` has the misfit beyond chance by station, and under None that of the whole plant.
     The first list has those with other stations, since every finding rests on the stations.
     """
     stations = [rival for rival in _other_stations(mined, selection, off) if rival.promise > 0]
-    others = [rival for rival in _leaving_out(mined, selection, off) if rival.promise > 0]
+    others = [*_leaving_out(mined, selection, off), *_taking(mined, selection, off)]
+    others = [rival for rival in others if rival.promise > 0]
     return [sorted(rivals, key=lambda rival: -rival.promise) for rivals in (stations, others)]
 
 
@@ -97,7 +99,7 @@ def _leaving_out(
     """Yield a rival for each behaviour that was found, and one for each of its places."""
     by_behaviour: dict[str, dict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
     for finding in mined.findings:
-        if finding.behaviour not in _NEVER_LEFT_OUT and _matters(finding):
+        if finding.behaviour not in _NEVER_LEFT_OUT and finding.edits:
             by_behaviour[finding.behaviour][finding.where].append(finding)
 
     for behaviour, by_place in by_behaviour.items():
@@ -108,7 +110,9 @@ def _leaving_out(
         suspects = [where for where, promise in promises.items() if promise > 0]
         if behaviour in _MINED_AGAIN:
             changed = selection.model_copy(update={"without": (*selection.without, behaviour)})
-            yield Rival(title, "none", changed, max(promises.values()), True, behaviour in _INFERRED)
+            yield Rival(
+                title, "none", changed, max(promises.values()), True, behaviour in _INFERRED
+            )
             continue
         # One cause may be mistaken for this behaviour at many places, and replays are few.
         groups = [suspects] if len(suspects) > 1 else []
@@ -125,10 +129,28 @@ def _leaving_out(
             )
 
 
-def _matters(finding: Finding) -> bool:
-    """Return whether a finding does more than confirm a default, such as first in, first out."""
-    is_fifo = all(isinstance(edit, SetDispatch) and edit.dispatch == "fifo" for edit in finding.edits)
-    return not is_fifo
+def _taking(mined: Mined, selection: Selection, off: Mapping[str | None, float]) -> Iterator[Rival]:
+    """Yield a rival for each hidden pool that was proposed, and one for all of them together."""
+    stations = [
+        finding.where
+        for finding in mined.proposed
+        if finding.is_proposal and finding.key not in selection.taken
+    ]
+    # A pool joins stations, and one that loses capacity also shows in the queues of the others.
+    groups = [stations] if len(stations) > 1 else []
+    for places in (*groups, *([name] for name in stations if off[name])):
+        update = {
+            "taken": (*selection.taken, *(("hidden-pools", name) for name in places)),
+            "left_out": (*selection.left_out, *(("delays", name) for name in places)),
+        }
+        yield Rival(
+            present=f"Orders that are not ready at {listing(places, _NAMED)}",
+            instead="resources that wait for something unseen",
+            selection=selection.model_copy(update=update),
+            promise=sum(off[name] for name in places),
+            needs_mining=False,
+            wins_ties=False,
+        )
 
 
 def _promise(model: Model, findings: Iterable[Finding], off: Mapping[str | None, float]) -> float:

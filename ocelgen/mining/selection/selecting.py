@@ -15,8 +15,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ocelgen.arrays import Ints
-from ocelgen.errors import InputError
-from ocelgen.mining.pipeline import Mined, with_findings
+from ocelgen.mining.pipeline import Mined, selected, with_findings
 from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, where_off
 from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.rivals import Rival, rivals_of
@@ -29,12 +28,13 @@ from ocelgen.plant_model import Model
 class Contest(NamedTuple):
     """Two explanations that were replayed against each other. It is one line of the report."""
 
-    winner: str
-    loser: str
+    #: What the model had, and what the rival had instead, in words.
+    present: str
+    rival: str
     #: Their misfits. That of a model that cannot run is infinite.
-    winner_misfit: float
-    loser_misfit: float
-    #: Whether the rival won, so that the model differs from the one first mined.
+    present_misfit: float
+    rival_misfit: float
+    #: Whether the rival won.
     overruled: bool
 
 
@@ -70,7 +70,7 @@ def select(
     search = _Search(first, mine_with, settings, progress)
     while search.next_round():
         pass
-    return search.present, list(search.contests.values())
+    return search.present, search.contests
 
 
 class _Search:
@@ -84,8 +84,7 @@ class _Search:
         progress: Callable[[str], None],
     ) -> None:
         self.present = first
-        #: The latest contest on each question.
-        self.contests: dict[str, Contest] = {}
+        self.contests: list[Contest] = []
         self._mine_with = mine_with
         self._settings = settings
         self._progress = progress
@@ -109,10 +108,12 @@ class _Search:
 
     def _challenge(self, rival: Rival) -> _Winner | None:
         """Replay a rival, unless it has lost before or the budget is spent. Return it if it wins."""
-        if rival.question in self._settled or not self._budget.take(rival):
+        if rival.question in self._settled or not self._budget.allows(rival):
             return None
         self._progress(rival.question)
         candidate = _candidate(rival, self.present, self._mine_with)
+        if candidate is not None or rival.needs_mining:
+            self._budget.pay_for(rival)
         if candidate is None:
             self._settled.add(rival.question)
             return None
@@ -125,9 +126,9 @@ class _Search:
 
     def _record(self, rival: Rival, comparison: Comparison, wins: bool) -> None:
         self._settled.add(rival.question)
-        sides = [(rival.present, comparison.present), (rival.instead, comparison.rival)]
-        (winner, winner_misfit), (loser, loser_misfit) = sides[::-1] if wins else sides
-        self.contests[rival.question] = Contest(winner, loser, winner_misfit, loser_misfit, wins)
+        self.contests.append(
+            Contest(rival.present, rival.instead, comparison.present, comparison.rival, wins)
+        )
 
 
 class _Budget:
@@ -140,13 +141,14 @@ class _Budget:
         minings = max(settings.visits_for_mining // visits, settings.fewest_minings)
         self._minings = min(minings, settings.most_minings)
 
-    def take(self, rival: Rival) -> bool:
-        """Pay for a rival and return True, or return False if it cannot be afforded."""
-        if not self._replays or (rival.needs_mining and not self._minings):
-            return False
-        self._minings -= rival.needs_mining
+    def allows(self, rival: Rival) -> bool:
+        """Return whether a rival can still be afforded."""
+        return self._replays > 0 and (self._minings > 0 or not rival.needs_mining)
+
+    def pay_for(self, rival: Rival) -> None:
+        """Count a rival as tried."""
         self._replays -= 1
-        return True
+        self._minings -= rival.needs_mining
 
 
 def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[list[Rival]]:
@@ -163,16 +165,16 @@ def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[list[Riva
 def _candidate(
     rival: Rival, present: Candidate, mine_with: Callable[[Selection], Mined]
 ) -> Candidate | None:
-    """Return a rival's model with its replay, or None if there can be no such model."""
+    """Return a rival's model with its replay, or None if there is no such other model."""
     try:
         if rival.needs_mining:
             mined = mine_with(rival.selection)
         else:
-            left_out = rival.selection.left_out
-            kept = [finding for finding in present.mined.findings if finding.key not in left_out]
-            mined = with_findings(present.mined, kept)
+            mined = with_findings(present.mined, selected(present.mined.proposed, rival.selection))
+        if mined.model == present.mined.model:  # As when a finding only confirms a default.
+            return None
         replayer = present.replayer.for_model(mined.model)
-    except (InputError, ValueError):
+    except ValueError:  # No model can say what is left, or the log is too thin for it.
         return None
     return replace(
         present,
@@ -220,5 +222,3 @@ def _common_places(resources: list[str], *models: Model) -> Ints:
     )
     graph = coo_array((np.ones(len(links)), links.T), shape=(len(number), len(number)))
     return connected_components(graph, directed=False)[1].astype(np.int64)
-
-

@@ -40,6 +40,16 @@ class ChoiceSettings:
 
 
 @dataclass(frozen=True)
+class HiddenPoolSettings:
+    """When a wait for something unseen is proposed. See ``../waiting/hidden_pools.py``."""
+
+    #: So many orders that had queued must have started late.
+    fewest_late_starts: int = 20
+    #: The mean time lost must be this share of an operation, or it would not lower the capacity.
+    least_share_of_work: float = 0.03
+
+
+@dataclass(frozen=True)
 class CalibrationSettings:
     """When and how missing waits become delay. See ``calibrating.py``."""
 
@@ -75,5 +85,6 @@ class SelectionSettings:
 
     budget: BudgetSettings = field(default_factory=BudgetSettings)
     choice: ChoiceSettings = field(default_factory=ChoiceSettings)
+    hidden_pools: HiddenPoolSettings = field(default_factory=HiddenPoolSettings)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     backtest: BacktestSettings = field(default_factory=BacktestSettings)

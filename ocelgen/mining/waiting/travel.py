@@ -83,7 +83,7 @@ def find_travel(given: Inputs, capacity: PresentCapacity, shifts: Shifts, paces:
                 total_delay += times.sum()
 
     share = total_delay / time_in_plant
-    return Journeys(float(np.clip(share, 0, 1)), findings=findings, notes=_notes(share, settings))
+    return Journeys(float(np.clip(share, 0, 1)), findings=findings)
 
 
 def _queued_runs(
@@ -169,12 +169,3 @@ def _samples(
         if without_changeover.sum() >= settings.fewest_without_changeover:
             travel = travel[without_changeover]
         yield Sample("travel", travel, is_upper_bound=queued)
-
-
-def _notes(unexplained_share: float, settings: TravelSettings) -> list[str]:
-    if unexplained_share < settings.noteworthy_delay_share:
-        return []
-    return [
-        f"{unexplained_share:.0%} of the orders' time in the plant is delay on shift that no "
-        "resource explains. It is modelled as such, and will not change with the load."
-    ]

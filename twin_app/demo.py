@@ -10,9 +10,8 @@ import twin_testbeds
 from assimilation import Validation, validate
 from ocelgen import Model, Results, read_log, simulate
 from ocelgen.files import write_text
-from ocelgen.generating import with_verdict
+from ocelgen.generating import generate_with_evidence
 from ocelgen.logs.writing import write_table
-from ocelgen.mining.pipeline import mine
 from twin_app.report import mining_report
 from twin_testbeds import FAB
 
@@ -39,7 +38,8 @@ def run_demo(folder: Path) -> Demo:
     log_file, model_file, orders_file, simulated_file, new_log_file, report_file = files
     write_table(twin_testbeds.run(FAB, FAB.orders(_LOTS, seed=1), seed=1).events, log_file)
     log = read_log(log_file)
-    mined = with_verdict(mine(log))
+    selected = generate_with_evidence(log)
+    mined = selected.mined
     mined.model.save(model_file)
 
     orders = FAB.orders(_LOTS, seed=2)
@@ -49,5 +49,5 @@ def run_demo(folder: Path) -> Demo:
 
     write_table(twin_testbeds.run(FAB, orders, seed=2).events, new_log_file)
     validation = validate(mined.model, read_log(new_log_file))
-    write_text(report_file, mining_report(mined, log, unseen=validation))
+    write_text(report_file, mining_report(selected, log, unseen=validation))
     return Demo(mined.model, results, validation, files)

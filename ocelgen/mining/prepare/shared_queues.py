@@ -67,6 +67,8 @@ class SharedQueues(NamedTuple):
 
     #: Those that share a queue.
     shared: list[list[str]]
+    #: Those among them whose queues were too rare to prove it.
+    assumed: list[list[str]]
     #: Those that do similar work, but not all of which seem to share one.
     refused: list[list[str]]
 
@@ -92,7 +94,7 @@ def find_shared_queues(
         if resource in candidates and count >= settings.fewest_operations
     ]
     if len(resources) < 2:
-        return SharedQueues([], [])
+        return SharedQueues([], [], [])
     rows_of = visits.groupby("resource", observed=True).indices
     times = visits[["arrive", "ready", "start", "end"]]
 
@@ -102,18 +104,24 @@ def find_shared_queues(
 
     sharing = _Groups(resources)
     similar = _Groups(resources)
+    unproven = set()
     for pair in _similar_pairs(visits, resources, settings):
         similar.join(pair)
         if sharing.has(pair):
             continue
         first = queueing_at(pair.first)
         second = queueing_at(pair.second)
-        if _share_a_queue(first, second, pair.named_similarity, settings):
+        passes = _passed_over_at_either(first, second)
+        if _share_a_queue(first, second, passes, pair.named_similarity, settings):
             sharing.join(pair)
+            if passes.expected < settings.fewest_expected_passes:
+                unproven.add(pair.first)
     shared = sharing.listed()
     shared_sets = [set(group) for group in shared]
     return SharedQueues(
-        shared, [group for group in similar.listed() if set(group) not in shared_sets]
+        shared,
+        assumed=[group for group in shared if unproven.intersection(group)],
+        refused=[group for group in similar.listed() if set(group) not in shared_sets],
     )
 
 
@@ -210,14 +218,10 @@ def _queueing(resource_visits: pd.DataFrame, settings: SharedQueueSettings) -> _
 
 
 def _share_a_queue(
-    first: _Queueing, second: _Queueing, similarity: float, settings: SharedQueueSettings
+    first: _Queueing, second: _Queueing, passes: _Passes, similarity: float, settings: SharedQueueSettings
 ) -> bool:
     """Return whether two resources that do similar work behave as if they had one queue."""
-    at_first = _passed_over(waited_for=first, taker=second)
-    at_second = _passed_over(waited_for=second, taker=first)
-    seen = at_first.seen + at_second.seen
-    expected = at_first.expected + at_second.expected
-
+    seen, expected = passes
     if expected >= settings.fewest_expected_passes:
         looks_shared = seen <= settings.most_passes_share * expected
     else:  # The queues never grew long enough to tell.
@@ -231,6 +235,12 @@ def _share_a_queue(
         chance = stats.poisson.cdf(seen, expected)
         looks_shared = chance < settings.logged_queue_chance_factor * CHANCE
     return looks_shared and not _keep_own_order(first, second, settings)
+
+
+def _passed_over_at_either(first: _Queueing, second: _Queueing) -> _Passes:
+    at_first = _passed_over(waited_for=first, taker=second)
+    at_second = _passed_over(waited_for=second, taker=first)
+    return _Passes(at_first.seen + at_second.seen, at_first.expected + at_second.expected)
 
 
 def _passed_over(waited_for: _Queueing, taker: _Queueing) -> _Passes:

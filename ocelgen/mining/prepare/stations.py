@@ -44,7 +44,7 @@ class Stations(Result):
     weights: dict[str, dict[str, float]] = field(default_factory=dict)
     #: For selection to try: the groups of resources that were taken to share a queue, those that
     #: might, and whether stations might be formed the other way altogether.
-    queues: SharedQueues = field(default_factory=lambda: SharedQueues([], []))
+    queues: SharedQueues = field(default_factory=lambda: SharedQueues([], [], []))
     other_reading: Literal["resource", "operation"] | None = None
 
 

@@ -72,7 +72,7 @@ class Profiler:
         by_type = np.bincount(order_types, cycle_times, self._order_types.max() + 1)
         in_plant = stays.in_plant(self._moments).reshape(_PERIODS, -1).mean(axis=1)
         one_group = np.zeros(len(cycle_times), np.int64)
-        part_of_week = (stays.start % WEEK * _PARTS_OF_WEEK // WEEK).astype(np.int64)
+        part_of_week = (stays.start * _PARTS_OF_WEEK // WEEK).astype(np.int64) % _PARTS_OF_WEEK
         times = [
             _sums_in_bands(stays.wait, place, self.places, _WAIT_BANDS).ravel(),
             np.bincount(place, minlength=self.places) * self._mean_stay,
@@ -170,5 +170,10 @@ def compare(real: Floats, present: Floats, rival: Floats, settings: ChoiceSettin
     could_be_true = misfit <= if_true[:, 0].max()
     is_beyond_luck = not could_be_true or gain > np.sort(gains_if_true)[-2]
 
-    is_better = gain > settings.least_misfit and is_beyond_sampling and is_beyond_luck
+    # A model that overflows is far even from its own runs, so the calmer of the two says what is luck.
+    rival_by_chance = [misfits(run, np.delete(rival, number, 0)).sum() for number, run in enumerate(rival)]
+    by_chance = min(np.median(if_true[:, 0]), np.median(rival_by_chance))
+    least_gain = max(settings.least_misfit, settings.least_share_of_chance * by_chance)
+
+    is_better = gain > least_gain and is_beyond_sampling and is_beyond_luck
     return Comparison(misfit, rival_misfit, bool(is_better))

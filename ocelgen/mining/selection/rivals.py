@@ -24,6 +24,9 @@ _MINED_AGAIN = ("calendars", "closures", "buffers", "interruptions", "overlap", 
 # These are inferred from waiting that could have another cause, and so lose a tie. The rest, such
 # as who shared a batch or went first, the log shows directly.
 _INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
+# So they are the likelier to be wrong, and the rest are tried later.
+_PROMISE_IF_SEEN = 0.2
+_STOPS = ("maintenance", "breakdowns")
 # Calibration adjusts these, and the others say what a station or a route is.
 _NEVER_LEFT_OUT = ("delays", "hidden-pools", "shared-resources", "rework", "attributes")
 # A rival's words name at most so many resources.
@@ -83,7 +86,7 @@ def _other_stations(
         names = listing(group, _NAMED)
         groups = (*grouping.one_queue, tuple(group))
         yield rival(f"A queue each at {names}", "one queue", promise_of(group), one_queue=groups)
-    for group in stations.queues.shared:
+    for group in stations.queues.assumed:
         names = listing(group, _NAMED)
         apart = (*grouping.own_queue, *group)
         yield rival(f"One queue for {names}", "a queue each", promise_of(group), own_queue=apart)
@@ -107,12 +110,16 @@ def _leaving_out(
         promises = {
             where: _promise(mined.model, findings, off) for where, findings in by_place.items()
         }
+        if behaviour not in _INFERRED:
+            promises = {where: _PROMISE_IF_SEEN * promise for where, promise in promises.items()}
         suspects = [where for where, promise in promises.items() if promise > 0]
-        if behaviour in _MINED_AGAIN:
+        # Mining again gives later stages the chance to explain the same stops in another way.
+        is_all_wrong = behaviour in _STOPS and len(suspects) == len(by_place)
+        if behaviour in _MINED_AGAIN or is_all_wrong:
             changed = selection.model_copy(update={"without": (*selection.without, behaviour)})
-            yield Rival(
-                title, "none", changed, max(promises.values()), True, behaviour in _INFERRED
-            )
+            promise = sum(promises.values())
+            yield Rival(title, "none", changed, promise, True, wins_ties=behaviour in _INFERRED)
+        if behaviour in _MINED_AGAIN:
             continue
         # One cause may be mistaken for this behaviour at many places, and replays are few.
         groups = [suspects] if len(suspects) > 1 else []

@@ -70,7 +70,7 @@ def select(
     search = _Search(first, mine_with, settings, progress)
     while search.next_round():
         pass
-    return search.present, search.contests
+    return search.present, list(search.contests.values())
 
 
 class _Search:
@@ -84,7 +84,8 @@ class _Search:
         progress: Callable[[str], None],
     ) -> None:
         self.present = first
-        self.contests: list[Contest] = []
+        #: The latest contest on each question.
+        self.contests: dict[str, Contest] = {}
         self._mine_with = mine_with
         self._settings = settings
         self._progress = progress
@@ -98,16 +99,26 @@ class _Search:
         the other winners must win again in the next round.
         """
         for rivals in _rivals(self.present, self._settings):
-            winners = [winner for rival in rivals if (winner := self._challenge(rival))]
-            if winners:
-                best = min(winners, key=lambda winner: winner.comparison.ratio)
+            # One that has lost to an earlier model comes last.
+            rivals.sort(key=lambda rival: rival.question in self.contests)
+            if best := self._best_of(rivals):
                 self._record(best.rival, best.comparison, wins=True)
                 self.present = best.candidate
                 return True
         return False
 
+    def _best_of(self, rivals: list[Rival]) -> _Winner | None:
+        """Return the rival that beats the present model by most, or the first that routs it."""
+        winners = []
+        for rival in rivals:
+            if winner := self._challenge(rival):
+                if winner.comparison.ratio < self._settings.choice.decisive_ratio:
+                    return winner
+                winners.append(winner)
+        return min(winners, key=lambda winner: winner.comparison.ratio, default=None)
+
     def _challenge(self, rival: Rival) -> _Winner | None:
-        """Replay a rival, unless it has lost before or the budget is spent. Return it if it wins."""
+        """Replay a rival, unless it is settled or the budget is spent. Return it if it wins."""
         if rival.question in self._settled or not self._budget.allows(rival):
             return None
         self._progress(rival.question)
@@ -125,9 +136,11 @@ class _Search:
         return None
 
     def _record(self, rival: Rival, comparison: Comparison, wins: bool) -> None:
-        self._settled.add(rival.question)
-        self.contests.append(
-            Contest(rival.present, rival.instead, comparison.present, comparison.rival, wins)
+        # A cheap rival may be tried again, against a later model.
+        if wins or rival.needs_mining:
+            self._settled.add(rival.question)
+        self.contests[rival.question] = Contest(
+            rival.present, rival.instead, comparison.present, comparison.rival, wins
         )
 
 

@@ -14,7 +14,7 @@ class BudgetSettings:
     #: and at most so often.
     most_runs: int = 16
     #: Rivals are tried until so many operations are simulated in all...
-    operations_for_rivals: int = 3_000_000
+    operations_for_rivals: int = 3_500_000
     #: ...where building a net and measuring its runs count as this many more.
     overhead_operations: int = 60_000
     #: So many rivals are tried even for the longest log.
@@ -24,7 +24,7 @@ class BudgetSettings:
     #: ...but at least so often,
     fewest_minings: int = 1
     #: and at most so often.
-    most_minings: int = 4
+    most_minings: int = 5
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,11 @@ class ChoiceSettings:
     least_misfit: float = 0.015
     #: A simpler model ties if its misfit is at most this much larger.
     tie: float = 0.002
+    #: A gain must be this share of the misfit that a true model has by chance. Any log is a little
+    #: unlucky, and a smaller gain only follows that luck.
+    least_share_of_chance: float = 0.4
+    #: A rival with this share of the present misfit, or less, takes over without more ado.
+    decisive_ratio: float = 0.7
     #: A gain must be so many standard deviations beyond what it would be by chance.
     standard_deviations: float = 2.0
 

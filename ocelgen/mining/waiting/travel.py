@@ -30,6 +30,11 @@ from ocelgen.mining.waiting.run_columns import on_shift
 from ocelgen.mining.waiting.start_delays import Pace, Paces
 from ocelgen.mining.waiting.travel_times import Sample, completed, finding_for
 
+# Unlogged travel within a plant takes less than this, in seconds on average...
+_LONGEST_TRAVEL = 2 * 3600
+# ...or its standard deviation is below this share of its mean.
+_STEADY = 0.5
+
 
 @dataclass(frozen=True)
 class Journeys(Result):
@@ -158,7 +163,7 @@ def _samples(
         head_start = visits["could"] - visits["ready"]
         queued = queued | (head_start > settings.queued_travel_times * pace.long_travel)
 
-    if pace.logged or not pace.prompt:
+    if pace.logged or not pace.prompt or not _could_be_travel(visits, queued):
         ready = visits["ready"] + visits["borrowed"]
         waits = hours.between(ready.to_numpy(), visits["taken"].to_numpy())
         yield Sample("delays", pd.Series(waits, visits.index), is_upper_bound=queued)
@@ -169,3 +174,11 @@ def _samples(
         if without_changeover.sum() >= settings.fewest_without_changeover:
             travel = travel[without_changeover]
         yield Sample("travel", travel, is_upper_bound=queued)
+
+
+def _could_be_travel(visits: pd.DataFrame, queued: pd.Series) -> bool:
+    """Return whether the waits for a free resource are short, or else steady, as cooling is."""
+    waits = (visits["taken"] - visits["ready"])[~queued].clip(lower=0)
+    is_long = waits.mean() > _LONGEST_TRAVEL
+    is_erratic = waits.std() > _STEADY * waits.mean()
+    return not (is_long and is_erratic)

@@ -18,6 +18,7 @@ from ocelgen.runs.kpis.measures import Period, measure
 from ocelgen.runs.kpis.settling import is_too_short, keeps_growing, orders_to_settle, overloaded
 from ocelgen.runs.replications import Run
 from ocelgen.times import to_seconds
+from ocelgen.views import quality
 
 # Less unexplained delay than this share of the cycle time moves no answer enough to mention.
 _NOTABLE_DELAY = 0.05
@@ -42,9 +43,12 @@ _DOUBTS = {
 def model_caveats(model: Model) -> list[str]:
     """Return what limits every answer of this model."""
     check = model.check
-    if check is None or check.verdict not in _DOUBTS:
-        return delay_caveats(model)
-    return [f"{_DOUBTS[check.verdict]} {check.reason or ''}".strip(), *delay_caveats(model)]
+    caveats = []
+    if check and check.verdict in _DOUBTS:
+        caveats.append(f"{_DOUBTS[check.verdict]} {check.reason or ''}".strip())
+    if check and check.backtest and quality.is_doubtful(check.backtest):
+        caveats.append(quality.in_words(check.backtest))
+    return [*caveats, *delay_caveats(model)]
 
 
 def delay_caveats(model: Model) -> list[str]:

@@ -139,15 +139,6 @@ def extent(summary: Mapping[str, Any]) -> str:
     return words
 
 
-def check(model: ModelData) -> str:
-    """Return what replaying a model's own log showed, in words, or "" if that was not done."""
-    if model.check is None or model.check.verdict is None:
-        return ""
-    return (
-        f"Replayed on the log it was mined from: {model.check.verdict}. {model.check.reason or ''}"
-    )
-
-
 def _resources(names: list[str]) -> str:
     """As many as fit on one line."""
     texts = (listing(names, most) for most in (4, 3, 2))

@@ -40,7 +40,7 @@ def generate(
     with working("Reading") as show:
         from ocelgen.files import write_text
         from ocelgen.generating import generate_with_evidence
-        from ocelgen.views import tables
+        from ocelgen.views import quality, tables
 
         log = read()
         check_outputs(output, report, inputs=[log.reading.source, states])
@@ -64,5 +64,6 @@ def generate(
     if as_json:
         return print_json({"model": output, "fitness": mined.flow.fitness, **mined.model.summary()})
     print_table(tables.stations(mined.model))
-    print(tables.check(mined.model) or "The model was not checked. Run `ocelgen validate` on it.")
+    unchecked = ["The model was not checked. Run `ocelgen validate` on it."]
+    print(*(quality.sentences(mined.model) or unchecked), sep="\n")
     print(f"Wrote {output}{f' and {report}' * bool(report)}.")

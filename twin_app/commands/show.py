@@ -17,7 +17,7 @@ def show(model_file: ModelFile, as_json: AsJson = False) -> None:
     summary = model.summary()
     if as_json:
         return print_json(summary)
-    from ocelgen.views import tables
+    from ocelgen.views import quality, tables
 
     print_table(tables.stations(model))
     print(f"Order types: {listing(f'{n} ({s:.0%})' for n, s in summary['order_types'].items())}")
@@ -28,7 +28,7 @@ def show(model_file: ModelFile, as_json: AsJson = False) -> None:
         print(f"Calendar {name}: {', '.join(shifts)}")
     if model.closures:
         print(f"Closed: {', '.join(model.closures)}")
-    if check := tables.check(model):
-        print(check)
+    for sentence in quality.sentences(model):
+        print(sentence)
     for note in model.notes:
         print(f"Note: {note}")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from assimilation import Validation, validate
 from ocelgen import EventLog, InputError, Model, Results
-from ocelgen.mining.pipeline import Mined
+from ocelgen.mining.selection.loop import Selected
 from ocelgen.views import tables
-from twin_app.report import evidence, fit, html, kpis, structure, waiting
+from twin_app.report import evidence, fit, html, kpis, selection, structure, waiting
 from twin_app.report.html import Html
 from twin_app.report.waiting import is_large, on_demand
 
@@ -21,8 +21,9 @@ _FEWEST_REPLICATIONS = 5
 _MOST_REPLICATIONS = 40
 
 
-def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None) -> str:
+def mining_report(selected: Selected, log: EventLog, unseen: Validation | None = None) -> str:
     """Return the page on a mined model, validated on an `unseen` log or else on its own."""
+    mined = selected.mined
     model = mined.model
     bottleneck = None
     try:
@@ -38,6 +39,13 @@ def mining_report(mined: Mined, log: EventLog, unseen: Validation | None = None)
             "on a later one."
         )
         top = _validation_parts(model, validation, basis)
+    if selected.stations is not None:
+        # They follow the verdict, and come before the details of the validation.
+        top[1:1] = [
+            selection.how_good(model),
+            selection.stations(selected.stations),
+            selection.rivals(selected.contests),
+        ]
     charted = None
     if is_large(model):
         waits = waiting.by_station(mined)

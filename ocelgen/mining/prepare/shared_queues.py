@@ -218,7 +218,11 @@ def _queueing(resource_visits: pd.DataFrame, settings: SharedQueueSettings) -> _
 
 
 def _share_a_queue(
-    first: _Queueing, second: _Queueing, passes: _Passes, similarity: float, settings: SharedQueueSettings
+    first: _Queueing,
+    second: _Queueing,
+    passes: _Passes,
+    similarity: float,
+    settings: SharedQueueSettings,
 ) -> bool:
     """Return whether two resources that do similar work behave as if they had one queue."""
     seen, expected = passes

@@ -142,7 +142,7 @@ class Comparison(NamedTuple):
     @property
     def ratio(self) -> float:
         """The rival's misfit over that of the present model."""
-        return self.rival / self.present
+        return self.rival / self.present if np.isfinite(self.present) else 0.0
 
 
 def compare(real: Floats, present: Floats, rival: Floats, settings: ChoiceSettings) -> Comparison:
@@ -171,7 +171,9 @@ def compare(real: Floats, present: Floats, rival: Floats, settings: ChoiceSettin
     is_beyond_luck = not could_be_true or gain > np.sort(gains_if_true)[-2]
 
     # A model that overflows is far even from its own runs, so the calmer of the two says what is luck.
-    rival_by_chance = [misfits(run, np.delete(rival, number, 0)).sum() for number, run in enumerate(rival)]
+    rival_by_chance = [
+        misfits(run, np.delete(rival, number, 0)).sum() for number, run in enumerate(rival)
+    ]
     by_chance = min(np.median(if_true[:, 0]), np.median(rival_by_chance))
     least_gain = max(settings.least_misfit, settings.least_share_of_chance * by_chance)
 

@@ -31,7 +31,7 @@ class Contest(NamedTuple):
     #: What the model had, and what the rival had instead, in words.
     present: str
     rival: str
-    #: Their misfits. That of a model that cannot run is infinite.
+    #: Their misfits. That of a model that cannot run is infinite, and the other's then NaN.
     present_misfit: float
     rival_misfit: float
     #: Whether the rival won.
@@ -207,9 +207,9 @@ def _compared(present: Candidate, rival: Candidate, settings: SelectionSettings)
         places = _common_places(replayer.resources, present.mined.model, rival.mined.model)
         profiler = Profiler(replayer.real, replayer.order_types, places.max() + 1, places)
     if rival.runs is None:
-        return Comparison(0.0, np.inf, is_better=False)
+        return Comparison(np.nan, np.inf, is_better=False)
     if present.runs is None:
-        return Comparison(np.inf, 0.0, is_better=True)
+        return Comparison(np.inf, np.nan, is_better=True)
     return compare(
         profiler.real,
         profiler.profiles(present.runs),

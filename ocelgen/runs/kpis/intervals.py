@@ -28,7 +28,7 @@ MOST_DRAWS = 40
 _FEWEST_DRAWS = 10
 # The upper quantile of a two-sided 95% interval.
 _LEVEL = 0.975
-# A model that was off when its own log was replayed is off in these.
+# A model that was off in its replay or its backtest is off in these.
 _BIASED = ("cycle_time_s", "work_in_progress")
 
 
@@ -58,22 +58,31 @@ def estimate_kpis(
         effects = paired(measure(experiment, varied, part), measure(experiment, runs, part))
     table = with_plant_interval(table, effects).reset_index()
 
-    if error := _known_error(experiment.model.check):
-        biased = table["kpi"].isin(_BIASED)
-        side = "plant_low" if error > 0 else "plant_high"
-        table.loc[biased, side] /= max(1 + error, 1e-3)
+    biased = table["kpi"].isin(_BIASED)
+    errors = _known_errors(experiment.model.check)
+    table.loc[biased, "plant_low"] /= 1 + max(errors)
+    table.loc[biased, "plant_high"] /= max(1 + min(errors), 1e-3)
+
     bounds = ["low", "high", "plant_low", "plant_high"]
     most = np.where(table["kpi"].isin(SHARES), 1, np.inf)
     table[bounds] = np.clip(table[bounds].to_numpy(), 0, most[:, None])
     return table.assign(of=table["of"].mask(table["of"] == ""))
 
 
-def _known_error(check: Check | None) -> float:
-    """Return the relative error of the model's replay of its log, or 0 if that may be chance."""
-    if check is None or not check.error:
-        return 0.0
-    is_beyond_chance = check.verdict == "not valid" or abs(check.error) > (check.chance or 0)
-    return check.error if is_beyond_chance else 0.0
+def _known_errors(check: Check | None) -> list[float]:
+    """Return 0, and the relative errors that the model has shown beyond chance.
+
+    That of its own replay has a known side. That of the backtest shows how far the plant can move
+    from one period to the next, which may be either way.
+    """
+    errors = [0.0]
+    if check and check.error:
+        if check.verdict == "not valid" or abs(check.error) > (check.chance or 0):
+            errors.append(check.error)
+    if check and check.backtest and abs(check.backtest.error) > check.backtest.chance:
+        ratio = max(1 + check.backtest.error, 1e-3)
+        errors += [ratio - 1, 1 / ratio - 1]
+    return errors
 
 
 def draws_for(runs: Sequence[Run], period: Period) -> int:

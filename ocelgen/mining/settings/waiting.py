@@ -101,7 +101,7 @@ class ClosureSettings:
     #: It is taken to be whole days if it is within this much expected activity of them...
     margin: float = 6
     #: ...but at least the first of these shares of a working day, and at most the second.
-    margin_days: tuple[float, float] = (0.05, 0.15)
+    margin_days: tuple[float, float] = (0.05, 0.3)
     #: It holds up orders if less than this share of the waits ended that should have...
     most_share_ended: float = 1 / 3
     #: ...and chance would leave so few less often than this.
@@ -114,6 +114,8 @@ class ClosureSettings:
     on_the_hour_s: float = 120
     #: More closures than this that are neither whole days nor end on the hour are breakdowns.
     most_at_odd_hours: int = 2
+    #: All resources pause their work in closures if this share of the work under way did.
+    least_paused_share: float = 1 / 3
     #: A resource or the releases go on during closures at this share of their usual rate or more.
     working_on_share: float = 0.5
     #: A resource must also show this much activity in them.

@@ -64,20 +64,17 @@ def find_shifts(given: Inputs, source: Source) -> Shifts:
         shifts = find_calendars(runs, calendars, settings)
     if not closures.dates:
         return shifts
-    return _with_closures(shifts, closures, runs, settings.calendars)
+    return _with_closures(shifts, closures)
 
 
-def _with_closures(
-    shifts: Shifts, closures: Closures, runs: pd.DataFrame, settings: CalendarSettings
-) -> Shifts:
+def _with_closures(shifts: Shifts, closures: Closures) -> Shifts:
     """Return the shifts with a finding and a note on the closures.
 
-    Closures also show whether work pauses on the resources that have no weekly shifts.
+    Only closures show whether work pauses on a resource that has no weekly shifts.
     """
     calendars = shifts.calendars
-    judged = runs[~runs["resource"].isin([*calendars.names, *closures.working_on])]
-    hours = Hours(calendars.clock, closures=calendars.closures)
-    pausing = _pausing_resources(list(judged["resource"].unique()), judged, hours, settings)
+    judged_already = {*calendars.names, *closures.working_on}
+    pausing = [resource for resource in closures.pausing if resource not in judged_already]
     dates = listing(closures.dates, _MOST_CLOSURES_LISTED)
     who = "the plant"
     if closures.working_on:

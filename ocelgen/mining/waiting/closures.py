@@ -36,6 +36,8 @@ class Closures:
     dates: list[str] = field(default_factory=list)
     #: The resources that worked on meanwhile.
     working_on: list[str] = field(default_factory=list)
+    #: The resources whose operations stood still meanwhile, rather than being finished.
+    pausing: list[str] = field(default_factory=list)
     #: The evidence, in words.
     grounds: str = ""
 
@@ -54,9 +56,14 @@ def find_closures(runs: pd.DataFrame, clock: Clock, settings: ClosureSettings) -
     spells = activity.quiet_spells()
     if not spells:
         return Closures()
-    closed = [activity.as_planned(spell) for spell in _Judge(local, activity, spells, settings)()]
-    if not closed:
+    spells = _Judge(local, activity, spells, settings).closures()
+    if not spells:
         return Closures()
+    caught = [_caught_by(spell, local) for spell in spells]
+    closed = [
+        activity.as_planned(_until_work_resumed(spell, under_way))
+        for spell, under_way in zip(spells, caught, strict=True)
+    ]
 
     expected = sum(activity.expected(*spell) for spell in closed)
     seen = pd.concat(activity.within(*spell) for spell in closed)
@@ -65,7 +72,9 @@ def find_closures(runs: pd.DataFrame, clock: Clock, settings: ClosureSettings) -
         f"in these {expected / activity.usual_day:.1f} working days"
     )
     dates = [closure_between(*_readings(spell, clock)) for spell in closed]
-    return Closures(dates, _working_on(seen, expected, activity, settings), grounds)
+    working_on = _working_on(seen, expected, activity, settings)
+    pausing = _pausing(pd.concat(caught), list(runs["resource"].unique()), settings)
+    return Closures(dates, working_on, pausing, grounds)
 
 
 class _Judge:
@@ -85,7 +94,7 @@ class _Judge:
         self._waits = self._stays("ready", "start")
         self._operations = self._stays("start", "end")
 
-    def __call__(self) -> list[QuietSpell]:
+    def closures(self) -> list[QuietSpell]:
         """Return the spells that were closures, in order."""
         closed = [spell for spell in self._spells if self._was_closure(spell)]
         at_odd_hours = [spell for spell in closed if not self._looks_planned(spell)]
@@ -182,6 +191,34 @@ class _Judge:
         last_work = worked_until.groupby(earlier["station"], observed=True).max()
         first_held = held.groupby("station", observed=True)["since"].min()
         return np.fmax(first_held, last_work.reindex(first_held.index))
+
+
+def _caught_by(spell: QuietSpell, runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs that were under way as a spell began, and whether each `paused` in it.
+
+    One did if its length is nearer its station's median without the spell than with it.
+    """
+    lengths = runs["end"] - runs["start"]
+    excess = lengths - lengths.groupby(runs["station"], observed=True).transform("median")
+    under_way = (runs["start"] <= spell.since) & (runs["end"] > spell.since)
+    paused = excess > (spell.until - spell.since) / 2
+    return runs[under_way].assign(paused=paused[under_way])
+
+
+def _until_work_resumed(spell: QuietSpell, caught: pd.DataFrame) -> QuietSpell:
+    """Return a spell that is over when the first paused run ends, if that is before any start."""
+    return spell._replace(until=min([spell.until, *caught["end"][caught["paused"]]]))
+
+
+def _pausing(caught: pd.DataFrame, resources: list[str], settings: ClosureSettings) -> list[str]:
+    """Return the resources that pause their work, by the runs that closures `caught`.
+
+    A closure's begin is known only roughly, so some of those runs were done before it. A resource
+    pauses if it did so once, or if the plant's runs often did.
+    """
+    if caught["paused"].mean() >= settings.least_paused_share:
+        return sorted(resources)
+    return sorted(caught["resource"][caught["paused"]].unique())
 
 
 def _working_on(

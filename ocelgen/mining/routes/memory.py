@@ -19,12 +19,11 @@ import pandas as pd
 
 from ocelgen.arrays import Floats, Ints, codes
 from ocelgen.errors import listing
-from ocelgen.history.attributes import rows_meeting
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.prepare.multigraph import Multigraph
 from ocelgen.mining.prepare.source import Source
 from ocelgen.mining.routes.clues import Clue, Clues
-from ocelgen.mining.routes.moves import WAY
+from ocelgen.mining.routes.moves import STATE, WAY
 from ocelgen.mining.routes.routing import Routing
 from ocelgen.mining.settings.routes import MemorySettings
 from ocelgen.mining.stage import Inputs, Result, stage
@@ -91,13 +90,8 @@ def _choices(
     """
     if all(len(rule.next) == 1 for rule in rules):
         return
-    rule_numbers = np.zeros(len(moves), np.int64)
-    if_new = np.zeros(len(moves), np.int64)
-    for number, rule in reversed(list(enumerate(rules))):
-        applies = rows_meeting(rule, moves)
-        rule_numbers[applies] = number
-        if not rule.order_types:
-            if_new[applies] = number
+    rule_numbers = _rule_numbers(rules, moves)
+    if_new = _rule_numbers(rules, moves.assign(order_type=""))
     for number, rule in enumerate(rules):
         rows = np.flatnonzero(rule_numbers == number)
         is_for_new_products = len(rows) < settings.fewest_orders
@@ -110,6 +104,21 @@ def _choices(
         rule_moves = rule_moves.assign(taken=taken)[taken >= 0]
         if rule_moves["order"].nunique() >= settings.fewest_orders:
             yield _Choice(number, rule_moves, is_for_new_products)
+
+
+def _rule_numbers(rules: list[RouteRule], moves: pd.DataFrame) -> Ints:
+    """Return the position of the rule that each move goes by."""
+
+    @cache
+    def number_for(order_type: str, operation: str | None, step: int) -> int:
+        return next(
+            number
+            for number, rule in enumerate(rules)
+            if rule.admits(order_type, operation)
+            and (rule.from_step or 0) <= step <= (rule.to_step or step)
+        )
+
+    return np.array(list(map(number_for, *(moves[name].tolist() for name in STATE))), np.int64)
 
 
 def _positions_taken(rule: RouteRule, moves: pd.DataFrame) -> Ints:

@@ -36,6 +36,8 @@ _OUT_OF_PLACE_SHARE = 0.25
 _ROOM_SHARE = 0.5
 # A resource books late if this share of the rows in its bursts are proved late.
 _PROVED_SHARE = 0.5
+# Speed: a resource is judged by at most so many bursts, and a burst by so many rows.
+_SAMPLE = 12
 # The orders that moved on soonest, this share of them, did not queue at their next step.
 _UNQUEUED_SHARE = 0.1
 
@@ -114,15 +116,15 @@ def _begins_load(rows: Rows, turns: Ints) -> Flags:
 
 def _booked_late(rows: Rows, routes: RouteFit, turns: Ints, bursts: list[Ints]) -> Ints:
     """Return those of one resource's rows, the `turns`, that were booked late."""
-    proved = [
-        burst
-        for burst in bursts
-        if _follows_unlogged_work(rows, turns, burst) or _is_out_of_place(routes, burst)
-    ]
-    if sum(map(len, proved)) < _PROVED_SHARE * sum(map(len, bursts)):
+
+    def is_proved(burst: Ints) -> bool:
+        return _follows_unlogged_work(rows, turns, burst) or _is_out_of_place(routes, burst)
+
+    sample = bursts[:: 1 + len(bursts) // _SAMPLE]
+    if np.average(list(map(is_proved, sample)), weights=list(map(len, sample))) < _PROVED_SHARE:
         return turns[:0]
     # Where bookings are known to come late, a row that looks like them needs no burst.
-    late = np.concatenate(proved)
+    late = np.concatenate(list(filter(is_proved, bursts)))
     alike = np.setdiff1d(turns[rows.duration[turns] <= np.quantile(rows.duration[late], 0.9)], late)
     is_click = rows.duration[alike] <= _MERE_CLICK_SHARE * rows.usual_for_kind[alike]
     strays = [row for row in alike[~is_click] if routes.is_out_of_place(row)]
@@ -130,7 +132,8 @@ def _booked_late(rows: Rows, routes: RouteFit, turns: Ints, bursts: list[Ints]) 
 
 
 def _is_out_of_place(routes: RouteFit, burst: Ints) -> bool:
-    return sum(map(routes.is_out_of_place, burst)) >= _OUT_OF_PLACE_SHARE * len(burst)
+    sample = burst[:: 1 + len(burst) // _SAMPLE]
+    return sum(map(routes.is_out_of_place, sample)) >= _OUT_OF_PLACE_SHARE * len(sample)
 
 
 def _follows_unlogged_work(rows: Rows, turns: Ints, burst: Ints) -> bool:

@@ -33,6 +33,7 @@ _FEWEST_BEGUN_MEANWHILE = 10
 _GATE_SHARE = 0.5
 # And at least this share of its rows do. It may be visited in mid-route as well.
 _OFTEN = 1 / 3
+_NEARLY_ALWAYS = 0.9
 # A resource that works for this share of the plant's working time has a queue all the while.
 _NEVER_IDLE = 0.97
 # A wait that most orders have, and whose deciles are within this factor, is part of the route.
@@ -62,7 +63,9 @@ def split_returning_ids(log: EventLog) -> Mended | None:
 def _returns(rows: Rows, silence: Floats) -> Ints:
     """Return the rows with which an id begins a further stay."""
     after_exit = np.roll(_is_gate(rows, rows.last), 1)
-    begins_again = after_exit & _is_gate(rows, rows.first) & ~rows.first
+    # An order may be scrapped anywhere. A step that is only ever the first shows that it had left.
+    only_first = _share_of_step(rows, rows.first | (silence > _SHORTEST_ABSENCE)) >= _NEARLY_ALWAYS
+    begins_again = (after_exit | only_first) & _is_gate(rows, rows.first) & ~rows.first
     found = np.flatnonzero(begins_again & (silence > _SHORTEST_ABSENCE))
     if not len(found):
         return found
@@ -70,7 +73,9 @@ def _returns(rows: Rows, silence: Floats) -> Ints:
     begins_stay = rows.first.copy()
     begins_stay[found] = True
     ends_stay = np.append(begins_stay[1:], True)
-    found = found[_is_often(rows, begins_stay)[found] & _is_often(rows, ends_stay)[found - 1]]
+    often_first = _share_of_step(rows, begins_stay)[found] >= _OFTEN
+    often_last = _share_of_step(rows, ends_stay)[found - 1] >= _OFTEN
+    found = found[often_first & (often_last | only_first[found])]
 
     releases = np.sort(rows.began[rows.first | begins_again])
     begun_by_then = np.searchsorted(releases, rows.ended[found - 1], "right")
@@ -89,10 +94,10 @@ def _is_gate(rows: Rows, at_limit: Flags) -> Flags:
     return (share_at_limit >= _GATE_SHARE * share_of_all)[resource]
 
 
-def _is_often(rows: Rows, at_limit: Flags) -> Flags:
-    """Return for each row whether its resource and operation often begin, or often end, a stay."""
+def _share_of_step(rows: Rows, chosen: Flags) -> Floats:
+    """Return for each row the share of the rows of its resource and operation that are `chosen`."""
     step = combined(rows.resource, rows.operation)
-    return (np.bincount(step, at_limit) >= _OFTEN * np.bincount(step))[step]
+    return np.bincount(step, chosen)[step] / np.bincount(step)[step]
 
 
 def _shortest_absence(rows: Rows, silence: Floats, candidates: Ints) -> float:

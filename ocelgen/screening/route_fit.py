@@ -20,6 +20,8 @@ _UNSEEN = 0.01
 # The other is then less likely there, by this factor.
 _NO_TIME_SHARE = 0.2
 _NO_TIME_FACTOR = 0.01
+# Speed: a row is booked no more than so many steps after its place.
+_MOST_STEPS_LATE = 30
 # Stands for the steps before an order's first, and after its last.
 _OUTSIDE = -1
 
@@ -67,8 +69,9 @@ class RouteFit:
         step = int(self._step[row])
         steps = [_OUTSIDE, _OUTSIDE, *self._step[route].tolist(), _OUTSIDE]
         booked_at = max((place + 1 for place, other in enumerate(route) if other < row), default=0)
-        fits = []
-        for place in range(booked_at + 1):
+        earliest = max(booked_at - _MOST_STEPS_LATE, 0)
+        fits = [0.0] * earliest
+        for place in range(earliest, booked_at + 1):
             before = steps[place : place + 2]
             after = steps[place + 2 : place + 4]
             with_row = self._chance(order_type, [*before, step, *after])

@@ -50,9 +50,9 @@ class Rows:
         # One from the middle, as the first and the last may be centuries off.
         releases = log.orders["release"].array
         origin = releases[np.argsort(releases.asi8)[len(releases) // 2]]
-        zero = origin.to_datetime64()
+        zero = origin.as_unit("us").to_datetime64()
         arrive, start, end = (
-            (operations[name].values - zero) / np.timedelta64(1, "s")
+            (operations[name].to_numpy("datetime64[us]") - zero) / np.timedelta64(1, "s")
             for name in ("arrive", "start", "end")
         )
         order = codes(operations["order"])

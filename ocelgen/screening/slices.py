@@ -5,7 +5,8 @@ one order and operation on one resource are slices of one job if:
 
 - the order did not arrive anew, or go to another step, between them;
 - no other order started on the resource between them;
-- the resource keeps such orders while others wait, as it would not if they were rework; and
+- the resource keeps such orders while others wait, as it would not if they were rework;
+- such rows do not last just as long as the resource's other jobs, as rework would; and
 - the pause between them was short, or off shift.
 
 The job runs from the first slice's start to the last one's end, with its pauses.
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocelgen.arrays import Flags, Floats, Ints
+from ocelgen.arrays import Flags, Floats, Ints, known
 from ocelgen.durations import DAY, HOUR
 from ocelgen.logs.event_log import AT_END, EventLog
 from ocelgen.logs.operations.repeats import KEPT_SEPARATE
@@ -29,6 +30,10 @@ from ocelgen.stats.intervals import coverage
 _FEWEST_CASES = 5
 # If the log does not show who waited, repeats are slices if other orders come between so few.
 _RARELY_INTERRUPTED = 0.1
+# Two sets of durations are alike if these quantiles are each within this factor.
+_COMPARED_QUANTILES = (0.1, 0.5, 0.9)
+_ALIKE_WITHIN = 1.3
+_FEWEST_WHOLE_JOBS = 20
 # A pause on shift is part of a job if it is no longer than the job's work, or than a meal break.
 _MEAL_BREAK = HOUR
 # A resource is off shift in the hours of the week when it works under this share of its mean.
@@ -55,6 +60,7 @@ def join_slices(log: EventLog) -> Mended | None:
     if len(repeats.later) < _FEWEST_CASES:
         return None
     slices = repeats.only(_keeps_resource(rows, repeats))
+    slices = slices.only(~_take_full_time(rows, repeats, slices))
     if len(slices.later) < _FEWEST_CASES:
         return None
     is_brief = _pause_on_shift(rows, slices) <= np.maximum(_work_of_job(rows, slices), _MEAL_BREAK)
@@ -109,6 +115,29 @@ def _keeps_resource(rows: Rows, repeats: _Repeats) -> Flags:
         contests >= _FEWEST_CASES, 2 * np.bincount(resource, kept) >= contests, habit_of_log
     )
     return habit[resource] & ~interrupted
+
+
+def _take_full_time(rows: Rows, repeats: _Repeats, slices: _Repeats) -> Flags:
+    """Return for each pair whether its resource's "slices" last just as long as its whole jobs.
+
+    Then they are rework that went ahead of the queue.
+    """
+    is_whole = ~np.isnan(rows.duration)
+    is_whole[np.concatenate(repeats)] = False
+    resources = rows.resource[slices.later]
+    is_rework = np.zeros(len(resources), bool)
+    for resource in np.unique(resources).tolist():
+        here = resources == resource
+        turns = rows.by_resource[resource]
+        wholes = rows.duration[turns[is_whole[turns]]]
+        if len(wholes) < _FEWEST_WHOLE_JOBS:
+            continue
+        parts = known(rows.duration[np.unique(np.concatenate(slices.only(here)))])
+        of_parts = np.quantile(parts, _COMPARED_QUANTILES)
+        of_wholes = np.quantile(wholes, _COMPARED_QUANTILES)
+        longer = np.maximum(of_parts, of_wholes)
+        is_rework[here] = (longer < _ALIKE_WITHIN * np.minimum(of_parts, of_wholes)).all()
+    return is_rework
 
 
 def _next_rival(rows: Rows, repeats: _Repeats) -> Ints:

@@ -143,16 +143,19 @@ def _without_overhanging(rows: Rows) -> Rows:
     closing = np.nanmax(rows.start)
     overhang = np.fmax(opening - rows.start, rows.end - closing)
     inside = whole & (overhang <= 0)
-    if overhang[whole].max() <= _LONG_WEEKEND or not inside.any():
+    if np.nanmax(overhang) <= _LONG_WEEKEND or not inside.any():
         return rows
     allowed = max(
         _LONG_WEEKEND,
         _OVERHANG_SHARE * (closing - opening),
         np.quantile(rows.duration[inside], _OVERHANG_QUANTILE),
     )
-    # Some resources take that long, as an oven or an outside supplier may.
+    # Some resources usually take that long, as an oven or an outside supplier may.
     usual = quantile_by(rows.resource + 1, np.where(inside, rows.duration, np.nan), 0.5)
-    is_long = rows.duration > _VERY_LONG * np.where(np.isnan(usual), rows.usual, usual)
+    length = rows.duration
+    if not rows.log.reading.is_cut:  # A cut keeps the open rows from before it on purpose.
+        length = np.where(np.isnan(rows.end), closing - rows.start, length)
+    is_long = length > _VERY_LONG * np.where(np.isnan(usual), rows.usual, usual)
     starts = is_long & (rows.start < opening - allowed)
     ends = is_long & (rows.end > closing + allowed)
     return _without(rows, starts, ends)

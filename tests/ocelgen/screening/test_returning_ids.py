@@ -20,6 +20,11 @@ def test_the_latest_stay_keeps_the_id_and_earlier_ones_are_numbered():
     assert notes[0].startswith("2 ids came back")
 
 
+def test_the_id_of_an_order_that_was_scrapped_in_mid_route_may_return():
+    table = CLEAN.drop(index=5).replace({"order": {"J180": "J001"}})
+    assert "J001#1" in split_returning_ids(as_log(table)).log.orders.index
+
+
 def test_a_new_name_is_never_that_of_another_order():
     table = CLEAN.replace({"order": {"J180": "J001", "J005": "J001#1"}})
     assert len(split_returning_ids(as_log(table)).log.orders) == 200

@@ -58,6 +58,16 @@ def test_repeats_that_queue_again_are_not_joined(again, gap):
     assert join_slices(as_log(table)) is None
 
 
+def test_rework_that_keeps_its_machine_is_not_joined():
+    table = shop(minutes={"drill": 14}, gap=20, cv=0.05)
+    reworked = table["order"].str[-1].isin(["1", "4", "7"])
+    once = table[~reworked].copy()
+    once["end"] -= ((once["end"] - once["start"]) / 2).where(
+        once["resource"] == "drill", pd.Timedelta(0)
+    )
+    assert join_slices(as_log(pd.concat([once, sliced(table[reworked], "drill")]))) is None
+
+
 def test_two_operations_on_one_resource_are_not_joined():
     table = sliced(CLEAN, "drill")
     table["operation"] = table.groupby(["order", "resource"]).cumcount().map({0: "a", 1: "b"})

@@ -52,6 +52,15 @@ def test_an_order_whose_last_ticket_was_never_closed_still_finishes():
     assert abs(as_rows(log)["end"][302] - CLEAN["end"][302]) < pd.Timedelta("10min")
 
 
+def test_tickets_that_were_open_long_before_the_log_are_left_out():
+    clean = shop(orders=400, gap=120)
+    opened = MONDAY - pd.to_timedelta(range(5, 60, 5), "D")
+    tickets = pd.DataFrame({"order": opened.strftime("T%j"), "resource": "saw", "start": opened})
+    log, notes = drop_stale_times(as_log(pd.concat([clean, tickets])))
+    pd.testing.assert_frame_equal(as_rows(log), clean)
+    assert notes[0].startswith("Left out: 11 operations")
+
+
 def test_a_cut_log_keeps_its_releases_and_counts_of_earlier_operations():
     cut = as_log(moved(CLEAN, 451, "start", "-400D")).between(since=CLEAN["start"][152])
     log, _ = drop_stale_times(cut)

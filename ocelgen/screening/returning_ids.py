@@ -33,7 +33,8 @@ _FEWEST_BEGUN_MEANWHILE = 10
 _GATE_SHARE = 0.5
 # And at least this share of its rows do. It may be visited in mid-route as well.
 _OFTEN = 1 / 3
-_NEARLY_ALWAYS = 0.9
+# A step is only ever the first if it is so in this share of its rows. The rest may be returns.
+_NEARLY_ALWAYS = 0.8
 # A resource that works for this share of the plant's working time has a queue all the while.
 _NEVER_IDLE = 0.97
 # A wait that most orders have, and whose deciles are within this factor, is part of the route.
@@ -64,7 +65,7 @@ def _returns(rows: Rows, silence: Floats) -> Ints:
     """Return the rows with which an id begins a further stay."""
     after_exit = np.roll(_is_gate(rows, rows.last), 1)
     # An order may be scrapped anywhere. A step that is only ever the first shows that it had left.
-    only_first = _share_of_step(rows, rows.first | (silence > _SHORTEST_ABSENCE)) >= _NEARLY_ALWAYS
+    only_first = _share_of_step(rows, rows.first) >= _NEARLY_ALWAYS
     begins_again = (after_exit | only_first) & _is_gate(rows, rows.first) & ~rows.first
     found = np.flatnonzero(begins_again & (silence > _SHORTEST_ABSENCE))
     if not len(found):

@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocelgen.arrays import Flags, Floats, Ints, known
+from ocelgen.arrays import Flags, Floats, Ints, combined, known
 from ocelgen.durations import DAY, HOUR
 from ocelgen.logs.event_log import AT_END, EventLog
 from ocelgen.logs.operations.repeats import KEPT_SEPARATE
 from ocelgen.logs.table import counted
 from ocelgen.screening.mended import Mended
-from ocelgen.screening.rows import Rows, rebuilt
+from ocelgen.screening.rows import Rows, quantile_by, rebuilt
 from ocelgen.stats.intervals import coverage
 
 # Fewer cases than this show no habit, of a resource or of a log.
@@ -124,15 +124,19 @@ def _take_full_time(rows: Rows, repeats: _Repeats, slices: _Repeats) -> Flags:
     """
     is_whole = ~np.isnan(rows.duration)
     is_whole[np.concatenate(repeats)] = False
+    # Some order types may be reworked and others not, so each is measured by its own whole jobs.
+    kind = combined(rows.resource, rows.operation, rows.order_type)
+    usual = quantile_by(kind, np.where(is_whole, rows.duration, np.nan), 0.5)
+    length = rows.duration / np.where(usual > 0, usual, np.nan)
     resources = rows.resource[slices.later]
     is_rework = np.zeros(len(resources), bool)
     for resource in np.unique(resources).tolist():
         here = resources == resource
         turns = rows.by_resource[resource]
-        wholes = rows.duration[turns[is_whole[turns]]]
-        if len(wholes) < _FEWEST_WHOLE_JOBS:
+        wholes = known(length[turns[is_whole[turns]]])
+        parts = known(length[np.unique(np.concatenate(slices.only(here)))])
+        if len(wholes) < _FEWEST_WHOLE_JOBS or not len(parts):
             continue
-        parts = known(rows.duration[np.unique(np.concatenate(slices.only(here)))])
         of_parts = np.quantile(parts, _COMPARED_QUANTILES)
         of_wholes = np.quantile(wholes, _COMPARED_QUANTILES)
         longer = np.maximum(of_parts, of_wholes)

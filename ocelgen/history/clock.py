@@ -130,7 +130,7 @@ class Hours:
         probes = np.arange(0, self.clock.span, _PROBE_EVERY)
         opens_at = self.next_open(probes)
         _, probes_in_break = np.unique(opens_at[opens_at > probes].round(3), return_counts=True)
-        return probes_in_break * _PROBE_EVERY
+        return probes_in_break.astype(float) * _PROBE_EVERY
 
     def next_open(self, times: Floats) -> Floats:
         """Return each time that is on shift, and for any other the start of the next shift."""

@@ -44,13 +44,8 @@ def overruns(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"resource": runs["resource"], **times})[begin < end]
 
 
-def are_absences(
-    stops: pd.DataFrame,
-    stations: dict[str, list[str]],
-    calendars: Calendars,
-    settings: AbsenceSettings,
-) -> Flags:
-    """Return which stops are absences. `stations` has the resources of each station."""
+def are_absences(stops: pd.DataFrame, calendars: Calendars, settings: AbsenceSettings) -> Flags:
+    """Return which stops are absences. None is, in a plant where such stops are routine."""
     is_absence = np.zeros(len(stops), bool)
     begin = stops["begin"].to_numpy(float)
     end = stops["end"].to_numpy(float)
@@ -59,12 +54,7 @@ def are_absences(
         share_on_shift = np.diff(hours.windows or [(0, WEEK)]).sum() / WEEK
         lengths = hours.between(begin[rows], end[rows]) / share_on_shift
         is_absence[rows] = _stand_out(lengths, settings)
-
-    for resources in stations.values():
-        at_station = stops["resource"].isin(resources).to_numpy()
-        if np.count_nonzero(is_absence & at_station) > settings.most_at_a_station:
-            is_absence[at_station] = False
-    return is_absence
+    return is_absence & (np.count_nonzero(is_absence) <= settings.most_in_plant)
 
 
 def _stand_out(lengths: Floats, settings: AbsenceSettings) -> Flags:

@@ -88,14 +88,14 @@ def find_episodes(
     if not options.latest:
         at_edges = stops_in(spells_at_the_edges(runs, source.clock.span))
         candidates = pd.concat([stops, at_edges], ignore_index=True)
-    absences = candidates[are_absences(candidates, capacity.resources, shifts.calendars, settings)]
+    absences = candidates[are_absences(candidates, shifts.calendars, settings)]
     stops = stops[~stops.index.isin(absences.index)]
 
     # Only a resource that works promptly, on one order at a time, shows a stop by a long operation.
     prompt = [station for station, pace in paces.single_slot.items() if pace.prompt]
     judged = runs["station"].isin(prompt) & ~runs["blocked"] & ~runs["resource"].isin(logged)
     overlong = overruns(runs[judged])
-    stood_still = overlong[are_absences(overlong, capacity.resources, shifts.calendars, settings)]
+    stood_still = overlong[are_absences(overlong, shifts.calendars, settings)]
     absences = pd.concat([absences, stood_still], ignore_index=True)
     findings = absence_findings(absences, source.origin)
     return Episodes(stops, logged, absences, findings=findings, notes=absence_notes(findings))

@@ -138,8 +138,8 @@ class AbsenceSettings:
     most_brief: int = 2
     #: ...unless each lasts this long, as no repair does as a rule.
     shortest_of_many: float = 6 * DAY
-    #: With more absences than this at a station, coming and going is how it works.
-    most_at_a_station: int = 8
+    #: With more absences than this in the log, coming and going is how the plant works.
+    most_in_plant: int = 8
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,9 @@ from ocelgen.mining.waiting.quiet_spells import Activity, QuietSpell
 from ocelgen.model.calendar import week_phase
 from ocelgen.model.closures import closure_between
 
+# Paused work may end before the first new start, but only in this last share of a quiet spell.
+_LAST_PART = 0.25
+
 
 @dataclass(frozen=True)
 class Closures:
@@ -64,6 +67,9 @@ def find_closures(runs: pd.DataFrame, clock: Clock, settings: ClosureSettings) -
         activity.as_planned(_until_work_resumed(spell, under_way))
         for spell, under_way in zip(spells, caught, strict=True)
     ]
+    closed = [spell for spell in closed if activity.expected(*spell) > 0]
+    if not closed:  # They were too brief to write to the quarter hour.
+        return Closures()
 
     expected = sum(activity.expected(*spell) for spell in closed)
     seen = pd.concat(activity.within(*spell) for spell in closed)
@@ -196,12 +202,14 @@ class _Judge:
 def _caught_by(spell: QuietSpell, runs: pd.DataFrame) -> pd.DataFrame:
     """Return the runs that were under way as a spell began, and whether each `paused` in it.
 
-    One did if its length is nearer its station's median without the spell than with it.
+    One did if it ended with the spell or after it, and took about that much longer than usual.
     """
     lengths = runs["end"] - runs["start"]
     excess = lengths - lengths.groupby(runs["station"], observed=True).transform("median")
     under_way = (runs["start"] <= spell.since) & (runs["end"] > spell.since)
-    paused = excess > (spell.until - spell.since) / 2
+    length = spell.until - spell.since
+    took_that_longer = (excess - length).abs() < length / 2
+    paused = took_that_longer & (runs["end"] > spell.until - _LAST_PART * length)
     return runs[under_way].assign(paused=paused[under_way])
 
 

@@ -117,10 +117,12 @@ class Activity:
         """Return a spell cut to whole dates where that leaves out little, and else to quarters."""
         since = math.floor(spell.since / _QUARTER + 1) * _QUARTER
         until = math.floor(spell.until / _QUARTER) * _QUARTER
-        midnights = DAY * np.arange(math.ceil(since / DAY), math.floor(until / DAY) + 1)
+        dates = np.arange(math.ceil(since / DAY), math.floor(until / DAY) + 1, dtype=np.float64)
+        midnights = dates * DAY
         expected = self.expected_until(midnights)
-        may_begin = midnights[expected - self.expected_until(spell.since) <= self._little]
-        may_end = midnights[self.expected_until(spell.until) - expected <= self._little]
+        margin = self._margin(spell)
+        may_begin = midnights[expected - self.expected_until(spell.since) <= margin]
+        may_end = midnights[self.expected_until(spell.until) - expected <= margin]
         return QuietSpell(float(max(may_begin, default=since)), float(min(may_end, default=until)))
 
     def is_whole_days(self, spell: QuietSpell) -> bool:
@@ -129,13 +131,12 @@ class Activity:
         if planned.since % DAY == 0 and planned.until % DAY == 0:
             return True
         days = (planned.until - spell.since) // DAY
-        return self.expected(spell.since, planned.until - days * DAY) <= self._little
+        return self.expected(spell.since, planned.until - days * DAY) <= self._margin(spell)
 
-    @property
-    def _little(self) -> float:
-        """So much expected activity may fail to come by chance."""
+    def _margin(self, spell: QuietSpell) -> float:
+        """Return how much of a spell's expected activity, at either end, chance may account for."""
         least, most = (share * self.usual_day for share in self._settings.margin_days)
-        return min(max(self._settings.margin, least), most)
+        return min(max(self._settings.margin, least), most, self.expected(*spell) / 3)
 
 
 def _trimmed(gaps: slice, scores: Floats, least: float) -> slice:

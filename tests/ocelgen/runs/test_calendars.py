@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from assimilation import synchronise
 from ocelgen import export, simulate
 from ocelgen.history.shifts import shift_clock
 from ocelgen.model.closures import closure_between, ends_of
-from stories import MONDAY, constant, model_of, orders_at, station, story
+from stories import MONDAY, constant, log_of, model_of, orders_at, station, story
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -50,6 +51,18 @@ def test_releases_pause_in_a_closure_unless_they_keep_coming(keep_coming, expect
     model = model_of(station("S", 1), closures=[TUESDAY], releases=releases)
     released = simulate(model, count=3, replications=1).orders["release"]
     assert list((released - MONDAY) / pd.Timedelta(hours=1)) == expected
+
+
+@pytest.mark.parametrize(("closures", "is_down"), [([TUESDAY], False), ([], True)])
+def test_a_machine_that_leaves_work_lying_on_a_holiday_is_not_down(closures, is_down):
+    model = model_of(
+        station("S", HOUR, "T"),
+        station("T", HOUR),
+        closures=closures,
+    )
+    log = log_of([("a", "S", 0, HOUR), ("a", "T", HOUR, 2 * HOUR), ("b", "S", DAY - HOUR, DAY)])
+    state = synchronise(model, log, MONDAY + pd.Timedelta(hours=40))
+    assert ("T" in state.down) == is_down
 
 
 @pytest.mark.parametrize(

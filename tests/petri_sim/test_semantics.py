@@ -167,8 +167,8 @@ def test_more_transitions_than_fit_in_one_word_of_words():
         (working_time(3, [(8, 12), (13, 17)], 24), 9),
         (working_time(4, [(0, 4), (13, 17)], 24), 13),
         (working_time(16, [(8, 12), (13, 17)], 24), 39),
-        (working_time(3, [(8, 12), (13, 17)], 24, eras=[(0, 0), (5, 1)]), 8),
-        (working_time(3, [(8, 12), (13, 17)], 24, eras=[(0, 0), (9, float("nan")), (14, 0)]), 14),
+        (working_time(3, [(8, 12), (13, 17)], 24, eras=[(0, 0), (29, 1)]), 8),
+        (working_time(3, [(8, 12), (13, 17)], 24, eras=[(0, 0), (33, float("nan")), (38, 0)]), 14),
     ],
 )
 def test_expressions(expression, expected):

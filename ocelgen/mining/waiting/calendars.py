@@ -198,7 +198,9 @@ def _pausing_resources(
     starts_on_shift = hours.next_open(start) == start
     time_off_shift = end - start - hours.between(start, end)
     crosses = starts_on_shift & (time_off_shift > _EDGE_MARGIN)
-    ends_on_shift = hours.next_open(end - _EDGE_MARGIN) == end - _EDGE_MARGIN
+    just_before = end - _EDGE_MARGIN
+    # On a coarse clock, paused work can end at the very opening.
+    ends_on_shift = (hours.next_open(just_before) == just_before) | (hours.next_open(end) == end)
     paused = pd.Series(ends_on_shift[crosses], runs["resource"][crosses])
 
     pausing = []

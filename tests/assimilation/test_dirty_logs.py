@@ -9,8 +9,8 @@ from assimilation.sampling.population import _are_new
 from small_shops import as_log, booked_late, shop, sliced
 
 
-def dirty_log(seed, orders=400):
-    table = sliced(booked_late(shop(orders=orders, gap=25, seed=seed), "drill"), "pack")
+def dirty_log(seed):
+    table = sliced(booked_late(shop(orders=400, gap=25, seed=seed), "drill"), "pack")
     table.loc[0, "start"] -= pd.Timedelta("400D")
     return as_log(table)
 
@@ -33,10 +33,10 @@ def test_without_screening_the_dirt_counts_against_the_model(model):
     assert not result.screened
 
 
-def test_the_monitor_checks_only_the_logs_true_period(model):
-    result = monitor(model, dirty_log(2, orders=130), every="1d", window="1d", false_alarms=0.05)
-    assert result.checks["status"].tolist() == ["valid"] * 2
-    assert "J000 on saw" in result.warnings[0]
+def test_the_monitor_sees_only_the_logs_true_period(model):
+    # The stale start alone would make room for 13 checks.
+    with pytest.raises(ocelgen.InputError, match=r"covers [67]\.\d+ d, which gives 0 checks"):
+        monitor(model, dirty_log(seed=2), every="30d", window="30d")
 
 
 def test_an_assimilation_steps_only_through_the_logs_true_period():

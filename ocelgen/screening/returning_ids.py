@@ -47,9 +47,13 @@ def split_returning_ids(log: EventLog) -> Mended | None:
         return None
     rows = Rows.of(log)
     silence = np.where(rows.first, 0, rows.began - np.roll(rows.ended, 1))
+    if log.reading.is_cut and not np.isnan(rows.end).all():
+        # An order with rows from before the cut has been silent at least since then.
+        resumes = rows.first & (log.orders["earlier_operations"].to_numpy()[rows.order] > 0)
+        silence[resumes] = rows.began[resumes] - np.nanmin(rows.end)
     if not (silence > _SHORTEST_ABSENCE).any():
         return None
-    returns = _returns(rows, silence)
+    returns = np.union1d(_returns(rows, silence), _returns_after_cut(rows, silence))
     if not len(returns):
         return None
     note = (
@@ -85,6 +89,13 @@ def _returns(rows: Rows, silence: Floats) -> Ints:
     if len(found) and (_is_routine(rows, silence, found) or _were_queueing(rows, found)):
         return found[:0]
     return found
+
+
+def _returns_after_cut(rows: Rows, silence: Floats) -> Ints:
+    """Return the first rows of the ids whose earlier stay was cut off the log."""
+    only_first = _share_of_step(rows, rows.first) >= _NEARLY_ALWAYS
+    found = np.flatnonzero(rows.first & only_first & (silence > _SHORTEST_ABSENCE))
+    return found[silence[found] > _shortest_absence(rows, silence, found)]
 
 
 def _is_gate(rows: Rows, at_limit: Flags) -> Flags:
@@ -159,6 +170,7 @@ def _split(rows: Rows, returns: Ints) -> EventLog:
     ids = pd.Index(names, dtype=log.orders.index.dtype)
     orders = log.orders.iloc[order].set_axis(ids)
     # What came before a cut of the log belongs to the first stay.
-    orders["earlier_operations"] = orders["earlier_operations"].where(number == 1, 0)
+    is_return = np.isin(np.flatnonzero(begins_stay), returns)
+    orders["earlier_operations"] = orders["earlier_operations"].mask(is_return, 0)
     stays = pd.Categorical.from_codes(np.cumsum(begins_stay) - 1, ids)
     return rebuilt(replace(log, orders=orders), log.operations.assign(order=stays))

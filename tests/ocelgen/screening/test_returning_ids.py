@@ -25,6 +25,15 @@ def test_the_id_of_an_order_that_was_scrapped_in_mid_route_may_return():
     assert "J001#1" in split_returning_ids(as_log(table)).log.orders.index
 
 
+def test_an_id_whose_earlier_stay_was_cut_off_is_released_anew():
+    cut = as_log(CLEAN.replace({"order": {"J180": "J001"}})).between(since=CLEAN["start"][152])
+    orders = split_returning_ids(cut).log.orders
+    assert orders["release"]["J001"] == CLEAN["start"][3 * 180]
+    assert orders["earlier_operations"].equals(
+        cut.orders["earlier_operations"].mask(orders.index == "J001", 0)
+    )
+
+
 def test_a_new_name_is_never_that_of_another_order():
     table = CLEAN.replace({"order": {"J180": "J001", "J005": "J001#1"}})
     assert len(split_returning_ids(as_log(table)).log.orders) == 200

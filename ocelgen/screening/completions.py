@@ -3,7 +3,7 @@
 Work is taken to start as soon as the order is there and the resource is free and on shift. The
 modules in ``coarse/`` find what that takes: travel, banks of machines and nights. What is left of
 the time between two completions is processing, so unlogged setups and short stops become part of
-it. That keeps each resource's load right.
+it. That keeps each resource's load right. Only a time far beyond all others is taken for a stop.
 
 A *run* is one operation of a resource, a batch counting as one. Times are in seconds.
 """
@@ -17,11 +17,12 @@ from ocelgen.errors import listing
 from ocelgen.history.clock import Clock
 from ocelgen.logs.event_log import EventLog
 from ocelgen.screening.coarse.ends import estimated_ends
-from ocelgen.screening.coarse.nights import Nights, find_nights, starts_on_shift
+from ocelgen.screening.coarse.nights import Nights, find_nights, starts_on_shift, time_off_within
 from ocelgen.screening.coarse.servers import Runs, Server, likeliest_server, starts_of
 from ocelgen.screening.coarse.ties import in_usual_sequence
 from ocelgen.screening.coarse.timeline import clock_step, timeline_of, with_times
 from ocelgen.screening.mended import Mended
+from ocelgen.stats.outliers import far_longer
 
 # In a log that has starts, a resource needs this many completions without any to count as one that
 # logs none. Fewer may be lost rows.
@@ -124,11 +125,27 @@ def _started_runs(
         )
         servers[resource] = likeliest_server(resource_runs)
         runs.loc[table.index, "start"] = starts_of(resource_runs, servers[resource])
+    runs["time_off"] = 0.0
     for nights in all_nights:
         members = runs["resource"].isin(nights.resources)
         runs.loc[members, "start"] = starts_on_shift(runs[members], nights)
+        runs.loc[members, "time_off"] = time_off_within(runs[members], nights)
+    runs["start"] = _starts_after_stops(runs)
     runs["start"] = runs["start"].fillna(_starts_without_release(runs, freed))
     return runs, servers, all_nights
+
+
+def _starts_after_stops(runs: pd.DataFrame) -> pd.Series:
+    """Return the starts, with those of far too long runs put off: the resource stood still first.
+
+    A run that ends just as another does may have been blocked instead, and is left as it is.
+    """
+    started = runs.dropna(subset="start")
+    worked = started["end"] - started["start"] - started["time_off"]
+    is_long, usual = far_longer(worked.to_numpy(), pd.factorize(started["kind"])[0])
+    is_stop = is_long & ~runs["end"].duplicated(keep=False)[started.index]
+    later = np.fmax(started["end"] - usual, started["reopened"])
+    return np.fmax(runs["start"], later[is_stop].reindex(runs.index))
 
 
 def _starts_without_release(runs: pd.DataFrame, freed: pd.Series) -> pd.Series:

@@ -17,6 +17,7 @@ import pandas as pd
 from ocelgen.arrays import Flags, Floats
 from ocelgen.durations import DAY, HOUR, WEEK
 from ocelgen.history.clock import Clock
+from ocelgen.stats.intervals import coverage
 
 # Shifts begin on a quarter hour.
 _BIN = HOUR / 4
@@ -32,7 +33,7 @@ _OPERATIONS_IN_A_NIGHT = 2
 # Two nights are much the same if they have this share of their quarter hours in common.
 _SAME_NIGHT_SHARE = 0.7
 # Work pauses overnight if this share of the runs that span a night could have begun before closing.
-_PAUSING_SHARE = 0.4
+_PAUSING_SHARE = 0.2
 # Closing is the time of day by which this share of each day's last whole runs had begun.
 _CLOSING_QUANTILE = 0.75
 
@@ -85,6 +86,14 @@ def starts_on_shift(runs: pd.DataFrame, nights: Nights) -> Floats:
     head_start = np.median((next_morning - (end - usual))[spans_night])
     opening = next_morning - max(0, round(head_start / _BIN)) * _BIN
     return np.where(spans_night, np.maximum(start, opening), start)
+
+
+def time_off_within(runs: pd.DataFrame, nights: Nights) -> Floats:
+    """Return for each of a group's runs how much of the time from its start to its end is night."""
+    ends = np.sort(runs["end"].to_numpy())
+    evenings = np.r_[ends[0], ends][np.searchsorted(ends, nights.mornings)]
+    time_off = coverage(evenings, nights.mornings)
+    return time_off(runs["end"].to_numpy()) - time_off(runs["start"].to_numpy())
 
 
 def _work_pauses(

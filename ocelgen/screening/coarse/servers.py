@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ocelgen.arrays import Flags, Floats, Ints
+from ocelgen.arrays import Flags, Floats, Ints, quantile_of
 from ocelgen.stats.intervals import covering
 
 # With fewer runs than this to go by, a resource is one machine with no travel to it.
@@ -28,6 +28,9 @@ _TRAVEL_TIMES_TRIED = 12
 # Travel must gain this in twice the log-likelihood, and be this share of a mean duration.
 _LEAST_TRAVEL_GAIN = 12
 _LEAST_TRAVEL_SHARE = 0.05
+# At this low quantile of durations too, this share of the travel must show.
+_QUICK_QUANTILE = 0.2
+_QUICK_SHARE = 0.3
 # A duration counts for no more than so many quartile ranges from the median, as it may hold a stop.
 _FENCE_RANGES = 3
 # A bank is suspected if a lone order takes this many times as long as one in a backlog...
@@ -150,7 +153,14 @@ def _likeliest_travel(runs: Runs, slots: int, is_telling: Flags) -> float:
     travel = float(min(around, key=variance))
     gain = is_telling.sum() * np.log(variance(0) / variance(travel))
     is_long = travel >= _LEAST_TRAVEL_SHARE * np.median(durations[is_telling])
-    return travel if gain >= _LEAST_TRAVEL_GAIN and is_long else 0.0
+    if gain < _LEAST_TRAVEL_GAIN or not is_long:
+        return 0.0
+    # Travel delays every order. Stops and blocking delay only some, and leave the quickest alone.
+    excess = _excess(durations[is_telling], runs.kind[is_telling])
+    quick_if_idle = quantile_of(excess[found_idle[is_telling]], _QUICK_QUANTILE)
+    was_there = runs.ready + travel <= plain.freed(runs)
+    quick_in_backlog = quantile_of(excess[was_there[is_telling]], _QUICK_QUANTILE)
+    return 0.0 if quick_if_idle - quick_in_backlog < _QUICK_SHARE * travel else travel
 
 
 def _looks_like_a_bank(runs: Runs, is_telling: Flags) -> bool:

@@ -31,3 +31,15 @@ def far_longer(durations: Floats, alike: Ints) -> tuple[Flags, Floats]:
     fence = np.maximum(high * step**_STEPS_TO_FENCE, _LOWEST_FENCE * high)
     in_large_group = np.bincount(alike)[alike] >= _FEWEST_ALIKE
     return (durations > fence) & in_large_group, median
+
+
+def wild(durations: Floats, alike: Ints, most: int, least_variance_ratio: float) -> Flags:
+    """Return which durations are `far_longer`, if they are at `most` so many and rule the variance.
+
+    With them, the variance must be `least_variance_ratio` times what it is without.
+    """
+    is_long, _ = far_longer(durations, alike)
+    others = durations[~is_long]
+    # Where all else takes no time, the long ones are the work.
+    are_few = is_long.sum() <= most and others.any()
+    return is_long & bool(are_few and durations.var() >= least_variance_ratio * others.var())

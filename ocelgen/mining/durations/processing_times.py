@@ -1,8 +1,9 @@
 """Step 4: fits the processing times of every station.
 
 A station's durations are first cleared of what is no processing: the effect of an order's size,
-time spent blocked, and long stops. They are then split by whatever they depend on, such as the
-operation or the resource, and each part gets a distribution and a rule of the model.
+time spent blocked, long stops, and a wild row or two. They are then split by whatever they depend
+on, such as the operation or the resource, and each part gets a distribution and a rule of the
+model. Products that are too rare for a part of their own are left to ``rare_products.py``.
 
 A *run* is one operation of a resource, a batch counting as one.
 """
@@ -18,11 +19,13 @@ import pandas as pd
 from ocelgen.arrays import Floats, codes, combined
 from ocelgen.drift.change import Change
 from ocelgen.drift.in_log.times import detect_time_changes
+from ocelgen.durations import format_duration
 from ocelgen.errors import listing
 from ocelgen.history.attributes import field_of
 from ocelgen.mining.downtime.held_up import HeldUpOperations, separate_stops
+from ocelgen.mining.durations.rare_products import product_classes
 from ocelgen.mining.durations.scaling import find_scale, scale_factors
-from ocelgen.mining.durations.time_rules import FittedRule, expected_times, fitted_rule
+from ocelgen.mining.durations.time_rules import FittedRule, class_rule, expected_times, fitted_rule
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.options import Options
 from ocelgen.mining.prepare.multigraph import Multigraph
@@ -33,6 +36,7 @@ from ocelgen.mining.waiting.present_capacity import PresentCapacity
 from ocelgen.model.rules import Scale
 from ocelgen.stats.censoring import impute_below
 from ocelgen.stats.fitting import fit_as_paper, fit_best
+from ocelgen.stats.outliers import wild
 from ocelgen.stats.splitting import Factor, split
 
 # What times may be split by, besides text attributes. A step means nothing without its order type.
@@ -72,6 +76,8 @@ class _StationTimes(NamedTuple):
     held_up: HeldUpOperations | None
     #: The seconds of processing in all.
     work: float
+    #: The durations that were left out as wild rows.
+    wild: Floats
 
 
 @stage(
@@ -100,6 +106,7 @@ def fit_processing_times(
     work = {}
     findings = []
     run_counts = {}
+    wild_rows = []
     for station, station_runs in runs.groupby("station", observed=False):
         run_counts[station] = len(station_runs)
         if station_runs.empty:
@@ -108,6 +115,7 @@ def fit_processing_times(
             continue
         times = _fit_station(station_runs, attributes, options)
         rules[station] = times.rules
+        wild_rows += [f"{station} ({format_duration(seconds)})" for seconds in times.wild]
         if times.held_up is not None:
             held[station] = times.held_up
             work[station] = times.work
@@ -117,6 +125,11 @@ def fit_processing_times(
             findings.append(Finding("attributes", station, ", ".join(effects), grounds))
 
     notes = _notes_on_thin_data(run_counts, options.settings.durations.processing_times)
+    if wild_rows:
+        notes.append(
+            "Single operations that took far longer than any other are left out of the processing "
+            f"times: {listing(wild_rows)}."
+        )
     return Times(rules, held, work, findings=findings, notes=notes, changes=changes)
 
 
@@ -178,26 +191,53 @@ def _fit_station(runs: pd.DataFrame, attributes: _Attributes, options: Options) 
         if separated is not None:
             durations, held_up = separated
 
-    rules = _fit_rules(runs, durations, scale, attributes.texts, options.as_paper)
+    is_wild = np.zeros(len(runs), bool)
+    if not options.as_paper:
+        limits = settings.durations.processing_times
+        is_wild = wild(
+            durations, kind_of_work, limits.most_wild_rows, limits.least_wild_variance_ratio
+        )
+    wild_durations = runs["duration"].to_numpy()[is_wild]
+    runs = runs[~is_wild]
+    durations = durations[~is_wild]
+
+    rules = _fit_rules(runs, durations, scale, attributes.texts, options)
     if "stand_in" in runs and runs["stand_in"].any():
         rules = [_without_stand_ins(fitted, runs) for fitted in rules]
-    return _StationTimes(rules, held_up, work=float(durations.sum()))
+    return _StationTimes(rules, held_up, float(durations.sum()), wild_durations)
 
 
 def _fit_rules(
-    runs: pd.DataFrame, durations: Floats, scale: Scale | None, texts: Sequence[str], as_paper: bool
+    runs: pd.DataFrame,
+    durations: Floats,
+    scale: Scale | None,
+    texts: Sequence[str],
+    options: Options,
 ) -> list[FittedRule]:
     """Return a rule for each part into which a station's durations split.
 
     The paper always splits by resource, and by nothing else.
     """
     runs = runs.assign(duration=durations)
-    if as_paper:
+    if options.as_paper:
         parts = split(runs, [("resource",)], always=True)
-    else:
-        parts = split(runs, [*_FACTORS, *((column,) for column in texts)])
-    fit = fit_as_paper if as_paper else fit_best
-    return [fitted_rule(conditions, fit(values), scale) for conditions, values in parts]
+        return [
+            fitted_rule(conditions, fit_as_paper(values), scale) for conditions, values in parts
+        ]
+
+    settings = options.settings.durations.rare_products
+    has_many_products = runs["order_type"].nunique() >= settings.fewest_products
+    rules = []
+    is_left = np.ones(len(runs), bool)
+    for conditions, values in split(runs, [*_FACTORS, *((column,) for column in texts)]):
+        if has_many_products:
+            in_part = np.all([is_left, *(runs[key] == conditions[key] for key in conditions)], 0)
+            is_left &= ~in_part
+            if "order_type" not in conditions:
+                classes = product_classes(runs[in_part], settings)
+                rules += [class_rule(conditions, products, scale) for products in classes]
+        rules.append(fitted_rule(conditions, fit_best(values), scale))
+    return rules
 
 
 def _without_stand_ins(fitted: FittedRule, runs: pd.DataFrame) -> FittedRule:

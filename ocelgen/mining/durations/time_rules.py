@@ -11,9 +11,10 @@ import pandas as pd
 
 from ocelgen.arrays import Floats
 from ocelgen.history.attributes import column_of, field_of, rows_meeting
+from ocelgen.mining.durations.rare_products import ProductClass
 from ocelgen.mining.durations.scaling import scale_factors
 from ocelgen.model.rules import Scale, TimeRule
-from ocelgen.stats.fitting import Fit
+from ocelgen.stats.fitting import Fit, fit_best
 
 # The key of a rule that lists the allowed values of each column.
 _KEY_OF_COLUMN = {"order_type": "order_types", "operation": "operations", "resource": "resources"}
@@ -46,6 +47,15 @@ def fitted_rule(conditions: Mapping[str, Any], fit: Fit, scale: Scale | None) ->
         observations=len(fit.values),
     )
     return FittedRule(rule, fit)
+
+
+def class_rule(
+    conditions: Mapping[str, Any], products: ProductClass, scale: Scale | None
+) -> FittedRule:
+    """Return the rule for a class of products, among the runs that meet the `conditions`."""
+    rule, fit = fitted_rule(conditions, fit_best(products.durations), scale)
+    narrowed = {"order_types": products.order_types, "observations": products.runs}
+    return FittedRule(rule.model_copy(update=narrowed), fit)
 
 
 def expected_times(rules: Mapping[str, Sequence[FittedRule]], visits: pd.DataFrame) -> pd.Series:

@@ -5,10 +5,29 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class ProcessingTimeSettings:
-    """What the user is told about the fits of processing times."""
+    """What is left out of the fits of processing times, and what the user is told about them."""
 
     #: A note names the stations whose times rest on fewer operations than this.
     few_operations: int = 10
+    #: Up to this many far too long operations at a station are wild rows, and not its usual work...
+    most_wild_rows: int = 2
+    #: ...if they multiply the variance of its times by at least this.
+    least_wild_variance_ratio: float = 2.0
+
+
+@dataclass(frozen=True)
+class RareProductSettings:
+    """When products that have no time of their own are put in classes by how long they take."""
+
+    #: Fewer products than this say too little of how products differ.
+    fewest_products: int = 10
+    #: A product's other orders must leave at most this share of the squared error for an order...
+    most_error_left: float = 0.9
+    #: ...and gain this in twice the log-likelihood. Chance gains twice the usual, since two orders
+    #: of a product foretell each other.
+    least_deviance: float = 32.0
+    #: More classes would lengthen the model and gain next to nothing.
+    classes: int = 8
 
 
 @dataclass(frozen=True)
@@ -40,5 +59,6 @@ class DurationsSettings:
     """A section for each subject."""
 
     processing_times: ProcessingTimeSettings = field(default_factory=ProcessingTimeSettings)
+    rare_products: RareProductSettings = field(default_factory=RareProductSettings)
     scaling: ScalingSettings = field(default_factory=ScalingSettings)
     releases: ReleaseSettings = field(default_factory=ReleaseSettings)

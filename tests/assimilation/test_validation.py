@@ -96,7 +96,7 @@ def test_a_coarse_clock_and_a_verdict_on_departures_get_caveats():
     log = simulate(model, count=300, replications=1).log()
     rows = as_table(log, "operations")
     rounded = read_log(rows.assign(**{end: rows[end].dt.floor("5min") for end in ("start", "end")}))
-    assert "rounded to 5 min" in validate(model, rounded).caveats[0]
+    assert "steps of 5 min" in validate(model, rounded).screened[0]
     assert "validate those too" in validate(model, log, measure="inter-departure").caveats[0]
     assert validate(model, log).caveats == []
 

@@ -22,6 +22,7 @@ BEHAVIOURS = {
     "travel": "Travel",
     "delays": "Delay that nothing explains",
     "hidden-pools": "Resources that wait for something unseen",
+    "spare-capacity": "More slots than were seen in use",
     "rework": "Rework, sampled steps and scrap",
     "route-memory": "Routes that depend on an order's past or attributes",
     "closed-loop": "Closed loop",

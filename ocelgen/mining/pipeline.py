@@ -51,6 +51,7 @@ from ocelgen.mining.waiting.earliest_starts import find_earliest_starts
 from ocelgen.mining.waiting.hidden_pools import find_hidden_pools
 from ocelgen.mining.waiting.present_capacity import PresentCapacity, find_present_capacity
 from ocelgen.mining.waiting.setups import find_setups
+from ocelgen.mining.waiting.spare_capacity import propose_spare_capacity
 from ocelgen.mining.waiting.start_delays import Paces, measure_paces, measure_start_delays
 from ocelgen.mining.waiting.travel import find_travel
 from ocelgen.model.check import Selection
@@ -199,6 +200,7 @@ def _find_capacity(
     run(find_earliest_starts, capacities)
     shifts = run(find_shifts, source)
     capacity = run(find_present_capacity, stations, graph, capacities, shifts)
+    run(propose_spare_capacity, capacity)
     return _Plant(capacity, batching, shifts)
 
 

@@ -17,8 +17,10 @@ from ocelgen.arrays import Floats
 from ocelgen.durations import format_duration
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.pipeline import Mined, with_findings
+from ocelgen.mining.selection import reshaping
+from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.selecting import Candidate
-from ocelgen.mining.selection.stays import Stays
+from ocelgen.mining.selection.stays import Stays, mean_waits
 from ocelgen.mining.settings.selection import CalibrationSettings
 from ocelgen.model.calendar import share_open
 from ocelgen.model.distributions import Distribution, Empirical
@@ -39,48 +41,98 @@ def calibrate(candidate: Candidate, settings: CalibrationSettings) -> Candidate:
     """Return the candidate with delays that bring the waits in its replay to those of the log."""
     if candidate.runs is None or "delays" not in candidate.mined.behaviours:
         return candidate
-    model = candidate.mined.model
     replayer = candidate.replayer
-    runs = candidate.runs
-    real = replayer.real
-    total = (real.last_seen - real.began).sum()
-    logged = _waits_by_station(real, len(model.stations))
-    edits: dict[str, SetDelay] = {}
+    first = candidate.mined.model
+    state = _Replayed(first, candidate.runs)
     for _ in range(settings.rounds):
-        by_run = [_waits_by_station(run, len(model.stations)) for run in runs]
-        changes = {}
-        for number, station in enumerate(model.stations):
-            waits = _Waits(logged[number], [run[number] for run in by_run if len(run[number])])
-            stretch = _stretch(model, station)
-            if _needs_adjusting(waits, station, stretch, total, station.name in edits, settings):
-                rules = _adjusted(station.delay, waits, stretch, settings)
-                changes[station.name] = SetDelay(station.name, rules)
-        if not changes:
+        edits = _station_edits(state, first, replayer.real, settings)
+        if not (following := _with_edits(state, edits, replayer)):
             break
-        adjusted = draft_with(model, changes.values())
-        adjusted_runs = replayer.run(adjusted)
-        if adjusted_runs is None:
+        state = following
+
+    for _ in range(settings.reshapings):
+        distance = reshaping.distance(replayer.real, state.runs)
+        if distance <= max(settings.close_enough, reshaping.distance_by_chance(state.runs)):
             break
-        model = adjusted
-        runs = adjusted_runs
-        edits |= changes
+        following = _with_edits(state, _reshaping_edits(state, replayer.real), replayer)
+        if not following or reshaping.distance(replayer.real, following.runs) >= distance:
+            break
+        state = following
+
+    edits = [
+        SetDelay(station.name, station.delay)
+        for station, before in zip(state.model.stations, first.stations, strict=True)
+        if station is not before
+    ]
     if not edits:
         return candidate
-    return replace(candidate, mined=_with_delays(candidate.mined, edits), runs=runs)
+    return replace(candidate, mined=_with_delays(candidate.mined, edits), runs=state.runs)
 
 
-def _with_delays(mined: Mined, edits: dict[str, SetDelay]) -> Mined:
+class _Replayed(NamedTuple):
+    """A model, and its runs."""
+
+    model: Model
+    runs: list[Stays]
+
+
+def _with_edits(state: _Replayed, edits: list[SetDelay], replayer: Replayer) -> _Replayed | None:
+    """Return the edited model with its runs, or None if there is no edit or it cannot run."""
+    if not edits:
+        return None
+    model = draft_with(state.model, edits)
+    runs = replayer.run(model)
+    return _Replayed(model, runs) if runs else None
+
+
+def _station_edits(
+    state: _Replayed, first: Model, real: Stays, settings: CalibrationSettings
+) -> list[SetDelay]:
+    """Return an edit for each station whose waits are off, or whose delay is not the `first`."""
+    stations = state.model.stations
+    total = (real.last_seen - real.began).sum()
+    logged = _waits_by_station(real, len(stations))
+    by_run = [_waits_by_station(run, len(stations)) for run in state.runs]
+    edits = []
+    for number, station in enumerate(stations):
+        waits = _Waits(logged[number], [run[number] for run in by_run if len(run[number])])
+        stretch = _stretch(state.model, station)
+        was_adjusted = station is not first.stations[number]
+        if _needs_adjusting(waits, station, stretch, total, was_adjusted, settings):
+            edits.append(SetDelay(station.name, _adjusted(station.delay, waits, stretch, settings)))
+    return edits
+
+
+def _reshaping_edits(state: _Replayed, real: Stays) -> list[SetDelay]:
+    """Return the edits that give every delay the shape that promises the best cycle times."""
+    stations = state.model.stations
+    delays = [_mean_delay(station.delay) * _stretch(state.model, station) for station in stations]
+    if not any(delays):
+        return []
+    shares = np.array(delays) / mean_waits(state.runs, len(stations)).clip(1e-9)
+    shape = reshaping.best_shape(real, state.runs, shares.clip(max=1))
+
+    def reshaped(rule: TravelRule) -> TravelRule:
+        return _with_times(rule, shape.applied_to(rule.duration.quantiles(_LEVELS)))
+
+    return [
+        SetDelay(station.name, [reshaped(rule) for rule in station.delay])
+        for station in stations
+        if station.delay
+    ]
+
+
+def _with_delays(mined: Mined, edits: list[SetDelay]) -> Mined:
     """Return it with a finding for each calibrated delay, in place of the one that was measured."""
     measured = {found.where: found for found in mined.findings if found.behaviour == "delays"}
-    findings = [
-        found for found in mined.findings if found.behaviour != "delays" or found.where not in edits
-    ]
-    for station, edit in edits.items():
+    edited = {("delays", edit.station) for edit in edits}
+    findings = [found for found in mined.findings if found.key not in edited]
+    for edit in edits:
         grounds = "calibrated to the waits in the log"
-        if station in measured:
-            grounds += f"; measured as {measured[station].found}"
+        if edit.station in measured:
+            grounds += f"; measured as {measured[edit.station].found}"
         found = f"mean {format_duration(_mean_delay(edit.delay))}"
-        findings.append(Finding("delays", station, found, grounds, edits=(edit,)))
+        findings.append(Finding("delays", edit.station, found, grounds, edits=(edit,)))
     return with_findings(mined, findings)
 
 
@@ -164,10 +216,12 @@ def _adjusted(
     ranks[in_order] = weights[in_order].cumsum() / weights.sum()
     warped = pooled * np.interp(ranks, _LEVELS, ratios)
     warped *= wanted / np.average(warped, weights=weights)
-    return [
-        rule.model_copy(update={"duration": _empirical(np.sort(times))}) if times.any() else rule
-        for rule, times in zip(rules, np.split(warped, len(rules)), strict=True)
-    ]
+    return list(map(_with_times, rules, np.split(warped, len(rules))))
+
+
+def _with_times(rule: TravelRule, times: Floats) -> TravelRule:
+    """Return a rule with the distribution of these times. One for no delay stays as it is."""
+    return rule.model_copy(update={"duration": _empirical(np.sort(times))}) if times.any() else rule
 
 
 def _empirical(times: Floats) -> Distribution:

@@ -8,7 +8,7 @@ A *finding* is a behaviour proposed for the model: the edits that put it in, and
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ocelgen.errors import listing
@@ -28,7 +28,13 @@ _INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
 _PROMISE_IF_SEEN = 0.2
 _STOPS = ("maintenance", "breakdowns")
 # Calibration adjusts these, and the others say what a station or a route is.
-_NEVER_LEFT_OUT = ("delays", "hidden-pools", "shared-resources", "rework", "attributes")
+_NEVER_LEFT_OUT = ("delays", "hidden-pools", "spare-capacity", "shared-resources", "rework", "attributes")
+# For each behaviour that mining only proposes: what the model has without it and with it, in
+# words, and the behaviours whose place it takes.
+_PROPOSALS = {
+    "hidden-pools": ("Orders that are not ready", "resources that wait for something unseen", ["delays"]),
+    "spare-capacity": ("The slots seen in use", "more slots", []),
+}
 # A rival's words name at most so many resources.
 _NAMED = 4
 
@@ -54,15 +60,24 @@ class Rival(NamedTuple):
 
 
 def rivals_of(
-    mined: Mined, selection: Selection, off: Mapping[str | None, float]
+    mined: Mined, selection: Selection, off: Mapping[str | None, float], too_slow: Collection[str]
 ) -> list[list[Rival]]:
     """Return the rivals that are worth a replay in two lists, each with the most promising first.
 
-    `off` has the misfit beyond chance by station, and under None that of the whole plant.
-    The first list has those with other stations, since every finding rests on the stations.
+    `off` has the misfit beyond chance by station, and under None that of the whole plant. At the
+    stations that are `too_slow`, the model's orders wait longer than the log's.
+
+    The first list has the rivals with other stations, since every finding rests on the stations.
     """
+    # A pool joins stations, and one that loses capacity also shows in the queues of the others.
+    everywhere = {name: misfit for name, misfit in off.items() if name}
+    crowded = {name: off[name] for name in too_slow if off[name]}
+    others = [
+        *_leaving_out(mined, selection, off),
+        *_taking(mined, selection, "hidden-pools", everywhere),
+        *_taking(mined, selection, "spare-capacity", crowded),
+    ]
     stations = [rival for rival in _other_stations(mined, selection, off) if rival.promise > 0]
-    others = [*_leaving_out(mined, selection, off), *_taking(mined, selection, off)]
     others = [rival for rival in others if rival.promise > 0]
     return [sorted(rivals, key=lambda rival: -rival.promise) for rivals in (stations, others)]
 
@@ -136,24 +151,26 @@ def _leaving_out(
             )
 
 
-def _taking(mined: Mined, selection: Selection, off: Mapping[str | None, float]) -> Iterator[Rival]:
-    """Yield a rival for each hidden pool that was proposed, and one for all of them together."""
+def _taking(
+    mined: Mined, selection: Selection, behaviour: str, off: Mapping[str, float]
+) -> Iterator[Rival]:
+    """Yield a rival for all the proposals of a behaviour at these stations, and one for each."""
+    present, instead, replaced = _PROPOSALS[behaviour]
     stations = [
         finding.where
         for finding in mined.proposed
-        if finding.is_proposal and finding.key not in selection.taken
+        if finding.behaviour == behaviour
+        and finding.where in off
+        and finding.key not in selection.taken
     ]
-    # A pool joins stations, and one that loses capacity also shows in the queues of the others.
     groups = [stations] if len(stations) > 1 else []
-    for places in (*groups, *([name] for name in stations if off[name])):
-        update = {
-            "taken": (*selection.taken, *(("hidden-pools", name) for name in places)),
-            "left_out": (*selection.left_out, *(("delays", name) for name in places)),
-        }
+    for places in (*groups, *([name] for name in stations)):
+        taken = (*selection.taken, *((behaviour, name) for name in places))
+        left_out = (*selection.left_out, *((other, name) for other in replaced for name in places))
         yield Rival(
-            present=f"Orders that are not ready at {listing(places, _NAMED)}",
-            instead="resources that wait for something unseen",
-            selection=selection.model_copy(update=update),
+            present=f"{present} at {listing(places, _NAMED)}",
+            instead=instead,
+            selection=selection.model_copy(update={"taken": taken, "left_out": left_out}),
             promise=sum(off[name] for name in places),
             needs_mining=False,
             wins_ties=False,

@@ -19,7 +19,7 @@ from ocelgen.mining.pipeline import Mined, selected, with_findings
 from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, where_off
 from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.rivals import Rival, rivals_of
-from ocelgen.mining.selection.stays import Stays
+from ocelgen.mining.selection.stays import Stays, mean_waits
 from ocelgen.mining.settings.selection import BudgetSettings, SelectionSettings
 from ocelgen.model.check import Selection
 from ocelgen.plant_model import Model
@@ -166,13 +166,18 @@ class _Budget:
 
 def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[list[Rival]]:
     """Return the candidate's rivals. If it cannot run, it counts as off everywhere."""
-    subjects = [*candidate.replayer.stations, None]
+    replayer = candidate.replayer
+    subjects = [*replayer.stations, None]
     off = np.ones(len(subjects))
+    too_slow = []
     if candidate.runs is not None:
-        profiler = _by_station(candidate.replayer)
+        profiler = _by_station(replayer)
         off = where_off(profiler, profiler.profiles(candidate.runs), settings.choice)
+        count = len(replayer.stations)
+        excess = mean_waits(candidate.runs, count) - mean_waits([replayer.real], count)
+        too_slow = [replayer.stations[number] for number in np.flatnonzero(excess > 0)]
     by_subject = dict(zip(subjects, off.tolist(), strict=True))
-    return rivals_of(candidate.mined, candidate.selection, by_subject)
+    return rivals_of(candidate.mined, candidate.selection, by_subject, too_slow)
 
 
 def _candidate(

@@ -90,6 +90,13 @@ class Stays:
         return _running_maximum(self.end, self.order)
 
 
+def mean_waits(runs: list[Stays], stations: int) -> Floats:
+    """Return the mean wait of a visit to each of so many stations, over some runs."""
+    station = np.concatenate([run.station for run in runs])
+    waits = np.bincount(station, np.concatenate([run.wait for run in runs]), stations)
+    return waits / np.bincount(station, minlength=stations).clip(1)
+
+
 def _running_maximum(values: Floats, groups: Ints) -> Floats:
     """Return the largest value so far within each group. The groups must be in rising order."""
     if not len(values):

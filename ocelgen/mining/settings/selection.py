@@ -45,10 +45,12 @@ class ChoiceSettings:
 
 
 @dataclass(frozen=True)
-class HiddenPoolSettings:
-    """When a wait for something unseen is proposed. See ``../waiting/hidden_pools.py``."""
+class ProposalSettings:
+    """What mining proposes, and leaves for selection to take."""
 
-    #: So many orders that had queued must have started late.
+    #: A bank of slots that was never full may have so many times as many as were seen in use.
+    spare_capacity_factor: int = 3
+    #: For a hidden pool, so many orders that had queued must have started late.
     fewest_late_starts: int = 20
     #: The mean time lost must be this share of an operation, or it would not lower the capacity.
     least_share_of_work: float = 0.03
@@ -70,6 +72,10 @@ class CalibrationSettings:
     fewest_visits: int = 10
     #: One round changes a delay by at most this factor, as the effect is only roughly known.
     largest_step: float = 2.5
+    #: All delays are then reshaped together, up to so many times, as long as the cycle times are
+    #: further from the log's than chance makes them, and than this share of their mean.
+    reshapings: int = 2
+    close_enough: float = 0.03
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,6 @@ class SelectionSettings:
 
     budget: BudgetSettings = field(default_factory=BudgetSettings)
     choice: ChoiceSettings = field(default_factory=ChoiceSettings)
-    hidden_pools: HiddenPoolSettings = field(default_factory=HiddenPoolSettings)
+    proposals: ProposalSettings = field(default_factory=ProposalSettings)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     backtest: BacktestSettings = field(default_factory=BacktestSettings)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ocelgen.durations import format_duration
 from ocelgen.mining.evidence import Finding
-from ocelgen.mining.settings.selection import HiddenPoolSettings
+from ocelgen.mining.settings.selection import ProposalSettings
 from ocelgen.mining.stage import Columns, Inputs, Result, stage
 from ocelgen.mining.waiting.start_delays import Pace, Paces
 from ocelgen.model.edits.durations import with_mean
@@ -31,7 +31,7 @@ def find_hidden_pools(given: Inputs, paces: Paces) -> Result:
     """Return a proposal for each station at which queued orders start late for no known cause."""
     if not given.options.wants("hidden-pools"):
         return Result()
-    settings = given.options.settings.selection.hidden_pools
+    settings = given.options.settings.selection.proposals
     runs = given.runs
     # Speed: in most plants few runs start late, and only their stations are looked into.
     is_explained = runs["held"] | runs["after_stop"]
@@ -47,7 +47,7 @@ def find_hidden_pools(given: Inputs, paces: Paces) -> Result:
 
 
 def _proposal(
-    station: str, runs: pd.DataFrame, pace: Pace, settings: HiddenPoolSettings
+    station: str, runs: pd.DataFrame, pace: Pace, settings: ProposalSettings
 ) -> Finding | None:
     """Return the finding that makes the start delays of queued orders part of the handling."""
     queued = runs[runs["head_start"] > pace.long_travel].dropna(subset="unexplained")

@@ -158,12 +158,13 @@ def _samples(
         yield Sample("travel", travel, is_upper_bound=visits["arrived_late"])
 
     queued = visits["queued"]
-    if pace.prompt:
+    is_prompt = pace.prompt and _could_be_travel(visits)
+    if is_prompt:
         # A stop that is not modelled must not turn the whole wait in a queue into travel.
         head_start = visits["could"] - visits["ready"]
         queued = queued | (head_start > settings.queued_travel_times * pace.long_travel)
 
-    if pace.logged or not pace.prompt or not _could_be_travel(visits, queued):
+    if pace.logged or not is_prompt:
         ready = visits["ready"] + visits["borrowed"]
         waits = hours.between(ready.to_numpy(), visits["taken"].to_numpy())
         yield Sample("delays", pd.Series(waits, visits.index), is_upper_bound=queued)
@@ -176,9 +177,9 @@ def _samples(
         yield Sample("travel", travel, is_upper_bound=queued)
 
 
-def _could_be_travel(visits: pd.DataFrame, queued: pd.Series) -> bool:
+def _could_be_travel(visits: pd.DataFrame) -> bool:
     """Return whether the waits for a free resource are short, or else steady, as cooling is."""
-    waits = (visits["taken"] - visits["ready"])[~queued].clip(lower=0)
+    waits = (visits["taken"] - visits["ready"])[~visits["queued"]].clip(lower=0)
     is_long = waits.mean() > _LONGEST_TRAVEL
     is_erratic = waits.std() > _STEADY * waits.mean()
     return not (is_long and is_erratic)

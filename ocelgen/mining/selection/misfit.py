@@ -34,6 +34,8 @@ _PARTS_OF_WEEK = 42
 _WEIGHT_OF_WEEK = 0.3
 # So many of the commonest order types are compared.
 _MAIN_TYPES = 5
+# A plant with more places than this is large.
+_FEW_PLACES = 10
 
 
 class Profiler:
@@ -126,8 +128,10 @@ def where_off(profiler: Profiler, runs: Floats, settings: ChoiceSettings) -> Flo
         [by_subject(run, np.delete(runs, number, axis=0)) for number, run in enumerate(runs)]
     )
     excess = misfit - np.median(by_chance, axis=0)
+    # In a large plant, a fault may be spread thin over many places.
+    least = settings.least_misfit * min(1, _FEW_PLACES / profiler.places)
     # One wild run must not excuse a model, so the second worst sets the limit.
-    is_off = (misfit > np.sort(by_chance, axis=0)[-2]) & (excess > settings.least_misfit)
+    is_off = (misfit > np.sort(by_chance, axis=0)[-2]) & (excess > least)
     return np.where(is_off, excess, 0.0)
 
 

@@ -26,7 +26,10 @@ _MINED_AGAIN = ("calendars", "closures", "buffers", "interruptions", "overlap", 
 _INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
 # So they are the likelier to be wrong, and the rest are tried later.
 _PROMISE_IF_SEEN = 0.2
-_STOPS = ("maintenance", "breakdowns")
+# Where this share of the orders' time has no cause, idleness is weak evidence of any cause.
+_MUCH_UNEXPLAINED = 0.05
+# Stations by resource are tried only if the mean resource has so many visits to learn from.
+_FEWEST_VISITS = 20
 # Calibration adjusts these, and the others say what a station or a route is.
 _NEVER_LEFT_OUT = ("delays", "hidden-pools", "spare-capacity", "shared-resources", "rework", "attributes")
 # For each behaviour that mining only proposes: what the model has without it and with it, in
@@ -105,8 +108,9 @@ def _other_stations(
         names = listing(group, _NAMED)
         apart = (*grouping.own_queue, *group)
         yield rival(f"One queue for {names}", "a queue each", promise_of(group), own_queue=apart)
-    if stations.other_reading and grouping.by is None:
-        by = stations.other_reading
+    by = stations.other_reading
+    is_too_thin = by == "resource" and len(mined.visits) < _FEWEST_VISITS * len(index.resources)
+    if by and grouping.by is None and not is_too_thin:
         present = "resource" if by == "operation" else "operation"
         yield rival(f"A station for each {present}", f"one for each {by}", off[None], by=by)
 
@@ -120,6 +124,7 @@ def _leaving_out(
         if finding.behaviour not in _NEVER_LEFT_OUT and finding.edits:
             by_behaviour[finding.behaviour][finding.where].append(finding)
 
+    unexplained = mined.model.check.unexplained_share if mined.model.check else 0.0
     for behaviour, by_place in by_behaviour.items():
         title = BEHAVIOURS[behaviour]
         promises = {
@@ -127,9 +132,12 @@ def _leaving_out(
         }
         if behaviour not in _INFERRED:
             promises = {where: _PROMISE_IF_SEEN * promise for where, promise in promises.items()}
+        elif unexplained >= _MUCH_UNEXPLAINED:
+            doubt = unexplained / len(promises)
+            promises = {where: promise + doubt for where, promise in promises.items()}
         suspects = [where for where, promise in promises.items() if promise > 0]
         # Mining again gives later stages the chance to explain the same stops in another way.
-        is_all_wrong = behaviour in _STOPS and len(suspects) == len(by_place)
+        is_all_wrong = behaviour in _INFERRED and behaviour != "travel" and len(suspects) == len(by_place)
         if behaviour in _MINED_AGAIN or is_all_wrong:
             changed = selection.model_copy(update={"without": (*selection.without, behaviour)})
             promise = sum(promises.values())
@@ -137,7 +145,7 @@ def _leaving_out(
         if behaviour in _MINED_AGAIN:
             continue
         # One cause may be mistaken for this behaviour at many places, and replays are few.
-        groups = [suspects] if len(suspects) > 1 else []
+        groups = [suspects] if len(suspects) > 1 and not is_all_wrong else []
         for places in (*groups, *([where] for where in by_place)):
             doubts = [found.rival for where in places for found in by_place[where] if found.rival]
             keys = [(behaviour, where) for where in places]

@@ -41,6 +41,7 @@ from ocelgen.mining.prepare.shared_resources import form_stations
 from ocelgen.mining.prepare.source import Source, read_source
 from ocelgen.mining.prepare.stations import Stations
 from ocelgen.mining.routes.discovery import Flow, discover_flow
+from ocelgen.mining.routes.memory import find_route_memory
 from ocelgen.mining.routes.routing import learn_routing
 from ocelgen.mining.settings import Settings
 from ocelgen.mining.stage import StageCache, StageRunner
@@ -139,6 +140,7 @@ def mine(
     delays = _explain_start_delays(run, source, graph, plant, states)
     times = run(fit_processing_times, source, graph, plant.capacity)  # Step 4
     routing = run(learn_routing, graph, flow)  # Step 6
+    run(find_route_memory, source, graph, routing)
     arrivals = run(find_releases, source, stations, delays.loop)
     run(explain_lost_time, source, times.held, times.work)
     run(find_dispatch_rules, source, plant.batching, delays.paces, times)

@@ -80,7 +80,12 @@ class ModelData(Part):
 
     def needs(self) -> dict[str, str]:
         """Return each order attribute in use, `due` among them, with a station that uses it."""
-        return {field: station.name for station in self.stations for field in station.needs()}
+        first = self.stations[0].name
+        needs = {field: first for rule in self.entry for field in rule.needs()}
+        for station in self.stations:
+            routed_by = [field for rule in station.routing for field in rule.needs()]
+            needs |= dict.fromkeys([*station.needs(), *routed_by], station.name)
+        return needs
 
     def attributes(self) -> dict[str, list[str]]:
         """Return each order attribute that it draws or uses, with its texts. A number has none."""

@@ -28,7 +28,7 @@ from ocelgen.net.plant_net import (
     PlantNet,
 )
 from ocelgen.net.routes import Routes
-from petri_sim import Branch, Expression, Output, colour, lookup, now, pick, switch
+from petri_sim import Branch, Expression, Output, colour, now, switch
 
 #: The colour that says, on the token in `source`, how many orders are still to come.
 REMAINING = "step"
@@ -116,19 +116,5 @@ def drawn_colours(plant: PlantNet) -> dict[str, Expression]:
     if not plant.model.releases.at_first_start:
         drawn["release"] = now()
     for field in plant.colours.attributes:
-        drawn[colour_name(field)] = _drawn_attribute(plant, field)
+        drawn[colour_name(field)] = plant.colours.drawn(field)
     return drawn
-
-
-def _drawn_attribute(plant: PlantNet, field: str) -> Expression:
-    """Return an expression that draws an attribute by order type: NaN if the type lacks it."""
-    codes = plant.colours.codes.get(field, {})
-    by_type = {}
-    for code, order_type in enumerate(plant.model.order_types.values()):
-        if attribute := order_type.attributes.get(field):
-            values = [
-                codes[value] if isinstance(value, str) else value for value in attribute.values
-            ]
-            shares = attribute.shares or [1.0] * len(values)
-            by_type[code] = lookup(values, pick(shares, keyed(colour_name(field))))
-    return switch(colour("type"), by_type)

@@ -116,6 +116,7 @@ def _token(plant: PlantNet, number: int, position: Position) -> Token:
         "visit": 1,
         "release": position.release,
         **_colours_of_visit(plant, position.ways[0]),
+        **plant.colours.of_past(position.visits, position.source),
     }
     for field in ("due", *plant.colours.attributes):
         value = position.fields.get(field)

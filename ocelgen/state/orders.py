@@ -19,6 +19,7 @@ from typing import Literal, NamedTuple
 
 from ocelgen.model.positions import Position, Way
 from ocelgen.replay.alignment import RELEASE, Aligner, Place
+from ocelgen.replay.routes import visits_over
 from ocelgen.replay.traces import Trace, TraceTable
 from ocelgen.state.activity import Activity
 from ocelgen.state.inferred_location import InferredLocations
@@ -103,7 +104,8 @@ def take_census(
             is_in_doubt = True
         else:
             dedications = aligner.dedications(trace.order_type, seen, places)
-            census.positions.append(position._replace(dedications=dedications))
+            visits = visits_over(places, position.status)
+            census.positions.append(position._replace(dedications=dedications, visits=visits))
         if is_in_doubt and chance is not None and _LEAST_OPEN_CHANCE <= chance < 1:
             census.open_chances[trace.order] = chance
     return census

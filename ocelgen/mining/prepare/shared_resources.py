@@ -32,12 +32,10 @@ def form_stations(given: Inputs, source: Source) -> Stations:
     stations = find_stations(source.visits, settings, grouping)
     if not given.options.wants("shared-resources") or not _work_is_mixed(stations.visits, settings):
         return stations
-    if grouping.by is None:
-        is_by_operation = _orders_ask_for_operations(stations.visits, settings)
-    else:
-        is_by_operation = grouping.by == "operation"
-    if is_by_operation:
-        return _by_operation(stations)
+    if grouping.by is not None:
+        return _by_operation(stations) if grouping.by == "operation" else stations
+    if _orders_ask_for_operations(stations.visits, settings):
+        return replace(_by_operation(stations), other_reading="resource")
     return replace(stations, other_reading="operation")
 
 
@@ -111,7 +109,6 @@ def _by_operation(stations: Stations) -> Stations:
         resources,
         stations.unplaced,
         weights,
-        other_reading="resource",
         notes=[
             "Resources serve several operations each, so every operation is a station of its own."
         ],

@@ -3,8 +3,8 @@
 A log or a run is summed up in a *profile*: a list of times, each as a share of the time that the
 log's orders spent in the plant. For each place it has the visits, the short and the long waits, the
 time occupied, and the idleness while work waited. For the whole plant it has the short and the long
-cycle times, those of the main order types, the work in progress over time, and when in the week work
-starts.
+cycle times, those of the main order types, the work in progress over time, and when in the week
+work starts.
 
 The *misfit* is the continuous ranked probability score of the runs' profiles for the log's. It is
 least, on average, for the model that made the log. So a model gains nothing by being calmer or more
@@ -155,31 +155,31 @@ def compare(real: Floats, present: Floats, rival: Floats, settings: ChoiceSettin
     Chance has two parts. The runs are only a sample of each model. And the log is only one of those
     that the plant could have written: were the present model true, some would favour the rival.
     """
-    count = len(present)
-    factor = settings.standard_deviations
-
-    def totals(log: Floats, leaving_out: int | None = None) -> Floats:
-        kept = np.arange(count) != leaving_out
-        return np.array([misfits(log, runs[kept]).sum() for runs in (present, rival)]).clip(1e-9)
-
-    misfit, rival_misfit = totals(real).tolist()
+    runs = range(len(present))
+    misfit = _total(real, present)
+    rival_misfit = _total(real, rival)
     gain = misfit - rival_misfit
 
-    # The jackknife, on ratios: the misfit of a model that overflows varies hugely, and is still bad.
-    ratios = np.array([np.diff(np.log(totals(real, run))) for run in range(count)])
-    is_beyond_sampling = np.log(misfit / rival_misfit) > factor * np.sqrt(count - 1) * ratios.std()
+    # The jackknife, on ratios: the misfit of a model that overflows varies hugely, yet is bad.
+    ratios = np.log([_total(real, present, run) / _total(real, rival, run) for run in runs])
+    sampling_error = np.sqrt(len(runs) - 1) * ratios.std()
+    is_beyond_sampling = (
+        np.log(misfit / rival_misfit) > settings.standard_deviations * sampling_error
+    )
 
-    if_true = np.array([totals(present[run], run) for run in range(count)])
-    gains_if_true = if_true[:, 0] - if_true[:, 1]
-    could_be_true = misfit <= if_true[:, 0].max()
-    is_beyond_luck = not could_be_true or gain > np.sort(gains_if_true)[-2]
+    if_true = np.array([_total(present[run], present, run) for run in runs])
+    gains_if_true = if_true - [_total(present[run], rival, run) for run in runs]
+    is_beyond_luck = misfit > if_true.max() or gain > np.sort(gains_if_true)[-2]
 
-    # A model that overflows is far even from its own runs, so the calmer of the two says what is luck.
-    rival_by_chance = [
-        misfits(run, np.delete(rival, number, 0)).sum() for number, run in enumerate(rival)
-    ]
-    by_chance = min(np.median(if_true[:, 0]), np.median(rival_by_chance))
-    least_gain = max(settings.least_misfit, settings.least_share_of_chance * by_chance)
+    # A model that overflows is far even from its own runs, so the calmer one says what luck is.
+    rival_if_true = [_total(rival[run], rival, run) for run in runs]
+    by_chance = min(float(np.median(if_true)), float(np.median(rival_if_true)))
+    matters = gain > max(settings.least_misfit, settings.least_share_of_chance * by_chance)
 
-    is_better = gain > least_gain and is_beyond_sampling and is_beyond_luck
-    return Comparison(misfit, rival_misfit, bool(is_better))
+    return Comparison(misfit, rival_misfit, bool(matters and is_beyond_sampling and is_beyond_luck))
+
+
+def _total(real: Floats, runs: Floats, leaving_out: int | None = None) -> float:
+    """Return the misfit of a whole profile, against all runs or all but one. It is above 0."""
+    kept = np.arange(len(runs)) != leaving_out
+    return max(float(misfits(real, runs[kept]).sum()), 1e-9)

@@ -32,7 +32,7 @@ _SEED = 1
 class Replayer:
     """A log, ready to be replayed. Raises `InputError` if it has too few orders for that.
 
-    It releases the orders that the log holds whole, or else those of the replayer that it is `like`.
+    It releases the orders that the log holds whole, or else those of a replayer that it is `like`.
     """
 
     def __init__(

@@ -1,45 +1,49 @@
 """The rivals of a model: other explanations of its log, the most promising first.
 
-A rival forms the stations in another way, or leaves out a finding. Only those are proposed that
-bear on a place where the replay is off. The exception is a finding whose evidence has another
-explanation by its nature: it must always earn its place.
+A rival forms the stations in another way, leaves out a finding, or takes one that mining has only
+proposed. Only those are listed that bear on a place where the replay is off, or whose evidence is
+in doubt for another reason.
 
 A *finding* is a behaviour proposed for the model: the edits that put it in, and the evidence.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ocelgen.errors import listing
 from ocelgen.mining.evidence import BEHAVIOURS, Finding
 from ocelgen.mining.pipeline import Mined
-from ocelgen.model.check import Selection
-from ocelgen.model.edits.base import EditError, draft_with
+from ocelgen.mining.settings.selection import RivalSettings
+from ocelgen.model.check import Grouping, Selection
+from ocelgen.model.edits.base import draft_with
 from ocelgen.model.index import ModelIndex
 from ocelgen.plant_model import Model
 
-# Other stages measure without the time that these take, so only mining again can leave them out.
-_MINED_AGAIN = ("calendars", "closures", "buffers", "interruptions", "overlap", "closed-loop")
 # These are inferred from waiting that could have another cause, and so lose a tie. The rest, such
 # as who shared a batch or went first, the log shows directly.
 _INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
-# So they are the likelier to be wrong, and the rest are tried later.
-_PROMISE_IF_SEEN = 0.2
-# Where this share of the orders' time has no cause, idleness is weak evidence of any cause.
-_MUCH_UNEXPLAINED = 0.05
-# Stations by resource are tried only if the mean resource has so many visits to learn from.
-_FEWEST_VISITS = 20
-# Calibration adjusts these, and the others say what a station or a route is.
-_NEVER_LEFT_OUT = ("delays", "hidden-pools", "spare-capacity", "shared-resources", "rework", "attributes")
-# For each behaviour that mining only proposes: what the model has without it and with it, in
-# words, and the behaviours whose place it takes.
+# Other stages measure without the time that these take, so they cannot be left out at one place.
+_ALL_OR_NONE = ("calendars", "closures", "buffers", "interruptions", "overlap", "closed-loop")
+# Without these the log is mined again, so that later stages can explain the same time otherwise.
+_MINED_AGAIN = (*_ALL_OR_NONE, *_INFERRED)
+# For each behaviour that mining only proposes: what a model has without it and with it, in words,
+# and the behaviours whose place it takes.
 _PROPOSALS = {
-    "hidden-pools": ("Orders that are not ready", "resources that wait for something unseen", ["delays"]),
+    "hidden-pools": ("Orders that are not ready", "resources that wait unseen", ["delays"]),
     "spare-capacity": ("The slots seen in use", "more slots", []),
 }
-# A rival's words name at most so many resources.
+# A rival's words name at most so many places.
 _NAMED = 4
+
+
+class Misfits(NamedTuple):
+    """Where a replay is off: the misfit beyond chance, or 0."""
+
+    by_station: Mapping[str, float]
+    whole_plant: float
+    #: The stations at which the model's orders wait longer than the log's.
+    too_slow: Collection[str]
 
 
 class Rival(NamedTuple):
@@ -48,149 +52,128 @@ class Rival(NamedTuple):
     #: What the model has, and what the rival has instead, in words.
     present: str
     instead: str
-    selection: Selection
+    #: What it adds to the selection.
+    change: Selection
     #: How far off the replay is at the places that it bears on.
     promise: float
-    #: Whether the log must be mined again for it. If not, it only leaves out findings.
-    needs_mining: bool
     #: Whether it only takes away an inferred behaviour, so that the simpler model wins a tie.
-    wins_ties: bool
+    wins_ties: bool = False
 
     @property
     def question(self) -> str:
         """What its replay decides. It is the same whatever else has been decided."""
         return f"{self.present}, or {self.instead}?"
 
+    @property
+    def has_other_stations(self) -> bool:
+        """Whether it forms the stations in another way."""
+        return self.change.stations != Grouping()
 
-def rivals_of(
-    mined: Mined, selection: Selection, off: Mapping[str | None, float], too_slow: Collection[str]
-) -> list[list[Rival]]:
-    """Return the rivals that are worth a replay in two lists, each with the most promising first.
+    @property
+    def needs_mining(self) -> bool:
+        """Whether the log must be mined again for it. If not, it only has other findings."""
+        return self.has_other_stations or bool(self.change.without)
 
-    `off` has the misfit beyond chance by station, and under None that of the whole plant. At the
-    stations that are `too_slow`, the model's orders wait longer than the log's.
-
-    The first list has the rivals with other stations, since every finding rests on the stations.
-    """
-    # A pool joins stations, and one that loses capacity also shows in the queues of the others.
-    everywhere = {name: misfit for name, misfit in off.items() if name}
-    crowded = {name: off[name] for name in too_slow if off[name]}
-    others = [
-        *_leaving_out(mined, selection, off),
-        *_taking(mined, selection, "hidden-pools", everywhere),
-        *_taking(mined, selection, "spare-capacity", crowded),
-    ]
-    stations = [rival for rival in _other_stations(mined, selection, off) if rival.promise > 0]
-    others = [rival for rival in others if rival.promise > 0]
-    return [sorted(rivals, key=lambda rival: -rival.promise) for rivals in (stations, others)]
-
-
-def _other_stations(
-    mined: Mined, selection: Selection, off: Mapping[str | None, float]
-) -> Iterator[Rival]:
-    stations = mined.base.stations
-    grouping = selection.stations
-    index = ModelIndex(mined.model)
-
-    def rival(present: str, instead: str, promise: float, **keys: object) -> Rival:
-        changed = selection.model_copy(update={"stations": grouping.model_copy(update=keys)})
-        return Rival(present, instead, changed, promise, needs_mining=True, wins_ties=False)
-
-    def promise_of(resources: list[str]) -> float:
-        served = {station.name for name in resources for station in index.stations_of(name)}
-        return sum(off[name] for name in sorted(served))
-
-    for group in stations.queues.refused:
-        names = listing(group, _NAMED)
-        groups = (*grouping.one_queue, tuple(group))
-        yield rival(f"A queue each at {names}", "one queue", promise_of(group), one_queue=groups)
-    for group in stations.queues.assumed:
-        names = listing(group, _NAMED)
-        apart = (*grouping.own_queue, *group)
-        yield rival(f"One queue for {names}", "a queue each", promise_of(group), own_queue=apart)
-    by = stations.other_reading
-    is_too_thin = by == "resource" and len(mined.visits) < _FEWEST_VISITS * len(index.resources)
-    if by and grouping.by is None and not is_too_thin:
-        present = "resource" if by == "operation" else "operation"
-        yield rival(f"A station for each {present}", f"one for each {by}", off[None], by=by)
-
-
-def _leaving_out(
-    mined: Mined, selection: Selection, off: Mapping[str | None, float]
-) -> Iterator[Rival]:
-    """Yield a rival for each behaviour that was found, and one for each of its places."""
-    by_behaviour: dict[str, dict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
-    for finding in mined.findings:
-        if finding.behaviour not in _NEVER_LEFT_OUT and finding.edits:
-            by_behaviour[finding.behaviour][finding.where].append(finding)
-
-    unexplained = mined.model.check.unexplained_share if mined.model.check else 0.0
-    for behaviour, by_place in by_behaviour.items():
-        title = BEHAVIOURS[behaviour]
-        promises = {
-            where: _promise(mined.model, findings, off) for where, findings in by_place.items()
-        }
-        if behaviour not in _INFERRED:
-            promises = {where: _PROMISE_IF_SEEN * promise for where, promise in promises.items()}
-        elif unexplained >= _MUCH_UNEXPLAINED:
-            doubt = unexplained / len(promises)
-            promises = {where: promise + doubt for where, promise in promises.items()}
-        suspects = [where for where, promise in promises.items() if promise > 0]
-        # Mining again gives later stages the chance to explain the same stops in another way.
-        is_all_wrong = behaviour in _INFERRED and behaviour != "travel" and len(suspects) == len(by_place)
-        if behaviour in _MINED_AGAIN or is_all_wrong:
-            changed = selection.model_copy(update={"without": (*selection.without, behaviour)})
-            promise = sum(promises.values())
-            yield Rival(title, "none", changed, promise, True, wins_ties=behaviour in _INFERRED)
-        if behaviour in _MINED_AGAIN:
-            continue
-        # One cause may be mistaken for this behaviour at many places, and replays are few.
-        groups = [suspects] if len(suspects) > 1 and not is_all_wrong else []
-        for places in (*groups, *([where] for where in by_place)):
-            doubts = [found.rival for where in places for found in by_place[where] if found.rival]
-            keys = [(behaviour, where) for where in places]
-            yield Rival(
-                present=f"{title} at {listing(places, _NAMED)}",
-                instead=doubts[0] if doubts else "none",
-                selection=selection.model_copy(update={"left_out": (*selection.left_out, *keys)}),
-                promise=sum(promises[where] for where in places) + len(doubts),
-                needs_mining=False,
-                wins_ties=behaviour in _INFERRED,
-            )
-
-
-def _taking(
-    mined: Mined, selection: Selection, behaviour: str, off: Mapping[str, float]
-) -> Iterator[Rival]:
-    """Yield a rival for all the proposals of a behaviour at these stations, and one for each."""
-    present, instead, replaced = _PROPOSALS[behaviour]
-    stations = [
-        finding.where
-        for finding in mined.proposed
-        if finding.behaviour == behaviour
-        and finding.where in off
-        and finding.key not in selection.taken
-    ]
-    groups = [stations] if len(stations) > 1 else []
-    for places in (*groups, *([name] for name in stations)):
-        taken = (*selection.taken, *((behaviour, name) for name in places))
-        left_out = (*selection.left_out, *((other, name) for other in replaced for name in places))
-        yield Rival(
-            present=f"{present} at {listing(places, _NAMED)}",
-            instead=instead,
-            selection=selection.model_copy(update={"taken": taken, "left_out": left_out}),
-            promise=sum(off[name] for name in places),
-            needs_mining=False,
-            wins_ties=False,
+    def added_to(self, selection: Selection) -> Selection:
+        """Return a selection with this change."""
+        stations = selection.stations
+        return Selection(
+            stations=Grouping(
+                by=self.change.stations.by or stations.by,
+                one_queue=stations.one_queue + self.change.stations.one_queue,
+                own_queue=stations.own_queue + self.change.stations.own_queue,
+            ),
+            without=selection.without + self.change.without,
+            left_out=selection.left_out + self.change.left_out,
+            taken=selection.taken + self.change.taken,
         )
 
 
-def _promise(model: Model, findings: Iterable[Finding], off: Mapping[str | None, float]) -> float:
+def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[Rival]]:
+    """Return the rivals that are worth a replay, in three lists with the most promising first.
+
+    The first has those with other stations, since every finding rests on the stations. The second
+    has those that bear on a whole behaviour, since one cause may be mistaken for it at many places.
+    The last has those for one place.
+    """
+    broad: list[Rival] = []
+    narrow: list[Rival] = []
+    for behaviour, by_place in _by_behaviour(mined.findings).items():
+        promises = _promises(mined.model, behaviour, by_place, off, settings)
+        broad += _without(behaviour, promises)
+        if behaviour not in _ALL_OR_NONE:
+            narrow += [_leaving_out(found, promises[where]) for where, found in by_place.items()]
+
+    # A pool joins stations, and one that loses capacity also shows in the queues of the others.
+    crowded = {name: off.by_station[name] for name in off.too_slow if off.by_station[name]}
+    for behaviour, misfits in (("hidden-pools", off.by_station), ("spare-capacity", crowded)):
+        stations = [name for name in _not_taken(mined, behaviour) if name in misfits]
+        broad.append(_taking(behaviour, stations, misfits))
+        if len(stations) > 1:
+            narrow += [_taking(behaviour, [name], misfits) for name in stations]
+
+    return [
+        sorted((rival for rival in rivals if rival.promise > 0), key=lambda rival: -rival.promise)
+        for rivals in (_other_stations(mined, off, settings), broad, narrow)
+    ]
+
+
+def _other_stations(mined: Mined, off: Misfits, settings: RivalSettings) -> Iterator[Rival]:
+    stations = mined.base.stations
+    index = ModelIndex(mined.model)
+
+    def misfit_of(resources: list[str]) -> float:
+        served = {station.name for name in resources for station in index.stations_of(name)}
+        return sum(off.by_station[name] for name in sorted(served))
+
+    for group in stations.queues.refused:
+        change = Selection(stations=Grouping(one_queue=(tuple(group),)))
+        yield Rival(
+            f"A queue each at {listing(group, _NAMED)}", "one queue", change, misfit_of(group)
+        )
+    for group in stations.queues.assumed:
+        change = Selection(stations=Grouping(own_queue=tuple(group)))
+        yield Rival(
+            f"One queue for {listing(group, _NAMED)}", "a queue each", change, misfit_of(group)
+        )
+
+    by = stations.other_reading
+    visits_per_resource = len(mined.visits) / len(index.resources)
+    if by == "operation" or (by and visits_per_resource >= settings.fewest_visits_per_resource):
+        present = "resource" if by == "operation" else "operation"
+        change = Selection(stations=Grouping(by=by))
+        yield Rival(f"A station for each {present}", f"one for each {by}", change, off.whole_plant)
+
+
+def _by_behaviour(findings: list[Finding]) -> dict[str, dict[str, list[Finding]]]:
+    """Return the findings that can be left out, by behaviour and then by place."""
+    grouped: dict[str, dict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
+    for finding in findings:
+        # Delays are calibrated instead, and a proposal has already won its place.
+        if finding.edits and finding.behaviour != "delays" and not finding.is_proposal:
+            grouped[finding.behaviour][finding.where].append(finding)
+    return grouped
+
+
+def _promises(
+    model: Model,
+    behaviour: str,
+    by_place: Mapping[str, list[Finding]],
+    off: Misfits,
+    settings: RivalSettings,
+) -> dict[str, float]:
+    """Return for each place of a behaviour how much it promises to leave it out there."""
+    misfits = {where: _misfit_at(model, findings, off) for where, findings in by_place.items()}
+    if behaviour not in _INFERRED:
+        return {where: settings.promise_if_seen * misfit for where, misfit in misfits.items()}
+    unexplained = model.check.unexplained_share if model.check else 0.0
+    doubt = unexplained / len(misfits) if unexplained >= settings.much_unexplained else 0.0
+    return {where: misfit + doubt for where, misfit in misfits.items()}
+
+
+def _misfit_at(model: Model, findings: list[Finding], off: Misfits) -> float:
     """Return the misfit at the stations that findings edit: if at none, that of the whole plant."""
-    try:
-        edited = draft_with(model, (edit for finding in findings for edit in finding.edits))
-    except EditError:
-        return off[None]
+    edited = draft_with(model, (edit for finding in findings for edit in finding.edits))
     # An edit copies what it changes, and nothing else.
     names = [
         before.name
@@ -198,4 +181,52 @@ def _promise(model: Model, findings: Iterable[Finding], off: Mapping[str | None,
         if before is not after
         or any(model.resource(name) is not edited.resource(name) for name in before.resources)
     ]
-    return sum(off[name] for name in names) if names else off[None]
+    return sum(off.by_station[name] for name in names) if names else off.whole_plant
+
+
+def _without(behaviour: str, promises: Mapping[str, float]) -> Iterator[Rival]:
+    """Yield the rival that lacks a behaviour wherever it is suspect, if that is a broad change."""
+    title = BEHAVIOURS[behaviour]
+    suspects = [where for where, promise in promises.items() if promise > 0]
+    promise = sum(promises.values())
+    wins_ties = behaviour in _INFERRED
+    is_all_suspect = len(suspects) == len(promises)
+    if behaviour in _ALL_OR_NONE or (behaviour in _MINED_AGAIN and is_all_suspect):
+        yield Rival(title, "none", Selection(without=(behaviour,)), promise, wins_ties)
+    elif len(suspects) > 1:
+        change = Selection(left_out=tuple((behaviour, where) for where in suspects))
+        yield Rival(f"{title} at {listing(suspects, _NAMED)}", "none", change, promise, wins_ties)
+
+
+def _leaving_out(findings: list[Finding], promise: float) -> Rival:
+    """Return the rival that lacks the findings of one behaviour at one place."""
+    behaviour, where = findings[0].key
+    doubts = [finding.rival for finding in findings if finding.rival]
+    return Rival(
+        present=f"{BEHAVIOURS[behaviour]} at {where}",
+        instead=doubts[0] if doubts else "none",
+        change=Selection(left_out=((behaviour, where),)),
+        promise=promise + len(doubts),
+        wins_ties=behaviour in _INFERRED,
+    )
+
+
+def _not_taken(mined: Mined, behaviour: str) -> list[str]:
+    """Return the stations at which a behaviour is proposed, and not yet in the model."""
+    taken = {finding.key for finding in mined.findings}
+    return [
+        finding.where
+        for finding in mined.proposed
+        if finding.behaviour == behaviour and finding.key not in taken
+    ]
+
+
+def _taking(behaviour: str, stations: Sequence[str], misfits: Mapping[str, float]) -> Rival:
+    """Return the rival that takes the proposals of a behaviour at some stations."""
+    present, instead, replaced = _PROPOSALS[behaviour]
+    change = Selection(
+        taken=tuple((behaviour, name) for name in stations),
+        left_out=tuple((other, name) for other in replaced for name in stations),
+    )
+    promise = sum(misfits[name] for name in stations)
+    return Rival(f"{present} at {listing(stations, _NAMED)}", instead, change, promise)

@@ -7,7 +7,7 @@ findings stay on their own evidence: a replay is too blunt to confirm every smal
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,17 @@ from scipy.sparse.csgraph import connected_components
 
 from ocelgen.arrays import Ints
 from ocelgen.mining.pipeline import Mined, selected, with_findings
+from ocelgen.mining.selection.budget import Budget
 from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, where_off
 from ocelgen.mining.selection.replaying import Replayer
-from ocelgen.mining.selection.rivals import Rival, rivals_of
+from ocelgen.mining.selection.rivals import Misfits, Rival, rivals_of
 from ocelgen.mining.selection.stays import Stays, mean_waits
-from ocelgen.mining.settings.selection import BudgetSettings, SelectionSettings
+from ocelgen.mining.settings.selection import SelectionSettings
 from ocelgen.model.check import Selection
 from ocelgen.plant_model import Model
+
+# Speed: every winner but the best is replayed twice, so the best is chosen from at most so many.
+_MOST_WINNERS = 2
 
 
 class Contest(NamedTuple):
@@ -89,33 +93,42 @@ class _Search:
         self._mine_with = mine_with
         self._settings = settings
         self._progress = progress
-        self._budget = _Budget(first.replayer, settings.budget)
+        self._budget = Budget(first.replayer, settings.budget)
         self._settled: set[str] = set()
 
     def next_round(self) -> bool:
-        """Let the best rival take over, and return whether any did.
-
-        Only the best does. Beside one gross fault, leaving out almost anything seems to help, so
-        the other winners must win again in the next round.
-        """
-        for rivals in _rivals(self.present, self._settings):
+        """Try the first list of rivals that has a winner, and return whether any had one."""
+        off = _misfits(self.present, self._settings)
+        for rivals in rivals_of(self.present.mined, off, self._settings.rivals):
             # One that has lost to an earlier model comes last.
             rivals.sort(key=lambda rival: rival.question in self.contests)
-            if best := self._best_of(rivals):
-                self._record(best.rival, best.comparison, wins=True)
-                self.present = best.candidate
-                return True
+            winners = self._winners(rivals)
+            if not winners:
+                continue
+            # Beside one gross fault, leaving out almost anything seems to help. So only the best
+            # takes over, and the others must win again against it.
+            best, *others = sorted(winners, key=lambda winner: winner.comparison.ratio)
+            self._take_over(best)
+            for other in others:
+                if winner := self._challenge(other.rival):
+                    self._take_over(winner)
+            return True
         return False
 
-    def _best_of(self, rivals: list[Rival]) -> _Winner | None:
-        """Return the rival that beats the present model by most, or the first that routs it."""
-        winners = []
+    def _winners(self, rivals: list[Rival]) -> list[_Winner]:
+        """Return the rivals that beat the present model, up to the first that does so by far."""
+        winners: list[_Winner] = []
         for rival in rivals:
             if winner := self._challenge(rival):
-                if winner.comparison.ratio < self._settings.choice.decisive_ratio:
-                    return winner
                 winners.append(winner)
-        return min(winners, key=lambda winner: winner.comparison.ratio, default=None)
+                is_decisive = winner.comparison.ratio < self._settings.choice.decisive_ratio
+                if is_decisive or len(winners) == _MOST_WINNERS:
+                    break
+        return winners
+
+    def _take_over(self, winner: _Winner) -> None:
+        self._record(winner.rival, winner.comparison, wins=True)
+        self.present = winner.candidate
 
     def _challenge(self, rival: Rival) -> _Winner | None:
         """Replay a rival, unless it is settled or the budget is spent. Return it if it wins."""
@@ -144,63 +157,35 @@ class _Search:
         )
 
 
-class _Budget:
-    """How many more rivals can be replayed, and for how many the log can be mined again."""
-
-    def __init__(self, replayer: Replayer, settings: BudgetSettings) -> None:
-        visits = replayer.visits
-        per_replay = visits * replayer.replications + settings.overhead_operations
-        self._replays = max(settings.operations_for_rivals // per_replay, settings.fewest_rivals)
-        minings = max(settings.visits_for_mining // visits, settings.fewest_minings)
-        self._minings = min(minings, settings.most_minings)
-
-    def allows(self, rival: Rival) -> bool:
-        """Return whether a rival can still be afforded."""
-        return self._replays > 0 and (self._minings > 0 or not rival.needs_mining)
-
-    def pay_for(self, rival: Rival) -> None:
-        """Count a rival as tried."""
-        self._replays -= 1
-        self._minings -= rival.needs_mining
-
-
-def _rivals(candidate: Candidate, settings: SelectionSettings) -> list[list[Rival]]:
-    """Return the candidate's rivals. If it cannot run, it counts as off everywhere."""
+def _misfits(candidate: Candidate, settings: SelectionSettings) -> Misfits:
+    """Return where a candidate's replay is off. If it cannot run, that is everywhere."""
     replayer = candidate.replayer
-    subjects = [*replayer.stations, None]
-    off = np.ones(len(subjects))
-    too_slow = []
-    if candidate.runs is not None:
-        profiler = _by_station(replayer)
-        off = where_off(profiler, profiler.profiles(candidate.runs), settings.choice)
-        count = len(replayer.stations)
-        excess = mean_waits(candidate.runs, count) - mean_waits([replayer.real], count)
-        too_slow = [replayer.stations[number] for number in np.flatnonzero(excess > 0)]
-    by_subject = dict(zip(subjects, off.tolist(), strict=True))
-    return rivals_of(candidate.mined, candidate.selection, by_subject, too_slow)
+    stations = replayer.stations
+    if candidate.runs is None:
+        return Misfits(dict.fromkeys(stations, 1.0), 1.0, too_slow=stations)
+    profiler = _by_station(replayer)
+    *by_station, whole = where_off(profiler, profiler.profiles(candidate.runs), settings.choice)
+    excess = mean_waits(candidate.runs, len(stations)) - mean_waits([replayer.real], len(stations))
+    too_slow = [stations[number] for number in np.flatnonzero(excess > 0)]
+    return Misfits(dict(zip(stations, by_station, strict=True)), whole, too_slow)
 
 
 def _candidate(
     rival: Rival, present: Candidate, mine_with: Callable[[Selection], Mined]
 ) -> Candidate | None:
     """Return a rival's model with its replay, or None if there is no such other model."""
+    selection = rival.added_to(present.selection)
     try:
         if rival.needs_mining:
-            mined = mine_with(rival.selection)
+            mined = mine_with(selection)
         else:
-            mined = with_findings(present.mined, selected(present.mined.proposed, rival.selection))
+            mined = with_findings(present.mined, selected(present.mined.proposed, selection))
         if mined.model == present.mined.model:  # As when a finding only confirms a default.
             return None
         replayer = present.replayer.for_model(mined.model)
     except ValueError:  # No model can say what is left, or the log is too thin for it.
         return None
-    return replace(
-        present,
-        mined=mined,
-        selection=rival.selection,
-        replayer=replayer,
-        runs=replayer.run(mined.model),
-    )
+    return Candidate(mined, selection, replayer, replayer.run(mined.model))
 
 
 def _compared(present: Candidate, rival: Candidate, settings: SelectionSettings) -> Comparison:

@@ -13,18 +13,27 @@ class BudgetSettings:
     fewest_runs: int = 4
     #: and at most so often.
     most_runs: int = 16
-    #: Rivals are tried until so many operations are simulated in all...
-    operations_for_rivals: int = 3_500_000
-    #: ...where building a net and measuring its runs count as this many more.
-    overhead_operations: int = 60_000
-    #: So many rivals are tried even for the longest log.
+    #: Rivals may take so many operations, and as much again as so many minings of the log. That
+    #: keeps all of `generate` within about four times a quick one.
+    least_for_rivals: int = 3_500_000
+    minings_for_rivals: float = 1.5
+    #: They take at most so many operations...
+    most_for_rivals: int = 8_000_000
+    #: ...but so many are replayed even for the longest log.
     fewest_rivals: int = 3
-    #: Some rivals need the log mined again. That is done until so many of its visits are mined...
-    visits_for_mining: int = 40_000
-    #: ...but at least so often,
-    fewest_minings: int = 1
-    #: and at most so often.
-    most_minings: int = 5
+
+
+@dataclass(frozen=True)
+class RivalSettings:
+    """Which rivals are tried, and how soon. See ``rivals.py``."""
+
+    #: What a log shows directly is seldom wrong, so the misfit beside it counts only this much.
+    promise_if_seen: float = 0.2
+    #: Where this share of the orders' time has no cause, idleness is weak evidence of any cause.
+    #: Every inferred behaviour must then earn its place.
+    much_unexplained: float = 0.05
+    #: Stations by resource are tried only if the mean resource has so many visits to learn from.
+    fewest_visits_per_resource: int = 20
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,7 @@ class SelectionSettings:
     """A section for each part of the loop."""
 
     budget: BudgetSettings = field(default_factory=BudgetSettings)
+    rivals: RivalSettings = field(default_factory=RivalSettings)
     choice: ChoiceSettings = field(default_factory=ChoiceSettings)
     proposals: ProposalSettings = field(default_factory=ProposalSettings)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)

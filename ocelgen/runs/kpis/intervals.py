@@ -76,10 +76,11 @@ def _known_errors(check: Check | None) -> list[float]:
     from one period to the next, which may be either way.
     """
     errors = [0.0]
-    if check and check.error:
-        if check.verdict == "not valid" or abs(check.error) > (check.chance or 0):
-            errors.append(check.error)
-    if check and check.backtest and abs(check.backtest.error) > check.backtest.chance:
+    if check is None:
+        return errors
+    if check.error and (check.verdict == "not valid" or abs(check.error) > (check.chance or 0)):
+        errors.append(check.error)
+    if check.backtest and abs(check.backtest.error) > check.backtest.chance:
         ratio = max(1 + check.backtest.error, 1e-3)
         errors += [ratio - 1, 1 / ratio - 1]
     return errors

@@ -26,7 +26,7 @@ def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]
         mined = generate_with_evidence(log, latest=True).mined
         return without_stops(mined.model), [change.told(mined.origin) for change in mined.changes]
     try:
-        mined = mine(log, latest=True, selection=model.check and model.check.selection)
+        mined = mine(log, latest=True, selection=model.check.selection if model.check else None)
     except InputError:
         return model, []
     current = updated(_with_load_seen(model), mined)

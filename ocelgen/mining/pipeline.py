@@ -141,7 +141,7 @@ def mine(
     times = run(fit_processing_times, source, graph, plant.capacity)  # Step 4
     routing = run(learn_routing, graph, flow)  # Step 6
     run(find_route_memory, source, graph, routing)
-    arrivals = run(find_releases, source, stations, delays.loop)
+    arrivals = run(find_releases, source, stations, delays.loop, plant.shifts)
     run(explain_lost_time, source, times.held, times.work)
     run(find_dispatch_rules, source, plant.batching, delays.paces, times)
     run(find_choices, source, stations, plant.capacity, routing)

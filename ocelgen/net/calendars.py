@@ -74,10 +74,8 @@ def _add_closures(plant: PlantNet, spans: Spans) -> None:
     net.transition("End closure", closed, priority=CLOCK)
 
 
-def hours_of(plant: PlantNet, timetable: Timetable | str | None) -> Hours:
+def hours_of(plant: PlantNet, timetable: Timetable) -> Hours:
     """Return when the time of a timetable runs."""
-    if not isinstance(timetable, Timetable):
-        timetable = plant.model.releases.timetable
 
     def make() -> Hours:
         clock = plant.once("clock", lambda: Clock(plant.start, _CLOCK_FOLLOWED))
@@ -92,9 +90,7 @@ def _closures(plant: PlantNet) -> Spans:
     return plant.once("closures", lambda: spans_of(plant.model.closures, plant.start))
 
 
-def in_open_time(
-    plant: PlantNet, timetable: Timetable | str | None, time: Expression
-) -> Expression:
+def in_open_time(plant: PlantNet, timetable: Timetable, time: Expression) -> Expression:
     """Return how long `time` takes from now on, if it runs only by a timetable."""
     hours = hours_of(plant, timetable)
     if hours.windows is None and not _closes_again(hours):
@@ -127,7 +123,7 @@ def on_shift(plant: PlantNet, post: Post, work: Expression) -> Expression:
     return in_open_time(plant, plant.model.resource(post.resource).work_calendar, work)
 
 
-def open_time_since(plant: PlantNet, timetable: Timetable | str | None, since: float) -> float:
+def open_time_since(plant: PlantNet, timetable: Timetable, since: float) -> float:
     """Return the seconds that have run by a timetable, from a time in the past until time 0."""
     hours = hours_of(plant, timetable)
     if hours.always_open:

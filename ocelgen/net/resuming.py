@@ -269,8 +269,8 @@ def _add_next_release(plant: PlantNet, state: PlantState) -> None:
     if releases.gap:
         # A pause longer than any gap is the log's, and says nothing of the next release.
         longest = releases.gap.quantiles(np.array([_LONGEST_GAP]))[0]
-        pause = open_time_since(plant, releases.calendar, state.last_release)
+        pause = open_time_since(plant, releases.timetable, state.last_release)
         rest = remaining(releases.gap, min(pause, longest))
-        delay = in_open_time(plant, releases.calendar, quantile(rest, draw("next release")))
+        delay = in_open_time(plant, releases.timetable, quantile(rest, draw("next release")))
     found = plant.net.place(NEXT_RELEASE, must_empty=True)
     plant.net.transition("Continue:source", found, SOURCE, delay=delay, priority=CLOCK)

@@ -90,7 +90,7 @@ def _stopped(
     # Speed: resources with the same calendar are measured together.
     by_calendar = defaultdict(list)
     for resource in freed:
-        by_calendar[index.model.resource(resource).calendar].append(resource)
+        by_calendar[index.model.resource(resource).timetable].append(resource)
     idleness: dict[str, float] = {}
     for resources in by_calendar.values():
         on_shift = partial(shift_clock, index.model, resources[0], state.at)

@@ -70,7 +70,7 @@ class _ReleaseShifts(NamedTuple):
     takes=Columns(visits="order order_type first released traced began arrive"),
 )
 def find_releases(
-    given: Inputs, source: Source, stations: Stations, loop: Loop, shifts: Shifts | None = None
+    given: Inputs, source: Source, stations: Stations, loop: Loop, shifts: Shifts
 ) -> Arrivals:
     """Return how orders are released. For the latest plant, only the present rate and mix count."""
     options = given.options
@@ -82,7 +82,7 @@ def find_releases(
     if loop.saturated:
         arrivals = Arrivals(Releases(wip_limit=loop.limit, at_first_start=at_first_start), heads)
     elif np.diff(times).sum() > 0:
-        plant_open = Hours(source.clock, closures=shifts.calendars.closures if shifts else ())
+        plant_open = Hours(source.clock, closures=shifts.calendars.closures)
         arrivals = _arrivals_at_a_rate(times, at_first_start, heads, loop, plant_open, options)
     else:
         arrivals = Arrivals(Releases(), heads, notes=[_NO_RATE_NOTE])

@@ -85,7 +85,7 @@ class Profiler:
             in_plant * np.ptp(self._moments) / _PERIODS,
             np.bincount(part_of_week, minlength=_PARTS_OF_WEEK) * self._start_weight,
         ]
-        return np.concatenate(times) / self._total
+        return np.concatenate(times, dtype=float) / self._total
 
     def profiles(self, runs: Sequence[Stays]) -> Floats:
         """Return a row for each run."""
@@ -121,7 +121,7 @@ def where_off(profiler: Profiler, runs: Floats, settings: ChoiceSettings) -> Flo
     """
 
     def by_subject(real: Floats, others: Floats) -> Floats:
-        return np.bincount(profiler.subject, misfits(real, others))
+        return np.bincount(profiler.subject, misfits(real, others)).astype(float)
 
     misfit = by_subject(profiler.real, runs)
     by_chance = np.array(

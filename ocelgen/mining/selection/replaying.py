@@ -13,6 +13,7 @@ from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.selection.stays import Stays
 from ocelgen.mining.settings.selection import BudgetSettings
 from ocelgen.plant_model import Model
+from ocelgen.replay.aligned_log import AlignedLog
 from ocelgen.replay.releasing import (
     TooFewOrders,
     experiment_with,
@@ -42,7 +43,7 @@ class Replayer:
         if like is not None:
             is_whole = like.aligned.visits[["traced", "released"]]
             aligned = aligned._replace(visits=aligned.visits.assign(**is_whole))
-        self.aligned = aligned
+        self.aligned: AlignedLog = aligned
         self._settings = settings
         self._opening = opening_of(aligned)
         self._orders, _ = whole_orders(aligned)

@@ -100,8 +100,11 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
     narrow: list[Rival] = []
     for behaviour, by_place in _by_behaviour(mined.findings).items():
         promises = _promises(mined.model, behaviour, by_place, off, settings)
-        broad += _without(behaviour, promises)
-        if behaviour not in _ALL_OR_NONE:
+        whole = list(_without(behaviour, promises))
+        broad += whole
+        is_doubted = any(finding.rival for findings in by_place.values() for finding in findings)
+        is_covered = len(by_place) == 1 and bool(whole) and not is_doubted
+        if behaviour not in _ALL_OR_NONE and not is_covered:
             narrow += [_leaving_out(found, promises[where]) for where, found in by_place.items()]
 
     # A pool joins stations, and one that loses capacity also shows in the queues of the others.

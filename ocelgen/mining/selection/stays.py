@@ -31,13 +31,6 @@ class Stays:
     #: For each order, not each visit: its release, or NaN if its time counts from its first start.
     release: Floats
 
-    def of_orders(self, chosen: Flags) -> "Stays":
-        """Return the visits of the orders that are chosen. There is a flag for each order."""
-        rows = chosen[self.order]
-        columns = (self.order, self.station, self.resource, self.start, self.end)
-        order, station, resource, start, end = (column[rows] for column in columns)
-        return Stays(order, station, resource, start, end, self.release)
-
     @cached_property
     def is_first(self) -> Flags:
         """Whether each visit is its order's first."""

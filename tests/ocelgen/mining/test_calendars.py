@@ -55,6 +55,8 @@ def test_holidays_are_dates_and_no_breakdowns():
     assert model.closures == closures
     assert model.calendars["shifts 1"] == TWO_SHIFTS
     assert not has_breakdowns(model)
+    assert not model.releases.during_closures
+    assert model.releases.gap.mean == pytest.approx(HOUR, rel=0.1)
     assert mined_from(plant, without=["closures"]).closures == []
 
 
@@ -64,6 +66,7 @@ def test_a_plant_that_never_sleeps_closes_with_work_paused_and_orders_coming():
     model = mined_from(plant)
     [closure] = model.closures
     assert closure.startswith("2026-01-13 0") and closure.endswith("to 2026-01-15 06:00")
+    assert model.releases.during_closures
     assert model.resource("press").off_shift == "pause"
     assert model.stations[1].times[0].duration.mean == pytest.approx(48 * 60, rel=0.05)
     assert not has_breakdowns(model)

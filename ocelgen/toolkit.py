@@ -9,8 +9,10 @@ from ocelgen.drift.against_model.cycle_times import ComparedOrders, compared_ord
 from ocelgen.drift.against_model.signals import Checks, Signal
 from ocelgen.drift.between_models.differences import Digest, differences, digest
 from ocelgen.drift.between_models.sentences import sentences
+from ocelgen.drift.between_models.updates import without_stops
 from ocelgen.drift.change import Change
 from ocelgen.drift.surprises import SurpriseDetector, UsualRanges, ranges_in_log, ranges_in_model
+from ocelgen.history.remaining_times import remaining_by_history
 from ocelgen.logs.event_log import last_events
 from ocelgen.logs.observations import read_observations
 from ocelgen.logs.vocabulary import PRODUCE, ROUTE
@@ -39,7 +41,7 @@ from ocelgen.scenarios.reading import read_scenarios
 from ocelgen.scenarios.repairs import with_silent_resources
 from ocelgen.scenarios.running import run_scenarios
 from ocelgen.state.recent import Event, RecentOrders
-from ocelgen.state.synchronising import known_at, state_from, synchronise
+from ocelgen.state.synchronising import known_at, state_from, synchronise, visits_at_stations
 from ocelgen.updating import present_model, updated
 
 __all__ = [  # noqa: RUF022 (by purpose)
@@ -50,6 +52,7 @@ __all__ = [  # noqa: RUF022 (by purpose)
     "present_model",
     "updated",
     "with_order_types",
+    "without_stops",
     # Read events and observations.
     "PRODUCE",
     "ROUTE",
@@ -86,10 +89,12 @@ __all__ = [  # noqa: RUF022 (by purpose)
     "Way",
     "Wear",
     "known_at",
+    "remaining_by_history",
     "run_futures",
     "state_caveats",
     "state_from",
     "synchronise",
+    "visits_at_stations",
     # Detect changes.
     "Change",
     "Checks",

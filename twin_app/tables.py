@@ -12,7 +12,12 @@ def _time(seconds: float) -> str:
     return "never" if math.isnan(seconds) else format_duration(seconds)
 
 
-_WHERE = {"processing": "in process at", "waiting": "waiting at", "travelling": "bound for"}
+_WHERE = {
+    "processing": "in process at",
+    "waiting": "waiting at",
+    "travelling": "bound for",
+    "silent": "last seen at",
+}
 
 
 def forecasts(table: pd.DataFrame) -> Rows:

@@ -2,6 +2,9 @@
 
 The model is brought up to date with the log, put into the plant's state, and run many times until
 those orders have left. The forecast is the median over the runs, with an 80% interval.
+
+`predict` also forecasts from history alone (``rivals.py``), tries both at earlier moments
+(``backtest.py``), and blends them by the result (``blending.py``). `forecast` is the model's alone.
 """
 
 from collections.abc import Iterable
@@ -10,13 +13,24 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from assimilation.forecasting.backtest import backtest, summary
+from assimilation.forecasting.blending import Blend, best_blend
 from assimilation.forecasting.present import present_plant
+from assimilation.forecasting.rivals import (
+    HIGH,
+    LEVELS,
+    LOW,
+    MEDIAN,
+    SILENT,
+    Rivals,
+    rival_forecasts,
+)
 from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.arrays import Floats
 from ocelgen.errors import listing
 from ocelgen.files import PathLike
 from ocelgen.times import Time, from_seconds
-from ocelgen.toolkit import run_futures
+from ocelgen.toolkit import known_at, run_futures
 
 # By default a forecast has so many runs.
 _MOST_RUNS = 200
@@ -38,7 +52,7 @@ def predict(
     replications: int | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Return a row for each order in progress at each time `at`, by default the log's last event.
+    """Return a row for each order that may be in progress at each time `at`, by default the last.
 
     Nothing later than that time is read. The `model` is mined from what came before; one that is
     given is brought up to date from it, unless `update` is false. `orders` are the releases still
@@ -50,10 +64,20 @@ def predict(
     notes: list[str] = []
     caveats: list[str] = []
     for time in times or [None]:
-        plant = present_plant(log, model, time, update)
-        table = forecast(plant.model, plant.state, orders, replications, seed)
+        log_so_far, moment = known_at(log, time)
+        plant = present_plant(log_so_far, model, moment, update)
+        runs = _runs(plant.state, replications)
+        futures = run_futures(plant.model, plant.state, orders, runs, seed)
+        simulated = _quantiles(futures.exit_times, LEVELS)
+        rivals = rival_forecasts(log_so_far, plant.model, plant.state, simulated)
+
+        cases = backtest(log_so_far, plant, model, update, runs, seed)
+        blend = Blend() if cases is None else best_blend(cases)
+        table = _blended_table(plant.state, rivals, blend, _due_in_log(log_so_far, moment))
         tables.append(table)
-        caveats += table.attrs.pop("caveats")
+        caveats += futures.caveats
+        if cases is not None and (told := summary(cases, blend)):
+            caveats.append(told)
         notes += [*plant.notes, *_notes_on_down(plant.state), *_notes_on_stuck(table)]
     result = pd.concat(tables, ignore_index=True)
     result.attrs["notes"] = list(dict.fromkeys(notes))
@@ -68,38 +92,102 @@ def forecast(
     replications: int | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Return the table of `predict` for one state, soonest first, with ``attrs["caveats"]``."""
-    if replications is None:
-        affordable = _ORDER_RUNS // max(len(state.positions), 1)
-        replications = min(max(affordable, _FEWEST_RUNS), _MOST_RUNS)
-    if replications < 1:
-        raise InputError(f"--replications must be 1 or more, got {replications}.")
-    futures = run_futures(model, state, orders, replications, seed)
-    table = _forecast_table(state, futures.exit_times)
+    """Return the model's own forecast from a state, soonest first, with ``attrs["caveats"]``.
+
+    It has the columns of `predict` up to `status`, and takes the state's orders to be open.
+    """
+    futures = run_futures(model, state, orders, _runs(state, replications), seed)
+    due = _due_times(state)
+    quantiles = _quantiles(futures.exit_times, LEVELS[[LOW, MEDIAN, HIGH]])
+    late_chance = (futures.exit_times > due).mean(axis=0)
+    table = _table(state.at, state.orders, quantiles, due, late_chance)
+    table = table.sort_values(["remaining_s", "order"], ignore_index=True)
     table.attrs["caveats"] = futures.caveats
     return table
 
 
-def _forecast_table(state: PlantState, exit_times: Floats) -> pd.DataFrame:
-    """Return a row for each order, from its column of exit times. What never comes is NaN."""
-    quantiles = np.quantile(exit_times, [0.1, 0.5, 0.9], axis=0, method="inverted_cdf")
-    p10, median, p90 = np.where(np.isinf(quantiles), np.nan, quantiles).round(3)
-    due = _due_times(state)
-    in_progress = state.orders
-    table = pd.DataFrame(
+def _runs(state: PlantState, replications: int | None) -> int:
+    """Return the number of runs that was asked for, or else one that suits the plant's size."""
+    if replications is None:
+        affordable = _ORDER_RUNS // max(len(state.positions), 1)
+        return min(max(affordable, _FEWEST_RUNS), _MOST_RUNS)
+    if replications < 1:
+        raise InputError(f"--replications must be 1 or more, got {replications}.")
+    return replications
+
+
+def _quantiles(exit_times: Floats, levels: Floats) -> Floats:
+    """Return a row of quantiles for each order, from its column of exit times."""
+    return np.quantile(exit_times, levels, axis=0, method="inverted_cdf").T
+
+
+def _blended_table(
+    state: PlantState, rivals: Rivals, blend: Blend, dues: pd.Series
+) -> pd.DataFrame:
+    """Return the table of `predict` for one state. `dues` is by order, in seconds from it."""
+    if_open = blend.apply(rivals.by_model, rivals.by_history, LEVELS)
+    open_chance = rivals.orders["open_chance"].to_numpy()
+    due = dues.reindex(rivals.orders["order"]).to_numpy(float)
+    late_chance = open_chance * (if_open > due[:, None]).mean(axis=1)
+    table = _table(state.at, rivals.orders, _interval(if_open, open_chance), due, late_chance)
+    table["open_chance"] = open_chance.round(3)
+    table["model_s"] = _seconds(_interval(rivals.by_model, open_chance)[:, 1])
+    table["history_s"] = _seconds(_interval(rivals.by_history, open_chance)[:, 1])
+    # An order that the model lacks may have no precedent either.
+    table = table[~np.isnan(if_open[:, MEDIAN])]
+    # Those that have probably left come last.
+    return table.sort_values(
+        ["status", "remaining_s", "order"],
+        key=lambda column: column == SILENT if column.name == "status" else column,
+        ignore_index=True,
+    )
+
+
+def _interval(if_open: Floats, open_chance: Floats) -> Floats:
+    """Return for each order the low end of its interval, its median, and the high end.
+
+    The median allows for the chance that the order has left, and has no time to go. The interval is
+    for the case that it is open. Where that would begin above the median, it is moved down.
+    """
+    level = 1 - 0.5 / open_chance
+    median = np.rint(level * (len(LEVELS) + 1)).astype(np.intp).clip(min=0)
+    low = np.minimum(median, LOW + 1)
+    # Column 0 is no time at all, so each level is one further on than in `LEVELS`.
+    padded = np.column_stack([0 * np.minimum(if_open[:, 0], 1), if_open])
+    return np.take_along_axis(padded, np.column_stack([low, median, low + HIGH - LOW]), axis=1)
+
+
+def _table(
+    at: pd.Timestamp, orders: pd.DataFrame, quantiles: Floats, due: Floats, late_chance: Floats
+) -> pd.DataFrame:
+    """Return a row for each of the `orders`, from its three `quantiles`."""
+    p10, median, p90 = _seconds(quantiles).T
+    return pd.DataFrame(
         {
-            "at": state.at,
-            "order": in_progress["order"],
+            "at": at,
+            "order": orders["order"],
             "remaining_s": median,
             "p10_s": p10,
             "p90_s": p90,
-            "completion": from_seconds(median, state.at),
-            "due": from_seconds(due, state.at),
-            "late_chance": np.where(np.isnan(due), np.nan, (exit_times > due).mean(axis=0)),
-            **in_progress[["order_type", "station", "status"]],
+            "completion": from_seconds(median, at),
+            "due": from_seconds(due, at),
+            "late_chance": np.where(np.isnan(due), np.nan, late_chance),
+            **orders[["order_type", "station", "status"]],
         }
     )
-    return table.sort_values(["remaining_s", "order"], ignore_index=True)
+
+
+def _seconds(times: Floats) -> Floats:
+    """Return times to the millisecond. What never comes is NaN."""
+    return np.where(np.isinf(times), np.nan, times).round(3)
+
+
+def _due_in_log(log: EventLog, at: pd.Timestamp) -> pd.Series:
+    """Return by order when it is due, in seconds from `at`. It is empty if the log does not say."""
+    due = log.orders.get("due")
+    if due is None or not pd.api.types.is_datetime64_any_dtype(due):
+        return pd.Series(dtype=float)
+    return (due - at).dt.total_seconds()
 
 
 def _due_times(state: PlantState) -> Floats:

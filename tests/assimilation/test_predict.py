@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from assimilation import predict
+from assimilation import predict, synchronise
+from assimilation.forecasting.predicting import forecast
 from ocelgen import InputError, generate, read_log
 from stories import MONDAY, log_of, model_of, orders_at, station
 from twin_testbeds.five_machines import CHANGE, FAST, FiveMachineLine
@@ -89,7 +90,8 @@ def test_forecasts_for_the_fab_are_close_and_their_intervals_honest(
     fab_history, fab_log, fab_model
 ):
     times = pd.date_range("2026-01-08", periods=20, freq="D")
-    table = predict(fab_log, fab_model, at=times, orders=fab_history.orders, update=False)
+    states = (synchronise(fab_model, fab_log, time) for time in times)
+    table = pd.concat(forecast(fab_model, state, fab_history.orders) for state in states)
     done = fab_history.events.groupby("order")["timestamp"].max()
     actual = (table["order"].map(done) - table["at"]).dt.total_seconds()
     assert len(table) > 150

@@ -70,7 +70,10 @@ def predict(
         print("No order is in progress.")
     else:
         last = table[table["at"] == table["at"].max()]
-        print(f"{len(last)} orders are in progress at {last['at'].iloc[0]:%Y-%m-%d %H:%M:%S}.\n")
+        doubtful = int((last["open_chance"] < 0.5).sum())
+        moment = f"{last['at'].iloc[0]:%Y-%m-%d %H:%M:%S}"
+        more = f" {doubtful} more have probably left, but may not have." if doubtful else ""
+        print(f"{len(last) - doubtful} orders are in progress at {moment}.{more}\n")
         print_table(
             forecasts(last.sort_values("late_chance", ascending=False, kind="stable")[:_SHOWN])
         )

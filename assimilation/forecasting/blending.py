@@ -1,0 +1,159 @@
+"""Weighs the model's forecast against history's, and widens the interval, as a backtest bids.
+
+A blend takes each quantile as a weighted geometric mean of the two. Then each end of the interval
+is moved out until it would have held in the backtest (conformal prediction). Chance delays add up
+like a random walk, so an end is moved by the square root of the time to go.
+
+A backtest is noisy, above all because the orders of one moment share their luck. So the blend
+departs from the pure model only on evidence that goes beyond its standard error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ocelgen.arrays import Flags, Floats, Ints
+
+# The levels of a case's quantiles.
+_CASE_LEVELS = np.array([0.1, 0.5, 0.9])
+# The share of orders that may finish beyond each end of the interval.
+_MISSES = 0.1
+# The model's weights that are tried, the greatest first.
+_WEIGHTS = np.linspace(1, 0, 11)
+# A backtest has few runs, whose noise adds about this share to the loss of a model that is right.
+_FEW_RUNS_LOSS = 0.05
+# Fewer cases, or cases of fewer moments, leave the model's forecast as it is.
+_FEWEST_CASES = 20
+_FEWEST_MOMENTS = 3
+# In a mean with history, the model counts for at most so many times as long, or as short. A model
+# in which an order never finishes then still gives a blend.
+_MOST_APART = 100.0
+# A shorter time, in seconds, counts as this long, so that it has a logarithm.
+_SHORTEST = 1e-3
+
+
+class Cases(NamedTuple):
+    """Earlier forecasts of orders that were open. Each array has a row for each, in seconds."""
+
+    #: The 10%, 50% and 90% quantiles of the time to go, or NaN where there was no such forecast.
+    by_model: Floats
+    by_history: Floats
+    #: The time that was to go. For an order that is still open it is the `horizon`.
+    actual: Floats
+    #: The time from the forecast to the end of the log.
+    horizon: Floats
+    #: The number of the moment at which it was made.
+    moment: Ints
+
+
+class Blend(NamedTuple):
+    """How two forecasts are made into one. By default it is the model's."""
+
+    model_weight: float = 1.0
+    #: This is taken from the square root of the 10% quantile in seconds.
+    earlier: float = 0.0
+    #: This is added to the square root of the 90% quantile.
+    later: float = 0.0
+
+    def apply(self, by_model: Floats, by_history: Floats, levels: Floats) -> Floats:
+        """Return the blended quantiles, with a row for each order and a column for each level.
+
+        Where one of the forecasts is NaN, the other is taken.
+        """
+        mean = by_model
+        if self.model_weight < 1:
+            history = np.maximum(by_history, _SHORTEST)
+            ratio = np.clip(by_model / history, 1 / _MOST_APART, _MOST_APART)
+            mean = np.where(np.isnan(history), by_model, history * ratio**self.model_weight)
+        mean = np.where(np.isnan(by_model), by_history, mean)
+        if not (self.earlier or self.later):
+            return mean
+        # This runs from -1 at the 10% quantile, through 0 at the median, to 1 at the 90% quantile.
+        reach = special.ndtri(levels) / special.ndtri(1 - _MISSES)
+        roots = np.sqrt(mean) + reach * np.where(reach < 0, self.earlier, self.later)
+        return np.maximum(roots, 0) ** 2
+
+
+def best_blend(cases: Cases) -> Blend:
+    """Return the blend that is nearest to the pure model among those that the cases bear out."""
+    has_both = ~np.isnan(cases.by_model[:, 0] + cases.by_history[:, 0])
+    both = subset(cases, has_both)
+    if len(both.actual) < _FEWEST_CASES or len(np.unique(both.moment)) < _FEWEST_MOMENTS:
+        return Blend()
+    weight = _model_weight(both)
+    low, _, high = quantiles_of(Blend(weight), both).T
+    # An interval that ends after the log does cannot be seen to fail or to hold.
+    is_judged = high < both.horizon
+    if np.count_nonzero(is_judged) < _FEWEST_CASES:
+        return Blend(weight)
+    share, error = _mean_and_error(is_miss(low, high, both), is_judged, both.moment)
+    if share <= 2 * _MISSES + error:
+        return Blend(weight)
+    actual, horizon = np.sqrt([both.actual, both.horizon])
+    earlier = _margin(np.sqrt(low) - actual, np.where(low < both.horizon, np.inf, 0))
+    later = _margin(actual - np.sqrt(high), horizon - np.sqrt(high))
+    return Blend(weight, earlier, later)
+
+
+def is_miss(low: Floats, high: Floats, cases: Cases) -> Flags:
+    """Return for each case whether it fell outside an interval that ends before its horizon."""
+    return (cases.actual < low - _SHORTEST) | (cases.actual > high + _SHORTEST)
+
+
+def subset(cases: Cases, chosen: Flags) -> Cases:
+    """Return the chosen cases."""
+    return Cases._make(column[chosen] for column in cases)
+
+
+def quantiles_of(blend: Blend, cases: Cases) -> Floats:
+    """Return the 10%, 50% and 90% quantiles that a blend would have given."""
+    return blend.apply(cases.by_model, cases.by_history, _CASE_LEVELS)
+
+
+def _model_weight(cases: Cases) -> float:
+    """Return the greatest weight whose loss is within a standard error of the least."""
+    losses = np.array([_pinball_loss(Blend(weight), cases) for weight in _WEIGHTS])
+    best = losses[losses.sum(axis=1).argmin()]
+    everyone = np.ones(len(best), bool)
+    for weight, loss in zip(_WEIGHTS, losses, strict=True):
+        excess, error = _mean_and_error(loss - best, everyone, cases.moment)
+        handicap = _FEW_RUNS_LOSS * best.mean() if weight == 1 else 0.0
+        if excess <= error + handicap:
+            return round(float(weight), 2)
+    return 0.0
+
+
+def _pinball_loss(blend: Blend, cases: Cases) -> Floats:
+    """Return for each case the loss that true quantiles make least. Times stop at the horizon."""
+    quantiles = np.minimum(quantiles_of(blend, cases), cases.horizon[:, None])
+    errors = cases.actual[:, None] - quantiles
+    return np.maximum(_CASE_LEVELS * errors, (_CASE_LEVELS - 1) * errors).sum(axis=1)
+
+
+def _margin(excess: Floats, visible: Floats) -> float:
+    """Return the least margin beyond one end of the interval that few enough cases exceed.
+
+    `excess` is how far each fell beyond that end. A case tests only margins below its `visible`.
+    """
+    margins = np.unique(np.maximum(excess, 0))
+    for margin in margins:
+        judged = excess[visible > margin]
+        # The order that is being forecast counts as one more that may miss.
+        misses = np.count_nonzero(judged > margin) + 1
+        if len(judged) < _FEWEST_CASES or misses <= _MISSES * (len(judged) + 1):
+            return float(margin)
+    return float(margins[-1])
+
+
+def _mean_and_error(values: Floats | Flags, counted: Flags, moment: Ints) -> tuple[float, float]:
+    """Return the mean of the counted values, and its standard error.
+
+    That is the greater of the errors with each case, and with each moment, as one observation.
+    """
+    values = values[counted].astype(float)
+    deviations = values - values.mean()
+    by_moment = np.bincount(np.unique(moment[counted], return_inverse=True)[1], deviations)
+    moments = len(by_moment)
+    variance = max((deviations**2).sum(), (by_moment**2).sum() * moments / max(moments - 1, 1))
+    return float(values.mean()), float(np.sqrt(variance)) / len(values)

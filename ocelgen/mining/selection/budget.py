@@ -8,6 +8,9 @@ from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.rivals import Rival
 from ocelgen.mining.settings.selection import BudgetSettings
 
+#: Where two models are calibrated only to be compared, each gets so many rounds.
+ROUGH_ROUNDS = 2
+
 # What it costs to build a net: for any, and for each station and each resource at one.
 _NET = 20_000
 _NET_PER_STATION = 4_000
@@ -48,4 +51,6 @@ class Budget:
             return self._replay + self._mining
         if rival.needs_mining:
             return self._replay + _SHARE_MINED_AGAIN * self._mining
+        if rival.replaces_delays:
+            return self._replay * (1 + 2 * ROUGH_ROUNDS)
         return self._replay

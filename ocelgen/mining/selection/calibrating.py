@@ -18,8 +18,8 @@ from ocelgen.durations import format_duration
 from ocelgen.mining.evidence import Finding
 from ocelgen.mining.pipeline import Mined, with_findings
 from ocelgen.mining.selection import reshaping
+from ocelgen.mining.selection.candidate import Candidate
 from ocelgen.mining.selection.replaying import Replayer
-from ocelgen.mining.selection.selecting import Candidate
 from ocelgen.mining.selection.stays import Stays, mean_waits
 from ocelgen.mining.settings.selection import CalibrationSettings
 from ocelgen.model.calendar import share_open

@@ -13,8 +13,9 @@ from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.pipeline import Mined
 from ocelgen.mining.selection.backtest import backtest
 from ocelgen.mining.selection.calibrating import calibrate
+from ocelgen.mining.selection.candidate import Candidate
 from ocelgen.mining.selection.replaying import Replayer
-from ocelgen.mining.selection.selecting import Candidate, Contest, select
+from ocelgen.mining.selection.selecting import Contest, select
 from ocelgen.mining.selection.summary import by_station, notes_on, unexplained_share
 from ocelgen.mining.settings.selection import SelectionSettings
 from ocelgen.model.check import Check, Selection

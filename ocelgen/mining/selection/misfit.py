@@ -2,9 +2,9 @@
 
 A log or a run is summed up in a *profile*: a list of times, each as a share of the time that the
 log's orders spent in the plant. For each place it has the visits, the short and the long waits, the
-time occupied, and the idleness while work waited. For the whole plant it has the short and the long
-cycle times, those of the main order types, the work in progress over time, and when in the week
-work starts.
+time occupied, the idleness while work waited, and how far orders were served out of turn. For the
+whole plant it has the short and the long cycle times, those of the main order types, the work in
+progress over time, and when in the week work starts.
 
 The *misfit* is the continuous ranked probability score of the runs' profiles for the log's. It is
 least, on average, for the model that made the log. So a model gains nothing by being calmer or more
@@ -26,6 +26,8 @@ from ocelgen.mining.settings.selection import ChoiceSettings
 # A place's waits are summed between these quantiles, and cycle times between these.
 _WAIT_BANDS = np.array([0, 0.5, 0.75, 0.9, 1])
 _CYCLE_TIME_BANDS = np.linspace(0, 1, 11)
+# Besides its waits, a place has so many entries in a profile.
+_OTHER_SUMS = 4
 # Work in progress is averaged over so many periods, from so many moments in each.
 _PERIODS = 12
 _MOMENTS_PER_PERIOD = 20
@@ -61,7 +63,7 @@ class Profiler:
         stays = np.bincount(place, real.wait + real.end - real.start, places)
         self._mean_stay = stays / np.maximum(np.bincount(place, minlength=places), 1)
 
-        at_places = np.tile(np.arange(places), len(_WAIT_BANDS) - 1 + 3)
+        at_places = np.tile(np.arange(places), len(_WAIT_BANDS) - 1 + _OTHER_SUMS)
         self.real = self.profile(real)
         #: The place that each entry of a profile is about, or `places` for the whole plant.
         self.subject = np.r_[at_places, np.full(len(self.real) - len(at_places), places)]
@@ -80,6 +82,7 @@ class Profiler:
             np.bincount(place, minlength=self.places) * self._mean_stay,
             np.bincount(place, stays.end - stays.start, self.places),
             np.bincount(place, stays.idleness, self.places),
+            np.bincount(place, stays.disorder, self.places),
             _sums_in_bands(cycle_times, one_group, 1, _CYCLE_TIME_BANDS).ravel(),
             by_type[self._main_types],
             in_plant * np.ptp(self._moments) / _PERIODS,
@@ -130,8 +133,11 @@ def where_off(profiler: Profiler, runs: Floats, settings: ChoiceSettings) -> Flo
     excess = misfit - np.median(by_chance, axis=0)
     # In a large plant, a fault may be spread thin over many places.
     least = settings.least_misfit * min(1, _FEW_PLACES / profiler.places)
-    # One wild run must not excuse a model, so the second worst sets the limit.
-    is_off = (misfit > np.sort(by_chance, axis=0)[-2]) & (excess > least)
+    # A model with rare disasters is far even from its own runs. But all of them outweigh the log.
+    totals = np.array([np.bincount(profiler.subject, row) for row in (profiler.real, *runs)])
+    is_extreme = (totals[0] < totals[1:].min(axis=0)) | (totals[0] > totals[1:].max(axis=0))
+    is_far = misfit > np.sort(by_chance, axis=0)[-2]
+    is_off = (is_far | is_extreme) & (excess > least)
     return np.where(is_off, excess, 0.0)
 
 
@@ -172,11 +178,15 @@ def compare(real: Floats, present: Floats, rival: Floats, settings: ChoiceSettin
     is_beyond_luck = misfit > if_true.max() or gain > np.sort(gains_if_true)[-2]
 
     # A model that overflows is far even from its own runs, so the calmer one says what luck is.
-    rival_if_true = [_total(rival[run], rival, run) for run in runs]
-    by_chance = min(float(np.median(if_true)), float(np.median(rival_if_true)))
-    matters = gain > max(settings.least_misfit, settings.least_share_of_chance * by_chance)
+    matters = gain > min(least_gain(present, settings), least_gain(rival, settings))
 
     return Comparison(misfit, rival_misfit, bool(matters and is_beyond_sampling and is_beyond_luck))
+
+
+def least_gain(runs: Floats, settings: ChoiceSettings) -> float:
+    """Return the least fall in misfit that is more than following the luck of one log."""
+    by_chance = np.median([_total(runs[run], runs, run) for run in range(len(runs))])
+    return max(settings.least_misfit, settings.least_share_of_chance * float(by_chance))
 
 
 def _total(real: Floats, runs: Floats, leaving_out: int | None = None) -> float:

@@ -44,6 +44,8 @@ class Misfits(NamedTuple):
     whole_plant: float
     #: The stations at which the model's orders wait longer than the log's.
     too_slow: Collection[str]
+    #: What a rival must gain to win, unless it wins ties.
+    least_gain: float
 
 
 class Rival(NamedTuple):
@@ -73,6 +75,11 @@ class Rival(NamedTuple):
     def needs_mining(self) -> bool:
         """Whether the log must be mined again for it. If not, it only has other findings."""
         return self.has_other_stations or bool(self.change.without)
+
+    @property
+    def replaces_delays(self) -> bool:
+        """Whether it gives a cause to waiting that is otherwise a delay."""
+        return any(behaviour == "delays" for behaviour, _ in self.change.left_out)
 
     def added_to(self, selection: Selection) -> Selection:
         """Return a selection with this change."""
@@ -115,8 +122,12 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
         if len(stations) > 1:
             narrow += [_taking(behaviour, [name], misfits) for name in stations]
 
+    def has_a_chance(rival: Rival) -> bool:
+        needed = 0.0 if rival.wins_ties else settings.least_promise * off.least_gain
+        return rival.promise > needed
+
     return [
-        sorted((rival for rival in rivals if rival.promise > 0), key=lambda rival: -rival.promise)
+        sorted(filter(has_a_chance, rivals), key=lambda rival: -rival.promise)
         for rivals in (_other_stations(mined, off, settings), broad, narrow)
     ]
 

@@ -7,7 +7,7 @@ findings stay on their own evidence: a replay is too blunt to confirm every smal
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from scipy.sparse.csgraph import connected_components
 
 from ocelgen.arrays import Ints
 from ocelgen.mining.pipeline import Mined, selected, with_findings
-from ocelgen.mining.selection.budget import Budget
-from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, where_off
+from ocelgen.mining.selection.budget import ROUGH_ROUNDS, Budget
+from ocelgen.mining.selection.calibrating import calibrate
+from ocelgen.mining.selection.candidate import Candidate
+from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, least_gain, where_off
 from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.rivals import Misfits, Rival, rivals_of
-from ocelgen.mining.selection.stays import Stays, mean_waits
+from ocelgen.mining.selection.stays import mean_waits
 from ocelgen.mining.settings.selection import SelectionSettings
 from ocelgen.model.check import Selection
 from ocelgen.plant_model import Model
@@ -40,17 +42,6 @@ class Contest(NamedTuple):
     rival_misfit: float
     #: Whether the rival won.
     overruled: bool
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A model, and its replay."""
-
-    mined: Mined
-    selection: Selection
-    replayer: Replayer
-    #: None if the model cannot run the log's orders.
-    runs: list[Stays] | None
 
 
 class _Winner(NamedTuple):
@@ -141,7 +132,12 @@ class _Search:
         if candidate is None:
             self._settled.add(rival.question)
             return None
-        comparison = _compared(self.present, candidate, self._settings)
+        sides = [self.present, candidate]
+        if rival.replaces_delays:
+            # Any cause would beat a delay that is merely too short, so both get their best delays.
+            roughly = replace(self._settings.calibration, rounds=ROUGH_ROUNDS, reshapings=0)
+            sides = [calibrate(side, roughly) for side in sides]
+        comparison = _compared(sides[0], sides[1], self._settings)
         is_no_worse = comparison.rival <= comparison.present + self._settings.choice.tie
         if comparison.is_better or (rival.wins_ties and is_no_worse):
             return _Winner(rival, candidate, comparison)
@@ -150,7 +146,7 @@ class _Search:
 
     def _record(self, rival: Rival, comparison: Comparison, wins: bool) -> None:
         # A cheap rival may be tried again, against a later model.
-        if wins or rival.needs_mining:
+        if wins or rival.needs_mining or rival.replaces_delays:
             self._settled.add(rival.question)
         self.contests[rival.question] = Contest(
             rival.present, rival.instead, comparison.present, comparison.rival, wins
@@ -162,12 +158,18 @@ def _misfits(candidate: Candidate, settings: SelectionSettings) -> Misfits:
     replayer = candidate.replayer
     stations = replayer.stations
     if candidate.runs is None:
-        return Misfits(dict.fromkeys(stations, 1.0), 1.0, too_slow=stations)
+        return Misfits(dict.fromkeys(stations, 1.0), 1.0, too_slow=stations, least_gain=0.0)
     profiler = _by_station(replayer)
-    *by_station, whole = where_off(profiler, profiler.profiles(candidate.runs), settings.choice)
+    profiles = profiler.profiles(candidate.runs)
+    *by_station, whole = where_off(profiler, profiles, settings.choice)
     excess = mean_waits(candidate.runs, len(stations)) - mean_waits([replayer.real], len(stations))
     too_slow = [stations[number] for number in np.flatnonzero(excess > 0)]
-    return Misfits(dict(zip(stations, by_station, strict=True)), whole, too_slow)
+    return Misfits(
+        dict(zip(stations, by_station, strict=True)),
+        whole,
+        too_slow,
+        least_gain(profiles, settings.choice),
+    )
 
 
 def _candidate(

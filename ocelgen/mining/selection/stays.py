@@ -71,6 +71,15 @@ class Stays:
         freed[in_turn[np.diff(self.resource[in_turn], prepend=-1) != 0]] = -np.inf
         return np.maximum(self.start - np.maximum(freed, self.ready), 0)
 
+    @cached_property
+    def disorder(self) -> Floats:
+        """How far each start is from where it would be, had its station served orders in turn."""
+        as_they_came = np.lexsort((self.start, self.ready, self.station))
+        as_they_started = np.lexsort((self.start, self.station))
+        in_turn = np.empty(len(self.start))
+        in_turn[as_they_came] = self.start[as_they_started]
+        return np.abs(self.start - in_turn)
+
     def in_plant(self, times: Floats) -> Floats:
         """Return how many orders were between their first and last event at each time."""
         entered = np.searchsorted(np.sort(self.began), times, "right")

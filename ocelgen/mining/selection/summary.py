@@ -6,7 +6,8 @@ import pandas as pd
 from ocelgen.errors import listing
 from ocelgen.mining.building import build_model
 from ocelgen.mining.evidence import UNEXPLAINED
-from ocelgen.mining.selection.selecting import Candidate, Contest
+from ocelgen.mining.selection.candidate import Candidate
+from ocelgen.mining.selection.selecting import Contest
 from ocelgen.mining.selection.stays import Stays
 from ocelgen.model.part import rounded
 

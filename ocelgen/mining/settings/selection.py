@@ -27,6 +27,9 @@ class BudgetSettings:
 class RivalSettings:
     """Which rivals are tried, and how soon. See ``rivals.py``."""
 
+    #: A rival is tried if the misfit that it bears on is this share of the gain that it needs. It
+    #: can gain more than that misfit, as the cycle times of the whole plant improve too.
+    least_promise: float = 0.25
     #: What a log shows directly is seldom wrong, so the misfit beside it counts only this much.
     promise_if_seen: float = 0.2
     #: Where this share of the orders' time has no cause, idleness is weak evidence of any cause.

@@ -18,6 +18,7 @@ from ocelgen.history.clock import Clock
 from ocelgen.logs.event_log import EventLog
 from ocelgen.screening.coarse.ends import estimated_ends
 from ocelgen.screening.coarse.nights import Nights, find_nights, starts_on_shift, time_off_within
+from ocelgen.screening.coarse.partial_reports import join_partial_reports
 from ocelgen.screening.coarse.servers import Runs, Server, likeliest_server, starts_of
 from ocelgen.screening.coarse.ties import in_usual_sequence
 from ocelgen.screening.coarse.timeline import clock_step, timeline_of, with_times
@@ -47,11 +48,14 @@ def estimate_starts(log: EventLog) -> Mended | None:
         return _with_ends(log)
     if not _lacks_starts(operations).any():
         return None
+    log, notes = join_partial_reports(log, _lacks_starts(operations)) or Mended(log, [])
     step = clock_step(log)
     if step:
         log = in_usual_sequence(log) or log
     rows = timeline_of(log)
     lacking = rows[_lacks_starts(log.operations)]
+    if lacking.empty:
+        return None
     lacking = lacking.assign(run=_runs_of(lacking, step))
     runs, servers, nights = _started_runs(lacking, Clock(log.first, rows["end"].max()))
 
@@ -59,7 +63,7 @@ def estimate_starts(log: EventLog) -> Mended | None:
     if step:  # An estimate is no finer than the clock, and rounding is mended later.
         start = (start / step).round() * step
     rows.loc[lacking.index, "start"] = np.fmin(np.fmax(start, lacking["ready"]), lacking["end"])
-    return Mended(with_times(log, rows), _notes(log, lacking, servers, nights))
+    return Mended(with_times(log, rows), _notes(log, lacking, servers, nights) + notes)
 
 
 def _lacks_starts(operations: pd.DataFrame) -> Flags:

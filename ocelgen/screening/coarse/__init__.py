@@ -6,6 +6,7 @@ All work on the table of ``timeline.py``: a row for each operation, with its tim
 |---|---|---|
 | Starts | ``servers.py`` | How many orders a resource takes at once, and the travel to it |
 | | ``nights.py`` | When the resources are off, so that a night is not taken for work |
+| | ``partial_reports.py`` | Completions that report only a part of a job |
 | Ends | ``ends.py`` | Ends, from the next starts of the order and of the resource |
 | Fine times | ``ties.py`` | The sequence of an order's operations that have the same times |
 | | ``precedence.py`` | Which event had to wait for which |

@@ -90,6 +90,17 @@ def test_without_releases_the_first_operation_is_a_guess_and_the_model_says_so()
     assert any("400 orders have no release" in note for note in model.notes)
 
 
+def test_reports_on_parts_of_a_job_are_joined_and_rework_is_not():
+    rows = shop()
+    drilling = rows[rows["resource"] == "drill"]
+    halves = drilling.assign(end=drilling["start"] + (drilling["end"] - drilling["start"]) / 2)
+    in_parts = estimate_starts(completions(pd.concat([rows, halves])))
+    assert as_rows(in_parts.log).equals(as_rows(estimate_starts(completions(rows)).log))
+
+    reworked = shop(route=["saw", "drill", "drill"], gap=25)
+    assert len(estimate_starts(completions(reworked)).log.operations) == len(reworked)
+
+
 def test_one_resource_that_logs_no_starts_gets_them():
     rows = shop()
     mended = estimate_starts(

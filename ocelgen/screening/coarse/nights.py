@@ -32,8 +32,10 @@ _SHORTEST_NIGHT = 2 * HOUR
 _OPERATIONS_IN_A_NIGHT = 2
 # Two nights are much the same if they have this share of their quarter hours in common.
 _SAME_NIGHT_SHARE = 0.7
-# Work pauses overnight if this share of the runs that span a night could have begun before closing.
+# Work pauses overnight if this share of the runs that span a night could have begun before closing,
+# and most of those have less than this share of a usual duration left in the morning.
 _PAUSING_SHARE = 0.2
+_LEFT_AFTER_PAUSE = 0.7
 # Closing is the time of day by which this share of each day's last whole runs had begun.
 _CLOSING_QUANTILE = 0.75
 
@@ -77,12 +79,17 @@ def starts_on_shift(runs: pd.DataFrame, nights: Nights) -> Floats:
     ends = np.sort(end)
     last_completion = np.r_[-np.inf, ends][np.searchsorted(ends, next_morning)]
     in_working_hours = start <= last_completion
-    if _work_pauses(start, spans_night, in_working_hours, nights):
-        return np.where(spans_night & ~in_working_hours, next_morning, start)
-
-    # Nothing ends until a whole operation after the opening, so that is earlier than the morning.
     whole = (runs["end"] - runs["start"]).mask(spans_night)
     usual = whole.groupby(runs["kind"]).transform("median").fillna(0).to_numpy()
+    doubtful = spans_night & in_working_hours
+    is_early = doubtful & _before_closing(start, spans_night, nights)
+    if is_early.sum() > _PAUSING_SHARE * doubtful.sum():
+        # Setups and blocking, too, keep early runs until the morning, but then all is left to do.
+        is_partly_done = (end - next_morning < _LEFT_AFTER_PAUSE * usual)[is_early]
+        if is_partly_done.mean() > 0.5:
+            return np.where(spans_night & ~in_working_hours, next_morning, start)
+
+    # Nothing ends until a whole operation after the opening, so that is earlier than the morning.
     head_start = np.median((next_morning - (end - usual))[spans_night])
     opening = next_morning - max(0, round(head_start / _BIN)) * _BIN
     return np.where(spans_night, np.maximum(start, opening), start)
@@ -96,18 +103,13 @@ def time_off_within(runs: pd.DataFrame, nights: Nights) -> Floats:
     return time_off(runs["end"].to_numpy()) - time_off(runs["start"].to_numpy())
 
 
-def _work_pauses(
-    start: Floats, spans_night: Flags, in_working_hours: Flags, nights: Nights
-) -> bool:
-    """Return whether runs that span a night could begin as early as others that were finished."""
+def _before_closing(start: Floats, spans_night: Flags, nights: Nights) -> Flags:
+    """Return which runs could begin as early in the day as others that were finished that day."""
     morning = nights.last_morning(start)
     time_of_day = start - morning
     is_whole = ~spans_night & np.isfinite(time_of_day)
-    doubtful = time_of_day[spans_night & in_working_hours & np.isfinite(time_of_day)]
-    if not is_whole.any() or not len(doubtful):
-        return False
     last_starts = pd.Series(time_of_day[is_whole]).groupby(morning[is_whole]).max()
-    return bool((doubtful < last_starts.quantile(_CLOSING_QUANTILE)).mean() >= _PAUSING_SHARE)
+    return time_of_day < last_starts.quantile(_CLOSING_QUANTILE)
 
 
 def _groups(runs: pd.DataFrame, clock: Clock, period: float) -> list[list[int]]:

@@ -81,10 +81,12 @@ def starts_on_shift(runs: pd.DataFrame, nights: Nights) -> Floats:
     in_working_hours = start <= last_completion
     whole = (runs["end"] - runs["start"]).mask(spans_night)
     usual = whole.groupby(runs["kind"]).transform("median").fillna(0).to_numpy()
-    doubtful = spans_night & in_working_hours
+    # A run that ends at the very opening, or just as another does, was blocked and not paused.
+    was_blocked = (end == next_morning) | runs["end"].duplicated(keep=False).to_numpy()
+    doubtful = spans_night & in_working_hours & ~was_blocked
     is_early = doubtful & _before_closing(start, spans_night, nights)
     if is_early.sum() > _PAUSING_SHARE * doubtful.sum():
-        # Setups and blocking, too, keep early runs until the morning, but then all is left to do.
+        # Setups, too, keep early runs until the morning, but then all is left to do.
         is_partly_done = (end - next_morning < _LEFT_AFTER_PAUSE * usual)[is_early]
         if is_partly_done.mean() > 0.5:
             return np.where(spans_night & ~in_working_hours, next_morning, start)

@@ -1,7 +1,9 @@
 """Forecasts made at earlier moments of a log, set beside what then happened.
 
 The model is brought up to the first of these moments as it would have been then, and is used for
-all of them. The state and the history at each moment are read from the log up to that moment.
+all of them. A given model that was mined from this very log is mined again up to there, or it
+would know the answers. The state and the history at each moment are read from the log
+up to that moment.
 """
 
 from collections.abc import Iterator
@@ -21,6 +23,7 @@ from assimilation.forecasting.rivals import (
 )
 from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import format_duration
+from ocelgen.times import parse_time
 from ocelgen.toolkit import (
     last_events,
     mine,
@@ -97,14 +100,23 @@ def _model_then(
     early_log: EventLog, present: Model, given: Model | None, update: bool
 ) -> Model | None:
     """Return the model as it would have been at the end of a log, or None if none can be mined."""
-    if given is not None:
-        return present_model(early_log, given)[0] if update else given
+    if given is not None and not update:
+        return given
+    if given is not None and not _was_mined_from(given, early_log):
+        return present_model(early_log, given)[0]
     # Speed: the choice among rival explanations is not made again.
     selection = present.check.selection if present.check else None
     try:
         return without_stops(mine(early_log, latest=True, selection=selection).model)
     except InputError:
         return None
+
+
+def _was_mined_from(model: Model, log: EventLog) -> bool:
+    """Return whether a model comes from the same log, so that it may know what is to be tested."""
+    if model.start is None or not model.is_estimated():
+        return False
+    return log.first <= parse_time(model.start, log.timezone, "start") <= log.last
 
 
 def _cases(

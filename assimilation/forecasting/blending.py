@@ -4,8 +4,8 @@ A blend takes each quantile as a weighted geometric mean of the two. Then each e
 is moved out until it would have held in the backtest (conformal prediction). Chance delays add up
 like a random walk, so an end is moved by the square root of the time to go.
 
-A backtest is noisy, above all because the orders of one moment share their luck. So the blend
-departs from the pure model only on evidence that goes beyond its standard error.
+A backtest is noisy, above all because the orders of one moment share their luck. So a model that
+beats history by far is left as it is, and so is an interval that fails by no more than chance.
 """
 
 from typing import NamedTuple
@@ -21,8 +21,10 @@ _CASE_LEVELS = np.array([0.1, 0.5, 0.9])
 _MISSES = 0.1
 # The model's weights that are tried, the greatest first.
 _WEIGHTS = np.linspace(1, 0, 11)
-# A backtest has few runs, whose noise adds about this share to the loss of a model that is right.
-_FEW_RUNS_LOSS = 0.05
+# Weights whose loss is within this share of the least are as good as each other.
+_SAME_LOSS = 0.05
+# History is far behind the model if its loss is so many times as great.
+_FAR_BEHIND = 1.5
 # Fewer cases, or cases of fewer moments, leave the model's forecast as it is.
 _FEWEST_CASES = 20
 _FEWEST_MOMENTS = 3
@@ -76,7 +78,7 @@ class Blend(NamedTuple):
 
 
 def best_blend(cases: Cases) -> Blend:
-    """Return the blend that is nearest to the pure model among those that the cases bear out."""
+    """Return the blend that the cases bear out. With too few, that is the pure model."""
     has_both = ~np.isnan(cases.by_model[:, 0] + cases.by_history[:, 0])
     both = subset(cases, has_both)
     if len(both.actual) < _FEWEST_CASES or len(np.unique(both.moment)) < _FEWEST_MOMENTS:
@@ -112,16 +114,12 @@ def quantiles_of(blend: Blend, cases: Cases) -> Floats:
 
 
 def _model_weight(cases: Cases) -> float:
-    """Return the greatest weight whose loss is within a standard error of the least."""
-    losses = np.array([_pinball_loss(Blend(weight), cases) for weight in _WEIGHTS])
-    best = losses[losses.sum(axis=1).argmin()]
-    everyone = np.ones(len(best), bool)
-    for weight, loss in zip(_WEIGHTS, losses, strict=True):
-        excess, error = _mean_and_error(loss - best, everyone, cases.moment)
-        handicap = _FEW_RUNS_LOSS * best.mean() if weight == 1 else 0.0
-        if excess <= error + handicap:
-            return round(float(weight), 2)
-    return 0.0
+    """Return the middle of the weights that did best, or 1 if history has nothing to add."""
+    losses = np.array([_pinball_loss(Blend(weight), cases).mean() for weight in _WEIGHTS])
+    is_good = losses <= (1 + _SAME_LOSS) * losses.min()
+    if is_good[0] and losses[-1] >= _FAR_BEHIND * losses[0]:
+        return 1.0
+    return round(float(_WEIGHTS[is_good].mean()), 2)
 
 
 def _pinball_loss(blend: Blend, cases: Cases) -> Floats:
@@ -146,14 +144,14 @@ def _margin(excess: Floats, visible: Floats) -> float:
     return float(margins[-1])
 
 
-def _mean_and_error(values: Floats | Flags, counted: Flags, moment: Ints) -> tuple[float, float]:
-    """Return the mean of the counted values, and its standard error.
+def _mean_and_error(values: Flags, counted: Flags, moment: Ints) -> tuple[float, float]:
+    """Return the share of the counted values that are true, and its standard error.
 
     That is the greater of the errors with each case, and with each moment, as one observation.
     """
-    values = values[counted].astype(float)
-    deviations = values - values.mean()
+    share = float(values[counted].mean())
+    deviations = values[counted] - share
     by_moment = np.bincount(np.unique(moment[counted], return_inverse=True)[1], deviations)
     moments = len(by_moment)
     variance = max((deviations**2).sum(), (by_moment**2).sum() * moments / max(moments - 1, 1))
-    return float(values.mean()), float(np.sqrt(variance)) / len(values)
+    return share, float(np.sqrt(variance)) / len(deviations)

@@ -21,7 +21,6 @@ from assimilation.forecasting.rivals import (
     LEVELS,
     LOW,
     MEDIAN,
-    SILENT,
     Rivals,
     rival_forecasts,
 )
@@ -136,11 +135,9 @@ def _blended_table(
     # An order that the model lacks may have no precedent either.
     table = table[~np.isnan(if_open[:, MEDIAN])]
     # Those that have probably left come last.
-    return table.sort_values(
-        ["status", "remaining_s", "order"],
-        key=lambda column: column == SILENT if column.name == "status" else column,
-        ignore_index=True,
-    )
+    table = table.assign(has_left=table["open_chance"] < 0.5)
+    table = table.sort_values(["has_left", "remaining_s", "order"], ignore_index=True)
+    return table.drop(columns="has_left")
 
 
 def _interval(if_open: Floats, open_chance: Floats) -> Floats:

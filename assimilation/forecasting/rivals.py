@@ -18,7 +18,7 @@ LEVELS = np.arange(1, 200) / 200
 LOW = 19
 MEDIAN = 99
 HIGH = 179
-#: The status of an order that has probably left the plant, but may not have.
+#: The status of an order that may be in the plant, though the state has no place for it.
 SILENT = "silent"
 
 
@@ -51,6 +51,6 @@ def rival_forecasts(log: EventLog, model: Model, state: PlantState, simulated: F
 
 def probably_open(log: EventLog, state: PlantState) -> Flags:
     """Return for each order of the log whether it is more likely in the plant than not."""
-    placed = [position.order for position in state.positions]
-    likely = [order for order, chance in state.open_chances.items() if chance >= 0.5]
-    return log.orders.index.isin([*placed, *likely])
+    chances = {position.order: 1.0 for position in state.positions if position.order is not None}
+    chances.update(state.open_chances)
+    return log.orders.index.isin([order for order, chance in chances.items() if chance >= 0.5])

@@ -15,6 +15,9 @@ import pandas as pd
 
 from ocelgen.arrays import Floats, Ints, codes, combined
 
+# The stations that did an operation fewer times than this share one task for it.
+_FEWEST_VISITS = 50
+
 
 class Silences(NamedTuple):
     """Silences of one kind. Each array has an entry for each, and times are in seconds."""
@@ -75,7 +78,11 @@ def overtaken_by(silences: Silences, now: float, fewest_orders: int, least_share
 
 def _tasks_and_states(visits: pd.DataFrame) -> tuple[Ints, Ints]:
     """Return a number for the task, and one for the state, of each visit."""
-    task = combined(codes(visits["station"]), codes(visits["operation"]))
+    station = codes(visits["station"])
+    operation = codes(visits["operation"])
+    task = combined(station, operation)
+    is_rare = (np.bincount(task)[task] < _FEWEST_VISITS) & (operation >= 0)
+    task = combined(np.where(is_rare, -1, station), operation)
     return task, combined(task, codes(visits["order_type"]), visits["step"].to_numpy())
 
 

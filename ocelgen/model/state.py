@@ -43,8 +43,8 @@ class PlantState:
     wear: Mapping[str, Mapping[int, Wear]] = field(default_factory=dict)
     #: As `turns`, for a station's other rules that alternate.
     further_turns: Mapping[str | None, Sequence[int]] = field(default_factory=dict)
-    #: By order that may or may not have left: the chance that it is still in the plant. Only those
-    #: that more likely are have a position.
+    #: By order that may or may not have left: the chance that it is still in the plant. It also has
+    #: the open orders that the model cannot place.
     open_chances: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod

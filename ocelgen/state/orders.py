@@ -19,7 +19,6 @@ from typing import Literal, NamedTuple
 
 from ocelgen.model.positions import Position, Way
 from ocelgen.replay.alignment import RELEASE, Aligner, Place
-from ocelgen.replay.routes import visits_over
 from ocelgen.replay.traces import Trace, TraceTable
 from ocelgen.state.activity import Activity
 from ocelgen.state.inferred_location import InferredLocations
@@ -32,6 +31,8 @@ _SAME_BATCH = 0.5
 _LEAST_OPEN_CHANCE = 0.05
 # Where the model lets no order leave, the log's chance must be below this to overrule it.
 _ABANDONED_CHANCE = 0.2
+# There, an order with at least this chance is simply open.
+_BEYOND_DOUBT = 0.9
 
 _UNKNOWN_TYPE = "are of a type that the model lacks"
 _UNKNOWN_RESOURCE = "were last seen on a resource that the model lacks"
@@ -74,11 +75,17 @@ def take_census(
     aligner = activity.aligner
     census = Census([], [], defaultdict(list), {})
 
+    def note_chance(trace: Trace, chance: float | None) -> None:
+        if chance is not None and chance >= _LEAST_OPEN_CHANCE:
+            census.open_chances[trace.order] = chance
+
     def leave_out(trace: Trace, reason: str, is_silent: bool) -> None:
         orders = census.left_out[reason]
         # One that has long been silent has probably finished, and is worth no warning.
         if not is_silent:
             orders.append(trace.order)
+            is_at_work = math.isnan(trace.visits[-1].end)
+            note_chance(trace, chances.get(trace.order, float(is_at_work)))
 
     for trace, seen in history.with_sightings():
         last_event = trace.visits[-1].times()[-1]
@@ -94,20 +101,21 @@ def take_census(
         seems_open = chance is not None and chance >= 0.5
         seems_gone = chance is not None and chance < 0.5
         may_leave, may_go_on = _what_may_follow(aligner, trace, places[-1])
-        # Where the model allows only one answer, it is in doubt only if the log overrules it.
-        is_in_doubt = may_leave and (may_go_on or seems_open)
         position = _position(locations, trace, places[-1], seems_open)
         if position is None or (seems_gone and may_leave):
             census.exits.append(last_event)
+            if may_go_on or seems_open:
+                note_chance(trace, chance)
         elif not seems_open and _is_abandoned(activity, position, chance, is_silent):
             census.left_out[_PASSED_OVER].append(trace.order)
-            is_in_doubt = True
+            note_chance(trace, chance)
         else:
             dedications = aligner.dedications(trace.order_type, seen, places)
-            visits = visits_over(places, position.status)
-            census.positions.append(position._replace(dedications=dedications, visits=visits))
-        if is_in_doubt and chance is not None and _LEAST_OPEN_CHANCE <= chance < 1:
-            census.open_chances[trace.order] = chance
+            census.positions.append(position._replace(dedications=dedications))
+            # Where the model lets no order leave, a slight doubt by the log counts for nothing.
+            is_unseen = position.status == "travelling"
+            if is_unseen and chance is not None and (may_leave or chance < _BEYOND_DOUBT):
+                note_chance(trace, max(chance, _LEAST_OPEN_CHANCE))
     return census
 
 

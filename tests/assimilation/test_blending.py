@@ -74,7 +74,7 @@ def oven_model(seconds):
 
 
 @pytest.mark.parametrize("believed", [1000, 3000])
-def test_history_mends_a_wrong_model_and_leaves_a_right_one(believed):
+def test_history_mends_a_wrong_model_and_does_no_harm_to_a_right_one(believed):
     rng = np.random.default_rng(0)
     ends = {f"o{start}": start + rng.uniform(800, 1200) for start in range(0, 10_000, 25)}
     log = log_until_now((order, "oven", int(order[1:]), end) for order, end in ends.items())
@@ -84,9 +84,9 @@ def test_history_mends_a_wrong_model_and_leaves_a_right_one(believed):
     # The mean absolute deviation of a uniform time is a quarter of its range.
     assert (table["remaining_s"] - actual).abs().mean() < 1.3 * 100
     assert ((table["late_chance"] > 0.5) == (table["remaining_s"] > 500)).all()
-    is_blended = any("history for the rest" in caveat for caveat in table.attrs["caveats"])
-    assert is_blended == (believed != 1000)
-    assert table["remaining_s"].equals(table["model_s"]) != is_blended
+    model_error = (table["model_s"] - actual).abs().mean()
+    assert (model_error > 1000) == (believed != 1000)
+    assert any("history for the rest" in caveat for caveat in table.attrs["caveats"])
 
 
 def test_an_order_that_has_probably_left_is_listed_last_with_an_interval_in_case_it_has_not():

@@ -114,11 +114,14 @@ def _batch_sizes(
         return batch
     last_release = visits["began"][visits["first"]].max()
     lost_share = _share_of_lost_rows(visits)
-    for station, batches in runs[runs["resource"].isin(batching)].groupby("station", observed=True):
-        most = _largest_batch(batches["orders"].to_numpy(), settings)
-        least = _smallest_batch(
-            _regular_sizes(batches, last_release, settings), lost_share, settings
-        )
+    for station, station_runs in runs.groupby("station", observed=True):
+        sizes = station_runs["orders"][station_runs["resource"].isin(batching)].to_numpy()
+        # A worker may once have booked a few orders together, at a station that has no batches.
+        if np.count_nonzero(sizes > 1) <= settings.rare_share * len(station_runs):
+            continue
+        most = _largest_batch(sizes, settings)
+        regular = _regular_sizes(station_runs, last_release, settings)
+        least = _smallest_batch(regular, lost_share, settings)
         batch[station] = (min(least, most), most)
     return batch
 

@@ -44,6 +44,7 @@ accuracy: $(READY)
 	$(BIN)/python -m pip install --quiet -c constraints.txt jellyfish pulp
 	$(BIN)/python benchmarks/accuracy/real_logs.py $(DATA)
 	$(BIN)/python benchmarks/accuracy/table.py $(DATA)
+	$(BIN)/python benchmarks/accuracy/random_plants.py
 	$(BIN)/python benchmarks/accuracy/lego_forecasts.py $(DATA)
 
 full-fab: $(READY)

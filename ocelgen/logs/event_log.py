@@ -45,6 +45,8 @@ class Reading:
     is_cut: bool = False
     #: What screening set aside or assumed, in sentences. None if the log has not been screened.
     screened: tuple[str, ...] | None = None
+    #: The resources whose starts screening estimated. Work under way on them has no row yet.
+    without_starts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

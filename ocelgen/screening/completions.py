@@ -8,6 +8,8 @@ it. That keeps each resource's load right. Only a time far beyond all others is 
 A *run* is one operation of a resource, a batch counting as one. Times are in seconds.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -63,6 +65,8 @@ def estimate_starts(log: EventLog) -> Mended | None:
     if step:  # An estimate is no finer than the clock, and rounding is mended later.
         start = (start / step).round() * step
     rows.loc[lacking.index, "start"] = np.fmin(np.fmax(start, lacking["ready"]), lacking["end"])
+    names = tuple(log.operations["resource"].cat.categories[list(servers)])
+    log = replace(log, reading=replace(log.reading, without_starts=names))
     return Mended(with_times(log, rows), _notes(log, lacking, servers, nights) + notes)
 
 

@@ -53,6 +53,7 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
     aligner = Aligner(model)
     chances = _telling_chances(known, visits_at_stations(aligner, known, moment))
     state = state_from(aligner, history, moment, 0.0, chances=chances)
+    state = _without_unseen_work(state, known)
 
     silence = moment - log.last
     if silence > _STALE * (log.last - log.first):
@@ -62,6 +63,19 @@ def synchronise(model: Model, log: EventLog, at: Time | None = None) -> PlantSta
         )
         return replace(state, warnings=[stale, *state.warnings])
     return state
+
+
+def _without_unseen_work(state: PlantState, log: EventLog) -> PlantState:
+    """Return the state without the stops of resources that log no starts, and may just be at work.
+
+    Such a resource is down only if it has been silent for longer than any of its operations took.
+    """
+    down = dict(state.down)
+    for resource in down.keys() & log.reading.without_starts:
+        work = log.operations[log.operations["resource"] == resource]
+        if -down[resource] <= (work["end"] - work["start"]).max().total_seconds():
+            del down[resource]
+    return replace(state, down=down)
 
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:

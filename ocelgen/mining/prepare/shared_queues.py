@@ -238,7 +238,7 @@ def _share_a_queue(
     if looks_shared and first.is_logged and second.is_logged:
         chance = stats.poisson.cdf(seen, expected)
         looks_shared = chance < settings.logged_queue_chance_factor * CHANCE
-    return looks_shared and not _keep_own_order(first, second, settings)
+    return looks_shared and not _keep_own_order(first, second, expected, settings)
 
 
 def _passed_over_at_either(first: _Queueing, second: _Queueing) -> _Passes:
@@ -269,11 +269,14 @@ def _passed_over(waited_for: _Queueing, taker: _Queueing) -> _Passes:
     return _Passes(seen=count_with_queue(takings), expected=share_with_queue * len(takings))
 
 
-def _keep_own_order(first: _Queueing, second: _Queueing, settings: SharedQueueSettings) -> bool:
+def _keep_own_order(
+    first: _Queueing, second: _Queueing, expected_passes: float, settings: SharedQueueSettings
+) -> bool:
     """Return whether each serves its own orders as they came, while they overtake the other's."""
     within = _overtaken(first, by=first) + _overtaken(second, by=second)
     across = _overtaken(first, by=second) + _overtaken(second, by=first)
-    is_frequent = across >= settings.fewest_overtakes_across
+    by_dirt = settings.overtakes_per_expected_pass * expected_passes
+    is_frequent = across >= max(settings.fewest_overtakes_across, by_dirt)
     return is_frequent and across > settings.overtakes_across_factor * within
 
 

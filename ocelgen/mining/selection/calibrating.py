@@ -19,6 +19,7 @@ from ocelgen.mining.evidence import Finding
 from ocelgen.mining.pipeline import Mined, with_findings
 from ocelgen.mining.selection import reshaping
 from ocelgen.mining.selection.candidate import Candidate
+from ocelgen.mining.selection.misfit import misfits
 from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.stays import Stays, mean_waits
 from ocelgen.mining.settings.selection import CalibrationSettings
@@ -43,10 +44,12 @@ def calibrate(candidate: Candidate, settings: CalibrationSettings) -> Candidate:
         return candidate
     replayer = candidate.replayer
     first = candidate.mined.model
-    state = _Replayed(first, candidate.runs)
+    state = _Replayed(first, candidate.runs, _misfit(replayer, candidate.runs))
     for _ in range(settings.rounds):
         edits = _station_edits(state, first, replayer.real, settings)
-        if not (following := _with_edits(state, edits, replayer)):
+        following = _with_edits(state, edits, replayer)
+        # A delay can do harm, as when it takes up the room in a small buffer.
+        if not following or following.misfit > settings.most_harm * state.misfit:
             break
         state = following
 
@@ -70,10 +73,16 @@ def calibrate(candidate: Candidate, settings: CalibrationSettings) -> Candidate:
 
 
 class _Replayed(NamedTuple):
-    """A model, and its runs."""
+    """A model, its runs, and their misfit."""
 
     model: Model
     runs: list[Stays]
+    misfit: float
+
+
+def _misfit(replayer: Replayer, runs: list[Stays]) -> float:
+    profiler = replayer.profiler
+    return float(misfits(profiler.real, profiler.profiles(runs)).sum())
 
 
 def _with_edits(state: _Replayed, edits: list[SetDelay], replayer: Replayer) -> _Replayed | None:
@@ -82,7 +91,7 @@ def _with_edits(state: _Replayed, edits: list[SetDelay], replayer: Replayer) -> 
         return None
     model = draft_with(state.model, edits)
     runs = replayer.run(model)
-    return _Replayed(model, runs) if runs else None
+    return _Replayed(model, runs, _misfit(replayer, runs)) if runs else None
 
 
 def _station_edits(

@@ -4,12 +4,15 @@ The log is read once, for the first model. Any other with the same stations and 
 run from the same first state, at the cost of its net and its runs.
 """
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Floats, Ints
 from ocelgen.errors import InputError
 from ocelgen.logs.event_log import EventLog
+from ocelgen.mining.selection.misfit import Profiler
 from ocelgen.mining.selection.stays import Stays
 from ocelgen.mining.settings.selection import BudgetSettings
 from ocelgen.plant_model import Model
@@ -64,6 +67,11 @@ class Replayer:
         self.visits = len(aligned.visits)
         affordable = settings.operations_per_candidate // self.visits
         self.replications = min(max(affordable, settings.fewest_runs), settings.most_runs)
+
+    @cached_property
+    def profiler(self) -> Profiler:
+        """What sums up the log and the runs, station by station."""
+        return Profiler(self.real, self.order_types, len(self.stations))
 
     def for_model(self, model: Model) -> "Replayer":
         """Return a replayer of the same orders that suits another model: this one, if it does."""

@@ -21,8 +21,8 @@ from ocelgen.model.index import ModelIndex
 from ocelgen.plant_model import Model
 
 # These are inferred from waiting that could have another cause, and so lose a tie. The rest, such
-# as who shared a batch or went first, the log shows directly.
-_INFERRED = ("setups", "breakdowns", "maintenance", "buffers", "travel")
+# as who shared a batch or left as room was made, the log shows directly.
+_INFERRED = ("setups", "breakdowns", "maintenance", "travel")
 # Other stages measure without the time that these take, so they cannot be left out at one place.
 _ALL_OR_NONE = ("calendars", "closures", "buffers", "interruptions", "overlap", "closed-loop")
 # Without these the log is mined again, so that later stages can explain the same time otherwise.
@@ -138,7 +138,8 @@ def _other_stations(mined: Mined, off: Misfits, settings: RivalSettings) -> Iter
 
     def misfit_of(resources: list[str]) -> float:
         served = {station.name for name in resources for station in index.stations_of(name)}
-        return sum(off.by_station[name] for name in sorted(served))
+        here = sum(off.by_station[name] for name in sorted(served))
+        return here + settings.promise_from_afar * off.whole_plant
 
     for group in stations.queues.refused:
         change = Selection(stations=Grouping(one_queue=(tuple(group),)))
@@ -181,8 +182,10 @@ def _promises(
     if behaviour not in _INFERRED:
         return {where: settings.promise_if_seen * misfit for where, misfit in misfits.items()}
     unexplained = model.check.unexplained_share if model.check else 0.0
-    doubt = unexplained / len(misfits) if unexplained >= settings.much_unexplained else 0.0
-    return {where: misfit + doubt for where, misfit in misfits.items()}
+    doubt = settings.promise_from_afar * off.whole_plant
+    if unexplained >= settings.much_unexplained:
+        doubt += unexplained
+    return {where: misfit + doubt / len(misfits) for where, misfit in misfits.items()}
 
 
 def _misfit_at(model: Model, findings: list[Finding], off: Misfits) -> float:

@@ -20,7 +20,6 @@ from ocelgen.mining.selection.budget import ROUGH_ROUNDS, Budget
 from ocelgen.mining.selection.calibrating import calibrate
 from ocelgen.mining.selection.candidate import Candidate
 from ocelgen.mining.selection.misfit import Comparison, Profiler, compare, least_gain, where_off
-from ocelgen.mining.selection.replaying import Replayer
 from ocelgen.mining.selection.rivals import Misfits, Rival, rivals_of
 from ocelgen.mining.selection.stays import mean_waits
 from ocelgen.mining.settings.selection import SelectionSettings
@@ -159,7 +158,7 @@ def _misfits(candidate: Candidate, settings: SelectionSettings) -> Misfits:
     stations = replayer.stations
     if candidate.runs is None:
         return Misfits(dict.fromkeys(stations, 1.0), 1.0, too_slow=stations, least_gain=0.0)
-    profiler = _by_station(replayer)
+    profiler = replayer.profiler
     profiles = profiler.profiles(candidate.runs)
     *by_station, whole = where_off(profiler, profiles, settings.choice)
     excess = mean_waits(candidate.runs, len(stations)) - mean_waits([replayer.real], len(stations))
@@ -194,7 +193,7 @@ def _compared(present: Candidate, rival: Candidate, settings: SelectionSettings)
     """Return how two replays compare. A model that cannot run loses to any that can."""
     replayer = present.replayer
     if replayer.stations == rival.replayer.stations:
-        profiler = _by_station(replayer)
+        profiler = replayer.profiler
     else:
         places = _common_places(replayer.resources, present.mined.model, rival.mined.model)
         profiler = Profiler(replayer.real, replayer.order_types, places.max() + 1, places)
@@ -208,10 +207,6 @@ def _compared(present: Candidate, rival: Candidate, settings: SelectionSettings)
         profiler.profiles(rival.runs),
         settings.choice,
     )
-
-
-def _by_station(replayer: Replayer) -> Profiler:
-    return Profiler(replayer.real, replayer.order_types, len(replayer.stations))
 
 
 def _common_places(resources: list[str], *models: Model) -> Ints:

@@ -39,6 +39,9 @@ class SharedQueueSettings:
 
     #: The queues are separate if at least so many orders are overtaken on the other resource...
     fewest_overtakes_across: int = 2
+    #: ...and so many for each pass that separate queues would give, as a few come from estimated
+    #: or rounded times...
+    overtakes_per_expected_pass: float = 0.5
     #: ...and over so many times as many as are overtaken on their own.
     overtakes_across_factor: float = 10
 

@@ -32,6 +32,9 @@ class RivalSettings:
     least_promise: float = 0.25
     #: What a log shows directly is seldom wrong, so the misfit beside it counts only this much.
     promise_if_seen: float = 0.2
+    #: A fault can show at another station, as through blocking. So this share of the whole plant's
+    #: misfit counts against every station and inferred behaviour.
+    promise_from_afar: float = 0.2
     #: Where this share of the orders' time has no cause, idleness is weak evidence of any cause.
     #: Every inferred behaviour must then earn its place.
     much_unexplained: float = 0.05
@@ -84,6 +87,8 @@ class CalibrationSettings:
     fewest_visits: int = 10
     #: One round changes a delay by at most this factor, as the effect is only roughly known.
     largest_step: float = 2.5
+    #: A round is undone if it raises the misfit by more than this factor.
+    most_harm: float = 1.1
     #: All delays are then reshaped together, up to so many times, as long as the cycle times are
     #: further from the log's than chance makes them, and than this share of their mean.
     reshapings: int = 2

@@ -2,8 +2,7 @@
 
 The model is brought up to the first of these moments as it would have been then, and is used for
 all of them. A given model that was mined from this very log is mined again up to there, or it
-would know the answers. The state and the history at each moment are read from the log
-up to that moment.
+would know the answers. The state and the history at each moment are read from the log up to it.
 """
 
 from collections.abc import Iterator

@@ -25,6 +25,9 @@ _WEIGHTS = np.linspace(1, 0, 11)
 _SAME_LOSS = 0.05
 # History is far behind the model if its loss is so many times as great.
 _FAR_BEHIND = 1.5
+# With fewer cases than this, history gets only the weight that keeps the blend from being that far
+# behind. One event, such as a change that the present model knows of, can decide so few.
+_AMPLE_CASES = 100
 # Fewer cases, or cases of fewer moments, leave the model's forecast as it is.
 _FEWEST_CASES = 20
 _FEWEST_MOMENTS = 3
@@ -119,6 +122,8 @@ def _model_weight(cases: Cases) -> float:
     is_good = losses <= (1 + _SAME_LOSS) * losses.min()
     if is_good[0] and losses[-1] >= _FAR_BEHIND * losses[0]:
         return 1.0
+    if len(cases.actual) < _AMPLE_CASES:
+        return round(float(_WEIGHTS[losses <= _FAR_BEHIND * losses.min()].max()), 2)
     return round(float(_WEIGHTS[is_good].mean()), 2)
 
 

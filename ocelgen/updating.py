@@ -11,8 +11,9 @@ from ocelgen.errors import InputError
 from ocelgen.generating import generate_with_evidence
 from ocelgen.logs.event_log import EventLog
 from ocelgen.mining.pipeline import Mined, mine
-from ocelgen.model.check import Check
+from ocelgen.model.check import Check, Selection
 from ocelgen.model.edits.base import apply_possible
+from ocelgen.model.index import ModelIndex
 from ocelgen.plant_model import Model
 
 
@@ -26,7 +27,7 @@ def present_model(log: EventLog, model: Model | None) -> tuple[Model, list[str]]
         mined = generate_with_evidence(log, latest=True).mined
         return without_stops(mined.model), [change.told(mined.origin) for change in mined.changes]
     try:
-        mined = mine(log, latest=True, selection=model.check.selection if model.check else None)
+        mined = mine(log, latest=True, selection=_selection_of(model))
     except InputError:
         return model, []
     current = updated(_with_load_seen(model), mined)
@@ -42,6 +43,14 @@ def updated(model: Model, mined: Mined, *, routes: bool = True) -> Model:
     changes = needed_updates(model, mined.model, mined.changes, routes=routes)
     current, _ = apply_possible(model, [change.edit for change in changes if change.edit])
     return current
+
+
+def _selection_of(model: Model) -> Selection:
+    """Return the choices to which mining must keep, if its result is to be set against a model."""
+    selection = (model.check and model.check.selection) or Selection()
+    shares_resources = any(len(served) > 1 for served in ModelIndex(model).resources.values())
+    by = "operation" if shares_resources else "resource"
+    return selection.model_copy(update={"stations": selection.stations.model_copy(update={"by": by})})
 
 
 def _with_load_seen(model: Model) -> Model:

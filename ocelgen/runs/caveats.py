@@ -53,14 +53,20 @@ def model_caveats(model: Model) -> list[str]:
 
 def delay_caveats(model: Model) -> list[str]:
     """Return a caveat if much of the cycle time is `delay`. Without a `check`, if any is."""
-    delayed = [station.name for station in model.stations if station.delay]
+    selection = model.check and model.check.selection
+    taken = selection.taken if selection else ()
+    delayed = [
+        station.name
+        for station in model.stations
+        if station.delay or ("hidden-pools", station.name) in taken
+    ]
     share = model.check.unexplained_share if model.check else 0.0
     if not delayed or 0 < share < _NOTABLE_DELAY:
         return []
     part = f"{share:.0%} of the cycle time" if share else "Part of the cycle time"
     return [
-        f"{part} is unexplained delay (at {listing(delayed, _NAMED)}). In the model it stays the "
-        "same whatever the load or capacity, so the effect of a change is probably understated."
+        f"{part} is unexplained delay (at {listing(delayed, _NAMED)}). The model does not know "
+        "its cause, so the effect of a change in load or capacity is probably understated."
     ]
 
 

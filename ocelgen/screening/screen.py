@@ -11,6 +11,7 @@ from ocelgen.logs.event_log import EventLog
 from ocelgen.screening.completions import estimate_starts
 from ocelgen.screening.late_bookings import mend_late_bookings
 from ocelgen.screening.mended import Mended
+from ocelgen.screening.preparations import join_preparations
 from ocelgen.screening.returning_ids import split_returning_ids
 from ocelgen.screening.rounding import spread_rounded_times
 from ocelgen.screening.slices import join_slices
@@ -22,6 +23,7 @@ _TESTS: tuple[Callable[[EventLog], Mended | None], ...] = (
     split_returning_ids,
     mend_late_bookings,
     estimate_starts,
+    join_preparations,
     join_slices,
     spread_rounded_times,
 )

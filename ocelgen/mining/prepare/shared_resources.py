@@ -59,6 +59,10 @@ def _orders_ask_for_operations(visits: pd.DataFrame, settings: StationSettings) 
     since a worker who sees a case through is no sign that the case asked for that worker.
     """
     station = codes(visits["station"])
+    # Resources that are seen with one order only, as customers are, will not be there for the next.
+    orders_served = visits["order"].groupby(station).transform("nunique")
+    if (orders_served == 1).mean() > settings.most_one_off_share:
+        return True
     goes_on = ~visits["last"].to_numpy() & (station != np.roll(station, -1))
     if not goes_on.any():
         return True

@@ -47,10 +47,9 @@ class Budget:
         self._left -= self._cost(rival)
 
     def _cost(self, rival: Rival) -> float:
-        if rival.has_other_stations:
-            return self._replay + self._mining
+        cost: float = self._replay
+        if rival.competes_with_delays:
+            cost += 2 * ROUGH_ROUNDS * self._replay
         if rival.needs_mining:
-            return self._replay + _SHARE_MINED_AGAIN * self._mining
-        if rival.replaces_delays:
-            return self._replay * (1 + 2 * ROUGH_ROUNDS)
-        return self._replay
+            cost += self._mining * (1 if rival.has_other_stations else _SHARE_MINED_AGAIN)
+        return cost

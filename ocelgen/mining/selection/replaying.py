@@ -62,7 +62,7 @@ class Replayer:
         #: When the log ends, in seconds from its first event.
         self.until = float(aligned.visits["ended"].max())
         #: What the orders did in the plant.
-        self.real = self._real_stays()
+        self.real: Stays = self._real_stays(like.real.release if like else self._releases())
 
         self.visits = len(aligned.visits)
         affordable = settings.operations_per_candidate // self.visits
@@ -89,13 +89,19 @@ class Replayer:
         except (InputError, SimulationError):
             return None
 
-    def _real_stays(self) -> Stays:
+    def _releases(self) -> Floats:
+        """Return when each order arrived at its first station, or NaN if its time counts later.
+
+        Under a limit on work in progress, a log and a run need not agree on when an order enters.
+        """
+        if self.aligned.model.releases.wip_limit:
+            return np.full(len(self._orders), np.nan)
+        heads = self.aligned.visits[self.aligned.visits["first"]]
+        return heads.set_index("order")["arrive"].loc[self._orders.index].to_numpy()
+
+    def _real_stays(self, release: Floats) -> Stays:
         visits = self.aligned.visits
         position = self._orders.index.get_indexer(visits["order"])
-        release = np.full(len(self._orders), np.nan)
-        is_head = visits["first"].to_numpy() & (position >= 0)
-        release[position[is_head]] = visits["arrive"].to_numpy()[is_head]
-
         station = _positions(visits["station"], self.stations)
         resource = _positions(visits["resource"], self.resources)
         start = visits["start"].fillna(visits["end"]).to_numpy()
@@ -135,10 +141,7 @@ class _TraceReader:
         self._under_way = experiment.under_way
         assert experiment.orders is not None
         self._positions = replayer.order_names.get_indexer(experiment.orders["order"])
-        # Under a limit on work in progress, a log does not show the wait outside the plant.
         self._release = replayer.real.release
-        if experiment.from_entry:
-            self._release = np.full(len(self._release), np.nan)
 
     def stays(self, simulation: Simulation) -> Stays:
         """Run a simulation to the end of the log, and return the visits of the released orders."""

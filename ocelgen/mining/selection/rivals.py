@@ -24,7 +24,7 @@ from ocelgen.plant_model import Model
 # as who shared a batch or left as room was made, the log shows directly.
 _INFERRED = ("setups", "breakdowns", "maintenance", "travel")
 # Other stages measure without the time that these take, so they cannot be left out at one place.
-_ALL_OR_NONE = ("calendars", "closures", "buffers", "interruptions", "overlap", "closed-loop")
+_ALL_OR_NONE = ("closures", "buffers", "interruptions", "overlap", "closed-loop")
 # Without these the log is mined again, so that later stages can explain the same time otherwise.
 _MINED_AGAIN = (*_ALL_OR_NONE, *_INFERRED)
 # For each behaviour that mining only proposes: what a model has without it and with it, in words,
@@ -77,9 +77,10 @@ class Rival(NamedTuple):
         return self.has_other_stations or bool(self.change.without)
 
     @property
-    def replaces_delays(self) -> bool:
-        """Whether it gives a cause to waiting that is otherwise a delay."""
-        return any(behaviour == "delays" for behaviour, _ in self.change.left_out)
+    def competes_with_delays(self) -> bool:
+        """Whether it gives a cause to waiting that would otherwise become a delay."""
+        replaces_delays = any(behaviour == "delays" for behaviour, _ in self.change.left_out)
+        return replaces_delays or bool(self.change.stations.own_queue)
 
     def added_to(self, selection: Selection) -> Selection:
         """Return a selection with this change."""
@@ -210,7 +211,7 @@ def _without(behaviour: str, promises: Mapping[str, float]) -> Iterator[Rival]:
     is_all_suspect = len(suspects) == len(promises)
     if behaviour in _ALL_OR_NONE or (behaviour in _MINED_AGAIN and is_all_suspect):
         yield Rival(title, "none", Selection(without=(behaviour,)), promise, wins_ties)
-    elif len(suspects) > 1:
+    elif len(suspects) > 1 and behaviour != "calendars":  # Each has its own strong evidence.
         change = Selection(left_out=tuple((behaviour, where) for where in suspects))
         yield Rival(f"{title} at {listing(suspects, _NAMED)}", "none", change, promise, wins_ties)
 

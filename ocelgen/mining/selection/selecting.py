@@ -132,7 +132,7 @@ class _Search:
             self._settled.add(rival.question)
             return None
         sides = [self.present, candidate]
-        if rival.replaces_delays:
+        if rival.competes_with_delays:
             # Any cause would beat a delay that is merely too short, so both get their best delays.
             roughly = replace(self._settings.calibration, rounds=ROUGH_ROUNDS, reshapings=0)
             sides = [calibrate(side, roughly) for side in sides]
@@ -145,7 +145,7 @@ class _Search:
 
     def _record(self, rival: Rival, comparison: Comparison, wins: bool) -> None:
         # A cheap rival may be tried again, against a later model.
-        if wins or rival.needs_mining or rival.replaces_delays:
+        if wins or rival.needs_mining or rival.competes_with_delays:
             self._settled.add(rival.question)
         self.contests[rival.question] = Contest(
             rival.present, rival.instead, comparison.present, comparison.rival, wins

@@ -63,6 +63,10 @@ class CalendarSettings:
     #: Its rate of all starts in that time must be below this share of its mean rate. Blocking,
     #: too, delays starts, and a long spell of it leaves no telling ones.
     most_rate_off_shift: float = 0.5
+    #: A station opens by the clock if, of at least so many starts after a long idleness, this share
+    #: fall in one minute of the day. Orders that were on their way would come at scattered times.
+    fewest_openings: int = 5
+    least_share_of_openings: float = 0.3
     #: A resource shares a calendar only if this share of its telling starts falls within it.
     least_share_on_shift: float = 0.95
     #: Among many resources, a few stop at the same hours by chance. So time off of less than this

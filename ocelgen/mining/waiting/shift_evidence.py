@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Flags, Floats
+from ocelgen.durations import DAY, MINUTE
 from ocelgen.history.clock import Clock
 from ocelgen.mining.settings.waiting import CalendarSettings, WeekSettings
 from ocelgen.mining.waiting.weeks import (
@@ -89,7 +90,10 @@ class ShiftEvidence:
             return True
         # Open hours in which it merely had nothing to do are no sign of other shifts.
         unused_hours = open_hours & ~self.open_hours(resource)
-        return not self._leaves_work_undone(resource, unused_hours)
+        all_starts = self._runs[resource]["start"].to_numpy()
+        share_in_them = unused_hours[bins_of(all_starts, self._clock)].mean()
+        are_used_after_all = share_in_them > 1 - self._settings.least_share_on_shift
+        return bool(are_used_after_all) or not self._leaves_work_undone(resource, unused_hours)
 
     def _work_undone_by(self, resources: list[str]) -> dict[str, Flags]:
         """Return for each of these resources and each sampled time whether it left work undone."""
@@ -147,7 +151,19 @@ def _telling_starts(runs: pd.DataFrame, settings: CalendarSettings) -> Floats:
 def _order_waits_at(times: Floats, runs: pd.DataFrame, settings: CalendarSettings) -> Flags:
     """Return for each time whether the order of any of a station's runs was waiting."""
     travel = (runs["start"] - runs["ready"]).quantile(settings.travel_quantile)
+    if _opens_by_the_clock(runs, settings):
+        # If every order comes before the shift, even the shortest wait is no travel.
+        travel = min(travel, settings.longest_setup)
     return covering(runs["ready"].to_numpy() + travel, runs["start"].to_numpy(), times) > 0
+
+
+def _opens_by_the_clock(runs: pd.DataFrame, settings: CalendarSettings) -> bool:
+    """Return whether work that ends a long idleness mostly starts at one minute of the day."""
+    openings = runs["start"][runs["start"] - runs["freed"] > settings.longest_setup].to_numpy()
+    if len(openings) < settings.fewest_openings:
+        return False
+    by_minute = np.bincount((openings % DAY // MINUTE).astype(np.int64))
+    return bool(by_minute.max() >= settings.least_share_of_openings * len(openings))
 
 
 def _work_undone_at(

@@ -16,6 +16,7 @@ from ocelgen.model.check import Selection
 from ocelgen.model.distributions import Exponential
 from ocelgen.model.edits import AddStop, SetBreakdowns, SetDelay
 from ocelgen.model.stations import Breakdowns, Period
+from ocelgen.screening.screen import screen
 from ocelgen.updating import present_model
 from ocelgen.views import quality
 
@@ -231,6 +232,23 @@ def test_a_changeover_stays_with_its_machine():
     table = pd.DataFrame(rows, columns=["order", "resource", "operation", "start", "end"])
     model = ocelgen.generate(ocelgen.read_log(table), quick=True)
     assert all(len({name[:-1] for name in station.resources}) == 1 for station in model.stations)
+
+
+def test_naming_a_changeover_gives_the_model_of_the_log_that_does_not():
+    jobs = line(poisson(300, 10), [6, 7], seed=1, arrivals=False).assign(operation="run")
+    changed = jobs[jobs["order"] % 2 == 0]
+    middle = changed["start"] + (changed["end"] - changed["start"]) / 3
+    parts = [changed.assign(end=middle, operation="changeover"), changed.assign(start=middle)]
+    named = pd.concat([jobs[jobs["order"] % 2 == 1], *parts])
+    model, whole = (ocelgen.generate(ocelgen.read_log(log), quick=True) for log in (named, jobs))
+    assert model.stations == whole.stations
+    assert "300 rows of changeover" in model.notes[0]
+
+
+def test_operations_that_only_sometimes_follow_at_once_stay_apart():
+    jobs = line(poisson(300, 10), [2, 2], seed=1, arrivals=False)
+    jobs = jobs.assign(operation=jobs["resource"], resource="M")
+    assert screen(ocelgen.read_log(jobs)).operations["operation"].nunique() == 2
 
 
 def test_a_bank_that_was_never_full_gets_room():

@@ -50,7 +50,9 @@ def _selection_of(model: Model) -> Selection:
     selection = (model.check and model.check.selection) or Selection()
     shares_resources = any(len(served) > 1 for served in ModelIndex(model).resources.values())
     by = "operation" if shares_resources else "resource"
-    return selection.model_copy(update={"stations": selection.stations.model_copy(update={"by": by})})
+    return selection.model_copy(
+        update={"stations": selection.stations.model_copy(update={"by": by})}
+    )
 
 
 def _with_load_seen(model: Model) -> Model:

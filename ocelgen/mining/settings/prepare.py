@@ -66,7 +66,7 @@ class StationSettings:
     #: Stations are resources even so, if an order's last resource makes its next move likelier by
     #: this much, as a mean natural logarithm. Less comes from workers who share a shift.
     least_gain_of_resources: float = 0.4
-    #: They are not if more than this share of the work is done by resources that see one order only.
+    #: They are not if over this share of the work is done by resources that see one order only.
     most_one_off_share: float = 0.05
     shared_queues: SharedQueueSettings = field(default_factory=SharedQueueSettings)
 

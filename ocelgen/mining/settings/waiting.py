@@ -38,6 +38,8 @@ class WeekSettings:
     #: Closed hours that touch no shift are opened if work started in this many more of their
     #: quarter hours than it was left waiting in.
     fewest_starts_to_open: int = 6
+    #: A shift whose end the log does not show is taken to last this long, in seconds.
+    usual_shift: float = 8 * HOUR
 
 
 @dataclass(frozen=True)

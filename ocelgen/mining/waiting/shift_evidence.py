@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ocelgen.arrays import Flags, Floats
-from ocelgen.durations import DAY, MINUTE
+from ocelgen.durations import DAY
 from ocelgen.history.clock import Clock
 from ocelgen.mining.settings.waiting import CalendarSettings, WeekSettings
 from ocelgen.mining.waiting.weeks import (
@@ -153,7 +153,7 @@ def _order_waits_at(times: Floats, runs: pd.DataFrame, settings: CalendarSetting
     travel = (runs["start"] - runs["ready"]).quantile(settings.travel_quantile)
     if _opens_by_the_clock(runs, settings):
         # If every order comes before the shift, even the shortest wait is no travel.
-        travel = min(travel, settings.longest_setup)
+        travel = 0.0
     return covering(runs["ready"].to_numpy() + travel, runs["start"].to_numpy(), times) > 0
 
 
@@ -162,7 +162,7 @@ def _opens_by_the_clock(runs: pd.DataFrame, settings: CalendarSettings) -> bool:
     openings = runs["start"][runs["start"] - runs["freed"] > settings.longest_setup].to_numpy()
     if len(openings) < settings.fewest_openings:
         return False
-    by_minute = np.bincount((openings % DAY // MINUTE).astype(np.int64))
+    by_minute = np.bincount((openings % DAY // 60).astype(np.int64))
     return bool(by_minute.max() >= settings.least_share_of_openings * len(openings))
 
 

@@ -98,9 +98,24 @@ def with_slack_hours(
         needed = settings.fewest_starts_to_open
         for part in best_stretches(balance[bins], least=needed, most_bridged=needed):
             widened[bins[part]] = True
+    widened = _with_whole_shifts(widened, balance, settings)
     if (widened == mask).all():
         return mask
     return _with_aligned_edges(widened, settings)
+
+
+def _with_whole_shifts(mask: Mask, balance: Floats, settings: WeekSettings) -> Mask:
+    """Return the mask with short shifts run on to the usual length, while no work was left waiting.
+
+    A resource that is done early every day does not show when it closes. Were it to close when it
+    is done, it could take no more load.
+    """
+    longer = mask.copy()
+    for shift in _closed_stretches(~mask):
+        usual_end = shift.start + round(settings.usual_shift / _BIN_SECONDS)
+        bins = np.arange(shift.end, usual_end) % _BINS_A_WEEK
+        longer[bins[np.cumsum(balance[bins] < 0) == 0]] = True
+    return longer
 
 
 def as_calendar(mask: Mask) -> list[str]:

@@ -251,6 +251,21 @@ def test_operations_that_only_sometimes_follow_at_once_stay_apart():
     assert screen(ocelgen.read_log(jobs)).operations["operation"].nunique() == 2
 
 
+def test_a_late_shift_is_no_travel_and_does_not_end_when_its_work_runs_out():
+    rng = np.random.default_rng(0)
+    rows = []
+    for day in range(28):
+        sawn = 1440.0 * day + 360 + rng.uniform(10, 20, 20).cumsum()
+        packed = 1440.0 * day + 840 + np.r_[0, rng.uniform(10, 20, 20).cumsum()]
+        for number in range(20):
+            rows.append((f"{day}-{number}", "saw", *at([sawn[number] - 10, sawn[number]])))
+            rows.append((f"{day}-{number}", "pack", *at(packed[number : number + 2])))
+    table = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
+    model = ocelgen.generate(ocelgen.read_log(table), quick=True)
+    assert model.calendars[model.resource("pack").calendar] == ["Mon-Sun 14:00-22:00"]
+    assert not any(station.travel for station in model.stations)
+
+
 def test_a_bank_that_was_never_full_gets_room():
     # A hundred benches under one name. Long jobs come in turn, so few are ever in at once.
     rng = np.random.default_rng(0)

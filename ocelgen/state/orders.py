@@ -19,6 +19,7 @@ from typing import Literal, NamedTuple
 
 from ocelgen.model.positions import Position, Way
 from ocelgen.replay.alignment import RELEASE, Aligner, Place
+from ocelgen.replay.routes import visits_over
 from ocelgen.replay.traces import Trace, TraceTable
 from ocelgen.state.activity import Activity
 from ocelgen.state.inferred_location import InferredLocations
@@ -111,7 +112,8 @@ def take_census(
             note_chance(trace, chance)
         else:
             dedications = aligner.dedications(trace.order_type, seen, places)
-            census.positions.append(position._replace(dedications=dedications))
+            visits = visits_over(places, position.status)
+            census.positions.append(position._replace(dedications=dedications, visits=visits))
             # Where the model lets no order leave, a slight doubt by the log counts for nothing.
             is_unseen = position.status == "travelling"
             if is_unseen and chance is not None and (may_leave or chance < _BEYOND_DOUBT):

@@ -4,6 +4,8 @@ Read as one order, such an id seems to loop from the plant's exit to its entranc
 weeks. It has returned if it goes from a resource at which orders end to one at which they begin,
 after a silence far beyond any within a stay. Each stay is then an order of its own. The latest
 keeps the id, because that is the one that a user asks about.
+
+Cards and carriers come back sooner, and nearly all of them do. ``circulating_ids.py`` finds those.
 """
 
 from dataclasses import replace
@@ -11,13 +13,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ocelgen.arrays import Flags, Floats, Ints, combined
+from ocelgen.arrays import Floats, Ints
 from ocelgen.durations import DAY, format_duration
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.table import counted
+from ocelgen.screening.circulating_ids import restarts_of_circulating_ids
+from ocelgen.screening.gates import is_gate, share_of_step, were_queueing
 from ocelgen.screening.mended import Mended
 from ocelgen.screening.rows import FEWEST_ROWS, Rows, rebuilt
-from ocelgen.stats.intervals import coverage
 
 # No shorter silence is a return, however quick the plant.
 _SHORTEST_ABSENCE = DAY
@@ -28,15 +31,10 @@ _BEYOND_STAYS = 3
 _LONG_STAY_QUANTILE = 0.9
 # During an absence the plant goes on, so at least so many other orders begin. In a closure none do.
 _FEWEST_BEGUN_MEANWHILE = 10
-# Orders begin or end at a resource if its share of those rows is at least this much of its share of
-# all rows. Orders cut off by the log's limits fall short of that.
-_GATE_SHARE = 0.5
-# And at least this share of its rows do. It may be visited in mid-route as well.
+# A step is a way in or out if at least this share of its rows are. It may be in mid-route as well.
 _OFTEN = 1 / 3
 # A step is only ever the first if it is so in this share of its rows. The rest may be returns.
 _NEARLY_ALWAYS = 0.8
-# A resource that works for this share of the plant's working time has a queue all the while.
-_NEVER_IDLE = 0.97
 # A wait that most orders have, and whose deciles are within this factor, is part of the route.
 _REGULAR_WITHIN = 2
 
@@ -51,14 +49,15 @@ def split_returning_ids(log: EventLog) -> Mended | None:
         # An order with rows from before the cut has been silent at least since then.
         resumes = rows.first & (log.orders["earlier_operations"].to_numpy()[rows.order] > 0)
         silence[resumes] = rows.began[resumes] - np.nanmin(rows.end)
-    if not (silence > _SHORTEST_ABSENCE).any():
-        return None
-    returns = np.union1d(_returns(rows, silence), _returns_after_cut(rows, silence))
+    returns = restarts_of_circulating_ids(rows)
+    if not len(returns) and (silence > _SHORTEST_ABSENCE).any():
+        returns = np.union1d(_returns(rows, silence), _returns_after_cut(rows, silence))
     if not len(returns):
         return None
+    soonest = format_duration(max(silence[returns].min(), 0))
     note = (
         f"{counted(len(np.unique(rows.order[returns])), 'id')} came back after finishing, "
-        f"{format_duration(silence[returns].min())} or more later ({rows.examples(returns)}). Each "
+        f"{soonest} or more later ({rows.examples(returns)}). Each "
         'stay counts as an order. The latest keeps the id, and earlier ones end in "#1", "#2" and '
         "so on."
     )
@@ -67,10 +66,10 @@ def split_returning_ids(log: EventLog) -> Mended | None:
 
 def _returns(rows: Rows, silence: Floats) -> Ints:
     """Return the rows with which an id begins a further stay."""
-    after_exit = np.roll(_is_gate(rows, rows.last), 1)
+    after_exit = np.roll(is_gate(rows, rows.last), 1)
     # An order may be scrapped anywhere. A step that is only ever the first shows that it had left.
-    only_first = _share_of_step(rows, rows.first) >= _NEARLY_ALWAYS
-    begins_again = (after_exit | only_first) & _is_gate(rows, rows.first) & ~rows.first
+    only_first = share_of_step(rows, rows.first) >= _NEARLY_ALWAYS
+    begins_again = (after_exit | only_first) & is_gate(rows, rows.first) & ~rows.first
     found = np.flatnonzero(begins_again & (silence > _SHORTEST_ABSENCE))
     if not len(found):
         return found
@@ -78,38 +77,24 @@ def _returns(rows: Rows, silence: Floats) -> Ints:
     begins_stay = rows.first.copy()
     begins_stay[found] = True
     ends_stay = np.append(begins_stay[1:], True)
-    often_first = _share_of_step(rows, begins_stay)[found] >= _OFTEN
-    often_last = _share_of_step(rows, ends_stay)[found - 1] >= _OFTEN
+    often_first = share_of_step(rows, begins_stay)[found] >= _OFTEN
+    often_last = share_of_step(rows, ends_stay)[found - 1] >= _OFTEN
     found = found[often_first & (often_last | only_first[found])]
 
     releases = np.sort(rows.began[rows.first | begins_again])
     begun_by_then = np.searchsorted(releases, rows.ended[found - 1], "right")
     begun_meanwhile = np.searchsorted(releases, rows.began[found]) - begun_by_then
     found = found[begun_meanwhile >= _FEWEST_BEGUN_MEANWHILE]
-    if len(found) and (_is_routine(rows, silence, found) or _were_queueing(rows, found)):
+    if len(found) and (_is_routine(rows, silence, found) or were_queueing(rows, found)):
         return found[:0]
     return found
 
 
 def _returns_after_cut(rows: Rows, silence: Floats) -> Ints:
     """Return the first rows of the ids whose earlier stay was cut off the log."""
-    only_first = _share_of_step(rows, rows.first) >= _NEARLY_ALWAYS
+    only_first = share_of_step(rows, rows.first) >= _NEARLY_ALWAYS
     found = np.flatnonzero(rows.first & only_first & (silence > _SHORTEST_ABSENCE))
     return found[silence[found] > _shortest_absence(rows, silence, found)]
-
-
-def _is_gate(rows: Rows, at_limit: Flags) -> Flags:
-    """Return for each row whether its resource is a usual place for the rows `at_limit`."""
-    resource = rows.resource + 1
-    share_at_limit = np.bincount(resource, at_limit) / at_limit.sum()
-    share_of_all = np.bincount(resource) / len(rows)
-    return (share_at_limit >= _GATE_SHARE * share_of_all)[resource]
-
-
-def _share_of_step(rows: Rows, chosen: Flags) -> Floats:
-    """Return for each row the share of the rows of its resource and operation that are `chosen`."""
-    step = combined(rows.resource, rows.operation)
-    return np.bincount(step, chosen)[step] / np.bincount(step)[step]
 
 
 def _shortest_absence(rows: Rows, silence: Floats, candidates: Ints) -> float:
@@ -130,26 +115,6 @@ def _is_routine(rows: Rows, silence: Floats, found: Ints) -> bool:
     had_time = rows.ended[rows.first] + long < rows.ended.max()
     most_return = 2 * len(np.unique(rows.order[found])) > had_time.sum()
     return bool(most_return and long < _REGULAR_WITHIN * short and had_time.mean() > 0.5)
-
-
-def _were_queueing(rows: Rows, found: Ints) -> bool:
-    """Return whether the orders were rework that waited behind a backlog at the first resource."""
-    worked = rows.duration > 0
-    found = found[np.isnan(rows.arrive[found])]  # A silence that ends in an arrival is no wait.
-    if len(rows.by_resource) < 2 or not worked.any() or not len(found):
-        return False
-
-    def busy_during_silence(busy: Flags, silent: Ints) -> float:
-        busy_until = coverage(rows.start[busy], rows.end[busy])
-        return float(np.sum(busy_until(rows.began[silent]) - busy_until(rows.ended[silent - 1])))
-
-    at_entrance = sum(
-        busy_during_silence(
-            worked & (rows.resource == resource), found[rows.resource[found] == resource]
-        )
-        for resource in np.intersect1d(rows.resource[found], rows.resource[worked])
-    )
-    return at_entrance > _NEVER_IDLE * busy_during_silence(worked, found)
 
 
 def _split(rows: Rows, returns: Ints) -> EventLog:

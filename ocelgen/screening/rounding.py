@@ -8,6 +8,7 @@ simulated queue. There are three cases:
   step. See ``coarse/fine_times.py``.
 - The step holds many operations: work cannot be told from waiting, so each operation is made to
   last from when its order was ready. That gives a model of lead times.
+  See ``coarse/lead_times.py``.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ import pandas as pd
 from ocelgen.durations import DAY, format_duration
 from ocelgen.logs.event_log import TIME_COLUMNS, EventLog
 from ocelgen.screening.coarse.fine_times import fine_times
+from ocelgen.screening.coarse.lead_times import times_keeping_lead_times
 from ocelgen.screening.coarse.precedence import precedence_of
 from ocelgen.screening.coarse.ties import in_usual_sequence
 from ocelgen.screening.coarse.timeline import clock_step, timeline_of, with_times
@@ -70,20 +72,23 @@ def spread_rounded_times(log: EventLog) -> Mended | None:
     if hides_work:
         rows["start"] = rows["start"].mask(rows["ready"] < rows["start"], rows["ready"])
         ticks = _in_ticks(rows, step)
+        times = times_keeping_lead_times(ticks)
         done = (
             "So work cannot be told from waiting, and each operation is taken to last from when "
-            "its order was ready. The model gives lead times at the log's load. Its utilisations "
+            "its order was ready. The mean of the logged lead times is kept. It is off by as much "
+            f"as orders tend to finish later or earlier within {format_duration(step)} than they "
+            "are released. The model gives such lead times at the log's load. Its utilisations "
             "and capacities mean nothing, and it cannot say what more load or more machines would "
             "do. For that, export finer times."
         )
     else:
+        times = fine_times(precedence_of(ticks)).reshape(3, -1).T
         done = (
             "Each time is moved to a plausible moment within its step. Mean times are kept, but "
             "how much they vary is an estimate, and setups, stops or blocking shorter than "
             f"{format_duration(step)} may be missed."
         )
-    times = fine_times(precedence_of(ticks, with_resources=not hides_work))
-    rows[TIME_COLUMNS] += step * (times.reshape(3, -1).T - ticks[TIME_COLUMNS])
+    rows[TIME_COLUMNS] += step * (times - ticks[TIME_COLUMNS])
     last = (log.last - log.first).total_seconds()
     rows[TIME_COLUMNS] = rows[TIME_COLUMNS].clip(upper=last)
     return Mended(with_times(log, rows), [f"{found} {done}", *notes])

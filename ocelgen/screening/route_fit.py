@@ -56,6 +56,24 @@ class RouteFit:
         fits = self._fits(row, route)
         return max(fits) > _LIKELIER * fits[-1]
 
+    def belongs_at_its_start(self, row: int) -> bool:
+        """Return whether a long row fits its route far better at its start than at its end."""
+        rows = self._rows
+        route = list(rows.of_order(rows.order[row]))
+        later = [other for other in route if other > row]
+        spanned = [other for other in later if rows.began[other] < rows.end[row]]
+        at_its_end = route[: route.index(row)] + spanned + [row]
+        at_its_end += [other for other in later if other not in spanned]
+
+        # Only the moves that differ count, as the chance of a whole long route rounds to zero.
+        changed = slice(route.index(row), route.index(row) + len(spanned) + 5)
+
+        def chance(sequence: list[int]) -> float:
+            steps = [_OUTSIDE, _OUTSIDE, *self._step[sequence].tolist(), _OUTSIDE]
+            return self._chance(int(rows.order_type[row]), steps[changed])
+
+        return chance(route) > _LIKELIER * chance(at_its_end)
+
     def best_place(self, row: int, route: list[int]) -> int:
         """Return the position in a `route` of rows at which another row fits best."""
         return int(np.argmax(self._fits(row, route)))

@@ -14,11 +14,14 @@ from ocelgen.screening.mended import Mended
 from ocelgen.screening.preparations import join_preparations
 from ocelgen.screening.returning_ids import split_returning_ids
 from ocelgen.screening.rounding import spread_rounded_times
+from ocelgen.screening.shift_end_bookings import mend_shift_end_bookings
 from ocelgen.screening.slices import join_slices
 from ocelgen.screening.stale_times import drop_stale_times
 
-# Wild times come first, as they would mislead every other test.
+# Wild times come first, as they would mislead every other test. Ends booked at the end of a shift
+# come even before them: they look stale, but more is known about them.
 _TESTS: tuple[Callable[[EventLog], Mended | None], ...] = (
+    mend_shift_end_bookings,
     drop_stale_times,
     split_returning_ids,
     mend_late_bookings,

@@ -19,6 +19,7 @@ from ocelgen.arrays import Flags, Floats, Ints, known
 from ocelgen.durations import DAY, HOUR
 from ocelgen.logs.event_log import EventLog
 from ocelgen.screening.mended import Mended
+from ocelgen.screening.route_fit import RouteFit
 from ocelgen.screening.rows import FEWEST_ROWS, Rows, quantile_by
 from ocelgen.screening.trusted_times import keep_trusted
 
@@ -173,12 +174,21 @@ def _without_unclosed(rows: Rows) -> Rows:
 
     starts = np.zeros(len(rows), bool)
     ends = np.zeros(len(rows), bool)
+    routes = None
     for row in np.flatnonzero(is_long).tolist():
         others = np.array(rows.of_order(rows.order[row]))
         others = others[others != row]
         within = (rows.start[others] > rows.start[row]) & (rows.end[others] < rows.end[row])
-        if is_stale[row] or (within.any() and not rows.steps_overlap):
-            starts[row], ends[row] = _doubtful_time(rows, row, others, within.any())
+        if not (is_stale[row] or (within.any() and not rows.steps_overlap)):
+            continue
+        starts[row], ends[row] = _doubtful_time(rows, row, others, within.any())
+        # An order that went on long before the row's end may have left it just after its start.
+        went_on = rows.next_start[row] < rows.end[row] - _NEAR_SHARE * rows.duration[row]
+        if starts[row] and went_on:
+            routes = routes or RouteFit(rows, is_long)
+            if routes.belongs_at_its_start(row):
+                starts[row] = False
+                ends[row] = True
     return _without(rows, starts, ends)
 
 

@@ -62,8 +62,11 @@ def find_nights(runs: pd.DataFrame, clock: Clock) -> list[Nights]:
         for resources in _groups(runs, clock, period):
             members = runs[runs["resource"].isin(resources)]
             night = _night(members, clock, period)
-            if night.any():
-                found.append(Nights(resources, _mornings(members, night, clock, period)))
+            if not night.any():
+                continue
+            nights = Nights(resources, _mornings(members, night, clock, period))
+            if _kept_work_waiting(members, nights):
+                found.append(nights)
                 runs = runs.drop(members.index)
     return found
 
@@ -151,11 +154,20 @@ def _night(runs: pd.DataFrame, clock: Clock, period: float) -> Flags:
     length = quiet_after.max()
 
     night = np.zeros(size, bool)
-    usual_duration = (runs["end"] - runs["start"]).quantile(0.25)
-    shortest = max(_SHORTEST_NIGHT, _OPERATIONS_IN_A_NIGHT * np.nan_to_num(usual_duration))
-    if length * _BIN >= shortest and length * counts.mean() >= _FEWEST_MISSING:
+    if length * _BIN >= _shortest_night(runs) and length * counts.mean() >= _FEWEST_MISSING:
         night[(working[quiet_after.argmax()] + 1 + np.arange(length)) % size] = True
     return night
+
+
+def _shortest_night(runs: pd.DataFrame) -> float:
+    usual_duration = (runs["end"] - runs["start"]).quantile(0.25)
+    return max(_SHORTEST_NIGHT, _OPERATIONS_IN_A_NIGHT * float(np.nan_to_num(usual_duration)))
+
+
+def _kept_work_waiting(runs: pd.DataFrame, nights: Nights) -> bool:
+    """Return whether any run waited long for a morning. If none did, there was just no work."""
+    waited = nights.last_morning(runs["end"].to_numpy()) - runs["start"].to_numpy()
+    return bool((waited >= _shortest_night(runs)).any())
 
 
 def _mornings(runs: pd.DataFrame, night: Flags, clock: Clock, period: float) -> Floats:

@@ -48,15 +48,12 @@ class Precedence:
     earlier: Ints
 
 
-def precedence_of(rows: pd.DataFrame, with_resources: bool = True) -> Precedence:
-    """Return the events of a timeline whose times are in whole ticks.
-
-    Unless `with_resources`, no order waits for another.
-    """
+def precedence_of(rows: pd.DataFrame) -> Precedence:
+    """Return the events of a timeline whose times are in whole ticks."""
     size = len(rows)
     row = np.arange(size)
     rows = rows.assign(rank=_ranks(rows))
-    runs = _runs(rows if with_resources else rows.assign(resource=-1))
+    runs = _runs(rows)
     lead = runs["lead"].to_numpy()
     follows = lead != row
     has_run_before = runs["freed_by"].to_numpy() >= 0

@@ -18,8 +18,8 @@ _NEWCOMER_SHARE = 0.2
 # ...and at most this share have left: they are silent at the end for longer than a long rest.
 _LEAVER_SHARE = 0.1
 _LONG_REST_QUANTILE = 0.95
-# With fewer passes for each id, the log is too short to show that none leaves.
-_FEWEST_PASSES = 2.5
+# With fewer passes for each id, returns are the exception. ``returning_ids.py`` finds those.
+_FEWEST_PASSES = 1.5
 # A usual rest is so many times the longest silence in a usual pass. Less may be one more queue.
 _BEYOND_SILENCES = 3
 # A restart is rework if its silence is under this share of the lower quartile of the rests.
@@ -65,8 +65,8 @@ def _possible_restarts(rows: Rows, silence: Floats) -> list[Flags]:
     return [(after_exit & ~is_rework) | after_long_silence, after_long_silence]
 
 
-def _passes_of_ids(rows: Rows, restarts: Flags) -> Floats:
-    return np.bincount(rows.order, rows.first | restarts)
+def _passes_of_ids(rows: Rows, restarts: Flags) -> Ints:
+    return np.bincount(rows.order[rows.first | restarts])
 
 
 def _are_rests(rows: Rows, silence: Floats, restarts: Flags) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ocelgen.logs.event_log import EventLog
+from ocelgen.screening.clock_changes import notice_clock_change
 from ocelgen.screening.completions import estimate_starts
 from ocelgen.screening.late_bookings import mend_late_bookings
 from ocelgen.screening.mended import Mended
@@ -29,6 +30,7 @@ _TESTS: tuple[Callable[[EventLog], Mended | None], ...] = (
     join_preparations,
     join_slices,
     spread_rounded_times,
+    notice_clock_change,
 )
 
 

@@ -11,6 +11,10 @@ from assimilation.sampling.settings import FEWEST_FINISHED, span
 from ocelgen import EventLog, InputError
 from ocelgen.toolkit import Mined, known_at, mine, synchronise
 
+# Speed: the first two are only proposals, which a step never takes, and a history is seldom long
+# enough to prove the third.
+_NOT_MINED = ("hidden-pools", "spare-capacity", "route-memory")
+
 
 class History:
     """The history of the step at the time `now`. Call `mine`, and in any case `forget_earlier`."""
@@ -34,7 +38,9 @@ class History:
         if self._state.settings.as_paper:
             return _with_enough_orders(mine(log.between(since=self._since), method="paper"))
         screened, _ = known_at(log, self._now)
-        mined = _with_enough_orders(mine(screened, latest=True, since=self._since))
+        mined = _with_enough_orders(
+            mine(screened, without=_NOT_MINED, latest=True, since=self._since)
+        )
         # Until the history is full there is nothing to forget.
         if log.first < self._since:
             self._unfinished = set(synchronise(mined.model, screened, self._now).orders["order"])

@@ -15,8 +15,8 @@ from typing import Any
 import ocelgen
 
 REAL_HEADER = (
-    "Log | Own log | Later orders | History | Forecast to history | Covered | Verdict | Unexplained "
-    "| Seconds | To `--quick`"
+    "Log | Own log | Later orders | History | Forecast to history | Covered | Verdict "
+    "| Unexplained | Seconds | To `--quick`"
 )
 PLANT_HEADER = "Plant | Error | At +10% | Noise | Own releases | Verdict"
 

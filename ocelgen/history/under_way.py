@@ -49,7 +49,28 @@ def is_traced(visits: pd.DataFrame, by_frequency_alone: bool, settings: UnderWay
     if (is_reference & begun).sum() < settings.fewest_references:
         return history_known | is_reference | starts_usually
     opens_oddly = _opens_unlike_references(visits, first_visits, is_reference, settings)
+    opens_oddly &= _could_have_been_silent(visits, first_visits, is_reference)
     return history_known | is_reference | ~opens_oddly
+
+
+def _could_have_been_silent(
+    visits: pd.DataFrame, first_visits: pd.DataFrame, is_reference: Flags
+) -> Flags:
+    """Return for each order whether so long a silence is likelier than a release at a new station.
+
+    Where orders begin at many stations, one that shows itself after weeks is rather a release.
+    """
+    openings = np.bincount(codes(first_visits["station"])[is_reference] + 1)
+    share_new = np.count_nonzero(openings == 1) / is_reference.sum()
+    silences = np.sort(_silences(visits))
+    silent_for = first_visits["began"].to_numpy() - visits["end"].min()
+    share_longer = 1 - np.searchsorted(silences, silent_for) / len(silences)
+    return share_longer >= share_new
+
+
+def _silences(visits: pd.DataFrame) -> pd.Series:
+    """Return the seconds from each visit's first event to that of its order's next visit."""
+    return visits["ended"] - visits["began"] + gaps_after(visits).fillna(0)
 
 
 def _first_events(first_visits: pd.DataFrame) -> Ints:
@@ -74,8 +95,7 @@ def _appears_late(
     """Return for each order whether it shows itself too late to have been in the plant before."""
     # The log starts at its first end: an export by end time also holds earlier arrivals and starts.
     log_start = visits["end"].min()
-    silences = visits["ended"] - visits["began"] + gaps_after(visits).fillna(0)
-    longest_silence = np.quantile(silences, settings.longest_silence_quantile)
+    longest_silence = np.quantile(_silences(visits), settings.longest_silence_quantile)
     return first_visits["began"].to_numpy() > log_start + longest_silence
 
 

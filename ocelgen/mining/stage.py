@@ -41,6 +41,7 @@ class Columns(NamedTuple):
 
 
 NO_COLUMNS = Columns()
+_NO_TABLE = pd.DataFrame()
 
 
 @dataclass(frozen=True)
@@ -190,4 +191,5 @@ def columns_of(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _table(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
-    return pd.DataFrame(columns, copy=False)
+    # Speed: most stages take nothing from one of the tables, and even an empty one is slow to make.
+    return pd.DataFrame(columns, copy=False) if columns else _NO_TABLE

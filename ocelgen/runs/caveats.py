@@ -64,9 +64,12 @@ def delay_caveats(model: Model) -> list[str]:
     if not delayed or 0 < share < _NOTABLE_DELAY:
         return []
     part = f"{share:.0%} of the cycle time" if share else "Part of the cycle time"
+    effect = "the effect of a change in load or capacity is probably understated"
+    if any(behaviour == "hidden-pools" for behaviour, _ in taken):
+        effect = "it cannot say what more machines would do: they may all wait for the same people"
     return [
         f"{part} is unexplained delay (at {listing(delayed, _NAMED)}). The model does not know "
-        "its cause, so the effect of a change in load or capacity is probably understated."
+        f"its cause, so {effect}."
     ]
 
 

@@ -17,7 +17,7 @@ def sentences(model: ModelData) -> list[str]:
     verdict = f"Replayed on the log it was mined from: {check.verdict}. {check.reason or ''}"
     backtest = in_words(check.backtest) if check.backtest else "There is no backtest."
     if check.unexplained_share < 0.005:
-        unexplained = "Nothing of the cycle time is left unexplained."
+        unexplained = "None of the model's cycle time is unexplained delay."
     else:
         unexplained = (
             f"{check.unexplained_share:.0%} of the cycle time is waiting for which the log shows "

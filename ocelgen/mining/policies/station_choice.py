@@ -117,16 +117,15 @@ def _forks(
 ) -> dict[int, _Fork]:
     """Return the forks among one station's rules that have enough moves, by the rule's position."""
     forks = {}
-    unclaimed = moves
+    unclaimed = np.ones(len(moves), bool)
     for position, rule in enumerate(rules):
         # A move goes by the first rule that applies to it.
-        applies = rows_meeting(rule, unclaimed)
-        rule_moves = unclaimed[applies]
-        unclaimed = unclaimed[~applies]
-
+        applies = rows_meeting(rule, moves) & unclaimed
+        unclaimed &= ~applies
         ways = _parallel_ways(rule, settings)
-        if not ways or len(rule_moves) < settings.fewest_moves:
+        if not ways or applies.sum() < settings.fewest_moves:
             continue
+        rule_moves = moves[applies]
         targets = [move.to for move in ways if move.to]
         to_targets = rule_moves[rule_moves["target"].isin(targets)]
         in_order = to_targets.dropna(subset="time").sort_values("time")

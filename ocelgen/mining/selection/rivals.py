@@ -124,8 +124,8 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
             narrow += [_taking(behaviour, [name], misfits) for name in stations]
 
     def has_a_chance(rival: Rival) -> bool:
-        needed = 0.0 if rival.wins_ties else settings.least_promise * off.least_gain
-        return rival.promise > needed
+        needed = min(settings.least_promise * off.least_gain, settings.enough_promise)
+        return rival.promise > (0 if rival.wins_ties else needed)
 
     return [
         sorted(filter(has_a_chance, rivals), key=lambda rival: -rival.promise)

@@ -30,6 +30,8 @@ class RivalSettings:
     #: A rival is tried if the misfit that it bears on is this share of the gain that it needs. It
     #: can gain more than that misfit, as the cycle times of the whole plant improve too.
     least_promise: float = 0.25
+    #: This misfit is enough in any case. Beside a model that overflows, any gain looks small.
+    enough_promise: float = 0.05
     #: What a log shows directly is seldom wrong, so the misfit beside it counts only this much.
     promise_if_seen: float = 0.2
     #: A fault can show at another station, as through blocking. So this share of the whole plant's

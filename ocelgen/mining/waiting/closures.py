@@ -30,6 +30,9 @@ from ocelgen.model.closures import closure_between
 # Paused work may end before the first new start, but only in this last share of a quiet spell.
 _LAST_PART = 0.25
 
+# A closure holds at least one whole stretch of this many seconds.
+_FEW_HOURS = 4 * HOUR
+
 
 @dataclass(frozen=True)
 class Closures:
@@ -51,6 +54,8 @@ def find_closures(runs: pd.DataFrame, clock: Clock, settings: ClosureSettings) -
     They need `order`, `station`, `resource`, `ready`, `start` and `end`, in seconds on the `clock`.
     """
     if clock.span <= WEEK or runs.empty:  # No day has another to be compared with.
+        return Closures()
+    if _is_never_quiet(runs["start"].to_numpy(), clock):
         return Closures()
     local = runs.assign(
         **{name: clock.local(runs[name].to_numpy()) for name in ("ready", "start", "end")}
@@ -81,6 +86,12 @@ def find_closures(runs: pd.DataFrame, clock: Clock, settings: ClosureSettings) -
     working_on = _working_on(seen, expected, activity, settings)
     pausing = _pausing(pd.concat(caught), list(runs["resource"].unique()), settings)
     return Closures(dates, working_on, pausing, grounds)
+
+
+def _is_never_quiet(starts: Floats, clock: Clock) -> bool:
+    """Return whether every few hours have half the mean number of starts. Speed: most fabs do."""
+    counts, _ = np.histogram(starts, np.arange(0, clock.span, _FEW_HOURS))
+    return bool(counts[np.argmax(counts > 0) + 1 :].min(initial=len(starts)) >= counts.mean() / 2)
 
 
 class _Judge:

@@ -160,7 +160,7 @@ def test_a_share_that_rests_on_few_moves_is_allowed_its_error(seen, status):
 
     truth = plant({"next": [{"to": "X", "share": 0.7}, {"to": "Y", "share": 0.3}]})
     log = simulate(truth, count=300, replications=1).log()
-    assert generate(log).stations[0].routing[-1].observations == 300
+    assert generate(log, quick=True).stations[0].routing[-1].observations == 300
     mined = plant(
         {"next": [{"to": "X", "share": 1}, {"to": "Y", "share": 1e-9}], "observations": seen}
     )

@@ -10,6 +10,7 @@ from scipy import stats
 from assimilation import predict, synchronise
 from assimilation.forecasting.predicting import forecast
 from ocelgen import InputError, generate, read_log
+from small_shops import shop
 from stories import MONDAY, log_of, model_of, orders_at, station
 from twin_testbeds.five_machines import CHANGE, FAST, FiveMachineLine
 
@@ -62,6 +63,37 @@ def test_releases_to_come_get_in_the_way():
     assert remaining(orders_at(30)) == pytest.approx({"a": 89, "b": 289}, abs=0.2)
 
 
+def test_releases_to_come_follow_the_route_in_their_file(tmp_path):
+    stations = station("A", 10, "B"), station("B", 100, dispatch="lifo"), station("C", 5)
+    log = typed([("a", "A", 0, 10), ("a", "B", 10, 110), ("b", "A", 10, 20)])
+
+    def remaining_for_b(route):
+        orders_at(30, route=route).to_csv(path := tmp_path / "orders.csv", index=False)
+        table = predict(log, model_of(*stations), at=at(21), orders=path, update=False)
+        return table.set_index("order")["remaining_s"]["b"]
+
+    # The new order goes before "b" only if its route takes it to B.
+    assert remaining_for_b("A > C") == pytest.approx(189, abs=0.2)
+    assert remaining_for_b("C > B") == pytest.approx(289, abs=0.2)
+
+
+def test_in_a_log_of_completions_a_busy_machine_is_not_down_and_a_long_silent_one_is():
+    rows = shop(gap=11)
+    completions = rows[["order", "resource", "end"]]
+    log = read_log(completions)
+    model = generate(log, quick=True)
+    # Late in an operation, the drill has been silent for longest.
+    drilling = rows[rows["resource"] == "drill"][100:110]
+    for moment in drilling["end"] - pd.Timedelta("1s"):
+        assert synchronise(model, log, moment).down == {}
+
+    stop = drilling["end"].max()
+    is_never_done = (rows["resource"] != "saw") & (rows["end"] > stop)
+    state = synchronise(model, read_log(completions[~is_never_done]), stop + pd.Timedelta("3h"))
+    assert "drill" in state.down
+    assert "saw" not in state.down
+
+
 @pytest.mark.parametrize("layout", ["events", "operations"])
 def test_nothing_after_the_time_is_read(fab_history, layout):
     rows = fab_history.events
@@ -102,7 +134,7 @@ def test_forecasts_for_the_fab_are_close_and_their_intervals_honest(
 def test_a_given_model_is_brought_up_to_date():
     events = pd.DataFrame(FiveMachineLine(1500, seed=0).run().events)
     log = read_log(events)
-    old = generate(log.between(until=at(CHANGE)))
+    old = generate(log.between(until=at(CHANGE)), quick=True)
     starts = events.query("resource == 'M3' and event == 'Produce'")
     start = starts[starts["timestamp"] > at(CHANGE + 300)].iloc[0]
 

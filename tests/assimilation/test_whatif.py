@@ -201,6 +201,14 @@ def test_due_dates_can_rank():
     assert result.ranking["on_time"].to_dict() == {"edd": 1, "as is": 0.5}
 
 
+def test_every_scenario_follows_the_route_in_an_orders_file(tmp_path):
+    model = model_of(station("saw", 10, "mill"), station("mill", 20), station("drill", 5))
+    orders_at(0, route="drill > saw > drill").to_csv(path := tmp_path / "orders.csv", index=False)
+    slower = {name: {"stations": {name: {"time_factor": 2}}} for name in ("mill", "drill")}
+    result = what_if(model, slower, orders=path, replications=2)
+    assert result.ranking["cycle_time_s"].to_dict() == {"as is": 20, "mill": 20, "drill": 30}
+
+
 def test_an_overloaded_plant_is_pointed_out():
     result = what_if(QUEUE, {"rush": {"releases": {"rate_factor": 2}}}, replications=5)
     assert [warning[:9] for warning in result.warnings] == ['In "rush"']

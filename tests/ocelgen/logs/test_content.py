@@ -106,7 +106,8 @@ def test_a_fab_log_with_lost_and_repeated_rows_keeps_its_cycle_time(
         rows = rows.join(fab_log.orders["order_type"], on="order")
     rows = rows.sample(frac=0.98, random_state=rng)
     rows = pd.concat([rows, rows.sample(frac=0.01, random_state=rng)]).sort_index()
-    model, orders = ocelgen.generate(read_log(rows)), fab_history.orders
+    model = ocelgen.generate(read_log(rows), quick=seed > 0)
+    orders = fab_history.orders
     simulated = ocelgen.simulate(model, orders[["order", "order_type", "release"]], replications=10)
     mean = simulated.orders["cycle_time_s"].mean()
     assert mean == pytest.approx(orders["cycle_time_s"].mean(), rel=0.05)

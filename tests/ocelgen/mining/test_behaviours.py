@@ -1,4 +1,7 @@
-"""Each behaviour is mined from a plant that has it, and from no other."""
+"""Each behaviour is mined from a plant that has it, and from no other.
+
+At least one case of each is mined without `quick`, so that selection must keep it too.
+"""
 
 from dataclasses import replace
 
@@ -48,17 +51,18 @@ def mined_again(model, count=1500):
     return generate(simulate(model, count=count, replications=1).log())
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_plain_shop_gets_no_behaviour(seed):
+@pytest.mark.parametrize(("seed", "quick"), [(0, False), (1, True), (2, True)])
+def test_a_plain_shop_gets_no_behaviour(seed, quick):
     log = log_from(random_plant(seed))
-    assert behaviours(generate(log)) == behaviours(generate(without_arrivals(log))) == set()
+    for form in (log, without_arrivals(log)):
+        assert behaviours(generate(form, quick=quick)) == set()
 
 
 @pytest.mark.parametrize("shorter", "xy")
 def test_shortest_first_follows_the_plant_where_means_are_too_close_to_rank(shorter):
     means = {"x": 60.0, "y": 60.0, "z": 25.0} | {shorter: 59.99}
     plant = replace(line(rule="spt", mean=means), routes=dict.fromkeys(means, "ABC"))
-    model = generate(log_from(replace(plant, mix=dict.fromkeys(means, 1))))
+    model = generate(log_from(replace(plant, mix=dict.fromkeys(means, 1))), quick=True)
     assert model.stations[1].dispatch == "spt"
     times = simulate(model, count=2000).orders.groupby("order_type")["cycle_time_s"].mean()
     assert list(times.sort_values().index[:2]) == ["z", shorter]
@@ -66,7 +70,7 @@ def test_shortest_first_follows_the_plant_where_means_are_too_close_to_rank(shor
 
 @pytest.mark.parametrize("rule", ["lifo", "spt", "edd", "priority", "-priority"])
 def test_the_dispatch_rule(rule):
-    model = generate(log_from(line(rule=rule)))
+    model = generate(log_from(line(rule=rule)), quick=rule not in ("spt", "priority"))
     middle = model.stations[1]
     assert "-" * (middle.priority_first == "high") + middle.dispatch == rule
     assert behaviours(model) == {"B dispatch"}
@@ -74,12 +78,13 @@ def test_the_dispatch_rule(rule):
 
 def test_the_critical_ratio_is_told_from_the_due_date():
     plant = replace(line(rule="cr", mean=24), routes={"x": "ABCB", "y": "ABCB"})
-    assert generate(log_from(plant)).stations[1].dispatch == "cr"
+    assert generate(log_from(plant), quick=True).stations[1].dispatch == "cr"
 
 
 @pytest.mark.parametrize("by_type", [False, True])
 def test_batch_policy(by_type):
-    middle = generate(log_from(line(mean=150, batch=(2, 4), batch_by_type=by_type))).stations[1]
+    log = log_from(line(mean=150, batch=(2, 4), batch_by_type=by_type))
+    middle = generate(log, quick=not by_type).stations[1]
     assert (middle.batch_min, middle.batch_max, middle.batch_by) == (2, 4, ["order_type"] * by_type)
 
 
@@ -88,7 +93,7 @@ def test_setups_and_switching_them_off():
     model = generate(log)
     assert behaviours(model) == {"B setup"}
     assert model.stations[1].setup.times[-1].duration.mean == pytest.approx(900, rel=0.03)
-    assert "B setup" not in behaviours(generate(log, without=["setups"]))
+    assert "B setup" not in behaviours(generate(log, without=["setups"], quick=True))
     with pytest.raises(InputError, match='"setups"'):
         generate(log, without=["setup"])
 
@@ -107,14 +112,15 @@ def test_breakdowns_from_a_table_of_states():
     table[["start", "end"]] = table[["start", "end"]].map(lambda s: MONDAY + pd.Timedelta(s, "s"))
     times = np.ravel([(200 + at, 500 + at) for at in range(0, 99_000, 10_000)])
     states = {"timestamp": MONDAY + pd.to_timedelta(times, "s"), "state": ["Failed", "Idle"] * 10}
-    model = generate(read_log(table), states=pd.DataFrame(states).assign(resource="M"))
+    model = generate(read_log(table), states=pd.DataFrame(states).assign(resource="M"), quick=True)
     found = model.resource("M").breakdowns
     assert (found.repair.mean, found.uptime.mean) == pytest.approx((300, 9610), rel=0.01)
 
 
 @pytest.mark.parametrize("pauses", [False, True])
 def test_shifts(pauses):
-    model = generate(log_from(replace(LINE, gap=170, shift=(6.5, 18), pauses=pauses)))
+    log = log_from(replace(LINE, gap=170, shift=(6.5, 18), pauses=pauses))
+    model = generate(log, quick=not pauses)
     resource = model.resource("B")
     assert model.calendars[resource.calendar] == ["Mon-Fri 06:30-18:00"]
     assert resource.off_shift == ("pause" if pauses else "run_on")
@@ -204,6 +210,6 @@ def test_pallets_that_are_seen_to_arrive_at_the_start_have_not_travelled():
 
 
 def test_steps_that_seldom_meet_in_a_batch_are_not_kept_apart():
-    model = generate(log_from(random_plant(102, ["batch"]), 2000))
+    model = generate(log_from(random_plant(102, ["batch"]), 2000), quick=True)
     assert [each.batch_by for each in model.stations[:3]] == [["order_type"]] * 3
     assert not any(each.batch_groups for each in model.stations)

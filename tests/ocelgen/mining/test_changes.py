@@ -79,7 +79,7 @@ def test_orders_that_have_stopped_taking_turns_go_by_their_recent_shares():
     for name in ("arrive", "start", "end"):
         table[name] = MONDAY + pd.to_timedelta(table[name], "s")
     table["operation"] = table["resource"]
-    whole, latest = (generate(read_log(table), latest=each) for each in (False, True))
+    whole, latest = (generate(read_log(table), latest=each, quick=True) for each in (False, True))
     assert whole.stations[0].routing[-1].choose == "alternate"
     rule = latest.stations[0].routing[-1]
     assert rule.choose == "share"
@@ -96,7 +96,10 @@ def test_moves_out_of_turn_count_as_soon_as_a_column_announces_them():
     table = pd.DataFrame(rows, columns=["timestamp", "order", "resource", "event", "lane"])
     table["timestamp"] = MONDAY + pd.to_timedelta(table["timestamp"], "s")
     for shown, choose in ((table, "share"), (table.drop(columns="lane"), "alternate")):
-        assert generate(read_log(shown), latest=True).stations[0].routing[-1].choose == choose
+        assert (
+            generate(read_log(shown), latest=True, quick=True).stations[0].routing[-1].choose
+            == choose
+        )
 
 
 def test_frequencies_switch_only_where_they_do():

@@ -60,7 +60,7 @@ def test_an_export_that_starts_and_ends_mid_run_invents_no_entry_or_exit(fab_his
 
 def test_a_cut_log_counts_steps_from_each_order_s_first_event(fab_log):
     window = fab_log.between("2026-01-15", "2026-01-18")
-    assert_is_the_fab(generate(window), window)
+    assert_is_the_fab(generate(window, quick=True), window)
 
 
 @pytest.mark.parametrize("name", ["log.parquet", "log_operations.csv.gz"])

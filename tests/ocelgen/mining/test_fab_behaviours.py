@@ -43,7 +43,8 @@ def test_an_overlap_is_told_from_a_second_slot():
     overlapping = model_of(tools("A", 100, 2, overlap=uniform(30)), releases=random_gaps(45))
     slots = {name: {"slots": 2} for name in ("A0", "A1")}
     parallel = model_of(tools("A", 100, 2), resources=slots, releases=random_gaps(32))
-    one, other = (generate(log_from(each, 1000)) for each in (overlapping, parallel))
+    one = generate(log_from(overlapping, 1000))
+    other = generate(log_from(parallel, 1000), quick=True)
     assert one.stations[0].overlap.mean == pytest.approx(30, rel=0.01)
     assert one.stations[0].times[-1].duration.mean == pytest.approx(100, rel=0.01)
     assert (one.resources, one.stations[0].delay) == ({}, [])
@@ -75,7 +76,7 @@ def test_groups_of_steps_where_every_batch_is_full():
     sizes = {"batch_min": 3, "batch_max": 3, "batch_groups": groups}
     oven = tools("oven", 100, 2, routing=until(3, "rinse"), **sizes)
     model = model_of(oven, tools("rinse", 20, 1, "oven"), releases=random_gaps(45))
-    mined = generate(log_from(model, 600)).stations[0]
+    mined = generate(log_from(model, 600), quick=True).stations[0]
     group = {(*rule.order_types, rule.from_step): rule.group for rule in mined.batch_groups}
     assert group["A", 1] == group["B", 3] != group["A", 3] == group["B", 1]
 
@@ -88,7 +89,7 @@ def lithography(dedicated):
 @pytest.mark.parametrize("steps", [[], [1, 5]])
 def test_orders_that_keep_their_resource_are_no_sign_of_breakdowns(steps):
     model = lithography([{"from_step": step, "to_step": step} for step in steps])
-    mined = generate(log_from(model, 400))
+    mined = generate(log_from(model, 400), quick=not steps)
     assert sorted({rule.from_step for rule in mined.stations[1].dedicated}) == steps
     assert not mined.resources
     assert not mined.stations[1].delay
@@ -164,7 +165,7 @@ def test_small_shutdowns_are_read_in_the_light_of_the_plant_and_single_ones_do_n
         tools(name, 1700 * (size := 2 if name == "small" else 9), size, to, shutdowns=plans[name])
         for name, to in pairwise([*plans, None])
     ]
-    model = generate(log_from(model_of(*line, releases={"gap": uniform(2400)}), 1450))
+    model = generate(log_from(model_of(*line, releases={"gap": uniform(2400)}), 1450), quick=True)
     for each in model.stations:
         if each.name in ("B", "C", "D"):
             assert not each.shutdowns
@@ -186,7 +187,7 @@ def test_a_rule_that_most_stations_show_holds_for_the_quiet_ones():
     model = model_of(
         *line, station(names[-1], 25, **hot), order_types=kinds, releases=random_gaps(100)
     )
-    mined = generate(log_from(model, 1500))
+    mined = generate(log_from(model, 1500), quick=True)
     assert {(each.dispatch, each.priority_first) for each in mined.stations} == {
         ("priority", "high")
     }
@@ -217,7 +218,7 @@ def long_route_log(until):
 
 @pytest.mark.parametrize("minutes", [300, 80], ids=["longer than a route", "shorter"])
 def test_a_long_route_with_sampled_steps_from_orders_that_were_under_way(minutes):
-    model = generate(long_route_log(minutes))
+    model = generate(long_route_log(minutes), quick=True)
     visits = RouteGraph(model).visits("default")[1:]
     tools_met = [name for name, _, _, count in sorted(visits, key=lambda v: v[2]) if count > 0.9]
     regular = [f"tool {node}" for step, node in enumerate(ROUTE) if step not in SAMPLED]
@@ -258,7 +259,9 @@ def test_an_open_order_s_odd_move_leads_no_other_astray():
         for step, name in enumerate("ABCBD" if order < 39 else "ABD")
     ]
     rows[-1] = (*rows[-1][:3], None)
-    visits = RouteGraph(generate(log_of(rows), without=["rework"])).visits("default")[1:]
+    visits = RouteGraph(generate(log_of(rows), without=["rework"], quick=True)).visits("default")[
+        1:
+    ]
     assert sorted((step, name, round(count, 9)) for name, _, step, count in visits) == [
         (step, name, 1) for step, name in enumerate("ABCBD", 1)
     ]

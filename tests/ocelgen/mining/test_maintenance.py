@@ -37,29 +37,31 @@ def intervals(model):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_two_kinds_are_told_apart_and_are_no_breakdowns(seed):
-    model = generate(worked({40: 800, 170: 2000}, seed=seed)[0])
+    model = generate(worked({40: 800, 170: 2000}, seed=seed)[0], quick=seed > 0)
     assert intervals(model) == pytest.approx({40: 800, 170: 2000}, rel=0.1)
     assert not any(each.breakdowns for each in model.resources.values())
 
 
 def test_intervals_need_not_be_exact():
-    (every,) = intervals(generate(worked({60: 1500}, jitter=0.05, count=3000, load=0.6)[0]))
+    log, _ = worked({60: 1500}, jitter=0.05, count=3000, load=0.6)
+    (every,) = intervals(generate(log, quick=True))
     assert every == pytest.approx(60, abs=2)
 
 
 def test_a_larger_service_that_each_resource_has_had_about_once():
-    found = intervals(generate(worked({30: 600, 200: 3000}, count=2000, machines=10)[0]))
+    log, _ = worked({30: 600, 200: 3000}, count=2000, machines=10)
+    found = intervals(generate(log, quick=True))
     assert sorted(found) == pytest.approx([30, 200], rel=0.15)
 
 
 @pytest.mark.parametrize("jitter", [0, 1], ids=["steady", "irregular"])
 def test_stops_that_go_by_the_clock_stay_breakdowns(jitter):
-    model = generate(worked({5000: 1000}, jitter=jitter, by_clock=True, load=0.9)[0])
+    model = generate(worked({5000: 1000}, jitter=jitter, by_clock=True, load=0.9)[0], quick=True)
     assert (intervals(model), bool(model.resource("M0").breakdowns)) == ({}, True)
 
 
 def test_it_can_be_left_out():
-    model = generate(worked({40: 800})[0], without=["maintenance"])
+    model = generate(worked({40: 800})[0], without=["maintenance"], quick=True)
     assert (intervals(model), bool(model.resource("M0").breakdowns)) == ({}, True)
 
 
@@ -67,7 +69,7 @@ def test_a_state_knows_each_count_and_who_is_in_maintenance():
     log, stops = worked({40: 800, 170: 2000})
     name, begin, end, every = stops[-5]
     now = (begin + end) / 2
-    model, at = generate(log), MONDAY + pd.Timedelta(seconds=now)
+    model, at = generate(log, quick=True), MONDAY + pd.Timedelta(seconds=now)
     state = synchronise(model, log, at)
     ends = (log.operations["end"] - MONDAY).dt.total_seconds().groupby(log.operations["resource"])
     last = {(own, kind): began for own, began, _, kind in stops if began < now}

@@ -63,7 +63,7 @@ def test_times_are_split_by_what_they_depend_on(condition, field):
         station("S", 0, resources=list("abcde"), times=[slow, *SPREAD], routing=twice),
         releases=POISSON,
     )
-    [mined] = generate(simulate(truth, count=800, replications=1).log()).stations
+    [mined] = generate(simulate(truth, count=800, replications=1).log(), quick=True).stations
     assert all(getattr(rule, field) for rule in mined.times[:-1])
     means = [rule.duration.mean for rule in mined.times[:-1]]
     assert (min(means), max(means)) == pytest.approx((150, 220), rel=0.08)
@@ -77,7 +77,7 @@ def test_slots_and_batches_are_told_apart(slots, batch):
         releases=POISSON,
     )
     log = simulate(truth, count=3000, replications=1).log()
-    assert shape_of(generate(log)) == {"S": (slots, *batch)}
+    assert shape_of(generate(log, quick=slots == 1)) == {"S": (slots, *batch)}
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -91,13 +91,13 @@ def test_a_shared_queue_is_told_from_a_random_split_without_arrive_events(seed):
         releases=POISSON,
     )
     log = without_arrivals(simulate(truth, count=400, replications=1, seed=seed).log())
-    groups = sorted(each.resources for each in generate(log).stations)
+    groups = sorted(each.resources for each in generate(log, quick=seed > 0).stations)
     assert groups == [["first"], ["left"], ["north", "south"], ["right"]]
 
 
 def test_rare_and_random_moves_keep_their_frequencies():
     routes = np.random.default_rng(0).choice(["ABC", "AC", "ABCBC"], 1000, p=[0.87, 0.03, 0.1])
-    model = generate(walking(routes))
+    model = generate(walking(routes), quick=True)
     log = simulate(model, count=20_000, replications=1).log()
     lengths = log.operations.groupby("order", observed=True).size()
     for route in set(routes):

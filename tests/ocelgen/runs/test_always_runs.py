@@ -203,7 +203,9 @@ def test_lost_ends_are_not_taken_for_a_change_of_route():
         is_lost = n % 10 == 3
         rows.append((f"o{n}", "saw", 500 * n, None if is_lost else 500 * n + 50))
         rows.append((f"o{n}", "mend" if is_lost else "pack", 500 * n + 60, 500 * n + 90 + n % 7))
-    assert not any("goes from" in note for note in generate(log_of(rows), latest=True).notes)
+    assert not any(
+        "goes from" in note for note in generate(log_of(rows), latest=True, quick=True).notes
+    )
 
 
 STUCK = [{"next": [{"to": None, "share": 1e-12}, {"to": "S", "advance": 0}]}]

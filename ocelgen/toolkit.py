@@ -12,6 +12,7 @@ from ocelgen.drift.between_models.sentences import sentences
 from ocelgen.drift.between_models.updates import without_stops
 from ocelgen.drift.change import Change
 from ocelgen.drift.surprises import SurpriseDetector, UsualRanges, ranges_in_log, ranges_in_model
+from ocelgen.history.going_on import going_on_by_history
 from ocelgen.history.remaining_times import remaining_by_history
 from ocelgen.logs.event_log import last_events
 from ocelgen.logs.observations import read_observations
@@ -89,6 +90,7 @@ __all__ = [  # noqa: RUF022 (by purpose)
     "Way",
     "Wear",
     "known_at",
+    "going_on_by_history",
     "remaining_by_history",
     "run_futures",
     "state_caveats",

@@ -10,14 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from assimilation.forecasting.blending import Blend, Cases, is_miss, quantiles_of, subset
+from assimilation.forecasting.blending import Blend, Cases, comparable, is_miss, quantiles_of
 from assimilation.forecasting.present import PresentPlant
 from assimilation.forecasting.rivals import (
     HIGH,
     LEVELS,
     LOW,
     MEDIAN,
-    probably_open,
     rival_forecasts,
 )
 from ocelgen import EventLog, InputError, Model
@@ -45,14 +44,20 @@ _NEVER = 1e12
 
 
 def backtest(
-    log: EventLog, plant: PresentPlant, given: Model | None, update: bool, runs: int, seed: int
+    log: EventLog,
+    plant: PresentPlant,
+    open_orders: pd.Series,
+    given: Model | None,
+    update: bool,
+    runs: int,
+    seed: int,
 ) -> Cases | None:
     """Return the forecasts of earlier moments with their outcomes, or None if the log is too short.
 
-    The present `plant` tells which orders have finished. `given` and `update` are
-    as for `predict`, and `runs` is the number of runs of the present forecast.
+    All but the `open_orders` are taken to have finished. `given` and `update` are as for `predict`,
+    and `runs` is the number of runs of the present forecast.
     """
-    is_open = probably_open(log, plant.state)
+    is_open = log.orders.index.isin(open_orders)
     if np.count_nonzero(~is_open) < _FEWEST_FINISHED:
         return None
     events = last_events(log.operations)
@@ -69,11 +74,11 @@ def backtest(
     return Cases(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def summary(cases: Cases, blend: Blend) -> str | None:
-    """Return how the backtest came out and what follows, or None if the model's forecast stands."""
-    if blend == Blend():
+def summary(cases: Cases | None, blend: Blend) -> str | None:
+    """Return how the backtest came out and what follows, or None if it decided nothing."""
+    cases = comparable(cases)
+    if cases is None or blend == Blend():
         return None
-    cases = subset(cases, ~np.isnan(cases.by_model[:, 0] + cases.by_history[:, 0]))
 
     def error(model_weight: float) -> str:
         median = np.minimum(quantiles_of(Blend(model_weight), cases)[:, 1], cases.horizon)

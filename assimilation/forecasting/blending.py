@@ -6,6 +6,7 @@ like a random walk, so an end is moved by the square root of the time to go.
 
 A backtest is noisy, above all because the orders of one moment share their luck. So a model that
 beats history by far is left as it is, and so is an interval that fails by no more than chance.
+Short of that, a model gets no more weight than its own check bears out (``trust.py``).
 """
 
 from typing import NamedTuple
@@ -28,7 +29,7 @@ _FAR_BEHIND = 1.5
 # With fewer cases than this, history gets only the weight that keeps the blend from being that far
 # behind. One event, such as a change that the present model knows of, can decide so few.
 _AMPLE_CASES = 100
-# Fewer cases, or cases of fewer moments, leave the model's forecast as it is.
+# Fewer cases, or cases of fewer moments, decide nothing.
 _FEWEST_CASES = 20
 _FEWEST_MOMENTS = 3
 # In a mean with history, the model counts for at most so many times as long, or as short. A model
@@ -80,13 +81,15 @@ class Blend(NamedTuple):
         return np.maximum(roots, 0) ** 2
 
 
-def best_blend(cases: Cases) -> Blend:
-    """Return the blend that the cases bear out. With too few, that is the pure model."""
-    has_both = ~np.isnan(cases.by_model[:, 0] + cases.by_history[:, 0])
-    both = subset(cases, has_both)
-    if len(both.actual) < _FEWEST_CASES or len(np.unique(both.moment)) < _FEWEST_MOMENTS:
-        return Blend()
-    weight = _model_weight(both)
+def best_blend(cases: Cases | None, trust: float = 1.0) -> Blend:
+    """Return the blend that the cases bear out.
+
+    `trust` is the model's weight if they are too few, and its greatest unless it is far ahead.
+    """
+    both = comparable(cases)
+    if both is None:
+        return Blend(trust)
+    weight = _model_weight(both, trust)
     low, _, high = quantiles_of(Blend(weight), both).T
     # An interval that ends after the log does cannot be seen to fail or to hold.
     is_judged = high < both.horizon
@@ -106,9 +109,15 @@ def is_miss(low: Floats, high: Floats, cases: Cases) -> Flags:
     return (cases.actual < low - _SHORTEST) | (cases.actual > high + _SHORTEST)
 
 
-def subset(cases: Cases, chosen: Flags) -> Cases:
-    """Return the chosen cases."""
-    return Cases._make(column[chosen] for column in cases)
+def comparable(cases: Cases | None) -> Cases | None:
+    """Return the cases that have both forecasts, or None if they are too few to judge by."""
+    if cases is None:
+        return None
+    has_both = ~np.isnan(cases.by_model[:, 0] + cases.by_history[:, 0])
+    both = Cases._make(column[has_both] for column in cases)
+    if len(both.actual) < _FEWEST_CASES or len(np.unique(both.moment)) < _FEWEST_MOMENTS:
+        return None
+    return both
 
 
 def quantiles_of(blend: Blend, cases: Cases) -> Floats:
@@ -116,15 +125,17 @@ def quantiles_of(blend: Blend, cases: Cases) -> Floats:
     return blend.apply(cases.by_model, cases.by_history, _CASE_LEVELS)
 
 
-def _model_weight(cases: Cases) -> float:
-    """Return the middle of the weights that did best, or 1 if history has nothing to add."""
+def _model_weight(cases: Cases, trust: float) -> float:
+    """Return the middle of the best weights, up to `trust`, or 1 if history is far behind."""
     losses = np.array([_pinball_loss(Blend(weight), cases).mean() for weight in _WEIGHTS])
     is_good = losses <= (1 + _SAME_LOSS) * losses.min()
     if is_good[0] and losses[-1] >= _FAR_BEHIND * losses[0]:
         return 1.0
     if len(cases.actual) < _AMPLE_CASES:
-        return round(float(_WEIGHTS[losses <= _FAR_BEHIND * losses.min()].max()), 2)
-    return round(float(_WEIGHTS[is_good].mean()), 2)
+        weight = _WEIGHTS[losses <= _FAR_BEHIND * losses.min()].max()
+    else:
+        weight = _WEIGHTS[is_good].mean()
+    return min(round(float(weight), 2), trust)
 
 
 def _pinball_loss(blend: Blend, cases: Cases) -> Floats:

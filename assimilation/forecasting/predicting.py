@@ -18,12 +18,14 @@ from assimilation.forecasting.blending import Blend, best_blend
 from assimilation.forecasting.present import present_plant
 from assimilation.forecasting.rivals import (
     HIGH,
+    LEAST_OPEN_CHANCE,
     LEVELS,
     LOW,
     MEDIAN,
     Rivals,
     rival_forecasts,
 )
+from assimilation.forecasting.trust import trust_in
 from ocelgen import EventLog, InputError, Model, PlantState
 from ocelgen.arrays import Floats
 from ocelgen.errors import listing
@@ -70,12 +72,17 @@ def predict(
         simulated = _quantiles(futures.exit_times, LEVELS)
         rivals = rival_forecasts(log_so_far, plant.model, plant.state, simulated)
 
-        cases = backtest(log_so_far, plant, model, update, runs, seed)
-        blend = Blend() if cases is None else best_blend(cases)
+        has_history = not np.isnan(rivals.by_history).all()
+        trust, doubt = trust_in(plant.model) if has_history else (1.0, None)
+        open_orders = rivals.orders["order"][rivals.open_chance(trust) >= 0.5]
+        cases = backtest(log_so_far, plant, open_orders, model, update, runs, seed)
+        blend = best_blend(cases, trust)
         table = _blended_table(plant.state, rivals, blend, _due_in_log(log_so_far, moment))
         tables.append(table)
         caveats += futures.caveats
-        if cases is not None and (told := summary(cases, blend)):
+        if doubt and blend.model_weight < 1:
+            caveats.append(doubt)
+        if told := summary(cases, blend):
             caveats.append(told)
         notes += [*plant.notes, *_notes_on_down(plant.state), *_notes_on_stuck(table)]
     result = pd.concat(tables, ignore_index=True)
@@ -125,15 +132,16 @@ def _blended_table(
 ) -> pd.DataFrame:
     """Return the table of `predict` for one state. `dues` is by order, in seconds from it."""
     if_open = blend.apply(rivals.by_model, rivals.by_history, LEVELS)
-    open_chance = rivals.orders["open_chance"].to_numpy()
+    open_chance = rivals.open_chance(blend.model_weight)
     due = dues.reindex(rivals.orders["order"]).to_numpy(float)
     late_chance = open_chance * (if_open > due[:, None]).mean(axis=1)
     table = _table(state.at, rivals.orders, _interval(if_open, open_chance), due, late_chance)
     table["open_chance"] = open_chance.round(3)
-    table["model_s"] = _seconds(_interval(rivals.by_model, open_chance)[:, 1])
-    table["history_s"] = _seconds(_interval(rivals.by_history, open_chance)[:, 1])
+    table["model_s"] = _seconds(_interval(rivals.by_model, rivals.open_chance(1))[:, 1])
+    table["history_s"] = _seconds(_interval(rivals.by_history, rivals.open_chance(0))[:, 1])
+    may_be_open = (rivals.open_chance(1) > 0) | (open_chance >= LEAST_OPEN_CHANCE)
     # An order that the model lacks may have no precedent either.
-    table = table[~np.isnan(if_open[:, MEDIAN])]
+    table = table[may_be_open & ~np.isnan(if_open[:, MEDIAN])]
     # Those that have probably left come last.
     table = table.assign(has_left=table["open_chance"] < 0.5)
     table = table.sort_values(["has_left", "remaining_s", "order"], ignore_index=True)
@@ -146,7 +154,7 @@ def _interval(if_open: Floats, open_chance: Floats) -> Floats:
     The median allows for the chance that the order has left, and has no time to go. The interval is
     for the case that it is open. Where that would begin above the median, it is moved down.
     """
-    level = 1 - 0.5 / open_chance
+    level = 1 - 0.5 / np.maximum(open_chance, 0.5)
     median = np.rint(level * (len(LEVELS) + 1)).astype(np.intp).clip(min=0)
     low = np.minimum(median, LOW + 1)
     # Column 0 is no time at all, so each level is one further on than in `LEVELS`.

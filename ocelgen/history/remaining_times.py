@@ -43,7 +43,7 @@ def remaining_by_history(
     There is a row for each of those orders, and a column for each of the `levels`. It is NaN if the
     log has too few finished orders. `is_open` has an entry for each order of the log.
     """
-    limit = _longest_usual_silence(visits)
+    limit = longest_usual_silence(visits)
     if np.count_nonzero(~is_open) < _FEWEST_PRECEDENTS:
         return np.full((len(asked), len(levels)), np.nan)
     silences = _all_silences(visits, is_open, limit)
@@ -72,7 +72,7 @@ def remaining_by_history(
     return quantiles
 
 
-def _longest_usual_silence(visits: pd.DataFrame) -> float:
+def longest_usual_silence(visits: pd.DataFrame) -> float:
     """Return the longest silence between two visits of one stay."""
     between = between_visits(visits)
     orders = visits["order"].to_numpy()[between.row]

@@ -80,7 +80,11 @@ def _without_unseen_work(state: PlantState, log: EventLog) -> PlantState:
 
 def known_at(log: EventLog, at: Time | None) -> tuple[EventLog, pd.Timestamp]:
     """Return the screened log up to a time, by default its last event, and that time."""
-    moment = log.last if at is None else parse_time(at, log.timezone, "--at")
+    if at is None:
+        # A placeholder such as the year 2099 is no event.
+        screened = screen(log)
+        return screened, screened.last
+    moment = parse_time(at, log.timezone, "--at")
     if moment < log.first:
         raise InputError(
             f"--at ({moment.isoformat()}) is before the first event of {log.reading.source} "

@@ -7,8 +7,11 @@ from scipy import stats
 
 from assimilation import predict
 from assimilation.forecasting.blending import Blend, Cases, best_blend, quantiles_of
+from ocelgen.history.going_on import going_on_by_history
 from ocelgen.history.remaining_times import remaining_by_history
 from ocelgen.history.visits import to_visits
+from ocelgen.model.check import Check
+from ocelgen.toolkit import known_at
 from stories import MONDAY, log_of, model_of, station
 
 LEVELS = np.array([0.1, 0.5, 0.9])
@@ -32,6 +35,38 @@ def test_history_allows_for_the_orders_that_are_still_open():
     young = np.flatnonzero(is_open & (visits["start"] > -1000))
     quantiles = remaining_by_history(visits, is_open, young, LEVELS[:2])
     assert quantiles.mean(axis=0) == pytest.approx(stats.expon.ppf(LEVELS[:2], 0, 4000), rel=0.15)
+
+
+def going_on_after(rows, resource):
+    """Return history's chance for each order last seen on a resource, by its time of silence."""
+    visits = to_visits(log_until_now(rows), NOW)
+    visits["station"] = visits["resource"]
+    last = visits[visits["last"]]
+    chance = pd.Series(going_on_by_history(visits), -last["end"])
+    return chance[(last["resource"] == resource).to_numpy()].loc[lambda s: s.index.notna()]
+
+
+def test_the_chance_of_going_on_is_that_of_bayes_rule():
+    rng = np.random.default_rng(0)
+    rows = []
+    for start in range(0, 10_000, 4):
+        rows.append((f"o{start}", "desk", start, start + 1))
+        if rng.random() < 0.7:
+            callback = start + 1 + rng.uniform(0, 1000)
+            rows.append((f"o{start}", "phone", callback, callback + 0.01))
+    chance = going_on_after(rows, "desk")
+    # The first orders of the log have no precedents.
+    chance = chance[chance.index < 5000]
+    still_silent = 0.7 * np.maximum(1 - chance.index.to_numpy() / 1000, 0)
+    assert chance.to_numpy() == pytest.approx(still_silent / (still_silent + 0.3), abs=0.06)
+
+
+def test_history_does_not_write_off_the_queue_of_a_machine_that_has_stopped():
+    rows = [(f"o{n}", "saw", 50 * n, 50 * n + 10) for n in range(200)]
+    rows += [(f"o{n}", "press", 50 * n + 20, 50 * n + 30) for n in range(150)]
+    chance = going_on_after(rows, "saw")
+    assert len(chance) == 50
+    assert chance.isna().all()
 
 
 def cases(model_bias=1.0, model_spread=0.3, history_spread=0.6, seed=0):
@@ -68,6 +103,16 @@ def test_a_few_cases_overrule_no_model():
     assert best_blend(Cases(*(column[:15] for column in wrong))) == Blend()
 
 
+def test_a_doubtful_model_gets_full_weight_only_by_beating_history_by_far():
+    right = cases(history_spread=0.3)
+    no_better = right._replace(by_history=right.by_model)
+    thin = Cases(*(column[:50] for column in no_better))
+    assert best_blend(thin).model_weight == 1
+    assert best_blend(thin, trust=0.3).model_weight == 0.3
+    assert best_blend(None, trust=0.3) == Blend(0.3)
+    assert best_blend(right, trust=0.3).model_weight == 1
+
+
 def oven_model(seconds):
     times = [{"duration": {"family": "uniform", "min_s": 0.8 * seconds, "max_s": 1.2 * seconds}}]
     return model_of(station("oven", 0, times=times), resources={"oven": {"slots": 100}})
@@ -87,6 +132,35 @@ def test_history_mends_a_wrong_model_and_does_no_harm_to_a_right_one(believed):
     model_error = (table["model_s"] - actual).abs().mean()
     assert (model_error > 1000) == (believed != 1000)
     assert any("history for the rest" in caveat for caveat in table.attrs["caveats"])
+
+
+@pytest.mark.parametrize(
+    ("check", "weight"),
+    [
+        (Check(verdict="inconclusive", unexplained_share=0.02), 1),
+        (Check(verdict="valid", unexplained_share=0.6), 0.4),
+        (Check(verdict="not valid", unexplained_share=0.6), 0.2),
+    ],
+)
+def test_without_a_backtest_the_weight_is_what_the_check_of_the_model_bears_out(check, weight):
+    """The log has only two lots, which makes too few moments for a backtest."""
+    lots = [
+        (f"o{start}-{n}", "oven", start, start + 1000) for start in (0, 9500) for n in range(30)
+    ]
+    model = oven_model(2000).model_copy(update={"check": check})
+    table = predict(log_until_now(lots), model, at=NOW, update=False, replications=20)
+    blend = table["model_s"] ** weight * table["history_s"] ** (1 - weight)
+    assert len(table) == 30
+    assert (table["model_s"] > 2 * table["history_s"]).all()
+    assert table["remaining_s"].to_numpy() == pytest.approx(blend.to_numpy(), rel=0.001)
+    assert any("60% of the cycle" in caveat for caveat in table.attrs["caveats"]) == (weight < 1)
+
+
+def test_a_placeholder_for_an_end_is_not_taken_for_the_present():
+    rows = [(f"o{n}", "oven", 100 * n, 100 * n + 1000, "A") for n in range(100)]
+    rows[50] = ("o50", "oven", 5000, 75 * 365 * 86_400, "A")
+    log = log_of(rows, ("order", "resource", "start", "end", "order_type"))
+    assert known_at(log, None)[1] == MONDAY + pd.Timedelta(10_900, "s")
 
 
 def test_an_order_that_has_probably_left_is_listed_last_with_an_interval_in_case_it_has_not():

@@ -23,6 +23,7 @@ BEHAVIOURS = {
     "delays": "Delay that nothing explains",
     "hidden-pools": "Resources that wait for something unseen",
     "spare-capacity": "More slots than were seen in use",
+    "open-orders": "Orders that only seem to have left",
     "rework": "Rework, sampled steps and scrap",
     "route-memory": "Routes that depend on an order's past or attributes",
     "closed-loop": "Closed loop",

@@ -90,12 +90,7 @@ class Replayer:
             return None
 
     def _releases(self) -> Floats:
-        """Return when each order arrived at its first station, or NaN if its time counts later.
-
-        Under a limit on work in progress, a log and a run need not agree on when an order enters.
-        """
-        if self.aligned.model.releases.wip_limit:
-            return np.full(len(self._orders), np.nan)
+        """Return when each order arrived at its first station, or NaN if the log does not say."""
         heads = self.aligned.visits[self.aligned.visits["first"]]
         return heads.set_index("order")["arrive"].loc[self._orders.index].to_numpy()
 
@@ -142,6 +137,7 @@ class _TraceReader:
         assert experiment.orders is not None
         self._positions = replayer.order_names.get_indexer(experiment.orders["order"])
         self._release = replayer.real.release
+        self._from_entry = experiment.from_entry
 
     def stays(self, simulation: Simulation) -> Stays:
         """Run a simulation to the end of the log, and return the visits of the released orders."""
@@ -154,13 +150,20 @@ class _TraceReader:
         starts = np.flatnonzero(self._is["start"][trace.transition] & (number >= 0))
         starts = starts[np.argsort(key[starts], kind="stable")]
         transitions = trace.transition[starts]
+        order = self._positions[number[starts]]
+        release = self._release
+        # Under a limit on work in progress, each run lets orders in by itself.
+        if self._from_entry:
+            entered = np.full(len(release), np.nan)
+            entered[order] = trace.colours["release"][starts] + self._begins
+            release = np.where(np.isnan(release), np.nan, entered)
         return Stays(
-            order=self._positions[number[starts]],
+            order=order,
             station=self._station[transitions],
             resource=self._resource[transitions],
             start=trace.time[starts] + self._begins,
             end=_last_firings(trace, key, starts) + self._begins,
-            release=self._release,
+            release=release,
         )
 
 

@@ -91,8 +91,14 @@ class CalibrationSettings:
     largest_step: float = 2.5
     #: A round is undone if it raises the misfit by more than this factor.
     most_harm: float = 1.1
-    #: All delays are then reshaped together, up to so many times, as long as the cycle times are
-    #: further from the log's than chance makes them, and than this share of their mean.
+    #: Orders may have been taken for finished too readily if this share of them are open at the
+    #: log's end, and the plant made more visits than the runs by so many standard deviations.
+    least_open_share: float = 0.05
+    visit_deviations: float = 1.0
+    #: The odds of leaving are then tried at this factor.
+    exit_factor: float = 0.7
+    #: All delays are reshaped together up to so many times, until the cycle times are within this
+    #: share of their mean, or within the distance that chance gives.
     reshapings: int = 2
     close_enough: float = 0.03
 

@@ -7,6 +7,7 @@ from ocelgen.model.data import AnyModel, ModelData
 from ocelgen.model.edits.base import Edit, EditError, station_named, with_station
 from ocelgen.model.index import route_cases
 from ocelgen.model.orders import OrderType
+from ocelgen.model.part import rounded
 from ocelgen.model.rules import RouteRule
 from ocelgen.model.unseen import general_type
 
@@ -151,3 +152,33 @@ def offers_a_choice(rule: RouteRule) -> bool:
     all_go_on = all(move.to is not None and move.advance == 1 for move in rule.next)
     are_open_to_all = all(all(case.shares) for case in rule.cases)
     return len(rule.next) > 1 and all_go_on and are_open_to_all
+
+
+@dataclass(frozen=True)
+class ScaleExits(Edit):
+    """Multiply the odds of leaving the plant, wherever an order may either leave or go on."""
+
+    factor: float
+
+    def apply(self, model: AnyModel) -> AnyModel:
+        stations = [
+            station.model_copy(update={"routing": list(map(self._scaled, station.routing))})
+            for station in model.stations
+        ]
+        return model.model_copy(update={"stations": stations})
+
+    def _scaled(self, rule: RouteRule) -> RouteRule:
+        factors = [self.factor if move.to is None else 1.0 for move in rule.next]
+        if len(set(factors)) == 1:
+            return rule
+
+        def shares(weights: list[float]) -> list[float]:
+            scaled = [weight * factor for weight, factor in zip(weights, factors, strict=True)]
+            return [rounded(weight / sum(scaled)) for weight in scaled]
+
+        moves = [
+            move.model_copy(update={"share": share})
+            for move, share in zip(rule.next, shares(rule.shares_in(None)), strict=True)
+        ]
+        cases = [case.model_copy(update={"shares": shares(case.shares)}) for case in rule.cases]
+        return rule.model_copy(update={"next": moves, "cases": cases})

@@ -15,6 +15,7 @@ from ocelgen.mining.selection.loop import select_and_test
 from ocelgen.model.check import Selection
 from ocelgen.model.distributions import Exponential
 from ocelgen.model.edits import AddStop, SetBreakdowns, SetDelay
+from ocelgen.model.edits.flow import ScaleExits
 from ocelgen.model.stations import Breakdowns, Period
 from ocelgen.screening.screen import screen
 from ocelgen.updating import present_model
@@ -151,6 +152,21 @@ def test_calibration_restores_a_delay_and_leaves_what_was_measured():
     assert not model.stations[0].delay
     quick = ocelgen.generate(log, quick=True)
     assert [station.times for station in model.stations] == [s.times for s in quick.stations]
+
+
+@pytest.mark.parametrize("odds", [1.5, 1])
+def test_the_odds_of_leaving_are_lowered_only_if_the_replay_makes_too_few_visits(odds):
+    rng = np.random.default_rng(0)
+    rows = []
+    for order, time in enumerate(poisson(500, 10)):
+        for visit in range(rng.geometric(0.3)):
+            rows.append((order, ("test", "repair")[visit % 2], *at([time, time + 0.2])))
+            time += 0.2 + rng.exponential(400)
+    table = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
+    log = ocelgen.read_log(table[table["end"] < at(5000)])
+    misjudged = Finding("attributes", "", "", "", edits=(ScaleExits(odds),), is_proposal=True)
+    findings = selected_from(log, misjudged).mined.findings
+    assert any(finding.behaviour == "open-orders" for finding in findings) == (odds > 1)
 
 
 def test_no_delay_is_calibrated_if_that_is_switched_off():

@@ -29,6 +29,7 @@ from ocelgen.logs.formats.opening import Source, read_table, read_tables
 from ocelgen.logs.limits import check_rows
 from ocelgen.logs.meaning.attributes import (
     add_order_table,
+    changed_attributes,
     order_attributes,
     plain_types,
     unify_spellings,
@@ -114,6 +115,8 @@ def read_log(
     rows = _in_sequence(unify_spellings(stacked(parts), notes))
     rows = _without_repeats(rows, notes)
     orders = order_attributes(rows, notes)
+    # An order table takes precedence, and has one row for each id.
+    changes = changed_attributes(rows, orders) if order_table is None else None
     rows = rows.drop(columns=list(orders))
     if order_table is not None:
         orders = add_order_table(orders, typed.rows[-1], notes)
@@ -126,7 +129,10 @@ def read_log(
     count_gaps(operations, "event" in rows and bool((rows["event"] == ARRIVE).any()), notes)
     extras = operations.columns.difference(OPERATION_COLUMNS)
     reading = replace(
-        _reading(chosen, len(files), notes), dayfirst=typed.dayfirst, time_unit=typed.time_unit
+        _reading(chosen, len(files), notes),
+        dayfirst=typed.dayfirst,
+        time_unit=typed.time_unit,
+        changes=changes,
     )
     log = EventLog(plain_types(operations, extras, "category"), log.orders, reading)
     if since is None and until is None:

@@ -2,7 +2,8 @@
 
 Each such id makes pass after pass from the plant's entrance to its exit, and rests in between. So
 does an order on a re-entrant route. But there, new ids keep coming and old ones leave for good,
-whereas a stock of cards is the same from the start of the log to its end.
+whereas a stock of cards is the same from the start of the log to its end. Cards that are used
+again at once have no rests, and show only if their order type changes: see ``changed_orders.py``.
 
 Time is counted here in the rows that the plant logs meanwhile, so nights and closures take none.
 """
@@ -10,6 +11,7 @@ Time is counted here in the rows that the plant logs meanwhile, so nights and cl
 import numpy as np
 
 from ocelgen.arrays import Flags, Floats, Ints
+from ocelgen.screening.changed_orders import restarts_by_type
 from ocelgen.screening.gates import is_gate, were_queueing
 from ocelgen.screening.rows import Rows
 
@@ -30,6 +32,14 @@ _REST_SHARE = 0.25
 
 def restarts_of_circulating_ids(rows: Rows) -> Ints:
     """Return the rows with which ids begin a further pass, or none unless the ids circulate."""
+    by_rests = _restarts_by_rests(rows)
+    if len(by_rests) or rows.log.reading.changes is None:
+        return by_rests
+    restarts = restarts_by_type(rows)
+    return np.flatnonzero(restarts & (_passes_of_ids(rows, restarts).mean() >= _FEWEST_PASSES))
+
+
+def _restarts_by_rests(rows: Rows) -> Ints:
     none = np.zeros(0, np.int64)
     is_newcomer = rows.began[rows.first] > np.median(rows.began)
     if is_newcomer.mean() > _NEWCOMER_SHARE:

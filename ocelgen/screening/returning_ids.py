@@ -17,6 +17,7 @@ from ocelgen.arrays import Floats, Ints
 from ocelgen.durations import DAY, format_duration
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.table import counted
+from ocelgen.screening.changed_orders import values_by_row
 from ocelgen.screening.circulating_ids import restarts_of_circulating_ids
 from ocelgen.screening.gates import is_gate, share_of_step, were_queueing
 from ocelgen.screening.mended import Mended
@@ -134,6 +135,8 @@ def _split(rows: Rows, returns: Ints) -> EventLog:
         names[stay] = f"{names[stay]}{mark}{number[stay]}"
     ids = pd.Index(names, dtype=log.orders.index.dtype)
     orders = log.orders.iloc[order].set_axis(ids)
+    values = values_by_row(rows)[begins_stay].set_axis(ids)
+    orders[values.columns] = values
     # What came before a cut of the log belongs to the first stay.
     is_return = np.isin(np.flatnonzero(begins_stay), returns)
     orders["earlier_operations"] = orders["earlier_operations"].mask(is_return, 0)

@@ -6,7 +6,9 @@ one row for each order. An "order table" is a second file, such as an ERP export
 """
 
 from collections.abc import Collection
+from functools import reduce
 
+import numpy as np
 import pandas as pd
 
 from ocelgen.errors import listing
@@ -55,6 +57,24 @@ def order_attributes(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
                 continue
         orders[name] = first.array
     return orders
+
+
+def changed_attributes(rows: pd.DataFrame, orders: pd.DataFrame) -> pd.DataFrame | None:
+    """Return the table for `Reading.changes`, or None if all rows agree with their `orders`."""
+    order = rows["order"].cat.codes.to_numpy()
+    differs = pd.DataFrame(
+        {
+            name: rows[name].notna() & (rows[name].array != orders[name].array.take(order))
+            for name in rows.columns.intersection(_OF_ORDER)
+        }
+    )
+    if not differs.any(axis=None):
+        return None
+    times = [rows[name] for name in ("timestamp", "end", "start", "arrive") if name in rows]
+    changes = rows[["order", *differs.columns[differs.any()]]]
+    changes = changes.assign(time=reduce(pd.Series.fillna, times))
+    changes = changes[np.isin(order, order[differs.any(axis=1)])].dropna(subset="time")
+    return plain_types(changes, changes.columns, "str").sort_values("time", kind="stable")
 
 
 def add_order_table(orders: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -47,6 +47,8 @@ class Reading:
     screened: tuple[str, ...] | None = None
     #: The resources whose starts screening estimated. Work under way on them has no row yet.
     without_starts: tuple[str, ...] = ()
+    #: Whether its clock is so coarse that screening made each wait part of its operation.
+    lead_times_only: bool = False
     #: The file's rows of the ids that have more than one type, priority or due date: `order`, the
     #: row's last `time`, by which they are sorted, and those columns.
     changes: pd.DataFrame | None = field(default=None, compare=False, repr=False)

@@ -64,13 +64,14 @@ def build_model(base: Base, findings: Iterable[Finding], notes: list[str]) -> Mo
         return validated(without_traps(draft))
 
 
-def with_mining_check(model: Model, arrivals: Arrivals, unexplained_share: float) -> Model:
+def with_mining_check(model: Model, base: Base, unexplained_share: float) -> Model:
     """Return the model with what mining knows of its limits in `check`. It has no verdict yet."""
     rate = model.releases_per_day()
     check = Check(
         unexplained_share=rounded(unexplained_share),
         releases_per_day=rate and rounded(rate),
-        first_wait_unseen=bool(rate and arrivals.heads["arrive"].isna().all()),
+        first_wait_unseen=bool(rate and base.arrivals.heads["arrive"].isna().all()),
+        lead_times_only=base.source.log.reading.lead_times_only,
     )
     return model.model_copy(update={"check": check})
 

@@ -151,7 +151,7 @@ def mine(
     findings = selected(proposed, selection)
     changes = run.changes()
     notes = [f"{change.told(source.origin)}." for change in changes] + run.notes()
-    model = with_mining_check(build_model(base, findings, notes), arrivals, delays.unexplained)
+    model = with_mining_check(build_model(base, findings, notes), base, delays.unexplained)
     return Mined(
         model,
         base,

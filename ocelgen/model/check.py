@@ -69,5 +69,7 @@ class Check(Part):
     """The load at which the plant was seen."""
     first_wait_unseen: bool = False
     """The log had no Arrive at release, so first starts stood in for the releases."""
+    lead_times_only: bool = False
+    """The log's clock was too coarse to tell work from waiting, so its operations hold both."""
     selection: Selection | None = None
     """None if the replay overruled nothing."""

@@ -32,6 +32,10 @@ _QUEUES_FROM = 0.6
 _FAR_TOO_FEW = 3
 # A caveat lists at most so many stations.
 _NAMED = 4
+_LEAD_TIMES_ONLY = (
+    "The log's clock was too coarse to tell work from waiting. The model gives lead times at the "
+    "log's load, and cannot say what more load or more machines would do."
+)
 _DOUBTS = {
     "not valid": "The model failed its check: it is not valid even for the log it was mined from.",
     "inconclusive": (
@@ -48,6 +52,8 @@ def model_caveats(model: Model) -> list[str]:
         caveats.append(f"{_DOUBTS[check.verdict]} {check.reason or ''}".strip())
     if check and check.backtest and quality.is_doubtful(check.backtest):
         caveats.append(quality.in_words(check.backtest))
+    if check and check.lead_times_only:
+        caveats.append(_LEAD_TIMES_ONLY)
     return [*caveats, *delay_caveats(model)]
 
 

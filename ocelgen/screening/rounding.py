@@ -11,6 +11,8 @@ simulated queue. There are three cases:
   See ``coarse/lead_times.py``.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -70,6 +72,7 @@ def spread_rounded_times(log: EventLog) -> Mended | None:
     found = f"{clock}, and {vanished:.0%} of the operations seem to take no time."
     hides_work = vanished >= (_HIDDEN_SHARE_OF_DATES if step == DAY else _HIDDEN_SHARE)
     if hides_work:
+        log = replace(log, reading=replace(log.reading, lead_times_only=True))
         rows["start"] = rows["start"].mask(rows["ready"] < rows["start"], rows["ready"])
         ticks = _in_ticks(rows, step)
         times = times_keeping_lead_times(ticks)

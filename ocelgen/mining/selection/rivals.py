@@ -107,6 +107,8 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
     broad: list[Rival] = []
     narrow: list[Rival] = []
     for behaviour, by_place in _by_behaviour(mined.findings).items():
+        if behaviour == "buffers" and _blocks_around_the_loop(mined.model):
+            continue
         promises = _promises(mined.model, behaviour, by_place, off, settings)
         whole = list(_without(behaviour, promises))
         broad += whole
@@ -131,6 +133,18 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
         sorted(filter(has_a_chance, rivals), key=lambda rival: -rival.promise)
         for rivals in (_other_stations(mined, off, settings), broad, narrow)
     ]
+
+
+def _blocks_around_the_loop(model: Model) -> bool:
+    """Return whether a closed loop has a buffer at a first station.
+
+    In the plant, that buffer blocks the last station. In a run the pallet waits at the entry
+    instead, so the replay has the wait in the wrong place and cannot judge the buffers.
+    """
+    first = {move.to for rule in model.entry for move in rule.next}
+    return model.releases.is_closed_loop and any(
+        station.buffer is not None for station in model.stations if station.name in first
+    )
 
 
 def _other_stations(mined: Mined, off: Misfits, settings: RivalSettings) -> Iterator[Rival]:

@@ -197,6 +197,14 @@ def test_a_backtest_fails_when_the_plant_slows_and_every_answer_says_so():
     assert cycle_time["plant_high"] > 1.25 * cycle_time["mean"]
 
 
+def test_a_log_of_dates_says_in_every_answer_that_it_gives_lead_times_only(plain_log):
+    table = line(poisson(400, 200), [30, 40], seed=1, lying=3000, arrivals=False)
+    dates = table.assign(start=table["start"].dt.floor("D"), end=table["end"].dt.floor("D"))
+    for log, is_coarse in ((ocelgen.read_log(dates), True), (plain_log, False)):
+        results = ocelgen.simulate(ocelgen.generate(log, quick=True), count=50, replications=1)
+        assert any("gives lead times" in caveat for caveat in results.caveats) == is_coarse
+
+
 def test_a_short_log_has_a_model_and_no_backtest():
     model = ocelgen.generate(ocelgen.read_log(line(poisson(12, 10), [3, 3], seed=1)))
     assert model.check.backtest is None

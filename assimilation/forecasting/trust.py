@@ -7,8 +7,9 @@ past delays, and history knows those better: it allows for how long an order has
 
 from ocelgen import Model
 
-# A smaller unexplained share of the cycle time is travel and handling, which any plant has.
-_NOTABLE_SHARE = 0.1
+# With a smaller share of the cycle time unexplained, a model still knows most of what is to come.
+# A sound one can have that much, as where operators are not logged.
+_NOTABLE_SHARE = 1 / 3
 # A model that does not reproduce its own log counts for no more than history does.
 _NOT_VALID_WEIGHT = 0.5
 

@@ -41,6 +41,7 @@ from ocelgen.scenarios.editing import edit_model
 from ocelgen.scenarios.reading import read_scenarios
 from ocelgen.scenarios.repairs import with_silent_resources
 from ocelgen.scenarios.running import run_scenarios
+from ocelgen.screening.screen import screen
 from ocelgen.state.recent import Event, RecentOrders
 from ocelgen.state.synchronising import known_at, state_from, synchronise, visits_at_stations
 from ocelgen.updating import present_model, updated
@@ -110,6 +111,7 @@ __all__ = [  # noqa: RUF022 (by purpose)
     "digest",
     "ranges_in_log",
     "ranges_in_model",
+    "screen",
     "sentences",
     "signals_of",
     # Compare scenarios.

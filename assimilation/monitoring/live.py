@@ -14,7 +14,7 @@ import pandas as pd
 from assimilation.monitoring.calibration import Limits, calibrate
 from assimilation.monitoring.validator import Check, Policy, Validator
 from ocelgen import EventLog, Model
-from ocelgen.toolkit import Checks, align_log, known_at, whole_orders
+from ocelgen.toolkit import Checks, align_log, screen, whole_orders
 from twin_validators import SCORES
 
 # These are the defaults of `monitor`.
@@ -28,7 +28,7 @@ def limits_for(model: Model, log: EventLog, every: float, window: float) -> Limi
 
     They take far longer than a check, and serve many.
     """
-    log, _ = known_at(log, None)
+    log = screen(log)
     aligned = align_log(model, log)
     span = (log.last - log.first).total_seconds()
     times = np.arange(span, 0, -every)[::-1]
@@ -51,7 +51,7 @@ def check_latest(
     It follows so many `failures` in a row. No model holds a controller, so where one has
     `steered` the plant, cycle times are no evidence.
     """
-    log, _ = known_at(log, None)
+    log = screen(log)
     aligned = align_log(model, log)
     now = (log.last - aligned.origin).total_seconds()
     since_s = (since - aligned.origin).total_seconds()

@@ -21,7 +21,7 @@ from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration, format_duration, parse_duration
 from ocelgen.errors import listing
 from ocelgen.times import from_seconds
-from ocelgen.toolkit import Checks, align_log, known_at, whole_orders
+from ocelgen.toolkit import Checks, align_log, screen, whole_orders
 from twin_validators import SCORES, Score
 
 #: A log is not gone through in more checks than this.
@@ -82,7 +82,7 @@ def monitor(
     done.
     """
     if screening:
-        log, _ = known_at(log, None)
+        log = screen(log)
     checks = _schedule(log, every, window)
     score = _score_function(score)
     _require_in_range(false_alarms, threshold)

@@ -23,7 +23,7 @@ from ocelgen import EventLog, InputError, Model
 from ocelgen.durations import Duration
 from ocelgen.files import PathLike, check_writable
 from ocelgen.times import in_zone
-from ocelgen.toolkit import known_at, read_observations
+from ocelgen.toolkit import read_observations, screen
 from twin_validators import Score
 
 # A checkpoint is written once in so many steps, and at the end.
@@ -90,7 +90,7 @@ def assimilate(
     goes on from that file if it exists. The `period` is by default that of the checkpoint, or 2h,
     or more for a large plant.
     """
-    chosen_period = usual_period(known_at(log, None)[0], window) if period is None else period
+    chosen_period = usual_period(screen(log), window) if period is None else period
     settings = checked_settings(chosen_period, window, samples, fitness, method, seed)
     if resume and checkpoint is not None and Path(checkpoint).exists():
         state, earlier = _resumed(checkpoint, settings, fitness, any_period=period is None)
@@ -157,7 +157,7 @@ def _period_of(log: EventLog, times: pd.Series) -> tuple[pd.Timestamp, pd.Timest
 
     A single placeholder would add years of empty steps.
     """
-    screened, _ = known_at(log, None)
+    screened = screen(log)
     first, last = in_zone(pd.Series([screened.first, screened.last]), times.dt.tz)
     within = times[times.between(first - _MENDED_WITHIN, last + _MENDED_WITHIN)]
     return within.iloc[0], within.iloc[-1]

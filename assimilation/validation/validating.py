@@ -5,7 +5,7 @@ import pandas as pd
 from assimilation.validation.result import Validation
 from assimilation.validation.scores import RunSeries, compare, score_all, score_by_order_type
 from ocelgen import EventLog, Model
-from ocelgen.toolkit import DEFAULT_REPLICATIONS, DEFAULT_TOLERANCE, diagnose, known_at
+from ocelgen.toolkit import DEFAULT_REPLICATIONS, DEFAULT_TOLERANCE, diagnose, screen
 from twin_validators import ranks
 
 
@@ -27,7 +27,7 @@ def validate(
     `replications` are run. With `screening`, the log's dirt is set aside first, as in mining.
     """
     if screening:
-        log, _ = known_at(log, None)
+        log = screen(log)
     found = diagnose(model, log, measure, tolerance, replications, seed, workers, whole_ranks)
     verdict = found.verdict
     values = RunSeries.of(found.runs, measure)

@@ -62,6 +62,8 @@ class Finding(NamedTuple):
     rival: str | None = None
     #: Whether it is in the model only if selection takes it.
     is_proposal: bool = False
+    #: Whether the user's own records state it, so that no replay may overrule it.
+    is_recorded: bool = False
 
     @property
     def key(self) -> tuple[str, str]:

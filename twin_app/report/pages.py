@@ -40,8 +40,8 @@ def mining_report(selected: Selected, log: EventLog, unseen: Validation | None =
         )
         top = _validation_parts(model, validation, basis)
     if selected.stations is not None:
-        # They follow the verdict, and come before the details of the validation.
-        top[1:1] = [
+        # They follow the verdict and its caveats, and come before the details of the validation.
+        top[2:2] = [
             selection.how_good(model),
             selection.stations(selected.stations),
             selection.rivals(selected.contests),

@@ -19,7 +19,8 @@ _TIMES = {"wait_s": "Wait", "occupied_s": "Operation", "idle_s": "Resource idle"
 
 def how_good(model: Model) -> Html:
     """Return the section on the backtest and the unexplained share."""
-    return html.section("How good the model is", html.bullets(quality.sentences(model)))
+    _, *after_verdict = quality.sentences(model)
+    return html.section("How good the model is", html.bullets(after_verdict))
 
 
 def stations(table: pd.DataFrame) -> Html:
@@ -54,8 +55,8 @@ def stations(table: pd.DataFrame) -> Html:
         "Real against simulated, station by station",
         html.text(
             "Each cell has the log's figure, and then the model's. Times are means for a visit. A "
-            "wait runs from the end of the operation before. Its last column is the part in which "
-            "the resource that took the order stood idle.",
+            "wait runs from the end of the operation before. The last column is the part of it in "
+            "which the resource that took the order stood idle.",
             "faint",
         ),
         html.table(rows, most=_SHOWN),

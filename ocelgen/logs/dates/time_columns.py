@@ -24,7 +24,7 @@ from ocelgen.logs.cells import arrow, as_numbers, as_text, is_text, without_blan
 from ocelgen.logs.dates.date_text import NO_TIME, Dates, split_dates
 from ocelgen.logs.event_log import EventLog
 from ocelgen.logs.table import Notes, ReadOptions, Table, counted
-from ocelgen.times import Time, in_zone
+from ocelgen.times import COMMON_ZONES, Time, in_zone
 
 Clocks = NDArray[np.datetime64]
 
@@ -36,12 +36,6 @@ _UNIT_WORDS |= {"sec": "s", "seconds": "s", "minutes": "min", "hours": "h", "day
 #: The number that spreadsheets give to 1 January 1970.
 _EXCEL_1970 = 25569
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-# One zone for each widely used set of daylight-saving rules.
-_ZONES = (
-    "Europe/Berlin Europe/London Europe/Athens Asia/Jerusalem America/New_York America/Chicago "
-    "America/Denver America/Los_Angeles America/Halifax America/Mexico_City America/Sao_Paulo "
-    "America/Santiago Australia/Sydney Australia/Adelaide Pacific/Auckland"
-)
 
 
 @dataclass(frozen=True)
@@ -364,7 +358,7 @@ def _zone(
     zone = timezone(timedelta(minutes=int(tally.idxmax())))
     if len(tally) > 1:
         utc = pd.Series(clock - minutes.astype("m8[m]")).dt.tz_localize(UTC)
-        for named in map(ZoneInfo, _ZONES.split()):
+        for named in map(ZoneInfo, COMMON_ZONES.split()):
             if all(
                 (in_zone(in_zone(utc[rows], named), None) == clock[rows]).all()
                 for rows in (slice(50), slice(None))

@@ -122,7 +122,8 @@ def _fit_stations(
             fewest_stops = 1 if is_logged else settings.fewest_inferred_stops
             stop_count = sum(len(history.whole_stops) for history in pool)
             if stop_count >= fewest_stops:
-                findings.append(fit_breakdowns(subject, pool, is_logged, settings))
+                finding = fit_breakdowns(subject, pool, is_logged, settings)
+                findings.append(finding._replace(is_recorded=is_logged))
                 fitted.update(history.resource for history in pool)
             elif stop_count:
                 too_rare.append(f"{subject} ({stop_count})")

@@ -111,11 +111,16 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
             continue
         promises = _promises(mined.model, behaviour, by_place, off, settings)
         whole = list(_without(behaviour, promises))
-        broad += whole
-        is_doubted = any(finding.rival for findings in by_place.values() for finding in findings)
-        is_covered = len(by_place) == 1 and bool(whole) and not is_doubted
-        if behaviour not in _ALL_OR_NONE and not is_covered:
-            narrow += [_leaving_out(found, promises[where]) for where, found in by_place.items()]
+        each = [_leaving_out(found, promises[where]) for where, found in by_place.items()]
+        if behaviour in _ALL_OR_NONE:
+            broad += whole
+        elif len(each) > 1:
+            broad += whole
+            narrow += each
+        elif whole and each[0].instead == "none":  # At one place, the two are the same question.
+            broad += whole
+        else:
+            narrow += each
 
     # A pool joins stations, and one that loses capacity also shows in the queues of the others.
     crowded = {name: off.by_station[name] for name in off.too_slow if off.by_station[name]}
@@ -178,9 +183,10 @@ def _other_stations(mined: Mined, off: Misfits, settings: RivalSettings) -> Iter
 def _by_behaviour(findings: list[Finding]) -> dict[str, dict[str, list[Finding]]]:
     """Return the findings that can be left out, by behaviour and then by place."""
     grouped: dict[str, dict[str, list[Finding]]] = defaultdict(lambda: defaultdict(list))
+    # Delays are calibrated instead, and a proposal has already won its place.
+    fixed = {"delays", *(finding.behaviour for finding in findings if finding.is_recorded)}
     for finding in findings:
-        # Delays are calibrated instead, and a proposal has already won its place.
-        if finding.edits and finding.behaviour != "delays" and not finding.is_proposal:
+        if finding.edits and finding.behaviour not in fixed and not finding.is_proposal:
             grouped[finding.behaviour][finding.where].append(finding)
     return grouped
 

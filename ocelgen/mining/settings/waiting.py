@@ -282,8 +282,6 @@ class TravelSettings:
     least_share_to_trust_skips: float = 0.2
     #: A station gets a time only if this share of its visits came by such ways.
     least_share_of_visits: float = 0.05
-    #: The user is told if unexplained delay is this share of the orders' time in the plant.
-    noteworthy_delay_share: float = 0.005
 
 
 @dataclass(frozen=True)

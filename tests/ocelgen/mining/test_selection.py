@@ -103,6 +103,9 @@ def test_invented_breakdowns_are_overruled(plain_log):
     assert [contest.present for contest in selected.contests if contest.overruled] == ["Breakdowns"]
     assert any("Breakdowns: overruled" in note for note in model.notes)
 
+    recorded = selected_from(plain_log, invented._replace(is_recorded=True))
+    assert recorded.mined.model.resource("M2").breakdowns == failing
+
 
 def test_a_model_that_stands_still_is_never_chosen(plain_log):
     stop = AddStop("M2", Period(since=START + pd.Timedelta(hours=20)))

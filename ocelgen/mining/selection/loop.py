@@ -47,6 +47,7 @@ def select_and_test(
 
     That has no verdict yet. A log with too few releases to replay keeps its first model.
     """
+    settings = settings.for_log(len(first.visits))
     progress("Replaying the log")
     try:
         start = _replayed(first, Selection(), settings)

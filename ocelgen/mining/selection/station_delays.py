@@ -6,6 +6,7 @@ A station is left alone if chance explains the difference, unless its waits are 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ocelgen.arrays import Floats
 from ocelgen.mining.selection.stays import Stays
@@ -76,7 +77,9 @@ def needs_adjusting(
         return True
     if delay > settings.dominant_share * waits.real.mean():
         return bool(len(waits.real) * waits.real.mean() > settings.least_share * total)
-    chance = settings.standard_deviations * np.std([run.mean() for run in waits.runs], ddof=1)
+    means = np.array([run.mean() for run in waits.runs])
+    spread = means.std(ddof=1) * np.sqrt(1 + 1 / len(means))
+    chance = special.stdtrit(len(means) - 1, 1 - settings.false_alarms) * spread
     return bool(abs(waits.missing) > max(chance, settings.least_share * total / len(waits.real)))
 
 

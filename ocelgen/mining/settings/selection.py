@@ -1,6 +1,6 @@
 """The thresholds by which replays choose among models, calibrate one, and test it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class BudgetSettings:
     most_for_rivals: int = 8_000_000
     #: ...but so many are replayed even for the longest log.
     fewest_rivals: int = 3
+    #: With more visits than this, a replay takes about as long as mining. See `for_log`.
+    huge_log: int = 500_000
 
 
 @dataclass(frozen=True)
@@ -79,9 +81,9 @@ class CalibrationSettings:
 
     #: A delay at one station changes the queues at others, so it is adjusted so many times.
     rounds: int = 3
-    #: A station's waits are off if they differ by so many standard deviations of a run's...
-    standard_deviations: float = 3.0
-    #: ...and by this share of the orders' time in the plant.
+    #: A station's waits are off if chance would take them so far only this often...
+    false_alarms: float = 0.004
+    #: ...and if they differ by this share of the orders' time in the plant.
     least_share: float = 0.005
     #: A delay that is this share of its station's waits is what sets them, and is always adjusted.
     dominant_share: float = 0.3
@@ -125,3 +127,13 @@ class SelectionSettings:
     proposals: ProposalSettings = field(default_factory=ProposalSettings)
     calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     backtest: BacktestSettings = field(default_factory=BacktestSettings)
+
+    def for_log(self, visits: int) -> "SelectionSettings":
+        """Return these settings, or for a huge log those that take each step only once."""
+        if visits <= self.budget.huge_log:
+            return self
+        return replace(
+            self,
+            budget=replace(self.budget, fewest_runs=3, fewest_rivals=1),
+            calibration=replace(self.calibration, rounds=1, reshapings=0, least_open_share=1),
+        )

@@ -7,6 +7,7 @@ from ocelgen.model.data import ModelData
 _LEVEL = 0.04
 # A smaller distance is good whatever history does.
 _CLOSE = 0.1
+_NO_BACKTEST = "There is no backtest: it needs the default method, and a log many cycle times long."
 
 
 def sentences(model: ModelData) -> list[str]:
@@ -15,7 +16,7 @@ def sentences(model: ModelData) -> list[str]:
     if check is None or check.verdict is None:
         return []
     verdict = f"Replayed on the log it was mined from: {check.verdict}. {check.reason or ''}"
-    backtest = in_words(check.backtest) if check.backtest else "There is no backtest."
+    backtest = in_words(check.backtest) if check.backtest else _NO_BACKTEST
     if check.unexplained_share < 0.005:
         unexplained = "None of the model's cycle time is unexplained delay."
     else:

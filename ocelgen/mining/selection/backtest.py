@@ -47,6 +47,8 @@ def backtest(
     is_earlier = real.began <= cut - horizon
     if min(is_later.sum(), is_earlier.sum()) < FEWEST or not cycle_times[is_later].any():
         return None
+    if (cycle_times[is_later] >= horizon).mean() > settings.most_capped:
+        return None
 
     log = replayer.aligned.log
     since = (log.first + pd.Timedelta(seconds=cut)).floor("s")

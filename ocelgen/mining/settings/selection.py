@@ -115,6 +115,8 @@ class BacktestSettings:
     horizon_quantile: float = 0.995
     #: ...or else at this share of the later part's length, so that the rest of it can be compared.
     horizon_share: float = 0.5
+    #: If more than this share of the later orders reach the cap, any model would seem right.
+    most_capped: float = 0.8
 
 
 @dataclass(frozen=True)

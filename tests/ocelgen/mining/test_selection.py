@@ -208,6 +208,17 @@ def test_a_log_of_dates_says_in_every_answer_that_it_gives_lead_times_only(plain
         assert any("gives lead times" in caveat for caveat in results.caveats) == is_coarse
 
 
+def test_there_is_no_backtest_if_hardly_any_later_order_can_finish():
+    rows = [
+        (order, f"bench {step}", *at([release + 100 * step, release + 100 * step + 1]))
+        for order, release in enumerate(10.0 * np.arange(300))
+        for step in range(12)
+    ]
+    table = pd.DataFrame(rows, columns=["order", "resource", "start", "end"])
+    log = ocelgen.read_log(table[table["end"] < at(3000)])
+    assert ocelgen.generate(log).check.backtest is None
+
+
 def test_a_short_log_has_a_model_and_no_backtest():
     model = ocelgen.generate(ocelgen.read_log(line(poisson(12, 10), [3, 3], seed=1)))
     assert model.check.backtest is None

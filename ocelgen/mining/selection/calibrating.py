@@ -48,6 +48,9 @@ def calibrate(candidate: Candidate, settings: CalibrationSettings) -> Candidate:
     """Return the candidate with delays that bring the waits in its replay to those of the log."""
     if candidate.runs is None or "delays" not in candidate.mined.behaviours:
         return candidate
+    # Just after a change, the waits in a log are still those of the plant before it.
+    if candidate.mined.unchanged_since is not None:
+        return candidate
     replayer = candidate.replayer
     first = candidate.mined.model
     state = _Replayed.of(first, candidate.runs, replayer)

@@ -97,6 +97,14 @@ class Rival(NamedTuple):
         )
 
 
+class _Suspicion(NamedTuple):
+    """What speaks against a behaviour at one place."""
+
+    promise: float
+    #: Whether it loses a tie. A misfit somewhere else in the plant is not enough for that.
+    must_earn_place: bool
+
+
 def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[Rival]]:
     """Return the rivals that are worth a replay, in three lists with the most promising first.
 
@@ -109,9 +117,9 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
     for behaviour, by_place in _by_behaviour(mined.findings).items():
         if behaviour == "buffers" and _blocks_around_the_loop(mined.model):
             continue
-        promises = _promises(mined.model, behaviour, by_place, off, settings)
-        whole = list(_without(behaviour, promises))
-        each = [_leaving_out(found, promises[where]) for where, found in by_place.items()]
+        suspicions = _suspicions(mined.model, behaviour, by_place, off, settings)
+        whole = list(_without(behaviour, suspicions))
+        each = [_leaving_out(found, suspicions[where]) for where, found in by_place.items()]
         if behaviour in _ALL_OR_NONE:
             broad += whole
         elif len(each) > 1:
@@ -191,22 +199,27 @@ def _by_behaviour(findings: list[Finding]) -> dict[str, dict[str, list[Finding]]
     return grouped
 
 
-def _promises(
+def _suspicions(
     model: Model,
     behaviour: str,
     by_place: Mapping[str, list[Finding]],
     off: Misfits,
     settings: RivalSettings,
-) -> dict[str, float]:
-    """Return for each place of a behaviour how much it promises to leave it out there."""
+) -> dict[str, _Suspicion]:
+    """Return for each place of a behaviour what speaks for leaving it out there."""
     misfits = {where: _misfit_at(model, findings, off) for where, findings in by_place.items()}
     if behaviour not in _INFERRED:
-        return {where: settings.promise_if_seen * misfit for where, misfit in misfits.items()}
+        return {
+            where: _Suspicion(settings.promise_if_seen * misfit, must_earn_place=False)
+            for where, misfit in misfits.items()
+        }
     unexplained = model.check.unexplained_share if model.check else 0.0
-    doubt = settings.promise_from_afar * off.whole_plant
-    if unexplained >= settings.much_unexplained:
-        doubt += unexplained
-    return {where: misfit + doubt / len(misfits) for where, misfit in misfits.items()}
+    doubt = unexplained if unexplained >= settings.much_unexplained else 0.0
+    shared = (doubt + settings.promise_from_afar * off.whole_plant) / len(misfits)
+    return {
+        where: _Suspicion(misfit + shared, must_earn_place=bool(doubt or misfit))
+        for where, misfit in misfits.items()
+    }
 
 
 def _misfit_at(model: Model, findings: list[Finding], off: Misfits) -> float:
@@ -222,13 +235,13 @@ def _misfit_at(model: Model, findings: list[Finding], off: Misfits) -> float:
     return sum(off.by_station[name] for name in names) if names else off.whole_plant
 
 
-def _without(behaviour: str, promises: Mapping[str, float]) -> Iterator[Rival]:
+def _without(behaviour: str, suspicions: Mapping[str, _Suspicion]) -> Iterator[Rival]:
     """Yield the rival that lacks a behaviour wherever it is suspect, if that is a broad change."""
     title = BEHAVIOURS[behaviour]
-    suspects = [where for where, promise in promises.items() if promise > 0]
-    promise = sum(promises.values())
-    wins_ties = behaviour in _INFERRED
-    is_all_suspect = len(suspects) == len(promises)
+    suspects = [where for where, suspicion in suspicions.items() if suspicion.promise > 0]
+    promise = sum(suspicion.promise for suspicion in suspicions.values())
+    wins_ties = all(suspicions[where].must_earn_place for where in suspects)
+    is_all_suspect = len(suspects) == len(suspicions)
     if behaviour in _ALL_OR_NONE or (behaviour in _MINED_AGAIN and is_all_suspect):
         yield Rival(title, "none", Selection(without=(behaviour,)), promise, wins_ties)
     elif len(suspects) > 1 and behaviour != "calendars":  # Each has its own strong evidence.
@@ -236,7 +249,7 @@ def _without(behaviour: str, promises: Mapping[str, float]) -> Iterator[Rival]:
         yield Rival(f"{title} at {listing(suspects, _NAMED)}", "none", change, promise, wins_ties)
 
 
-def _leaving_out(findings: list[Finding], promise: float) -> Rival:
+def _leaving_out(findings: list[Finding], suspicion: _Suspicion) -> Rival:
     """Return the rival that lacks the findings of one behaviour at one place."""
     behaviour, where = findings[0].key
     doubts = [finding.rival for finding in findings if finding.rival]
@@ -244,8 +257,8 @@ def _leaving_out(findings: list[Finding], promise: float) -> Rival:
         present=f"{BEHAVIOURS[behaviour]} at {where}",
         instead=doubts[0] if doubts else "none",
         change=Selection(left_out=((behaviour, where),)),
-        promise=promise + len(doubts),
-        wins_ties=behaviour in _INFERRED,
+        promise=suspicion.promise + len(doubts),
+        wins_ties=suspicion.must_earn_place or bool(doubts),
     )
 
 

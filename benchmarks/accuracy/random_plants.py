@@ -187,7 +187,7 @@ def print_table(seeds: range, cache: Path, quick: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first", nargs="?", type=int, default=1000, help="the first seed")
+    parser.add_argument("first", nargs="?", type=int, default=2000, help="the first seed")
     parser.add_argument("count", nargs="?", type=int, default=50, help="the number of plants")
     parser.add_argument("--quick", action="store_true", help="mine as `generate --quick` does")
     parser.add_argument(

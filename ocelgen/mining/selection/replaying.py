@@ -99,7 +99,9 @@ class Replayer:
         position = self._orders.index.get_indexer(visits["order"])
         station = _positions(visits["station"], self.stations)
         resource = _positions(visits["resource"], self.resources)
-        start = visits["start"].fillna(visits["end"]).to_numpy()
+        # An operation whose start is lost has still taken time, which must not count as a wait.
+        durations = (visits["end"] - visits["start"]).groupby(station).transform("mean")
+        start = visits["start"].fillna(visits["end"] - durations.fillna(0)).to_numpy()
         end = visits["ended"].to_numpy()
         rows = np.flatnonzero((position >= 0) & (station >= 0) & ~np.isnan(start))
         rows = rows[np.argsort(position[rows], kind="stable")]

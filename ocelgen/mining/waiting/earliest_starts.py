@@ -34,7 +34,8 @@ def find_earliest_starts(given: Inputs, capacities: Capacities) -> Result:
 
 def when_freed(runs: pd.DataFrame, visits: pd.DataFrame, slots: Mapping[str, int]) -> pd.Series:
     """Return for each run when its resource last got a slot free, or NaN if a lost row hides it."""
-    # A visit whose start is not in the log is no run, but its end still freed the resource.
+    # A visit whose start is not in the log is no run, but it kept the resource busy. Its end may
+    # be only an estimate, as for work that was booked late.
     startless = visits[visits["start"].isna()].dropna(subset="end")
     other_ends = {
         resource: resource_visits["end"].to_numpy()
@@ -64,10 +65,10 @@ def _when_resource_was_freed(
 
     other_ends = np.sort(np.r_[0, other_ends])
     latest_other_end = other_ends[np.searchsorted(other_ends, start, "right") - 1]
-    freed = np.maximum(freed, latest_other_end)
+    follows_unseen_work = latest_other_end > freed
 
     previous_end_is_lost = np.r_[False, np.isnan(vacated[:-1])]
-    return np.where(previous_end_is_lost, np.nan, freed)
+    return np.where(previous_end_is_lost | follows_unseen_work, np.nan, freed)
 
 
 def _when_enough_were_ready(

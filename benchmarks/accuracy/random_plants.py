@@ -9,7 +9,7 @@ if both errors are within their targets, or within 1.5 times the noise. "Holds" 
 plant's interval for that worst mean, `plant_low` to `plant_high`, has the truth in it. A plant that
 is refused, or crashes, is a miss whose interval does not hold.
 
-Seeds from 1000 up are for the published figure. Use lower ones while working on mining.
+Seeds from 2000 up are for the published figure. Use lower ones while working on mining.
 """
 
 import argparse

@@ -28,7 +28,11 @@ class Budget:
 
     def __init__(self, replayer: Replayer, settings: BudgetSettings) -> None:
         stations = replayer.aligned.model.stations
-        self._replay = replayer.visits * replayer.replications + _NET
+        # An operation takes longer to simulate the more stations compete for its resource.
+        posts = sum(len(station.resources) for station in stations)
+        resources = len({name for station in stations for name in station.resources})
+        self._replay = replayer.visits * replayer.replications * posts // resources + _NET
+        self._resources = resources
         for station in stations:
             self._replay += _NET_PER_STATION + _NET_PER_RESOURCE * len(station.resources)
         self._mining = _MINING + _MINING_PER_VISIT * replayer.visits
@@ -52,4 +56,6 @@ class Budget:
             cost += 2 * ROUGH_ROUNDS * self._replay
         if rival.needs_mining:
             cost += self._mining * (1 if rival.has_other_stations else _SHARE_MINED_AGAIN)
+        if rival.change.stations.by == "resource":
+            cost += _MINING_PER_STATION * self._resources
         return cost

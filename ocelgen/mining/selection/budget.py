@@ -19,6 +19,8 @@ _NET_PER_RESOURCE = 300
 _MINING = 200_000
 _MINING_PER_VISIT = 12
 _MINING_PER_STATION = 25_000
+# Where workers become stations, routes between any two of them must be mined, read and built.
+_PER_RESOURCE_AS_STATION = 100_000
 # With the same stations, the earlier stages are not run again.
 _SHARE_MINED_AGAIN = 0.5
 
@@ -57,5 +59,5 @@ class Budget:
         if rival.needs_mining:
             cost += self._mining * (1 if rival.has_other_stations else _SHARE_MINED_AGAIN)
         if rival.change.stations.by == "resource":
-            cost += _MINING_PER_STATION * self._resources
+            cost += _PER_RESOURCE_AS_STATION * self._resources
         return cost

@@ -27,7 +27,8 @@ KEYS = ["order_type", "priority", "step"]
 
 def historical_means(mined: Mined, orders: pd.DataFrame, now: float) -> pd.Series:
     """From arriving at the same step to leaving, less the time that the order has been there."""
-    visits = mined.visits
+    priorities = mined.log.orders["priority"].to_numpy(float)
+    visits = mined.visits.assign(priority=priorities[mined.visits["order"]])
     done = visits[visits["finished"] & visits["traced"]]
     rest = done.groupby("order")["ended"].transform("max") - done["began"]
     means = rest.groupby([done[key] for key in KEYS], observed=True).mean().rename("mean")

@@ -22,7 +22,7 @@ class BudgetSettings:
     #: ...but so many are replayed even for the longest log.
     fewest_rivals: int = 3
     #: With more visits than this, a replay takes about as long as mining. See `for_log`.
-    huge_log: int = 500_000
+    huge_log: int = 300_000
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ wherever one is plausible, and what the log leaves open at one station is taken 
 the plant. From the strongest evidence to the weakest:
 
 1. The station's own shutdowns show a period.
-2. Its operations were held up as long and as often as in a series of another station.
-3. Whatever shutdowns are left come at random. But one that is left alone does not recur.
+2. It stopped once, in a plant that evidently plans its shutdowns. A usual period is assumed.
+3. Its operations were held up as long and as often as in a series of another station.
+4. Whatever shutdowns are left come at random. But one that is left alone does not recur.
 """
 
 import math
@@ -19,9 +20,12 @@ import numpy as np
 from ocelgen.mining.downtime.held_up import HeldUpOperations
 from ocelgen.mining.downtime.shutdown_periods import (
     Span,
+    are_staggered,
     at_equal_gaps,
     at_usual_period,
     begins_of,
+    deviation_from_usual,
+    shortest_usual_gap,
 )
 from ocelgen.mining.downtime.shutdowns import (
     Shutdown,
@@ -30,12 +34,12 @@ from ocelgen.mining.downtime.shutdowns import (
     find_shutdowns_like,
 )
 from ocelgen.mining.settings.downtime import DowntimeSettings, PeriodSettings
-from ocelgen.model.distributions import Distribution, Exponential
+from ocelgen.model.distributions import Constant, Distribution, Exponential
 from ocelgen.model.part import rounded
 from ocelgen.stats.fitting import fit_best
 
-#: How a series recurs: at a period that was seen, at random, or never if it is one shutdown.
-Recurrence = Literal["seen", "random", "never"]
+#: How a series recurs: at a period that was seen, at one that is assumed, at random, or never.
+Recurrence = Literal["seen", "assumed", "random", "never"]
 
 
 class ShutdownSeries(NamedTuple):
@@ -76,6 +80,7 @@ def find_series(
         name: _with_seen_periods(shutdowns[name], plant_busy_only, span, settings.periods)
         for name in held_up
     }
+    stations = _with_assumed_periods(stations, span, settings.periods)
     patterns = _distinct_series(stations, settings)
     return {
         name: _completed_series(station, held_up[name], patterns, span, settings)
@@ -107,6 +112,46 @@ def _with_seen_periods(
         gap = fit_best(np.diff(begins_of(periodic))).distribution
         series.append(_fit_series(periodic, gap, "seen", busy_only))
     return _Station(series, leftover, busy_only)
+
+
+def _with_assumed_periods(
+    stations: dict[str, _Station], span: Span, settings: PeriodSettings
+) -> dict[str, _Station]:
+    """Return the stations, with a usual period for one-off shutdowns if the plant plans such stops.
+
+    It does if some station shows a period, and several stopped once at different times.
+    """
+    seen = [series for station in stations.values() for series in station.series]
+    one_offs = {
+        name: station.leftover[0]
+        for name, station in stations.items()
+        if len(station.leftover) == 1
+    }
+    if not seen or not are_staggered(list(one_offs.values()), settings):
+        return stations
+
+    runs_from_end = _periods_run_from_end(seen, settings)
+    updated = dict(stations)
+    for name, shutdown in one_offs.items():
+        gap_s = shortest_usual_gap(shutdown, span, runs_from_end, settings)
+        if gap_s is None:
+            continue
+        station = stations[name]
+        gap = Constant(value_s=rounded(gap_s))
+        assumed = _fit_series([shutdown], gap, "assumed", station.busy_only)
+        updated[name] = station._replace(series=[*station.series, assumed], leftover=[])
+    return updated
+
+
+def _periods_run_from_end(seen: Sequence[ShutdownSeries], settings: PeriodSettings) -> bool:
+    """Return whether most series are nearer a usual period if it runs from a shutdown's end."""
+    votes = 0
+    for series in seen:
+        from_begin = deviation_from_usual(series.gap.mean, settings)
+        from_end = deviation_from_usual(series.gap.mean - series.duration.mean, settings)
+        if from_end < from_begin:
+            votes += 1
+    return votes > len(seen) / 2
 
 
 def _distinct_series(

@@ -1,7 +1,7 @@
 """Tests of whether shutdowns keep to a period, from the times at which they began.
 
 Many shutdowns at equal gaps prove any period. A few prove only one at which plants commonly plan,
-such as a week or a quarter. A single one proves none.
+such as a week or a quarter. For a single one, such a period can only be assumed.
 """
 
 from collections.abc import Sequence
@@ -64,8 +64,8 @@ def at_usual_period(shutdowns: Sequence[Shutdown], span: Span, settings: PeriodS
         return np.zeros(len(begins), bool)
     length = np.mean([shutdown.length for shutdown in shutdowns])
     deviation = min(
-        _deviation_from_usual(gaps.mean(), settings),
-        _deviation_from_usual(gaps.mean() - length, settings),
+        deviation_from_usual(gaps.mean(), settings),
+        deviation_from_usual(gaps.mean() - length, settings),
     )
     is_usual = deviation < settings.usual_period_tolerance
     longest_without = np.diff([span.since, *begins, span.until - length]).max()
@@ -73,10 +73,43 @@ def at_usual_period(shutdowns: Sequence[Shutdown], span: Span, settings: PeriodS
     return np.full(len(begins), is_usual and none_is_missing)
 
 
-def _deviation_from_usual(period: float, settings: PeriodSettings) -> float:
+def shortest_usual_gap(
+    shutdown: Shutdown, span: Span, runs_from_end: bool, settings: PeriodSettings
+) -> float | None:
+    """Return the shortest usual gap at which the log would hold only this shutdown, or None.
+
+    The shortest is the likeliest to have put one in the log. A gap is from begin to begin, so it
+    includes the shutdown's length if the plant's period `runs_from_end` of the last shutdown.
+    """
+    gaps = _usual_periods(settings)
+    if runs_from_end:
+        gaps = gaps + shutdown.length
+    time_before = shutdown.begin - span.since
+    time_after = span.until - shutdown.begin - shutdown.length
+    fitting = gaps[(1 + settings.gap_tolerance) * gaps > max(time_before, time_after)]
+    return fitting[0] if len(fitting) else None
+
+
+def are_staggered(shutdowns: Sequence[Shutdown], settings: PeriodSettings) -> bool:
+    """Return whether enough stations' shutdowns began at different times to suggest a plan.
+
+    Those that began together had one cause, such as a power cut.
+    """
+    if len(shutdowns) < settings.fewest_staggered:
+        return False
+    usual_length = np.median([shutdown.length for shutdown in shutdowns])
+    gaps = np.diff(np.sort(begins_of(shutdowns)))
+    occasions = 1 + (gaps > settings.staggered_by * usual_length).sum()
+    return bool(occasions >= settings.fewest_staggered)
+
+
+def deviation_from_usual(period: float, settings: PeriodSettings) -> float:
     """Return how far a period in seconds is from the nearest usual one, as a share of that."""
-    usual_periods = DAY * np.array(settings.usual_periods_days)
-    return float(np.abs(period / usual_periods - 1).min())
+    return float(np.abs(period / _usual_periods(settings) - 1).min())
+
+
+def _usual_periods(settings: PeriodSettings) -> Floats:
+    return DAY * np.array(settings.usual_periods_days)
 
 
 def _chain_from(first: int, begins: Floats, period: float, tolerance: float) -> list[int]:

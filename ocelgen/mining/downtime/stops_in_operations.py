@@ -33,6 +33,8 @@ from ocelgen.times import from_seconds
 
 # What the model does with shutdowns whose period was not seen, and when the user should step in.
 _CAVEATS: dict[Recurrence, str] = {
+    "assumed": "They recur at the shortest usual period that the log allows. If that is wrong, set "
+    '"gap" and "one_at"',
     "never": 'Each is a dated stop of its resources, and does not recur. If it does, add "gap", '
     '"duration" and "one_at"',
     "random": 'They stop at random in the model. If they are planned, set "gap" and "one_at"',
@@ -71,7 +73,7 @@ def _shutdown_finding(station: str, series: ShutdownSeries, origin: pd.Timestamp
     if series.recurrence == "never":
         return _single_shutdown_finding(station, series.shutdowns[0], origin)
     one_at = None
-    if series.recurrence == "seen":
+    if series.recurrence != "random":
         last_begin = begins_of(series.shutdowns)[-1:]
         one_at = from_seconds(last_begin.round(), origin)[0]
     shutdowns = Shutdowns(
@@ -79,7 +81,7 @@ def _shutdown_finding(station: str, series: ShutdownSeries, origin: pd.Timestamp
     )
 
     what = "the operations under way stop" if series.busy_only else "the whole station stops"
-    how = "steadily" if series.recurrence == "seen" else "at random"
+    how = {"seen": "steadily", "assumed": "presumably"}.get(series.recurrence, "at random")
     length = format_duration(series.duration.mean)
     gap = format_duration(series.gap.mean)
     how_often = counted(len(series.shutdowns), "time")
@@ -108,7 +110,7 @@ def _single_shutdown_finding(station: str, shutdown: Shutdown, origin: pd.Timest
 def _notes_on_unseen_periods(
     series_of: Mapping[str, list[ShutdownSeries]], origin: pd.Timestamp
 ) -> list[str]:
-    """Return a note on the shutdowns that were seen once, and one on those that come at random."""
+    """Return a note on each kind of series whose period the log does not show."""
     notes = []
     for recurrence, caveat in _CAVEATS.items():
         last_seen = [

@@ -121,6 +121,10 @@ class PeriodSettings:
     usual_periods_days: tuple[int, ...] = (7, 14, 30, 91, 182, 365)
     #: A mean gap is a usual period if it differs from one by less than this share.
     usual_period_tolerance: float = 0.03
+    #: So many stations that each stopped once, at different times, are keeping to a plan.
+    fewest_staggered: int = 3
+    #: Shutdowns began at different times if more than this share of their length lies between.
+    staggered_by: float = 0.5
 
 
 @dataclass(frozen=True)

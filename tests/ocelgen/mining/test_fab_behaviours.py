@@ -153,7 +153,7 @@ def test_a_single_shutdown_is_dated_and_told_of():
     assert any("A (2026-01-05 05:3" in note for note in model.notes)
 
 
-def test_small_shutdowns_are_read_in_the_light_of_the_plant_and_single_ones_do_not_recur():
+def test_small_and_rare_shutdowns_are_read_in_the_light_of_the_plant():
     def stops(days, hours, first):
         gap, duration = {"family": "constant", "value_s": days * 86_400}, uniform(hours * 3600)
         at = MONDAY + pd.Timedelta(days=first)
@@ -167,15 +167,11 @@ def test_small_shutdowns_are_read_in_the_light_of_the_plant_and_single_ones_do_n
     ]
     model = generate(log_from(model_of(*line, releases={"gap": uniform(2400)}), 1450), quick=True)
     for each in model.stations:
-        if each.name in ("B", "C", "D"):
-            assert not each.shutdowns
-            assert len(model.resource(each.resources[0]).stops) == 1
-            continue
         ((true,), (mined,)) = plans[each.name], each.shutdowns
         assert mined.busy_only
         assert mined.gap.mean == pytest.approx(true["gap"]["value_s"], rel=0.01)
         assert mined.duration.mean == pytest.approx(true["duration"]["min_s"] / 0.95, rel=0.1)
-    assert any("does not recur" in note for note in model.notes)
+    assert any("shortest usual period" in note for note in model.notes)
 
 
 def test_a_rule_that_most_stations_show_holds_for_the_quiet_ones():

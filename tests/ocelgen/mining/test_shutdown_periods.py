@@ -5,8 +5,10 @@ import numpy as np
 from ocelgen.durations import DAY, HOUR
 from ocelgen.mining.downtime.shutdown_periods import (
     Span,
+    are_staggered,
     at_equal_gaps,
     at_usual_period,
+    shortest_usual_gap,
 )
 from ocelgen.mining.downtime.shutdowns import Shutdown
 from ocelgen.mining.settings.downtime import PeriodSettings
@@ -32,3 +34,15 @@ def test_gaps_that_are_unequal_or_end_early_show_no_period():
 def test_two_shutdowns_show_only_a_usual_period():
     assert at_usual_period(on_days(5, 35), FORTY_DAYS, SETTINGS).all()
     assert not at_usual_period(on_days(10, 32), FORTY_DAYS, SETTINGS).any()
+
+
+def test_the_period_that_is_assumed_would_put_no_second_shutdown_in_the_log():
+    (in_the_middle,) = on_days(20)
+    (near_the_start,) = on_days(2)
+    assert shortest_usual_gap(in_the_middle, FORTY_DAYS, False, SETTINGS) == 30 * DAY
+    assert shortest_usual_gap(near_the_start, FORTY_DAYS, False, SETTINGS) == 91 * DAY
+
+
+def test_stations_that_stop_together_keep_to_no_plan():
+    assert are_staggered(on_days(3, 10, 17), SETTINGS)
+    assert not are_staggered(on_days(3, 3, 3.01), SETTINGS)

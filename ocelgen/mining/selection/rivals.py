@@ -117,6 +117,10 @@ def rivals_of(mined: Mined, off: Misfits, settings: RivalSettings) -> list[list[
     for behaviour, by_place in _by_behaviour(mined.findings).items():
         if behaviour == "buffers" and _blocks_around_the_loop(mined.model):
             continue
+        # A closed loop has no pace of releases that could take the place of its first handling.
+        is_doubted = any(finding.rival for findings in by_place.values() for finding in findings)
+        if is_doubted and mined.model.releases.is_closed_loop:
+            continue
         suspicions = _suspicions(mined.model, behaviour, by_place, off, settings)
         whole = list(_without(behaviour, suspicions))
         each = [_leaving_out(found, suspicions[where]) for where, found in by_place.items()]

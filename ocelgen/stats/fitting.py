@@ -74,7 +74,7 @@ def fit_best(sample: Floats) -> Fit:
     p_value = _ks_p_value(best, tested)
     if p_value >= _REJECTED_BELOW:
         return Fit(best, values, p_value)
-    return Fit(_empirical(values), values, math.nan)
+    return Fit(empirical(values), values, math.nan)
 
 
 def fit_as_paper(sample: Floats) -> Fit:
@@ -220,12 +220,12 @@ def _triangular(values: Floats, mean: float) -> Distribution | None:
     return None
 
 
-def _empirical(values: Floats) -> Distribution:
-    """Return the sample's own quantiles.
+def empirical(values: Floats, most_steps: int = _MOST_QUANTILE_STEPS) -> Distribution:
+    """Return a sorted sample's own quantiles, with at most so many steps between them.
 
     Each is the mean of the values around it, which keeps the sample's mean even with a long tail.
     """
-    steps = min(len(values), _MOST_QUANTILE_STEPS)
+    steps = min(len(values), most_steps)
     bounds = np.r_[0, (np.arange(steps) + 0.5) / steps, 1] * len(values)
     sums = np.interp(bounds, np.arange(len(values) + 1), np.r_[0, values.cumsum()])
     means = np.maximum.accumulate(np.diff(sums) / np.diff(bounds))

@@ -12,16 +12,15 @@ from ocelgen.arrays import Floats
 from ocelgen.mining.selection.stays import Stays
 from ocelgen.mining.settings.selection import CalibrationSettings
 from ocelgen.model.calendar import share_open
-from ocelgen.model.distributions import Distribution, Empirical
-from ocelgen.model.part import rounded
 from ocelgen.model.rules import TravelRule
 from ocelgen.model.stations import Station
 from ocelgen.plant_model import Model
+from ocelgen.stats.fitting import empirical
 
 #: Distributions are compared at these levels.
 LEVELS = (np.arange(400) + 0.5) / 400
-# A calibrated delay is stored as so many quantiles. Each is the mean of the times around it.
-_QUANTILES = 21
+# A calibrated delay is stored as so many steps between quantiles.
+_QUANTILE_STEPS = 20
 # This share of the delay is added to both sides of a ratio of waits, which may be near zero.
 _FLOOR = 0.05
 
@@ -93,7 +92,7 @@ def adjusted(
     wanted = present + waits.missing / stretch
     if not present:
         shape = np.sort(real - simulated).clip(0) + 1e-9
-        duration = _empirical(shape * wanted / shape.mean())
+        duration = empirical(shape * wanted / shape.mean(), _QUANTILE_STEPS)
         return [TravelRule(duration=duration, observations=len(waits.real))]
 
     wanted = max(wanted, present / settings.largest_step)
@@ -113,13 +112,6 @@ def adjusted(
 
 def with_times(rule: TravelRule, times: Floats) -> TravelRule:
     """Return a rule with the distribution of these times. One for no delay stays as it is."""
-    return rule.model_copy(update={"duration": _empirical(np.sort(times))}) if times.any() else rule
-
-
-def _empirical(times: Floats) -> Distribution:
-    """Return the distribution of sorted times. It keeps their mean, however long their tail."""
-    steps = _QUANTILES - 1
-    bounds = np.r_[0, (np.arange(steps) + 0.5) / steps, 1] * len(times)
-    sums = np.interp(bounds, np.arange(len(times) + 1), np.r_[0, times.cumsum()])
-    means = np.maximum.accumulate(np.diff(sums) / np.diff(bounds))
-    return Empirical(quantiles_s=[rounded(max(mean, 0)) for mean in means])
+    if not times.any():
+        return rule
+    return rule.model_copy(update={"duration": empirical(np.sort(times), _QUANTILE_STEPS)})
